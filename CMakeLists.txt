@@ -1,0 +1,92 @@
+cmake_minimum_required(VERSION 3.22)
+project(sstepcg VERSION 0.1.0 LANGUAGES C CXX
+  DESCRIPTION "Communication-reduced conjugate gradients and AMG for PETSc")
+
+option(SSTEPCG_BUILD_TESTS "Build the tests" OFF)
+option(SSTEPCG_BUILD_PROGRAMS "Build the tutorials and benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(SSTEPCG_WERROR "Treat warnings as errors" OFF)
+option(SSTEPCG_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+include(GNUInstallDirs)
+include(cmake/FindPETScForPlugin.cmake)
+
+add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:-Wall;-Wextra;-Wshadow;$<$<BOOL:${SSTEPCG_WERROR}>:-Werror>>")
+if(NOT CMAKE_BUILD_TYPE)
+  # A parent project that sets no build type should still get fast kernels.
+  add_compile_options(-O3)
+endif()
+if(SSTEPCG_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:${sanitizers};-O1;-g1>")
+  add_link_options(${sanitizers})
+endif()
+
+# Everything but the device side, which the library and the tests each supply.
+add_library(sstepcg_core OBJECT
+  kernels/csr.cpp
+  kernels/host_array.cpp
+  kernels/cpu/ordering.cpp
+  kernels/reference/reference_backend.cpp
+  kernels/petsc/events.cpp
+  kernels/petsc/halo.cpp
+  kernels/petsc/host_space.cpp
+  kernels/petsc/lapack.cpp
+  kernels/petsc/options.cpp
+  kernels/petsc/pipeline.cpp
+  kernels/petsc/split_matrix.cpp
+  ksp_sstepcg/block_size.cpp
+  ksp_sstepcg/block_step.cpp
+  ksp_sstepcg/chebyshev_method.cpp
+  ksp_sstepcg/fast_operator.cpp
+  ksp_sstepcg/flexible_cg.cpp
+  ksp_sstepcg/inner_steps.cpp
+  ksp_sstepcg/iterate.cpp
+  ksp_sstepcg/krylov_solver.cpp
+  ksp_sstepcg/ksp_pfcg.cpp
+  ksp_sstepcg/ksp_sstepcg.cpp
+  ksp_sstepcg/lanczos.cpp
+  ksp_sstepcg/moments_method.cpp
+  ksp_sstepcg/sstep_cg.cpp
+  ksp_sstepcg/stopping.cpp
+  ksp_sstepcg/system.cpp
+  #AMG
+  plugin/host_check.cpp
+  plugin/register.cpp)
+set_target_properties(sstepcg_core PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+target_include_directories(sstepcg_core PUBLIC ${PROJECT_SOURCE_DIR})
+target_compile_definitions(sstepcg_core PUBLIC OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
+target_link_libraries(sstepcg_core PUBLIC PkgConfig::SSTEPCG_PETSC MPI::MPI_C ${PETSC_LAPACK})
+
+if(NOT PETSC_IS_COMPLEX)
+  pkg_check_modules(SSTEPCG_HIGHWAY REQUIRED IMPORTED_TARGET libhwy>=1.0)
+  target_sources(sstepcg_core PRIVATE
+    kernels/cpu/cpu_backend.cpp
+    kernels/cpu/simd_block.cpp
+    kernels/cpu/simd_product.cpp
+    kernels/cpu/sliced_matrix.cpp
+    kernels/cpu/wavefront.cpp)
+  target_link_libraries(sstepcg_core PUBLIC PkgConfig::SSTEPCG_HIGHWAY)
+  # Arrays of vectors need a vector size that is known when compiling, which rules out SVE and RVV.
+  target_compile_definitions(sstepcg_core PUBLIC
+    "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
+endif()
+
+add_library(sstepcg_device OBJECT kernels/petsc/no_device_space.cpp)
+target_link_libraries(sstepcg_device PUBLIC sstepcg_core)
+
+add_library(sstepcg SHARED)
+add_library(sstepcg::sstepcg ALIAS sstepcg)
+target_link_libraries(sstepcg PRIVATE sstepcg_core sstepcg_device PUBLIC PkgConfig::SSTEPCG_PETSC MPI::MPI_C)
+target_include_directories(sstepcg PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/plugin> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_options(sstepcg PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/plugin/exports.map")
+set_target_properties(sstepcg PROPERTIES
+  VERSION ${PROJECT_VERSION} SOVERSION 0 PUBLIC_HEADER plugin/sstepcg.h INSTALL_RPATH_USE_LINK_PATH ON)

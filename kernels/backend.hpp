@@ -1,0 +1,85 @@
+// The contract that reference/, cpu/ and cuda/ implement.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "kernels/csr.hpp"
+#include "kernels/operations.hpp"
+
+namespace sstepcg {
+
+/// Owns an array in a back end's memory.
+using Buffer = std::unique_ptr<Scalar, std::function<void(Scalar*)>>;
+
+/// How exactly a matrix must be stored. Vectors and sums are always double.
+struct Precision {
+  /// A power of two near the largest entry lets a back end store entry / scale as a float.
+  /// Zero keeps every bit.
+  Real single_scale = 0;
+};
+
+/// An order in which to run a chain of products so that rows are reused while they are in cache.
+/// Level 0 is the work before the first product; level k starts with the k-th product.
+struct Schedule {
+  struct Task {
+    int level;
+    Rows rows;
+  };
+  /// Level 0 of the rows that other ranks wait for.
+  std::vector<Rows> head;
+  /// All that needs no other rank. It may name more levels than the chain has.
+  std::vector<Task> interior;
+  /// The rest of each level, from level 1.
+  std::vector<std::vector<Rows>> deferred;
+};
+
+/// One rank's rows of a sparse matrix, in a back end's own format.
+class Matrix {
+ public:
+  virtual ~Matrix() = default;
+
+  /// The product with the rank's own columns. `rows` starts at a multiple of the tile size, or is
+  /// taken from the schedule.
+  virtual void multiply(const Product& product, Rows rows) const = 0;
+
+  /// out += diagonal ∘ (alpha · (the other ranks' columns) · ghosts), which completes a product.
+  virtual void add_ghosts(const Product& product, const Scalar* ghosts) const = 0;
+
+  /// Null when products are best run one after another. `shared_rows` are those other ranks read.
+  virtual const Schedule* schedule(int /*products*/, const std::vector<Index>& /*shared_rows*/) {
+    return nullptr;
+  }
+};
+
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  virtual const char* name() const = 0;
+  virtual bool on_host() const = 0;
+  /// How many rows of several consecutive operations to run together.
+  virtual Index tile_rows() const { return std::numeric_limits<Index>::max(); }
+
+  virtual Buffer allocate(std::size_t count) = 0;
+  virtual void upload(Scalar* to, const Scalar* host, std::size_t count) = 0;
+  virtual void fill(Scalar* vector, Real value, Index count) = 0;
+
+  /// The columns of each row of `own` ascend.
+  virtual std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost,
+                                       Precision precision) = 0;
+
+  /// A product with the identity for A.
+  virtual void combine(const Product& product, Rows rows) = 0;
+  virtual void update(const BlockUpdate& update, Rows rows) = 0;
+  virtual void update(const FlexibleUpdate& update, Rows rows) = 0;
+
+  /// Makes room for `count` sums, at least as many as are ever pending.
+  virtual void reserve_sums(int count) = 0;
+  /// Between two collections, calls with one offset cover each row once.
+  virtual void dots(const Dots& dots, Rows rows) = 0;
+  /// Copies the first `count` sums to the host, and resets them.
+  virtual void collect_sums(Scalar* host, int count) = 0;
+};
+
+}  // namespace sstepcg

@@ -1,0 +1,97 @@
+#include "kernels/cpu/cpu_backend.hpp"
+
+#include <numeric>
+#include <optional>
+
+#include "kernels/cpu/simd.hpp"
+#include "kernels/cpu/wavefront.hpp"
+#include "kernels/reference/reference_backend.hpp"
+
+namespace sstepcg {
+namespace {
+
+class CpuMatrix final : public Matrix {
+ public:
+  CpuMatrix(const CsrView& own, const CsrView& ghost, Precision precision)
+      : own_(slice(own, precision)), ghost_(nonempty_rows(ghost)) {}
+
+  void multiply(const Product& product, Rows rows) const override { simd::multiply(own_, product, rows); }
+
+  void add_ghosts(const Product& product, const Scalar* ghosts) const override {
+    add_sparse_rows(ghost_, product, ghosts);
+  }
+
+  const Schedule* schedule(int products, const std::vector<Index>& shared_rows) override {
+    constexpr Index rows_that_fit_in_cache = 4096;
+    if (own_.rows <= rows_that_fit_in_cache) return nullptr;
+    if (!wavefront_) {
+      std::vector<Index> boundary = shared_rows;
+      boundary.insert(boundary.end(), ghost_.row.begin(), ghost_.row.end());
+      wavefront_.emplace(own_, boundary);
+    }
+    return wavefront_->schedule(products);
+  }
+
+ private:
+  SlicedMatrix own_;
+  SparseRows ghost_;
+  std::optional<Wavefront> wavefront_;
+};
+
+Rows whole_slices(Rows rows) { return {rows.begin, rows.end - (rows.end - rows.begin) % slice_rows}; }
+Rows last_rows(Rows rows) { return {whole_slices(rows).end, rows.end}; }
+bool has_last_rows(Rows rows) { return whole_slices(rows).end < rows.end; }
+
+/// Whole slices go to the SIMD kernels, and the few rows after them to the plain loops.
+class CpuBackend final : public ReferenceBackend {
+ public:
+  const char* name() const override { return simd::instruction_set(); }
+
+  std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost, Precision precision) override {
+    return std::make_unique<CpuMatrix>(own, ghost, precision);
+  }
+
+  void combine(const Product& product, Rows rows) override {
+    simd::combine(product, whole_slices(rows));
+    ReferenceBackend::combine(product, last_rows(rows));
+  }
+
+  void update(const BlockUpdate& update, Rows rows) override {
+    simd::update(update, whole_slices(rows));
+    if (has_last_rows(rows)) ReferenceBackend::update(update, last_rows(rows));
+  }
+
+  void update(const FlexibleUpdate& update, Rows rows) override {
+    simd::update(update, whole_slices(rows));
+    ReferenceBackend::update(update, last_rows(rows));
+  }
+
+  void reserve_sums(int count) override {
+    ReferenceBackend::reserve_sums(count);
+    lane_sums_.clear();
+  }
+
+  void dots(const Dots& dots, Rows rows) override {
+    const std::size_t needed = std::size_t{simd::sum_lanes} * (dots.offset + dots.count());
+    if (lane_sums_.size() < needed) lane_sums_.resize(needed, 0);
+    simd::dots(dots, whole_slices(rows), lane_sums_.data());
+    if (has_last_rows(rows)) ReferenceBackend::dots(dots, last_rows(rows));
+  }
+
+  void collect_sums(Scalar* host, int count) override {
+    ReferenceBackend::collect_sums(host, count);
+    for (auto lanes = lane_sums_.begin(); lanes != lane_sums_.end(); lanes += simd::sum_lanes) {
+      *host++ += std::accumulate(lanes, lanes + simd::sum_lanes, 0.0);
+    }
+    lane_sums_.clear();
+  }
+
+ private:
+  HostArray<Scalar> lane_sums_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_cpu_backend() { return std::make_unique<CpuBackend>(); }
+
+}  // namespace sstepcg

@@ -1,0 +1,28 @@
+// Renumbers a rank's unknowns so that neighbours in the matrix are neighbours in memory.
+#pragma once
+
+#include "kernels/csr.hpp"
+
+namespace sstepcg {
+
+/// Whether a product would miss the cache on most entries of its input.
+bool is_scattered(const CsrView& matrix);
+
+class Ordering {
+ public:
+  /// Breadth first from the rows with entries in `ghost`, which keeps those together at the front.
+  Ordering(const CsrView& own, const CsrView& ghost);
+
+  Index position_of(Index old_row) const { return position_[old_row]; }
+
+  Csr permute_rows(const CsrView& matrix) const;
+  Csr permute_rows_and_columns(const CsrView& matrix) const;
+  void to_new(const Scalar* in, Scalar* out) const;
+  void add_to_old(const Scalar* in, Scalar* sum) const;
+
+ private:
+  HostArray<Index> order_;
+  HostArray<Index> position_;
+};
+
+}  // namespace sstepcg

@@ -1,0 +1,21 @@
+// The SIMD kernels. Highway compiles each for every instruction set, and picks one at run time.
+#pragma once
+
+#include "kernels/cpu/sliced_matrix.hpp"
+
+namespace sstepcg::simd {
+
+/// Each sum is accumulated in this many lanes, which are added only when it is collected.
+constexpr int sum_lanes = 8;
+
+const char* instruction_set();
+
+void multiply(const SlicedMatrix& matrix, const Product& product, Rows rows);
+
+// These take a whole number of slices.
+void combine(const Product& product, Rows rows);
+void update(const BlockUpdate& update, Rows rows);
+void update(const FlexibleUpdate& update, Rows rows);
+void dots(const Dots& dots, Rows rows, Scalar* lane_sums);
+
+}  // namespace sstepcg::simd

@@ -1,0 +1,253 @@
+#include "kernels/cpu/sliced_matrix.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cstring>
+#include <stdexcept>
+
+namespace sstepcg {
+namespace {
+
+constexpr Index widest_slice = 1024;
+/// A slice is padded to at most this many times its entries.
+constexpr Index most_padding = 3;
+
+/// Appends blocks to an array, unless it has recently stored an equal one.
+template <class T>
+class SharedBlocks {
+ public:
+  SharedBlocks(HostArray<T>& store, std::size_t capacity, std::size_t slices)
+      : store_(store), recent_(slices < 1024 ? 64 : 4096) {
+    store_.resize(capacity);
+  }
+
+  T* draft() { return store_.data() + used_; }
+
+  /// Keeps the first `count` items of the draft, and returns where they are.
+  std::size_t commit(std::size_t count) {
+    const std::uint64_t hash = hash_of(draft(), count * sizeof(T));
+    Block& seen = recent_[(hash >> 40) & (recent_.size() - 1)];
+    const bool shared = seen.hash == hash && seen.count == count &&
+                        std::memcmp(store_.data() + seen.place, draft(), count * sizeof(T)) == 0;
+    if (!shared) {
+      seen = {hash, used_, count};
+      used_ += count;
+    }
+    return seen.place;
+  }
+
+  void finish() { store_.resize(used_); }
+
+ private:
+  struct Block {
+    std::uint64_t hash = 0;
+    std::size_t place = 0;
+    std::size_t count = 0;
+  };
+
+  static std::uint64_t hash_of(const void* data, std::size_t bytes) {
+    std::uint64_t sum = bytes;
+    std::uint64_t sum_of_sums = 0;
+    for (std::size_t at = 0; at + sizeof sum <= bytes; at += sizeof sum) {
+      std::uint64_t word = 0;
+      std::memcpy(&word, static_cast<const char*>(data) + at, sizeof word);
+      sum += word ^ (word >> 32);
+      sum_of_sums += sum;
+    }
+    return (sum * 0x9e3779b97f4a7c15U + sum_of_sums) * 0xff51afd7ed558ccdU;
+  }
+
+  HostArray<T>& store_;
+  std::vector<Block> recent_;
+  std::size_t used_ = 0;
+};
+
+template <class Value>
+class Slicer {
+ public:
+  Slicer(const CsrView& matrix, SlicedMatrix& sliced, HostArray<Value>& values)
+      : matrix_(matrix),
+        unscale_(1 / sliced.scale),
+        values_(values, capacity(matrix), sliced.slices.size()),
+        indices_(sliced.indices, capacity(matrix), sliced.slices.size()) {}
+
+  Slice pack(Index first_row) {
+    first_row_ = first_row;
+    start_ = matrix_.start + first_row;
+    const Index rows = std::min(slice_rows, matrix_.rows - first_row);
+    if (rows < slice_rows) return ragged(rows);
+
+    Index longest = 0;
+    for (Index r = 0; r < slice_rows; ++r) longest = std::max(longest, start_[r + 1] - start_[r]);
+    const Index entries = start_[slice_rows] - start_[0];
+    const Index room = std::min(most_padding * entries / slice_rows + 1, widest_slice);
+    if (longest > room) return ragged(rows);
+    if (longest > 0 && entries == longest * slice_rows && rows_are_shifts(longest)) {
+      return full_bands(longest);
+    }
+    // A band is read several times faster than a gather, so it is worth some extra zeros.
+    if (find_bands(std::min(longest + 3 * longest / 4, room))) return padded_bands();
+    return gathered(longest);
+  }
+
+  void finish() {
+    values_.finish();
+    indices_.finish();
+  }
+
+ private:
+  static std::size_t capacity(const CsrView& matrix) {
+    return std::size_t{most_padding} * matrix.entries() + 2 * (matrix.rows + slice_rows);
+  }
+
+  Value stored(Index entry) const { return static_cast<Value>(matrix_.value[entry] * unscale_); }
+
+  Slice commit(SliceKind kind, Index width, Index base, Index values, Index index_words) {
+    const std::size_t value_place = values_.commit(values) / slice_rows;
+    const std::size_t index_place = indices_.commit(index_words);
+    if (std::max(value_place, index_place) > UINT32_MAX) {
+      throw std::length_error("too many nonzeros on one rank: use more ranks");
+    }
+    return {static_cast<std::uint32_t>(value_place), static_cast<std::uint32_t>(index_place),
+            static_cast<std::int32_t>(base), static_cast<std::uint16_t>(width), kind};
+  }
+
+  bool rows_are_shifts(Index width) const {
+    const Index* column = matrix_.column + start_[0];
+    Index differences = 0;
+    for (Index k = 0; k < width * (slice_rows - 1); ++k) {
+      differences |= column[k + width] - column[k] - 1;
+    }
+    return differences == 0;
+  }
+
+  Slice full_bands(Index width) {
+    Value* values = values_.draft();
+    std::int32_t* indices = indices_.draft();
+    const Index first = start_[0];
+    for (Index k = 0; k < width; ++k) {
+      indices[k] = static_cast<std::int32_t>(matrix_.column[first + k] - first_row_);
+      for (Index r = 0; r < slice_rows; ++r) values[k * slice_rows + r] = stored(first + r * width + k);
+    }
+    return commit(SliceKind::banded, width, first_row_, width * slice_rows, width);
+  }
+
+  /// Collects the diagonals that the slice touches, each by its column in the first row.
+  bool find_bands(Index most) {
+    band_count_ = 0;
+    for (Index r = 0; r < slice_rows; ++r) {
+      Index place = 0;
+      for (Index k = start_[r]; k < start_[r + 1]; ++k, ++place) {
+        const Index band = matrix_.column[k] - r;
+        while (place < band_count_ && bands_[place] < band) ++place;
+        if (place < band_count_ && bands_[place] == band) continue;
+        if (band_count_ == most || band < 0 || band + slice_rows > matrix_.columns) return false;
+        for (Index b = band_count_++; b > place; --b) bands_[b] = bands_[b - 1];
+        bands_[place] = band;
+      }
+    }
+    return true;
+  }
+
+  Slice padded_bands() {
+    Value* values = values_.draft();
+    std::fill_n(values, band_count_ * slice_rows, Value{0});
+    for (Index r = 0; r < slice_rows; ++r) {
+      Index place = 0;
+      for (Index k = start_[r]; k < start_[r + 1]; ++k) {
+        while (bands_[place] != matrix_.column[k] - r) ++place;
+        values[place * slice_rows + r] = stored(k);
+      }
+    }
+    std::transform(bands_.begin(), bands_.begin() + band_count_, indices_.draft(),
+                   [&](Index band) { return static_cast<std::int32_t>(band - first_row_); });
+    return commit(SliceKind::banded, band_count_, first_row_, band_count_ * slice_rows, band_count_);
+  }
+
+  Slice gathered(Index width) {
+    const auto [low, high] = column_span();
+    if (high - low <= UINT16_MAX) return gathered<std::uint16_t>(SliceKind::short_gather, width, low);
+    return gathered<std::int32_t>(SliceKind::long_gather, width, low);
+  }
+
+  std::pair<Index, Index> column_span() const {
+    Index low = matrix_.columns;
+    Index high = 0;
+    for (Index k = start_[0]; k < start_[slice_rows]; ++k) {
+      low = std::min(low, matrix_.column[k]);
+      high = std::max(high, matrix_.column[k]);
+    }
+    return {low, high};
+  }
+
+  template <class Offset>
+  Slice gathered(SliceKind kind, Index width, Index base) {
+    const Index count = width * slice_rows;
+    Value* values = values_.draft();
+    char* offsets = reinterpret_cast<char*>(indices_.draft());
+    std::fill_n(values, count, Value{0});
+    std::fill_n(offsets, count * sizeof(Offset), 0);
+    for (Index r = 0; r < slice_rows; ++r) {
+      for (Index k = start_[r], place = r; k < start_[r + 1]; ++k, place += slice_rows) {
+        const auto offset = static_cast<Offset>(matrix_.column[k] - base);
+        std::memcpy(offsets + place * sizeof offset, &offset, sizeof offset);
+        values[place] = stored(k);
+      }
+    }
+    return commit(kind, width, base, count, count * Index{sizeof(Offset)} / 4);
+  }
+
+  Slice ragged(Index rows) {
+    Value* values = values_.draft();
+    std::int32_t* indices = indices_.draft();
+    for (Index r = 0; r < slice_rows; ++r) {
+      indices[r] = r < rows ? static_cast<std::int32_t>(start_[r + 1] - start_[r]) : 0;
+    }
+    const Index entries = start_[rows] - start_[0];
+    for (Index k = 0; k < entries; ++k) {
+      indices[slice_rows + k] = static_cast<std::int32_t>(matrix_.column[start_[0] + k]);
+      values[k] = stored(start_[0] + k);
+    }
+    const Index padded = (entries + slice_rows - 1) / slice_rows * slice_rows;
+    std::fill(values + entries, values + padded, Value{0});
+    return commit(SliceKind::ragged, 0, 0, padded, slice_rows + entries);
+  }
+
+  CsrView matrix_;
+  Real unscale_;
+  SharedBlocks<Value> values_;
+  SharedBlocks<std::int32_t> indices_;
+  Index first_row_ = 0;
+  const Index* start_ = nullptr;
+  std::array<Index, widest_slice> bands_{};
+  Index band_count_ = 0;
+};
+
+template <class Value>
+void fill_slices(const CsrView& matrix, SlicedMatrix& sliced, HostArray<Value>& values) {
+  Slicer<Value> slicer(matrix, sliced, values);
+  for (std::size_t k = 0; k < sliced.slices.size(); ++k) {
+    sliced.slices[k] = slicer.pack(static_cast<Index>(k) * slice_rows);
+  }
+  slicer.finish();
+}
+
+}  // namespace
+
+SlicedMatrix slice(const CsrView& matrix, Precision precision) {
+  if (std::int64_t{std::max(matrix.rows, matrix.columns)} > INT32_MAX - slice_rows) {
+    throw std::length_error("too many rows on one rank: use more ranks");
+  }
+  SlicedMatrix sliced;
+  sliced.rows = matrix.rows;
+  sliced.slices.resize((matrix.rows + slice_rows - 1) / slice_rows);
+  if (precision.single_scale > 0) {
+    sliced.scale = precision.single_scale;
+    fill_slices(matrix, sliced, sliced.single_values);
+  } else {
+    fill_slices(matrix, sliced, sliced.values);
+  }
+  return sliced;
+}
+
+}  // namespace sstepcg

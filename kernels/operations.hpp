@@ -1,0 +1,80 @@
+// The four fused operations from which the solvers and the multigrid cycle are built.
+// Every address is in the back end's memory.
+#pragma once
+
+#include <limits>
+
+#include "kernels/types.hpp"
+
+namespace sstepcg {
+
+/// weight · vector, or nothing when there is no vector.
+struct Term {
+  Real weight = 0;
+  const Scalar* vector = nullptr;
+};
+
+/// out = diagonal ∘ (alpha · A · in + source) + first + second
+///
+/// This is a basis recurrence, a smoother's sweep, a residual or a grid transfer. `out` may be the
+/// vector of any term. It may be `in` only when A is the identity.
+struct Product {
+  Scalar* out = nullptr;
+  Real alpha = 1;
+  const Scalar* in = nullptr;
+  Term first = {};
+  Term second = {};
+  const Scalar* diagonal = nullptr;
+  Term source = {};
+};
+
+/// sums[offset + i + j · left.size()] += leftᵢᴴ (rightⱼ / divisor)
+///
+/// From row `symmetric_from` on the table is Hermitian, and the sums below that block's diagonal
+/// are left undefined.
+struct Dots {
+  Columns left;
+  Columns right;
+  const Scalar* divisor = nullptr;
+  int symmetric_from = std::numeric_limits<int>::max();
+  int offset = 0;
+
+  int count() const { return length(left) * length(right); }
+  int first_needed_column(int row) const { return row > symmetric_from ? row - symmetric_from : 0; }
+};
+
+/// fresh ← [previous fresh] · T, then step = [previous fresh] · w and sum += sum_weight · step
+///
+/// `coefficients` holds [T w] by columns. T is upper triangular in the rows of `fresh`, with its
+/// zeros stored, which is what lets the update run in place. `step` is optional.
+struct BlockUpdate {
+  Columns previous;
+  Columns fresh;
+  const Scalar* coefficients = nullptr;
+  Scalar* sum = nullptr;
+  Real sum_weight = 1;
+  Scalar* step = nullptr;
+
+  int inputs() const { return length(previous) + length(fresh); }
+  Columns all_columns() const {
+    Columns all = previous;
+    all.insert(all.end(), fresh.begin(), fresh.end());
+    return all;
+  }
+};
+
+/// p ← u − beta · p, s ← w − beta · s, x += alpha · p, r −= alpha · s
+///
+/// `u` may be `r`. With beta = 0, p and s are not read.
+struct FlexibleUpdate {
+  Scalar alpha = 0;
+  Scalar beta = 0;
+  const Scalar* u = nullptr;
+  const Scalar* w = nullptr;
+  Scalar* p = nullptr;
+  Scalar* s = nullptr;
+  Scalar* x = nullptr;
+  Scalar* r = nullptr;
+};
+
+}  // namespace sstepcg

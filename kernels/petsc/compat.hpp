@@ -1,0 +1,64 @@
+// Every difference between the supported PETSc releases, 3.18 and later.
+#pragma once
+
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
+
+#include <type_traits>
+
+#include "kernels/types.hpp"
+
+#if PETSC_VERSION_LT(3, 19, 0)
+#define PETSC_SUCCESS 0
+#endif
+
+namespace sstepcg {
+
+static_assert(std::is_same_v<PetscInt, Index> && std::is_same_v<PetscScalar, Scalar>);
+
+#if PETSC_VERSION_GE(3, 23, 0)
+using OptionItems = PetscOptionItems;
+#else
+using OptionItems = PetscOptionItems*;
+#endif
+
+#if PETSC_VERSION_GE(3, 22, 0)
+using RankCount = PetscMPIInt;
+#else
+using RankCount = PetscInt;
+#endif
+
+#if PETSC_VERSION_GE(3, 19, 0)
+constexpr KSPConvergedReason converged_on_negative_curvature = KSP_CONVERGED_NEG_CURVE;
+inline bool stops_on_negative_curvature(KSP ksp) { return ksp->converged_neg_curve; }
+#else
+constexpr KSPConvergedReason converged_on_negative_curvature = KSP_CONVERGED_CG_NEG_CURVE;
+inline bool stops_on_negative_curvature(KSP /*ksp*/) { return false; }
+#endif
+
+inline PetscInt fewest_steps([[maybe_unused]] KSP ksp) {
+#if PETSC_VERSION_GE(3, 20, 0)
+  return ksp->min_it;
+#else
+  return 0;
+#endif
+}
+
+inline bool has_diagonal_scale([[maybe_unused]] PC pc) {
+#if PETSC_VERSION_LT(3, 26, 0)
+  return pc->diagonalscale;
+#else
+  return false;
+#endif
+}
+
+/// Collective.
+inline PetscErrorCode fill_with_infinity(Vec vector) {
+#if PETSC_VERSION_GE(3, 22, 0)
+  return VecFlag(vector, 1);
+#else
+  return VecSetInf(vector);
+#endif
+}
+
+}  // namespace sstepcg

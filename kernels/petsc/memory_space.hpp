@@ -1,0 +1,77 @@
+// Where a solver's vectors live, the kernels that work there, and how PETSc reaches them.
+#pragma once
+
+#include "kernels/backend.hpp"
+#include "kernels/petsc/object.hpp"
+
+namespace sstepcg {
+
+enum class Access { read, write, read_write };
+enum class DenseKernels { own, cublas };
+
+class MemorySpace {
+ public:
+  virtual ~MemorySpace() = default;
+
+  virtual Backend& kernels() = 0;
+  virtual void log_flops(double flops) = 0;
+
+  /// A Vec's entries, for the kernels. Close it before PETSc uses the Vec again.
+  virtual Scalar* open(Vec vector, Access access) = 0;
+  virtual void close(Vec vector, Access access, Scalar* entries) = 0;
+
+  /// Makes a work Vec stand for a column, until it is reclaimed.
+  virtual void lend(Vec vector, Access access, Scalar* column) = 0;
+  virtual void reclaim(Vec vector, Access access, Scalar* column) = 0;
+
+  virtual void begin_exchange(PetscSF halo, const Scalar* owned, Scalar* ghosts) = 0;
+  virtual void end_exchange(PetscSF halo, const Scalar* owned, Scalar* ghosts) = 0;
+};
+
+/// Whether the vector is one that the device kernels can work on. The same on every rank.
+bool is_on_device(Vec vector);
+std::unique_ptr<MemorySpace> make_device_space(DenseKernels dense);
+std::unique_ptr<MemorySpace> make_host_space();
+
+inline std::unique_ptr<MemorySpace> make_space_for(Vec vector, DenseKernels dense = DenseKernels::own) {
+  if (is_on_device(vector)) return make_device_space(dense);
+  if (dense == DenseKernels::cublas) {
+    fail(comm_of(vector), PETSC_ERR_SUP,
+         "-ksp_sstepcg_kernels cublas and -ksp_pfcg_kernels cublas need CUDA vectors: add "
+         "-vec_type cuda -mat_type aijcusparse");
+  }
+  return make_host_space();
+}
+
+/// Calls body(entries) with the Vec open.
+template <class Body>
+void with_entries(MemorySpace& space, Vec vector, Access access, Body body) {
+  Scalar* entries = space.open(vector, access);
+  try {
+    body(entries);
+  } catch (...) {
+    space.close(vector, access, entries);
+    throw;
+  }
+  space.close(vector, access, entries);
+}
+
+/// Calls body() while the work Vec stands for the column.
+template <class Body>
+void with_column(MemorySpace& space, Vec vector, Access access, const Scalar* column, Body body) {
+  auto* entries = const_cast<Scalar*>(column);
+  space.lend(vector, access, entries);
+  try {
+    body();
+  } catch (...) {
+    // A failed MatMult or PCApply leaves its input locked.
+    PetscInt locks = 0;
+    check(VecLockGet(vector, &locks));
+    for (; locks > 0; --locks) check(VecLockReadPop(vector));
+    space.reclaim(vector, access, entries);
+    throw;
+  }
+  space.reclaim(vector, access, entries);
+}
+
+}  // namespace sstepcg

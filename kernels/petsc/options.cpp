@@ -1,0 +1,38 @@
+#include "kernels/petsc/options.hpp"
+
+namespace sstepcg {
+namespace {
+
+constexpr const char* manual_page = "docs/reference.md";
+
+PetscErrorCode print_header(OptionItems PetscOptionsObject, const char* title) {
+  PetscFunctionBeginUser;
+  PetscOptionsHeadBegin(PetscOptionsObject, title);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+}  // namespace
+
+Options::Options(OptionItems items, const std::string& title) : PetscOptionsObject(items) {
+  check(print_header(items, title.c_str()));
+}
+
+bool Options::read(const std::string& name, const char* help, PetscInt& value) {
+  PetscBool given = PETSC_FALSE;
+  check(PetscOptionsInt(name.c_str(), help, manual_page, value, &value, &given));
+  return given;
+}
+
+bool Options::read(const std::string& name, const char* help, PetscReal& value) {
+  PetscBool given = PETSC_FALSE;
+  check(PetscOptionsReal(name.c_str(), help, manual_page, value, &value, &given));
+  return given;
+}
+
+bool Options::read_choice(const std::string& name, const char* help, const Choices& choices, PetscInt& index) {
+  PetscBool given = PETSC_FALSE;
+  check(PetscOptionsEList(name.c_str(), help, manual_page, choices.data(), length(choices), choices[index], &index, &given));
+  return given;
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,45 @@
+// The contract in plain loops: what the other back ends are tested against, and what complex
+// builds run on.
+#pragma once
+
+#include "kernels/backend.hpp"
+
+namespace sstepcg {
+
+/// The part of a product that follows the sparse sum, for one row.
+inline void finish_row(const Product& product, Index row, Scalar sum) {
+  const auto value = [row](const Term& term) {
+    return term.vector ? term.weight * term.vector[row] : Scalar{0};
+  };
+  Scalar result = product.alpha * sum + value(product.source);
+  if (product.diagonal) result *= product.diagonal[row];
+  product.out[row] = result + value(product.first) + value(product.second);
+}
+
+void add_sparse_rows(const SparseRows& matrix, const Product& product, const Scalar* in);
+
+class ReferenceBackend : public Backend {
+ public:
+  const char* name() const override { return "reference"; }
+  bool on_host() const override { return true; }
+  Index tile_rows() const override { return 512; }
+
+  Buffer allocate(std::size_t count) override;
+  void upload(Scalar* to, const Scalar* host, std::size_t count) override;
+  void fill(Scalar* vector, Real value, Index count) override;
+  std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost,
+                               Precision precision) override;
+
+  void combine(const Product& product, Rows rows) override;
+  void update(const BlockUpdate& update, Rows rows) override;
+  void update(const FlexibleUpdate& update, Rows rows) override;
+
+  void reserve_sums(int count) override;
+  void dots(const Dots& dots, Rows rows) override;
+  void collect_sums(Scalar* host, int count) override;
+
+ private:
+  std::vector<Scalar> sums_;
+};
+
+}  // namespace sstepcg

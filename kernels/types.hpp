@@ -1,0 +1,45 @@
+// The numbers that kernels work on. They match PETSc's, so arrays pass between the two uncopied.
+#pragma once
+
+#include <petscconf.h>
+
+#include <complex>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace sstepcg {
+
+using Real = double;
+
+#ifdef PETSC_USE_COMPLEX
+using Scalar = std::complex<Real>;
+inline Scalar conjugate(Scalar value) { return std::conj(value); }
+#else
+using Scalar = Real;
+inline Scalar conjugate(Scalar value) { return value; }
+#endif
+
+#ifdef PETSC_USE_64BIT_INDICES
+using Index = std::int64_t;
+#else
+using Index = std::int32_t;
+#endif
+
+constexpr int max_block_size = 90;
+
+/// The half-open range of rows that one kernel call covers.
+struct Rows {
+  Index begin = 0;
+  Index end = 0;
+};
+
+/// Vectors of one length, by address, in a back end's memory.
+using Columns = std::vector<Scalar*>;
+
+template <class Container>
+int length(const Container& items) {
+  return static_cast<int>(items.size());
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,65 @@
+#include "ksp_sstepcg/fast_operator.hpp"
+
+#include <petsc/private/matimpl.h>
+
+#include <array>
+
+namespace sstepcg {
+namespace {
+
+// Packing costs about as much as it saves in this many products.
+constexpr Real products_to_repay_packing = 24;
+
+}  // namespace
+
+void FastOperator::follow(Mat matrix, bool may_reorder) {
+  const bool unchanged = matrix && matrix == matrix_ && version_of(matrix) == version_ &&
+                         matrix->ops->mult == multiply_ && may_reorder == may_reorder_;
+  if (unchanged) {
+    // An edit through one rank's blocks shows on that rank alone, so the repair is local.
+    if (packed_ && state_of_blocks(matrix) != block_state_) copy_entries(SplitMatrix(matrix));
+    return;
+  }
+  *this = FastOperator(*space_);
+  matrix_ = matrix;
+  may_reorder_ = may_reorder;
+  if (!matrix) return;
+  version_ = version_of(matrix);
+  multiply_ = matrix->ops->mult;
+}
+
+bool FastOperator::worth_packing(Real products_ahead) {
+  if (!matrix_ || packed_ || refused_) return false;
+  if (products_ + products_ahead < products_to_repay_packing) return false;
+  refused_ = !is_aij(matrix_);
+  return !refused_;
+}
+
+void FastOperator::pack() {
+  const bool allowed = multiplies_as_stored(matrix_);
+  const SplitMatrix split = allowed ? SplitMatrix(matrix_) : SplitMatrix();
+  const bool scattered = may_reorder_ && space_->kernels().on_host() && is_scattered(split.own());
+  std::array<Real, 2> anywhere = {allowed ? 0.0 : 1.0, scattered ? 1.0 : 0.0};
+  reduce_all(comm_of(matrix_), anywhere.data(), length(anywhere), MPI_MAX);
+  refused_ = anywhere[0] > 0;
+  if (refused_) return;
+
+  if (anywhere[1] > 0) {
+    const Logged logged(Event::pack);
+    ordering_.emplace(split.own(), split.ghost());
+  }
+  halo_ = std::make_shared<Halo>(split, ordering());
+  copy_entries(split);
+}
+
+void FastOperator::copy_entries(const SplitMatrix& split) {
+  if (ordering_) {
+    packed_.emplace(*space_, halo_, ordering_->permute_rows_and_columns(split.own()).view(),
+                    ordering_->permute_rows(split.ghost()).view());
+  } else {
+    packed_.emplace(*space_, halo_, split.own(), split.ghost());
+  }
+  block_state_ = state_of_blocks(matrix_);
+}
+
+}  // namespace sstepcg

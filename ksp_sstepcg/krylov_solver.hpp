@@ -1,0 +1,50 @@
+// What KSPSSTEPCG and KSPPFCG share as PETSc types.
+#pragma once
+
+#include <optional>
+
+#include "kernels/petsc/options.hpp"
+#include "ksp_sstepcg/solve.hpp"
+
+namespace sstepcg {
+
+class KrylovSolver {
+ public:
+  virtual ~KrylovSolver() = default;
+
+  /// Makes `solver` the implementation of `ksp`.
+  static void install(KSP ksp, std::unique_ptr<KrylovSolver> solver);
+  static KrylovSolver& of(KSP ksp) { return *static_cast<KrylovSolver*>(ksp->data); }
+
+  void set_kernels(KSP ksp, SStepCGKernels kernels);
+  SStepCGKernels kernels() const { return kernels_; }
+
+ protected:
+  struct Needs {
+    int columns;
+    int largest_block;
+  };
+
+  virtual Needs needs(KSP ksp, bool pointwise_preconditioner) const = 0;
+  virtual void run(KSP ksp, const Solve& solve) = 0;
+  virtual void read_options(KSP /*ksp*/, Options& /*options*/) {}
+  virtual void view_settings(PetscViewer /*viewer*/) const {}
+
+ private:
+  void solve(KSP ksp);
+  void read_all_options(KSP ksp, OptionItems items);
+  void view(PetscViewer viewer);
+  void build_solution(KSP ksp, Vec into, Vec* solution);
+  std::vector<Real> eigenvalues() const { return lanczos_.ritz_values(lanczos_.steps()); }
+
+  SStepCGKernels kernels_ = SSTEPCG_KERNELS_FUSED;
+  std::optional<System> system_;
+  /// During a solve only.
+  std::optional<Iterate> iterate_;
+  Lanczos lanczos_;
+};
+
+PetscErrorCode create_sstepcg(KSP ksp);
+PetscErrorCode create_pfcg(KSP ksp);
+
+}  // namespace sstepcg

@@ -1,0 +1,117 @@
+// KSPSSTEPCG: s-step CG with one reduction per block of steps.
+#include "kernels/petsc/options.hpp"
+#include "ksp_sstepcg/chebyshev_method.hpp"
+#include "ksp_sstepcg/krylov_solver.hpp"
+#include "ksp_sstepcg/moments_method.hpp"
+#include "ksp_sstepcg/sstep_cg.hpp"
+
+namespace sstepcg {
+namespace {
+
+const Choices variants = {"chebyshev", "moments"};
+constexpr const char* s_option = "-ksp_sstepcg_s";
+constexpr const char* variant_option = "-ksp_sstepcg_variant";
+
+class SStepSolver final : public KrylovSolver {
+ public:
+  static SStepSolver& of(KSP ksp) { return static_cast<SStepSolver&>(KrylovSolver::of(ksp)); }
+
+  PetscInt s() const { return s_; }
+  KSPSStepCGVariant variant() const { return variant_; }
+
+  void set_s(KSP ksp, PetscInt s) {
+    require_range<KSP, PetscInt>(ksp, s_option, s, 1, max_block_size);
+    s_ = s;
+  }
+  void choose_s_automatically() { s_ = PETSC_DECIDE; }
+
+  void set_variant(KSP ksp, KSPSStepCGVariant variant) {
+    require_choice(ksp, variant_option, variant, variants);
+    variant_ = variant;
+  }
+
+ private:
+  int largest_block(KSP ksp) const {
+    if (s_ != PETSC_DECIDE) return static_cast<int>(s_);
+    if (variant_ == KSP_SSTEPCG_MOMENTS) return MomentsMethod::default_size;
+    PetscInt rows = 0;
+    check(VecGetSize(ksp->vec_sol, &rows));
+    return BlockSize::automatic_limit(static_cast<Real>(rows) / size_of(comm_of(ksp)));
+  }
+
+  Needs needs(KSP ksp, bool pointwise_preconditioner) const override {
+    const int s = largest_block(ksp);
+    const int columns = variant_ == KSP_SSTEPCG_MOMENTS ? MomentsMethod::columns(s)
+                                                        : ChebyshevMethod::columns(s, pointwise_preconditioner);
+    return {columns + InnerSteps::columns, s};
+  }
+
+  void run(KSP ksp, const Solve& solve) override {
+    if (variant_ == KSP_SSTEPCG_MOMENTS) {
+      MomentsMethod method(solve, largest_block(ksp));
+      return sstep_cg(solve, method);
+    }
+    if (!solve.system.has_same_operators()) bound_ = {};
+    ChebyshevMethod method(solve, BlockSize(largest_block(ksp), s_ == PETSC_DECIDE), bound_);
+    sstep_cg(solve, method);
+    if (ksp->reason < 0 && ksp->reason != KSP_DIVERGED_ITS) bound_ = {};
+  }
+
+  void read_options(KSP ksp, Options& options) override {
+    PetscInt s = s_;
+    if (options.read(s_option, "Most steps in a block, 1 to 90; automatic if not given", s)) set_s(ksp, s);
+    options.read(variant_option, "The basis and its Gram matrices", variants, variant_);
+  }
+
+  void view_settings(PetscViewer viewer) const override {
+    const std::string s = s_ == PETSC_DECIDE ? "automatic" : std::to_string(s_);
+    check(PetscViewerASCIIPrintf(viewer, "  variant: %s, s: %s\n", variants[variant_], s.c_str()));
+    if (variant_ == KSP_SSTEPCG_CHEBYSHEV && bound_.is_known()) {
+      check(PetscViewerASCIIPrintf(viewer, "  spectral bound: %g\n", bound_.value()));
+    }
+  }
+
+  PetscInt s_ = PETSC_DECIDE;
+  KSPSStepCGVariant variant_ = KSP_SSTEPCG_CHEBYSHEV;
+  /// Kept from solve to solve, so that later ones start with full blocks.
+  SpectralBound bound_;
+};
+
+}  // namespace
+
+PetscErrorCode create_sstepcg(KSP ksp) {
+  return guarded([&] { KrylovSolver::install(ksp, std::make_unique<SStepSolver>()); });
+}
+
+}  // namespace sstepcg
+
+using sstepcg::get_from;
+using sstepcg::set_on;
+using sstepcg::SStepSolver;
+
+PetscErrorCode KSPSStepCGSetS(KSP ksp, PetscInt s) {
+  return set_on(ksp, KSPSSTEPCG, [&] {
+    if (s == PETSC_DECIDE) return SStepSolver::of(ksp).choose_s_automatically();
+    SStepSolver::of(ksp).set_s(ksp, s);
+  });
+}
+
+PetscErrorCode KSPSStepCGGetS(KSP ksp, PetscInt* s) {
+  return get_from(ksp, KSPSSTEPCG, s, [&] { return SStepSolver::of(ksp).s(); });
+}
+
+PetscErrorCode KSPSStepCGSetVariant(KSP ksp, KSPSStepCGVariant variant) {
+  return set_on(ksp, KSPSSTEPCG, [&] { SStepSolver::of(ksp).set_variant(ksp, variant); });
+}
+
+PetscErrorCode KSPSStepCGGetVariant(KSP ksp, KSPSStepCGVariant* variant) {
+  return get_from(ksp, KSPSSTEPCG, variant, [&] { return SStepSolver::of(ksp).variant(); });
+}
+
+PetscErrorCode KSPSStepCGSetKernels(KSP ksp, SStepCGKernels kernels) {
+  return set_on(ksp, KSPSSTEPCG, [&] { SStepSolver::of(ksp).set_kernels(ksp, kernels); });
+}
+
+PetscErrorCode KSPSStepCGGetKernels(KSP ksp, SStepCGKernels* kernels) {
+  return get_from(ksp, KSPSSTEPCG, kernels, [&] { return SStepSolver::of(ksp).kernels(); });
+}

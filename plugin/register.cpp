@@ -1,0 +1,31 @@
+// The plugin's entry points.
+#include "ksp_sstepcg/krylov_solver.hpp"
+#include "plugin/host_check.hpp"
+#include "plugin/sstepcg.h"
+
+namespace {
+
+bool registered = false;
+
+PetscErrorCode forget_registration() {
+  registered = false;
+  return PETSC_SUCCESS;
+}
+
+}  // namespace
+
+PetscErrorCode SStepCGRegisterAll(void) {
+  using sstepcg::check;
+  return sstepcg::guarded([] {
+    if (registered) return;
+    sstepcg::require_matching_petsc();
+    check(KSPRegister(KSPSSTEPCG, sstepcg::create_sstepcg));
+    check(KSPRegister(KSPPFCG, sstepcg::create_pfcg));
+    sstepcg::register_events();
+    check(PetscRegisterFinalize(forget_registration));
+    registered = true;
+  });
+}
+
+/// What -dll_append looks for.
+SSTEPCG_EXTERN PetscErrorCode PetscDLLibraryRegister_sstepcg(void) { return SStepCGRegisterAll(); }
