@@ -72,6 +72,7 @@ if(NOT PETSC_IS_COMPLEX)
     kernels/cpu/simd_block.cpp
     kernels/cpu/simd_product.cpp
     kernels/cpu/sliced_matrix.cpp
+    kernels/cpu/symmetric_bands.cpp
     kernels/cpu/wavefront.cpp)
   target_link_libraries(sstepcg_core PUBLIC PkgConfig::SSTEPCG_HIGHWAY)
   # Arrays of vectors need a vector size that is known when compiling, which rules out SVE and RVV.

@@ -43,10 +43,7 @@ Dense direction_coefficients(const Gram& gram, const Dense& inverse, Real sign) 
   return directions;
 }
 
-}  // namespace
-
-BlockStep conjugate_block(const Gram& gram, Real sign, Real smallest_pivot) {
-  const Logged logged(Event::scalar_work);
+BlockStep conjugate_to_orthonormal(const Gram& gram, Real sign, Real smallest_pivot) {
   Dense factor = projected_gram(gram, sign);
   const int count = reliable_columns(gram, factor, smallest_pivot);
   const int previous = gram.paz.rows();
@@ -70,6 +67,52 @@ BlockStep conjugate_block(const Gram& gram, Real sign, Real smallest_pivot) {
   }
   block.degenerate = block.count() < gram.zaz.rows();
   return block;
+}
+
+/// v ← Uᴴv, for an upper triangular U.
+void multiply_by_adjoint(const Dense& upper, Scalar* v) {
+  for (int j = upper.rows() - 1; j >= 0; --j) {
+    Scalar sum = 0;
+    for (int i = 0; i <= j; ++i) sum += conjugate(upper(i, j)) * v[i];
+    v[j] = sum;
+  }
+}
+
+/// v ← Uv
+void multiply_by(const Dense& upper, Scalar* v) {
+  for (int i = 0; i < upper.rows(); ++i) {
+    Scalar sum = 0;
+    for (int j = i; j < upper.rows(); ++j) sum += upper(i, j) * v[j];
+    v[i] = sum;
+  }
+}
+
+}  // namespace
+
+BlockStep conjugate_block(Gram gram, Real sign, Real smallest_pivot) {
+  const Logged logged(Event::scalar_work);
+  const int previous = gram.pap.rows();
+  for (int j = 0; j < previous; ++j) {
+    for (int i = 0; i <= j; ++i) gram.pap(i, j) *= sign;
+  }
+  if (previous == 0 || cholesky(gram.pap) < previous) return conjugate_to_orthonormal(gram, sign, smallest_pivot);
+
+  // Work with the orthonormal PU, then express the result in P again.
+  const Dense u = inverse_of_upper(gram.pap, previous);
+  for (int j = 0; j < gram.paz.columns(); ++j) multiply_by_adjoint(u, &gram.paz(0, j));
+  multiply_by_adjoint(u, gram.pr.data());
+  BlockStep block = conjugate_to_orthonormal(gram, sign, smallest_pivot);
+  for (int j = 0; j < block.directions.columns(); ++j) multiply_by(u, &block.directions(0, j));
+  multiply_by(u, block.previous_weights.data());
+  return block;
+}
+
+Real BlockStep::lost_conjugacy() const {
+  Real along_previous = 0;
+  Real along_new = 0;
+  for (const Scalar weight : previous_weights) along_previous += std::norm(weight);
+  for (const CgStep& step : steps) along_new += std::norm(step.weight);
+  return std::sqrt(along_previous / along_new);
 }
 
 std::vector<Scalar> BlockStep::coefficients() const {

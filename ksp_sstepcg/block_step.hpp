@@ -13,6 +13,8 @@ struct Gram {
   /// The upper triangle only.
   Dense zaz;
   Dense paz;
+  /// The upper triangle of PᴴAP where it was measured; otherwise empty.
+  Dense pap;
   std::vector<Scalar> zr;
   std::vector<Scalar> pr;
   /// The factor on BA·zⱼ in zⱼ₊₁.
@@ -42,6 +44,8 @@ struct BlockStep {
   /// Whether the basis ran out of reliable directions before its last column.
   bool degenerate = false;
 
+  /// How far the residual was from orthogonal to P, relative to the step.
+  Real lost_conjugacy() const;
   int count() const { return length(steps); }
   int previous() const { return length(previous_weights); }
   /// The coefficients of the BlockUpdate that takes these steps.
@@ -49,6 +53,6 @@ struct BlockStep {
 };
 
 /// Takes as many steps as have a pivot above `smallest_pivot` times their diagonal entry.
-BlockStep conjugate_block(const Gram& gram, Real sign, Real smallest_pivot);
+BlockStep conjugate_block(Gram gram, Real sign, Real smallest_pivot);
 
 }  // namespace sstepcg

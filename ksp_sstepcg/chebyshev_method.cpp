@@ -12,6 +12,8 @@ ChebyshevMethod::Recurrence ChebyshevMethod::recurrence(int j) const {
 int ChebyshevMethod::choose_size(Real steps_needed) {
   int size = std::min(size_.next(steps_needed, solve_.lanczos.rate()), bound_->safe_block_size());
   // zⱼ is conjugate to all but the last j + 1 directions, so those must still be stored.
+  // A smooth residual makes the first basis nearly parallel. One step on its own roughens it.
+  if (previous_.empty() && solve_.stop.steps_left() > size) size = 1;
   if (!has_every_direction_) size = std::min(size, length(previous_));
   return static_cast<int>(std::min<Index>(size, solve_.stop.steps_left()));
 }
@@ -40,6 +42,18 @@ void ChebyshevMethod::extend(Real steps_needed) {
   if (pointwise) dots.symmetric_from = length(previous_);
   dots.left.insert(dots.left.end(), basis_.begin(), basis_.end());
   gram_offset_ = system.dots(std::move(dots));
+  if (remeasure_) queue_conjugacy();
+}
+
+void ChebyshevMethod::queue_conjugacy() {
+  System& system = solve_.system;
+  Scalar* image = system.pool().take();
+  for (auto p = previous_.begin(); p != previous_.end(); ++p) {
+    system.multiply({image, 1, *p});
+    const int offset = system.dots({{previous_.begin(), p + 1}, {image}});
+    if (p == previous_.begin()) conjugacy_offset_ = offset;
+  }
+  system.pool().release(image);
 }
 
 Gram ChebyshevMethod::gram(const std::vector<Scalar>& sums) const {
@@ -64,11 +78,18 @@ Gram ChebyshevMethod::gram(const std::vector<Scalar>& sums) const {
     gram.growth[j] = step.growth;
   }
   for (int k = 0; k < previous; ++k) gram.pr[k] = with_y(k, 0);
+  if (remeasure_) {
+    gram.pap = Dense(previous, previous);
+    auto sum = sums.begin() + conjugacy_offset_;
+    for (int j = 0; j < previous; ++j) {
+      for (int i = 0; i <= j; ++i) gram.pap(i, j) = *sum++;
+    }
+  }
   gram.residual = residual_sums(sums, gram.zr[0]);
   return gram;
 }
 
-Real ChebyshevMethod::smallest_pivot() const { return getenv("PIV") ? atof(getenv("PIV")) : 1e-9; }
+
 
 void ChebyshevMethod::advance(const BlockStep& block, InnerSteps& inner) {
   System& system = solve_.system;
@@ -85,6 +106,8 @@ void ChebyshevMethod::advance(const BlockStep& block, InnerSteps& inner) {
   system.multiply({r, -1, step, {1, r}});
   pool.release(step);
 
+  // Errors in PᴴAP = I pass from block to block and never fade, but one measurement clears them.
+  remeasure_ = !remeasure_ && block.lost_conjugacy() > 1e-8;
   bound_->observe(solve_.lanczos, block.degenerate);
   size_.observe(block, system.timings());
   previous_.insert(previous_.end(), basis_.begin(), basis_.end());

@@ -17,7 +17,7 @@ class ChebyshevMethod final : public BlockMethod {
 
   void extend(Real steps_needed) override;
   Gram gram(const std::vector<Scalar>& sums) const override;
-  Real smallest_pivot() const override;
+  Real smallest_pivot() const override { return 1e-7; }
   void advance(const BlockStep& block, InnerSteps& inner) override;
   void restart() override;
   bool is_fragile() const override { return false; }
@@ -32,6 +32,7 @@ class ChebyshevMethod final : public BlockMethod {
 
   Recurrence recurrence(int j) const;
   int choose_size(Real steps_needed);
+  void queue_conjugacy();
   void release_images();
 
   BlockSize size_;
@@ -39,7 +40,9 @@ class ChebyshevMethod final : public BlockMethod {
   /// The columns that the recurrence runs on: y₀ … yₛ with yⱼ = B⁻¹zⱼ, or z₀ … zₛ if B is diagonal.
   Columns sequence_;
   bool has_every_direction_ = true;
+  bool remeasure_ = false;
   int gram_offset_ = 0;
+  int conjugacy_offset_ = 0;
 };
 
 }  // namespace sstepcg

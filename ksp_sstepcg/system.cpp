@@ -47,8 +47,8 @@ void System::begin_solve(int columns, int largest_block) {
     pool_ = ColumnPool(kernels, rows_, columns + own_columns);
   }
   pool_.release_all();
-  // Both the Gram matrices and the coefficients are 2s × (s + 1); the norms come on top.
-  const int table = 2 * largest_block * (largest_block + 1) + largest_block + 8;
+  // The Gram matrices and the coefficients are 2s × (s + 1); PᴴAP and the norms come on top.
+  const int table = 3 * largest_block * (largest_block + 1) + largest_block + 8;
   if (largest_block > largest_block_) staged_ = kernels.allocate(table);
   if (largest_block > largest_block_ || pending_sums_ > 0) {
     kernels.reserve_sums(table);

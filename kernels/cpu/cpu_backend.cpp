@@ -76,18 +76,29 @@ class CpuBackend final : public ReferenceBackend {
     if (lane_sums_.size() < needed) lane_sums_.resize(needed, 0);
     simd::dots(dots, whole_slices(rows), lane_sums_.data());
     if (has_last_rows(rows)) ReferenceBackend::dots(dots, last_rows(rows));
+    // Summing in stages keeps the rounding error of a long vector near that of a short one.
+    constexpr Index rows_per_stage = 16384;
+    rows_in_lanes_ += rows.end - rows.begin;
+    if (rows_in_lanes_ >= rows_per_stage) fold_lanes();
   }
 
   void collect_sums(Scalar* host, int count) override {
+    fold_lanes();
     ReferenceBackend::collect_sums(host, count);
-    for (auto lanes = lane_sums_.begin(); lanes != lane_sums_.end(); lanes += simd::sum_lanes) {
-      *host++ += std::accumulate(lanes, lanes + simd::sum_lanes, 0.0);
-    }
-    lane_sums_.clear();
   }
 
  private:
+  void fold_lanes() {
+    auto sum = sums_.begin();
+    for (auto lanes = lane_sums_.begin(); lanes != lane_sums_.end(); lanes += simd::sum_lanes) {
+      *sum++ += std::accumulate(lanes, lanes + simd::sum_lanes, 0.0);
+    }
+    lane_sums_.clear();
+    rows_in_lanes_ = 0;
+  }
+
   HostArray<Scalar> lane_sums_;
+  Index rows_in_lanes_ = 0;
 };
 
 }  // namespace

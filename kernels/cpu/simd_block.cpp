@@ -46,9 +46,7 @@ HWY_NOINLINE void add_tile(const DotTile& tile) {
   const auto place = [&](std::ptrdiff_t i, std::ptrdiff_t j) {
     return tile.sums + i * sum_lanes + j * tile.column_stride;
   };
-  for (int i = 0; i < Left; ++i) {
-    for (int j = 0; j < Right; ++j) sums[i][j] = load(place(i, j));
-  }
+  for (auto& row : sums) std::fill_n(row, Right, hn::Zero(tag));
   for (std::ptrdiff_t row = tile.rows.begin; row < tile.rows.end; row += lanes) {
     Vector left[Left];
     for (int i = 0; i < Left; ++i) {
@@ -65,7 +63,7 @@ HWY_NOINLINE void add_tile(const DotTile& tile) {
     }
   }
   for (int i = 0; i < Left; ++i) {
-    for (int j = 0; j < Right; ++j) hn::StoreU(sums[i][j], tag, place(i, j));
+    for (int j = 0; j < Right; ++j) hn::StoreU(hn::Add(sums[i][j], load(place(i, j))), tag, place(i, j));
   }
 }
 
@@ -157,7 +155,11 @@ HWY_INLINE void step_rows(const BlockUpdate& update, const UpdateTile& tile, std
     }
   }
   for (int d = 0; d < Depth; ++d, row += lanes) {
-    if (update.step) hn::StoreU(steps[d], tag, update.step + row);
+    hwy::Prefetch(update.sum + row + prefetch_rows);
+    if (update.step) {
+      hwy::Prefetch(update.step + row + prefetch_rows);
+      hn::StoreU(steps[d], tag, update.step + row);
+    }
     const Vector sum = hn::MulAdd(hn::Set(tag, update.sum_weight), steps[d], load(update.sum + row));
     hn::StoreU(sum, tag, update.sum + row);
   }

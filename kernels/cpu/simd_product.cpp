@@ -1,11 +1,13 @@
 // Products with a sliced matrix, and with the identity.
-#include <array>
+#include <cstring>
+#include <utility>
 
 #include "kernels/cpu/simd.hpp"
 #include "kernels/reference/reference_backend.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/simd_product.cpp"
+#include <hwy/cache_control.h>
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
@@ -18,33 +20,46 @@ using Tag = hn::CappedTag<double, slice_rows>;
 using Vector = hn::Vec<Tag>;
 constexpr Tag tag;
 constexpr Index lanes = hn::MaxLanes(tag);
+constexpr std::ptrdiff_t prefetch_columns = 32;
 
 HWY_INLINE Vector load(const double* from) { return hn::LoadU(tag, from); }
 HWY_INLINE Vector load(const float* from) {
   return hn::PromoteTo(tag, hn::LoadU(hn::Rebind<float, Tag>(), from));
 }
 
-template <class Offset>
-HWY_INLINE Vector gather(const double* base, const Offset* offsets) {
-  const auto narrow = hn::LoadU(hn::Rebind<Offset, Tag>(), offsets);
-  const hn::Rebind<std::int64_t, Tag> wide;
-  if constexpr (sizeof(Offset) == 2) {
-    const hn::Rebind<std::int32_t, Tag> middle;
-    return hn::GatherIndex(tag, base, hn::PromoteTo(wide, hn::PromoteTo(middle, narrow)));
-  } else {
-    return hn::GatherIndex(tag, base, hn::PromoteTo(wide, narrow));
+/// Built from scalar loads, which measure three times faster than the gather instruction.
+template <class Offset, std::size_t... Lane>
+HWY_INLINE Vector gather(const double* base, const char* offsets, std::index_sequence<Lane...> /*lanes*/) {
+  const auto entry = [=](std::size_t lane) {
+    Offset offset = 0;
+    std::memcpy(&offset, offsets + lane * sizeof offset, sizeof offset);
+    return base[offset];
+  };
+  using Native = double __attribute__((vector_size(lanes * sizeof(double))));
+  const Native entries = {entry(Lane)...};
+  return load(reinterpret_cast<const double*>(&entries));
+}
+
+/// The rest of the product, for `Count` vectors of rows that are a slice apart.
+template <int Count>
+HWY_INLINE void finish_rows(const Product& product, std::ptrdiff_t row, Vector (&sums)[Count]) {
+  const auto for_each = [&](auto change) HWY_ATTR {
+    for (std::ptrdiff_t k = 0; k < Count; ++k) change(sums[k], row + k * slice_rows);
+  };
+  const auto add = [&](const Term& term) HWY_ATTR {
+    if (!term.vector) return;
+    for_each([&](Vector& sum, std::ptrdiff_t at) HWY_ATTR {
+      sum = hn::MulAdd(hn::Set(tag, term.weight), load(term.vector + at), sum);
+    });
+  };
+  for (Vector& sum : sums) sum = hn::Mul(hn::Set(tag, product.alpha), sum);
+  add(product.source);
+  if (product.diagonal) {
+    for_each([&](Vector& sum, std::ptrdiff_t at) HWY_ATTR { sum = hn::Mul(sum, load(product.diagonal + at)); });
   }
-}
-
-HWY_INLINE Vector add_term(const Term& term, Index row, Vector sum) {
-  return term.vector ? hn::MulAdd(hn::Set(tag, term.weight), load(term.vector + row), sum) : sum;
-}
-
-HWY_INLINE void finish_rows(const Product& product, Index row, Vector sum) {
-  Vector result = add_term(product.source, row, hn::Mul(hn::Set(tag, product.alpha), sum));
-  if (product.diagonal) result = hn::Mul(result, load(product.diagonal + row));
-  result = add_term(product.second, row, add_term(product.first, row, result));
-  hn::StoreU(result, tag, product.out + row);
+  add(product.first);
+  add(product.second);
+  for_each([&](Vector& sum, std::ptrdiff_t at) HWY_ATTR { hn::StoreU(sum, tag, product.out + at); });
 }
 
 /// Σₖ values[k] ∘ operand(k), in two chains to hide the latency of the multiply-add.
@@ -52,20 +67,51 @@ template <class Value, class Operand>
 HWY_INLINE Vector sum_columns(const Value* values, std::ptrdiff_t width, Operand operand) {
   Vector even = hn::Zero(tag);
   Vector odd = hn::Zero(tag);
-  std::ptrdiff_t k = 0;
-  for (; k + 2 <= width; k += 2) {
-    even = hn::MulAdd(load(values + k * slice_rows), operand(k), even);
-    odd = hn::MulAdd(load(values + (k + 1) * slice_rows), operand(k + 1), odd);
+  for (std::ptrdiff_t k = 0; k < width; ++k) {
+    hwy::Prefetch(values + (k + prefetch_columns) * slice_rows);
+    const Vector sum = hn::MulAdd(load(values + k * slice_rows), operand(k), even);
+    even = odd;
+    odd = sum;
   }
-  if (k < width) even = hn::MulAdd(load(values + k * slice_rows), operand(k), even);
   return hn::Add(even, odd);
 }
 
-template <class Value, class Offset>
-HWY_INLINE Vector sum_gathered(const Value* values, int width, const double* in,
-                               const Offset* offsets) {
-  return sum_columns(values, width,
-                     [=](std::ptrdiff_t k) HWY_ATTR { return gather(in, offsets + k * slice_rows); });
+template <class Offset, class Value>
+HWY_INLINE Vector sum_gathered(const Value* values, int width, const double* in, const std::int32_t* indices, Index lane) {
+  const char* offsets = reinterpret_cast<const char*>(indices) + lane * sizeof(Offset);
+  return sum_columns(values + lane, width, [=](std::ptrdiff_t k) HWY_ATTR {
+    return gather<Offset>(in, offsets + k * slice_rows * sizeof(Offset), std::make_index_sequence<lanes>());
+  });
+}
+
+template <class Value>
+HWY_INLINE Vector sum_slice(const Slice& slice, const Value* values, const std::int32_t* indices, const double* in, Index lane) {
+  switch (slice.kind) {
+    case SliceKind::short_gather: return sum_gathered<std::uint16_t>(values, slice.width, in, indices, lane);
+    case SliceKind::long_gather: return sum_gathered<std::uint32_t>(values, slice.width, in, indices, lane);
+    case SliceKind::shared_columns:
+      return sum_columns(values + lane, slice.width, [=](std::ptrdiff_t k) HWY_ATTR { return hn::Set(tag, in[indices[k]]); });
+    default:
+      return sum_columns(values + lane, slice.width, [=](std::ptrdiff_t k) HWY_ATTR { return load(in + lane + indices[k]); });
+  }
+}
+
+/// Slices with the same bands share the work on indices and branches. entries(g, k) points to
+/// band k of slice g.
+template <class Entries>
+HWY_INLINE void multiply_group(const Product& product, std::ptrdiff_t row, const std::int32_t* bands, std::ptrdiff_t width, Entries entries) {
+  for (std::ptrdiff_t g = 0; g < group_slices; ++g) hwy::Prefetch(product.out + row + (prefetch_columns + g) * slice_rows);
+  for (std::ptrdiff_t lane = 0; lane < slice_rows; lane += lanes) {
+    Vector sums[group_slices];
+    std::fill_n(sums, group_slices, hn::Zero(tag));
+    for (std::ptrdiff_t k = 0; k < width; ++k) {
+      const double* in = product.in + row + lane + bands[k];
+      for (std::ptrdiff_t g = 0; g < group_slices; ++g) {
+        sums[g] = hn::MulAdd(load(entries(g, k) + lane), load(in + g * slice_rows), sums[g]);
+      }
+    }
+    finish_rows(product, row + lane, sums);
+  }
 }
 
 template <class Value>
@@ -81,32 +127,26 @@ HWY_NOINLINE void multiply_ragged(const Value* values, const std::int32_t* lengt
 }
 
 template <class Value>
-void multiply_slices(const SlicedMatrix& matrix, const Value* all_values, const Product& scaled,
-                     Rows rows) {
-  const Product product = scaled;  // A private copy stays in registers across the stores.
-  const std::int32_t* all_indices = matrix.indices.data();
-  const Slice* next = matrix.slices.data() + rows.begin / slice_rows;
-  for (Index row = rows.begin; row < rows.end; row += slice_rows) {
-    const Slice slice = *next++;
-    const Value* values = all_values + std::size_t{slice.values} * slice_rows;
-    const std::int32_t* indices = all_indices + slice.indices;
-    const double* in = product.in + slice.base;
-    if (HWY_UNLIKELY(slice.kind == SliceKind::ragged)) {
-      multiply_ragged(values, indices, scaled, {row, std::min(row + slice_rows, rows.end)});
-      continue;
-    }
-    for (Index lane = 0; lane < slice_rows; lane += lanes) {
-      Vector sum;
-      if (slice.kind == SliceKind::banded) {
-        sum = sum_columns(values + lane, slice.width,
-                          [=](std::ptrdiff_t k) HWY_ATTR { return load(in + lane + indices[k]); });
-      } else if (slice.kind == SliceKind::short_gather) {
-        const auto* offsets = reinterpret_cast<const std::uint16_t*>(indices);
-        sum = sum_gathered(values + lane, slice.width, in, offsets + lane);
-      } else {
-        sum = sum_gathered(values + lane, slice.width, in, indices + lane);
+HWY_NOINLINE void multiply_slices(const SlicedMatrix& matrix, const Value* all_values, const Product& product, Rows rows) {
+  const std::ptrdiff_t* places = matrix.symmetric.places.data();
+  const auto values_of = [=](const Slice& slice) { return all_values + std::size_t{slice.values} * slice_rows; };
+  for (std::ptrdiff_t row = rows.begin; row < rows.end; row += slice_rows) {
+    const Slice* slice = matrix.slices.data() + row / slice_rows;
+    const std::int32_t* indices = matrix.indices.data() + slice->indices;
+    if (slice->kind == SliceKind::banded_group) {
+      multiply_group(product, row, indices, slice->width, [=](std::ptrdiff_t g, std::ptrdiff_t k) { return values_of(slice[g]) + k * slice_rows; });
+      row += std::ptrdiff_t{group_slices - 1} * slice_rows;
+    } else if (slice->kind == SliceKind::symmetric_group) {
+      multiply_group(product, row, indices, slice->width, [=](std::ptrdiff_t g, std::ptrdiff_t k) { return all_values + places[k] + row + g * slice_rows; });
+      row += std::ptrdiff_t{group_slices - 1} * slice_rows;
+    } else if (slice->kind == SliceKind::ragged) {
+      const auto first = static_cast<Index>(row);
+      multiply_ragged(values_of(*slice), indices, product, {first, std::min(first + slice_rows, rows.end)});
+    } else {
+      for (Index lane = 0; lane < slice_rows; lane += lanes) {
+        Vector sums[] = {sum_slice(*slice, values_of(*slice), indices, product.in + slice->base, lane)};
+        finish_rows(product, row + lane, sums);
       }
-      finish_rows(product, row + lane, sum);
     }
   }
 }
@@ -123,7 +163,8 @@ void multiply_rows(const SlicedMatrix& matrix, const Product& product, Rows rows
 
 void combine_rows(Product product, Rows rows) {
   for (Index row = rows.begin; row < rows.end; row += lanes) {
-    finish_rows(product, row, load(product.in + row));
+    Vector sums[] = {load(product.in + row)};
+    finish_rows(product, row, sums);
   }
 }
 

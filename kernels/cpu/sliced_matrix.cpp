@@ -10,7 +10,8 @@ namespace {
 
 constexpr Index widest_slice = 1024;
 /// A slice is padded to at most this many times its entries.
-constexpr Index most_padding = 3;
+constexpr Index most_padding = 4;
+constexpr Index entries_in_cache = 200000;
 
 /// Appends blocks to an array, unless it has recently stored an equal one.
 template <class T>
@@ -22,6 +23,8 @@ class SharedBlocks {
   }
 
   T* draft() { return store_.data() + used_; }
+  /// Keeps the first `count` items of the draft, for no block to share.
+  void keep(std::size_t count) { used_ += count; }
 
   /// Keeps the first `count` items of the draft, and returns where they are.
   std::size_t commit(std::size_t count) {
@@ -71,6 +74,27 @@ class Slicer {
         values_(values, capacity(matrix), sliced.slices.size()),
         indices_(sliced.indices, capacity(matrix), sliced.slices.size()) {}
 
+  /// Stores the matrix as symmetric bands if it can. Returns the rows for which no band leaves the
+  /// vector, in whole groups; the others still need slices of their own.
+  Rows pack_symmetric(SlicedMatrix& sliced) {
+    SymmetricBands layout = propose_bands(matrix_);
+    if (layout.bands.empty() || !store_bands(matrix_, layout, unscale_, values_.draft())) return {};
+    values_.keep(layout.value_count);
+    const Index width = length(layout.bands);
+    std::copy_n(layout.bands.data(), width, indices_.draft());
+    Slice slice = commit(SliceKind::symmetric_group, width, 0, 0, width);
+
+    constexpr Index group_rows = group_slices * slice_rows;
+    const Index reach = layout.bands.back();
+    const Rows rows{(reach + group_rows - 1) / group_rows * group_rows, (matrix_.rows - reach) / group_rows * group_rows};
+    for (Index row = rows.begin; row < rows.end; row += slice_rows) {
+      slice.base = static_cast<std::int32_t>(row);
+      sliced.slices[row / slice_rows] = slice;
+    }
+    sliced.symmetric = std::move(layout);
+    return rows;
+  }
+
   Slice pack(Index first_row) {
     first_row_ = first_row;
     start_ = matrix_.start + first_row;
@@ -85,9 +109,12 @@ class Slicer {
     if (longest > 0 && entries == longest * slice_rows && rows_are_shifts(longest)) {
       return full_bands(longest);
     }
-    // A band is read several times faster than a gather, so it is worth some extra zeros.
-    if (find_bands(std::min(longest + 3 * longest / 4, room))) return padded_bands();
-    return gathered(longest);
+    // A band or a shared column is read many times faster than a gather, so it is worth extra
+    // zeros, and more of them while the matrix stays in cache.
+    const Index most = std::min(matrix_.entries() < entries_in_cache ? 3 * longest : 7 * longest / 4, room);
+    if (find_lines<1>(most)) return padded_lines<1>(SliceKind::banded);
+    if (find_lines<0>(most)) return padded_lines<0>(SliceKind::shared_columns);
+    return longest * slice_rows > 2 * entries ? ragged(rows) : gathered(longest);
   }
 
   void finish() {
@@ -97,7 +124,7 @@ class Slicer {
 
  private:
   static std::size_t capacity(const CsrView& matrix) {
-    return std::size_t{most_padding} * matrix.entries() + 2 * (matrix.rows + slice_rows);
+    return std::size_t{most_padding + 2} * matrix.entries() + 2 * (matrix.rows + slice_rows);
   }
 
   Value stored(Index entry) const { return static_cast<Value>(matrix_.value[entry] * unscale_); }
@@ -132,36 +159,40 @@ class Slicer {
     return commit(SliceKind::banded, width, first_row_, width * slice_rows, width);
   }
 
-  /// Collects the diagonals that the slice touches, each by its column in the first row.
-  bool find_bands(Index most) {
-    band_count_ = 0;
+  /// Collects the diagonals (slope 1) or the columns (slope 0) that the slice touches, each by its
+  /// column in the first row.
+  template <Index Slope>
+  bool find_lines(Index most) {
+    line_count_ = 0;
     for (Index r = 0; r < slice_rows; ++r) {
       Index place = 0;
       for (Index k = start_[r]; k < start_[r + 1]; ++k, ++place) {
-        const Index band = matrix_.column[k] - r;
-        while (place < band_count_ && bands_[place] < band) ++place;
-        if (place < band_count_ && bands_[place] == band) continue;
-        if (band_count_ == most || band < 0 || band + slice_rows > matrix_.columns) return false;
-        for (Index b = band_count_++; b > place; --b) bands_[b] = bands_[b - 1];
-        bands_[place] = band;
+        const Index line = matrix_.column[k] - Slope * r;
+        while (place < line_count_ && lines_[place] < line) ++place;
+        if (place < line_count_ && lines_[place] == line) continue;
+        if (line_count_ == most || line < 0 || line + Slope * (slice_rows - 1) >= matrix_.columns) return false;
+        for (Index b = line_count_++; b > place; --b) lines_[b] = lines_[b - 1];
+        lines_[place] = line;
       }
     }
     return true;
   }
 
-  Slice padded_bands() {
+  template <Index Slope>
+  Slice padded_lines(SliceKind kind) {
     Value* values = values_.draft();
-    std::fill_n(values, band_count_ * slice_rows, Value{0});
+    std::fill_n(values, line_count_ * slice_rows, Value{0});
     for (Index r = 0; r < slice_rows; ++r) {
       Index place = 0;
       for (Index k = start_[r]; k < start_[r + 1]; ++k) {
-        while (bands_[place] != matrix_.column[k] - r) ++place;
+        while (lines_[place] != matrix_.column[k] - Slope * r) ++place;
         values[place * slice_rows + r] = stored(k);
       }
     }
-    std::transform(bands_.begin(), bands_.begin() + band_count_, indices_.draft(),
-                   [&](Index band) { return static_cast<std::int32_t>(band - first_row_); });
-    return commit(SliceKind::banded, band_count_, first_row_, band_count_ * slice_rows, band_count_);
+    const Index base = Slope * first_row_;
+    std::transform(lines_.begin(), lines_.begin() + line_count_, indices_.draft(),
+                   [&](Index line) { return static_cast<std::int32_t>(line - base); });
+    return commit(kind, line_count_, base, line_count_ * slice_rows, line_count_);
   }
 
   Slice gathered(Index width) {
@@ -219,17 +250,28 @@ class Slicer {
   SharedBlocks<std::int32_t> indices_;
   Index first_row_ = 0;
   const Index* start_ = nullptr;
-  std::array<Index, widest_slice> bands_{};
-  Index band_count_ = 0;
+  std::array<Index, widest_slice> lines_{};
+  Index line_count_ = 0;
 };
+
+void mark_groups(HostArray<Slice>& slices) {
+  for (std::size_t first = 0; first + group_slices <= slices.size(); first += group_slices) {
+    const auto matches = [&lead = slices[first]](const Slice& slice) {
+      return slice.kind == SliceKind::banded && slice.indices == lead.indices && slice.width == lead.width;
+    };
+    if (std::all_of(&slices[first], &slices[first] + group_slices, matches)) slices[first].kind = SliceKind::banded_group;
+  }
+}
 
 template <class Value>
 void fill_slices(const CsrView& matrix, SlicedMatrix& sliced, HostArray<Value>& values) {
   Slicer<Value> slicer(matrix, sliced, values);
-  for (std::size_t k = 0; k < sliced.slices.size(); ++k) {
-    sliced.slices[k] = slicer.pack(static_cast<Index>(k) * slice_rows);
+  const Rows done = slicer.pack_symmetric(sliced);
+  for (Index row = 0; row < matrix.rows; row += slice_rows) {
+    if (row < done.begin || row >= done.end) sliced.slices[row / slice_rows] = slicer.pack(row);
   }
   slicer.finish();
+  mark_groups(sliced.slices);
 }
 
 }  // namespace

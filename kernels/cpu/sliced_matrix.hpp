@@ -7,13 +7,18 @@
 #include <cstdint>
 
 #include "kernels/backend.hpp"
+#include "kernels/cpu/symmetric_bands.hpp"
 
 namespace sstepcg {
 
 constexpr Index slice_rows = 8;
+constexpr int group_slices = 4;
 
 enum class SliceKind : std::uint16_t {
   banded,        ///< One index a slice column: the 8 rows read consecutive entries of the vector.
+  banded_group,  ///< Banded, and the first of a group of slices with the same bands.
+  symmetric_group,  ///< The same, with its entries in the matrix's SymmetricBands.
+  shared_columns,  ///< One index a slice column: the 8 rows read the same entry.
   short_gather,  ///< Eight 16-bit indices a slice column.
   long_gather,   ///< Eight 32-bit indices a slice column.
   ragged,        ///< Eight row lengths, then the rows one by one: padding would cost too much.
@@ -25,13 +30,16 @@ struct Slice {
   std::int32_t base;      ///< The column that the indices count from.
   std::uint16_t width;
   SliceKind kind;
+
+  bool is_banded() const { return kind <= SliceKind::symmetric_group; }
 };
 
 struct SlicedMatrix {
   Index rows = 0;
   HostArray<Slice> slices;
   HostArray<std::int32_t> indices;
-  /// One of the two is empty.
+  SymmetricBands symmetric;
+  /// One of the two is empty. The symmetric bands come first.
   HostArray<double> values;
   HostArray<float> single_values;
   /// The power of two that the stored values must be multiplied by.

@@ -22,7 +22,12 @@ void visit_columns(const SlicedMatrix& matrix, const Slice& slice, Visit visit) 
   const std::int32_t* indices = matrix.indices.data() + slice.indices;
   const Index count = slice.width * slice_rows;
   switch (slice.kind) {
+    case SliceKind::shared_columns:
+      for (int k = 0; k < slice.width; ++k) visit(indices[k], indices[k]);
+      break;
     case SliceKind::banded:
+    case SliceKind::banded_group:
+    case SliceKind::symmetric_group:
       for (int k = 0; k < slice.width; ++k) {
         visit(slice.base + indices[k], slice.base + indices[k] + slice_rows - 1);
       }
@@ -54,7 +59,7 @@ Index common_bandwidth(const SlicedMatrix& matrix) {
   std::vector<Index> widths;
   for (std::size_t k = 0; k < samples; ++k) {
     const Slice& slice = matrix.slices[(k * 2654435761U) % matrix.slices.size()];
-    const bool banded = slice.kind == SliceKind::banded && slice.width > 0;
+    const bool banded = slice.is_banded() && slice.width > 0;
     widths.push_back(banded ? matrix.indices[slice.indices + slice.width - 1] : 0);
   }
   std::sort(widths.begin(), widths.end());
@@ -63,7 +68,7 @@ Index common_bandwidth(const SlicedMatrix& matrix) {
 
   // The outermost bands of a box stencil are a cluster around the plane's size: take its middle.
   for (const Slice& slice : matrix.slices) {
-    if (slice.kind != SliceKind::banded || slice.width == 0) continue;
+    if (!slice.is_banded() || slice.width == 0) continue;
     const std::int32_t* bands = matrix.indices.data() + slice.indices;
     if (bands[slice.width - 1] != median || bands[0] != -median) continue;
     return (*std::upper_bound(bands, bands + slice.width, median / 2) + median) / 2;

@@ -38,7 +38,7 @@ class ReferenceBackend : public Backend {
   void dots(const Dots& dots, Rows rows) override;
   void collect_sums(Scalar* host, int count) override;
 
- private:
+ protected:
   std::vector<Scalar> sums_;
 };
 
