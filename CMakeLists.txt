@@ -57,7 +57,18 @@ add_library(sstepcg_core OBJECT
   ksp_sstepcg/sstep_cg.cpp
   ksp_sstepcg/stopping.cpp
   ksp_sstepcg/system.cpp
-  #AMG
+  pc_amgjacobi/aggregate_graph.cpp
+  pc_amgjacobi/candidates.cpp
+  pc_amgjacobi/coarsest.cpp
+  pc_amgjacobi/cycle.cpp
+  pc_amgjacobi/diagonal.cpp
+  pc_amgjacobi/gather.cpp
+  pc_amgjacobi/hierarchy.cpp
+  pc_amgjacobi/matching.cpp
+  pc_amgjacobi/multigrid.cpp
+  pc_amgjacobi/pc_amgjacobi.cpp
+  pc_amgjacobi/plain_transfer.cpp
+  pc_amgjacobi/smoothed_transfer.cpp
   plugin/host_check.cpp
   plugin/register.cpp)
 set_target_properties(sstepcg_core PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)

@@ -1,6 +1,8 @@
 // Sparse matrices in host memory, by compressed rows.
 #pragma once
 
+#include <algorithm>
+
 #include "kernels/host_array.hpp"
 #include "kernels/types.hpp"
 
@@ -38,6 +40,15 @@ struct SparseRows {
   HostArray<Index> row;
   Csr entries;
 };
+
+inline void sort_unique(std::vector<Index>& indices) {
+  std::sort(indices.begin(), indices.end());
+  indices.erase(std::unique(indices.begin(), indices.end()), indices.end());
+}
+
+inline Index place_in(const std::vector<Index>& sorted, Index index) {
+  return static_cast<Index>(std::lower_bound(sorted.begin(), sorted.end(), index) - sorted.begin());
+}
 
 Csr copy_of(const CsrView& matrix);
 Csr adjoint(const CsrView& matrix);

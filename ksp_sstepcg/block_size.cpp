@@ -5,11 +5,14 @@
 namespace sstepcg {
 namespace {
 
-/// A solve this short, as under multigrid, spends its time in the preconditioner.
-constexpr int short_solve_size = 4;
-constexpr Real short_solve_steps = 24;
-/// Where a block's fixed work and its s² work balance when reductions are free.
+/// Best when reductions are free and the basis is as much traffic as the matrix.
+constexpr int small_size = 4;
+/// Spreads the block's one extra product over more steps.
 constexpr int usual_size = 8;
+/// A solve this short, as under multigrid, never fills a larger block.
+constexpr Real short_solve_steps = 24;
+/// A residual this far from orthogonal to the last directions delays convergence.
+constexpr Real harmful_loss = 1e-5;
 constexpr int sound_blocks_before_growing = 3;
 
 }  // namespace
@@ -20,10 +23,11 @@ int BlockSize::automatic_limit(Real rows_per_rank) {
 }
 
 BlockSize::BlockSize(int limit, bool automatic)
-    : limit_(limit), automatic_(automatic), full_(automatic ? short_solve_size : limit), reliable_(limit) {}
+    : limit_(limit), automatic_(automatic), full_(automatic ? small_size : limit), reliable_(limit) {}
 
-int BlockSize::next(Real steps_needed, Real rate) {
-  if (automatic_ && steps_needed > short_solve_steps && rate > 0.6) full_ = std::max(full_, usual_size);
+int BlockSize::next(Real steps_needed, Real rate, bool cheap_products) {
+  const bool long_solve = steps_needed > short_solve_steps && rate > 0.6;
+  if (automatic_ && long_solve && !cheap_products) full_ = std::min(std::max(full_, usual_size), limit_);
   // Cheap steps are better overshot, so that convergence shows inside the block.
   const Real wanted = std::ceil(rate > 0.7 && rate < 1 ? 1.25 * steps_needed + 1 : steps_needed);
   return static_cast<int>(std::min<Real>(std::min(full_, reliable_), wanted));
@@ -38,8 +42,12 @@ void BlockSize::observe(const BlockStep& block, const Timings& timings) {
   }
   // Doubling s halves the reductions, and adds about a fifth to the work.
   const bool waits_on_network = timings.reduction > 0.4 * timings.work;
-  if (automatic_ && waits_on_network && block.count() == full_ && full_ >= usual_size) {
-    full_ = std::min(2 * full_, limit_);
+  if (!automatic_) return;
+  if (waits_on_network) {
+    if (block.count() == full_) full_ = std::min(2 * full_, limit_);
+  } else if (block.lost_conjugacy() > harmful_loss) {
+    // Shorter blocks amplify rounding less.
+    full_ = limit_ = std::max(full_ / 2, 2);
   }
 }
 

@@ -15,7 +15,7 @@ class BlockSize {
 
   /// The size of a full block, and so the number of earlier directions worth keeping.
   int full() const { return full_; }
-  int next(Real steps_needed, Real rate);
+  int next(Real steps_needed, Real rate, bool cheap_products);
   void observe(const BlockStep& block, const Timings& timings);
 
  private:

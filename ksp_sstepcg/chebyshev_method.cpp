@@ -10,7 +10,7 @@ ChebyshevMethod::Recurrence ChebyshevMethod::recurrence(int j) const {
 }
 
 int ChebyshevMethod::choose_size(Real steps_needed) {
-  int size = std::min(size_.next(steps_needed, solve_.lanczos.rate()), bound_->safe_block_size());
+  int size = std::min(size_.next(steps_needed, solve_.lanczos.rate(), solve_.system.products_are_cheap()), bound_->safe_block_size());
   // zⱼ is conjugate to all but the last j + 1 directions, so those must still be stored.
   // A smooth residual makes the first basis nearly parallel. One step on its own roughens it.
   if (previous_.empty() && solve_.stop.steps_left() > size) size = 1;

@@ -8,7 +8,8 @@ namespace sstepcg {
 namespace {
 
 // Packing costs about as much as it saves in this many products.
-constexpr Real products_to_repay_packing = 24;
+constexpr Real products_to_repay_packing = 12;
+constexpr Index light_row_entries = 12;
 
 }  // namespace
 
@@ -39,9 +40,11 @@ void FastOperator::pack() {
   const bool allowed = multiplies_as_stored(matrix_);
   const SplitMatrix split = allowed ? SplitMatrix(matrix_) : SplitMatrix();
   const bool scattered = may_reorder_ && space_->kernels().on_host() && is_scattered(split.own());
-  std::array<Real, 2> anywhere = {allowed ? 0.0 : 1.0, scattered ? 1.0 : 0.0};
+  const bool heavy = split.entries() / light_row_entries > split.own().rows || !space_->kernels().on_host();
+  std::array<Real, 3> anywhere = {allowed ? 0.0 : 1.0, scattered ? 1.0 : 0.0, heavy ? 1.0 : 0.0};
   reduce_all(comm_of(matrix_), anywhere.data(), length(anywhere), MPI_MAX);
   refused_ = anywhere[0] > 0;
+  is_light_ = anywhere[2] == 0;
   if (refused_) return;
 
   if (anywhere[1] > 0) {

@@ -20,6 +20,8 @@ class FastOperator {
   void count_product() { ++products_; }
 
   PackedMatrix* packed() { return packed_ ? &*packed_ : nullptr; }
+  /// Whether a product costs little more than reading its vectors. The same on every rank.
+  bool is_light() const { return packed_ && is_light_; }
   /// The numbering that the packed copy works in, if it is not the user's.
   const Ordering* ordering() const { return ordering_ ? &*ordering_ : nullptr; }
 
@@ -30,6 +32,7 @@ class FastOperator {
   Mat matrix_ = nullptr;
   bool may_reorder_ = false;
   bool refused_ = false;
+  bool is_light_ = false;
   Version version_;
   PetscErrorCode (*multiply_)(Mat, Vec, Vec) = nullptr;
   PetscObjectState block_state_ = 0;

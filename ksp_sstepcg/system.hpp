@@ -41,6 +41,8 @@ class System {
   /// Collective. Lets the system prepare for about this many more products.
   void expect_products(Real count);
 
+  bool products_are_cheap() const { return fast_.is_light(); }
+
   bool preconditioner_is_identity() const { return is_pointwise_ && !diagonal_; }
   /// Whether B is diagonal, so that B⁻¹ is at hand.
   bool preconditioner_is_pointwise() const { return is_pointwise_; }

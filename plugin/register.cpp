@@ -1,5 +1,6 @@
 // The plugin's entry points.
 #include "ksp_sstepcg/krylov_solver.hpp"
+#include "pc_amgjacobi/pc_amgjacobi.hpp"
 #include "plugin/host_check.hpp"
 #include "plugin/sstepcg.h"
 
@@ -21,6 +22,7 @@ PetscErrorCode SStepCGRegisterAll(void) {
     sstepcg::require_matching_petsc();
     check(KSPRegister(KSPSSTEPCG, sstepcg::create_sstepcg));
     check(KSPRegister(KSPPFCG, sstepcg::create_pfcg));
+    check(PCRegister(PCAMGJACOBI, sstepcg::create_amgjacobi));
     sstepcg::register_events();
     check(PetscRegisterFinalize(forget_registration));
     registered = true;

@@ -4,7 +4,6 @@
 #include "kernels/cpu/wavefront.hpp"
 
 #include <algorithm>
-#include <cstdlib>
 #include <cstring>
 
 namespace sstepcg {
@@ -113,8 +112,8 @@ bool Wavefront::find_neighbours(const SlicedMatrix& matrix) {
 // A grid's planes can overflow the cache, so they are cut into strips, and each strip is followed
 // through all planes before the next.
 void Wavefront::start_times(const SlicedMatrix& matrix) {
-  const Index strip_rows = getenv("STRIP") ? atoi(getenv("STRIP")) : 4096;
-  const Index group_rows = getenv("GROUP") ? atoi(getenv("GROUP")) : 1024;
+  constexpr Index strip_rows = 3000;
+  constexpr Index group_rows = 2048;
   const Index plane = common_bandwidth(matrix);
   const Time strips = plane / strip_rows;
   time_.resize(chunks_);

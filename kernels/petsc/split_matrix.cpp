@@ -82,9 +82,9 @@ SplitMatrix::SplitMatrix(PetscLayout rows, PetscLayout columns, Csr own, Csr gho
   ghost_ = ghost_storage_.view();
 }
 
-OwnedMat SplitMatrix::to_petsc(PetscLayout columns) const {
-  if (!columns) columns = column_layout();
+Csr SplitMatrix::global_rows() const {
   Csr global;
+  global.columns = column_layout()->N;
   for (Index row = 0; row < own_.rows; ++row) {
     for (Index k = own_.start[row]; k < own_.start[row + 1]; ++k) {
       global.append(column_layout()->rstart + own_.column[k], own_.value[k]);
@@ -97,7 +97,13 @@ OwnedMat SplitMatrix::to_petsc(PetscLayout columns) const {
     global.end_row();
   }
   sort_rows(global);
+  return global;
+}
 
+OwnedMat SplitMatrix::to_petsc() const {
+  if (source_ && has_type(source_, {MATSEQAIJ, MATMPIAIJ})) return share(source_);
+  const Csr global = global_rows();
+  PetscLayout columns = column_layout();
   OwnedMat matrix;
   check(MatCreate(comm(), matrix.out()));
   check(MatSetSizes(matrix, own_.rows, columns->n, row_layout()->N, columns->N));
@@ -105,6 +111,30 @@ OwnedMat SplitMatrix::to_petsc(PetscLayout columns) const {
   const auto fill = size_of(comm()) > 1 ? MatMPIAIJSetPreallocationCSR : MatSeqAIJSetPreallocationCSR;
   check(fill(matrix, global.start.data(), global.column.data(), global.value.data()));
   return matrix;
+}
+
+SplitMatrix split_columns(PetscLayout rows, PetscLayout columns, const CsrView& global) {
+  const auto is_own = [&](Index column) { return column >= columns->rstart && column < columns->rend; };
+  std::vector<Index> ghosts;
+  std::remove_copy_if(global.column, global.column + global.entries(), std::back_inserter(ghosts), is_own);
+  sort_unique(ghosts);
+
+  Csr own;
+  Csr ghost;
+  own.columns = columns->n;
+  ghost.columns = length(ghosts);
+  for (Index row = 0; row < global.rows; ++row) {
+    for (Index k = global.start[row]; k < global.start[row + 1]; ++k) {
+      if (is_own(global.column[k])) {
+        own.append(global.column[k] - columns->rstart, global.value[k]);
+      } else {
+        ghost.append(place_in(ghosts, global.column[k]), global.value[k]);
+      }
+    }
+    own.end_row();
+    ghost.end_row();
+  }
+  return {rows, columns, std::move(own), std::move(ghost), std::move(ghosts)};
 }
 
 bool is_aij(Mat matrix) { return derives_from(matrix, MATSEQAIJ) || derives_from(matrix, MATMPIAIJ); }

@@ -29,8 +29,10 @@ class SplitMatrix {
   const std::vector<Index>& ghost_columns() const { return ghost_columns_; }
   Index entries() const { return own_.entries() + ghost_.entries(); }
 
-  /// An AIJ matrix with these entries. `columns` may share the columns out differently.
-  OwnedMat to_petsc(PetscLayout columns = nullptr) const;
+  /// The rank's rows with global column numbers, ascending.
+  Csr global_rows() const;
+  /// A host AIJ matrix with these entries: the one that is viewed, if it is such.
+  OwnedMat to_petsc() const;
 
  private:
   OwnedLayout row_layout_;
@@ -43,6 +45,9 @@ class SplitMatrix {
   Csr own_storage_;
   Csr ghost_storage_;
 };
+
+/// The inverse of global_rows().
+SplitMatrix split_columns(PetscLayout rows, PetscLayout columns, const CsrView& global);
 
 bool is_aij(Mat matrix);
 

@@ -1,0 +1,19 @@
+// Compatible weighted matching, inside one rank.
+#pragma once
+
+#include "pc_amgjacobi/aggregate_graph.hpp"
+#include "pc_amgjacobi/settings.hpp"
+
+namespace sstepcg {
+
+/// The paper's: the Suitor algorithm, ties going to the larger index. It ignores an edge that is
+/// under `threshold` times the strongest at both of its ends.
+AggregateGraph::Groups match_by_suitor(AggregateGraph& graph, Real threshold);
+
+/// Each vertex in turn takes its strongest free neighbour, among those within `threshold` of its
+/// strongest. If none is free, it joins the strongest's group.
+AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold);
+
+Aggregates aggregate(AggregateGraph graph, const AmgSettings& settings, Index passes);
+
+}  // namespace sstepcg

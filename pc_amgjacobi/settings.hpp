@@ -1,0 +1,34 @@
+// The two configurations of the multigrid.
+#pragma once
+
+#include <cmath>
+
+#include "kernels/types.hpp"
+#include "plugin/sstepcg.h"
+
+namespace sstepcg {
+
+struct AmgSettings {
+  PCAMGJacobiPreset preset = PC_AMGJACOBI_DEFAULT;
+  PCAMGJacobiCycle cycle = PC_AMGJACOBI_CYCLE_AMLI;
+  Index sweeps = 2;
+  Index passes = 3;
+  Real threshold = 0.25;
+  /// PETSC_DECIDE is the paper's 40·∛n.
+  Index coarsest_size = 200;
+  Index max_levels = 30;
+
+  static AmgSettings of(PCAMGJacobiPreset preset) {
+    if (preset == PC_AMGJACOBI_DEFAULT) return {};
+    return {preset, PC_AMGJACOBI_CYCLE_V, 4, 3, 0, PETSC_DECIDE};
+  }
+
+  /// Suitor matching, normalised prolongators, l1-Jacobi throughout and double precision.
+  bool follows_paper() const { return preset == PC_AMGJACOBI_BOOTCMATCH; }
+
+  Real coarsest_rows(Index finest_rows) const {
+    return coarsest_size == PETSC_DECIDE ? 40 * std::cbrt(finest_rows) : static_cast<Real>(coarsest_size);
+  }
+};
+
+}  // namespace sstepcg
