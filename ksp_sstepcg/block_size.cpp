@@ -9,8 +9,9 @@ namespace {
 constexpr int small_size = 4;
 /// Spreads the block's one extra product over more steps.
 constexpr int usual_size = 8;
-/// A solve this short, as under multigrid, never fills a larger block.
-constexpr Real short_solve_steps = 24;
+/// A solve this short, as under multigrid, cannot repay even the first touch of a larger basis.
+constexpr int short_solve_size = 2;
+constexpr Real short_solve_steps = 32;
 /// A residual this far from orthogonal to the last directions delays convergence.
 constexpr Real harmful_loss = 1e-5;
 constexpr int sound_blocks_before_growing = 3;
@@ -23,17 +24,19 @@ int BlockSize::automatic_limit(Real rows_per_rank) {
 }
 
 BlockSize::BlockSize(int limit, bool automatic)
-    : limit_(limit), automatic_(automatic), full_(automatic ? small_size : limit), reliable_(limit) {}
+    : limit_(limit), automatic_(automatic), full_(automatic ? short_solve_size : limit), reliable_(limit) {}
 
 int BlockSize::next(Real steps_needed, Real rate, bool cheap_products) {
-  const bool long_solve = steps_needed > short_solve_steps && rate > 0.6;
-  if (automatic_ && long_solve && !cheap_products) full_ = std::min(std::max(full_, usual_size), limit_);
+  if (automatic_ && steps_needed > short_solve_steps && rate > 0.7 && steps_taken_ >= 3) {
+    full_ = std::clamp(cheap_products ? small_size : usual_size, std::min(full_, limit_), limit_);
+  }
   // Cheap steps are better overshot, so that convergence shows inside the block.
   const Real wanted = std::ceil(rate > 0.7 && rate < 1 ? 1.25 * steps_needed + 1 : steps_needed);
   return static_cast<int>(std::min<Real>(std::min(full_, reliable_), wanted));
 }
 
 void BlockSize::observe(const BlockStep& block, const Timings& timings) {
+  steps_taken_ += block.count();
   if (block.degenerate) {
     reliable_ = std::max(block.count(), 2);
     sound_blocks_ = 0;

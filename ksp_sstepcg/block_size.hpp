@@ -25,6 +25,7 @@ class BlockSize {
   /// What the basis has lately been able to deliver.
   int reliable_;
   int sound_blocks_ = 0;
+  Index steps_taken_ = 0;
 };
 
 }  // namespace sstepcg

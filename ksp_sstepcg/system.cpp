@@ -3,14 +3,8 @@
 namespace sstepcg {
 namespace {
 
-/// The diagonal of B, and a vector for MatMult to write to.
+/// The diagonal of B, and a vector to multiply or renumber into.
 constexpr int own_columns = 2;
-
-Index local_rows(Vec vector) {
-  PetscInt rows = 0;
-  check(VecGetLocalSize(vector, &rows));
-  return rows;
-}
 
 }  // namespace
 
@@ -25,16 +19,16 @@ bool has_pointwise_preconditioner(KSP ksp) {
 System::System(KSP ksp, SStepCGKernels kernels)
     : ksp_(ksp),
       kernels_(kernels),
-      rows_(local_rows(ksp->vec_sol)),
+      rows_(local_size(ksp->vec_sol)),
       space_(make_space_for(ksp->vec_sol, kernels == SSTEPCG_KERNELS_CUBLAS ? DenseKernels::cublas : DenseKernels::own)),
+      input_(space_->make_wrapper(ksp->vec_sol)),
+      output_(space_->make_wrapper(ksp->vec_sol)),
       fast_(*space_),
       queue_(*space_, rows_, kernels == SSTEPCG_KERNELS_FUSED) {
-  check(VecDuplicate(ksp->vec_sol, input_.out()));
-  check(VecDuplicate(ksp->vec_sol, output_.out()));
 }
 
 bool System::serves(Vec solution, SStepCGKernels kernels) const {
-  return kernels == kernels_ && local_rows(solution) == rows_ &&
+  return kernels == kernels_ && local_size(solution) == rows_ &&
          has_type(solution, {object(input_)->type_name}) &&
          is_on_device(solution) != space_->kernels().on_host();
 }
@@ -71,9 +65,11 @@ void System::find_pointwise_preconditioner() {
   diagonal_ = nullptr;
   if (!is_pointwise_ || has_type(ksp_->pc, {PCNONE})) return;
   diagonal_ = pool_.take();
-  check(VecSet(input_, 1));
-  check(PCApply(ksp_->pc, input_, output_));
-  load(output_, diagonal_);
+  Scalar* ones = pool_.take();
+  fill(ones, 1);
+  through_petsc(ones, diagonal_, [&] { return PCApply(ksp_->pc, input_, output_); });
+  pool_.release(ones);
+  renumber(diagonal_);
 }
 
 std::string System::description() {
@@ -94,8 +90,7 @@ const Scalar* System::stage(const std::vector<Scalar>& coefficients) {
   return staged_.get();
 }
 
-template <class Apply>
-void System::through_petsc(const Scalar* in, Scalar* out, Apply apply) {
+void System::through_petsc(const Scalar* in, Scalar* out, const std::function<PetscErrorCode()>& apply) {
   queue_.flush();
   with_column(*space_, input_, Access::read, in, [&] {
     with_column(*space_, output_, Access::write, out, [&] { check(apply()); });
@@ -121,13 +116,14 @@ void System::expect_products(Real count) {
   if (!fast_.worth_packing(count)) return;
   queue_.flush();
   fast_.pack();
+  for (Scalar* column : pool_.taken()) renumber(column);
+}
+
+void System::renumber(Scalar* column) {
   if (!fast_.ordering()) return;
-  const Columns live = pool_.taken();
   Scalar* moved = pool_.take();
-  for (Scalar* column : live) {
-    fast_.ordering()->to_new(column, moved);
-    std::copy_n(moved, rows_, column);
-  }
+  fast_.ordering()->to_new(column, moved);
+  std::copy_n(moved, rows_, column);
   pool_.release(moved);
 }
 
@@ -179,9 +175,12 @@ void System::add_to(Vec vector, const Scalar* column) {
 }
 
 void System::true_residual(Scalar* column) {
-  check(KSP_MatMult(ksp_, matrix_, ksp_->vec_sol, output_));
-  check(VecAYPX(output_, -1, ksp_->vec_rhs));
-  load(output_, column);
+  queue_.flush();
+  with_column(*space_, output_, Access::write, column, [&] {
+    check(KSP_MatMult(ksp_, matrix_, ksp_->vec_sol, output_));
+    check(VecAYPX(output_, -1, ksp_->vec_rhs));
+  });
+  renumber(column);
 }
 
 }  // namespace sstepcg

@@ -62,8 +62,9 @@ class System {
   void true_residual(Scalar* column);
 
  private:
-  template <class Apply>
-  void through_petsc(const Scalar* in, Scalar* out, Apply apply);
+  void through_petsc(const Scalar* in, Scalar* out, const std::function<PetscErrorCode()>& apply);
+  /// From the user's numbering to that of the packed matrix.
+  void renumber(Scalar* column);
   void find_pointwise_preconditioner();
 
   KSP ksp_;

@@ -17,29 +17,28 @@ void Aggregates::list_members(Index aggregate_count) {
   start.pop_back();
 }
 
-AggregateGraph::AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal)
-    : matrix_(matrix), smooth_(smooth), energy_(diagonal, diagonal + matrix.rows) {
-  for (Index row = 0; smooth && row < matrix.rows; ++row) energy_[row] *= std::norm(smooth[row]);
-}
+AggregateGraph::AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal, Real sign)
+    : matrix_(matrix), smooth_(smooth), diagonal_(diagonal), sign_(sign) {}
 
 AggregateGraph::Groups AggregateGraph::no_groups() const {
   Groups groups{HostArray<Index>(vertices(), no_aggregate), {}};
-  groups.energy.reserve(vertices());
+  groups.sizes.reserve(vertices());
   return groups;
 }
 
 void AggregateGraph::merge(Groups groups) {
-  energy_ = std::move(groups.energy);
+  sizes_ = std::move(groups.sizes);
+  const auto count = static_cast<Index>(sizes_.size());
   if (merged_) {
     for (Index& aggregate : aggregates_.of_row) {
       if (aggregate != no_aggregate) aggregate = groups.of_vertex[aggregate];
     }
   } else {
     aggregates_.of_row = std::move(groups.of_vertex);
-    couplings_ = RowAccumulator<Real>(vertices());
+    pulls_ = RowAccumulator<Real>(count, matrix_.entries());
   }
   merged_ = true;
-  aggregates_.list_members(vertices());
+  aggregates_.list_members(count);
 }
 
 }  // namespace sstepcg

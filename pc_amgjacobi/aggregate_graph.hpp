@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernels/csr.hpp"
+#include "pc_amgjacobi/row_accumulator.hpp"
 
 namespace sstepcg {
 
@@ -20,79 +21,47 @@ struct Aggregates {
   void list_members(Index aggregate_count);
 };
 
-/// Sums values by key, for one sparse row at a time.
-template <class Value>
-class RowAccumulator {
- public:
-  explicit RowAccumulator(Index keys) : sums_(keys + 1, Value{0}), seen_(keys + 1, 0), keys_(keys + 2) {}
-
-  /// The key may be no_aggregate. There is no branch here, because no predictor could learn it.
-  void add(Index key, Value value) {
-    keys_[count_] = key;
-    count_ += 1 - seen_[key + 1];
-    seen_[key + 1] = 1;
-    sums_[key + 1] += value;
-  }
-
-  /// Calls visit(key, sum) in the order of arrival, and starts the next row.
-  template <class Visit>
-  void drain(Visit visit) {
-    for (std::ptrdiff_t k = 0; k < count_; ++k) {
-      const Index key = keys_[k];
-      seen_[key + 1] = 0;
-      const Value sum = std::exchange(sums_[key + 1], Value{0});
-      if (key != no_aggregate) visit(key, sum);
-    }
-    count_ = 0;
-  }
-
- private:
-  HostArray<Value> sums_;
-  HostArray<std::int16_t> seen_;
-  HostArray<Index> keys_;
-  std::ptrdiff_t count_ = 0;
-};
-
 class AggregateGraph {
  public:
-  /// Starts with one vertex per row. `smooth` is the vector w to preserve, or null for ones.
-  /// A row with a `diagonal` of 0 stays out of every aggregate.
-  AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal);
+  /// Starts with one vertex per row. `smooth` is w, or null for ones. `diagonal` holds |aᵢᵢ|, or 0
+  /// to leave the row out, and `sign` is that of the matrix.
+  AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal, Real sign);
 
-  Index vertices() const { return static_cast<Index>(energy_.size()); }
-  bool is_active(Index vertex) const { return energy_[vertex] != 0; }
+  Index vertices() const { return merged_ ? aggregates_.count() : matrix_.rows; }
+  Real mean_row_length() const { return static_cast<Real>(matrix_.entries()) / std::max<Real>(matrix_.rows, 1); }
 
-  /// Calls visit(neighbour, strength, coupling) for each edge of positive strength. The strength is
-  /// the paper's weight less 1: −2·aᵢⱼ·wᵢ·wⱼ / (aᵢᵢ·wᵢ² + aⱼⱼ·wⱼ²), and the coupling is aᵢⱼ·wᵢ·wⱼ.
+  /// |aᵢᵢ|·|wᵢ|² for a row, and what the matching made of those for a group. 0 for a row that
+  /// stays out of every aggregate.
+  Real size(Index index) const {
+    if (merged_) return sizes_[index];
+    return smooth_ ? diagonal_[index] * std::norm(smooth_[index]) : diagonal_[index];
+  }
+
+  /// Calls visit(neighbour, pull), where pull is −aᵢⱼ·wᵢ·wⱼ summed over the two groups. The vertex
+  /// itself may be among the neighbours.
   template <class Visit>
-  void visit_edges(Index vertex, Visit visit) {
-    const auto offer = [&](Index other, Real coupling) {
-      // Rounded, so that the scale of the matrix cannot break a tie.
-      const auto strength = static_cast<float>(-2 * coupling / (energy_[vertex] + energy_[other]));
-      if (other != vertex && strength > 0 && is_active(other)) visit(other, strength, coupling);
-    };
-    if (!merged_) return visit_row(vertex, offer);
-    for (Index k = aggregates_.start[vertex]; k < aggregates_.start[vertex + 1]; ++k) {
-      visit_row(aggregates_.members[k], [&](Index column, Real coupling) {
-        couplings_.add(aggregates_.of_row[column], coupling);
-      });
+  void visit_edges(Index index, Visit visit) {
+    if (!merged_) return visit_row(index, visit);
+    const Index* of_row = aggregates_.of_row.data();
+    auto* term = pulls_.terms();
+    for (Index k = aggregates_.start[index], end = aggregates_.start[index + 1]; k < end; ++k) {
+      visit_row(aggregates_.members[k], [&](Index column, Real pull) { *term++ = {of_row[column], pull}; });
     }
-    couplings_.drain(offer);
+    pulls_.sum(term, visit);
   }
 
   /// The vertices that one pass of matching puts together.
   struct Groups {
     HostArray<Index> of_vertex;
-    /// wᴴAw over each group.
-    HostArray<Real> energy;
+    HostArray<Real> sizes;
 
-    Index open(Index vertex, const AggregateGraph& graph) {
-      energy.push_back(graph.energy_[vertex]);
-      return of_vertex[vertex] = static_cast<Index>(energy.size()) - 1;
+    Index open(Index index, Real size) {
+      sizes.push_back(size);
+      return of_vertex[index] = static_cast<Index>(sizes.size()) - 1;
     }
-    void join(Index vertex, Index group, Real coupling, const AggregateGraph& graph) {
-      of_vertex[vertex] = group;
-      energy[group] += graph.energy_[vertex] + 2 * coupling;
+    void join(Index group, Index index, Real added_size) {
+      of_vertex[index] = group;
+      sizes[group] += added_size;
     }
   };
   Groups no_groups() const;
@@ -104,20 +73,27 @@ class AggregateGraph {
  private:
   template <class Visit>
   void visit_row(Index row, Visit visit) const {
-    const Index end = matrix_.start[row + 1];
-    for (Index k = matrix_.start[row]; k < end; ++k) {
-      const Index column = matrix_.column[k];
-      const Scalar value = matrix_.value[k];
-      visit(column, std::real(smooth_ ? conjugate(smooth_[row]) * value * smooth_[column] : value));
+    const Index* column = matrix_.column;
+    const Scalar* value = matrix_.value;
+    const Real sign = -sign_;
+    const std::ptrdiff_t begin = matrix_.start[row];
+    const std::ptrdiff_t end = matrix_.start[row + 1];
+    if (smooth_) {
+      const Scalar left = sign * conjugate(smooth_[row]);
+      for (auto k = begin; k < end; ++k) visit(column[k], std::real(left * value[k] * smooth_[column[k]]));
+    } else {
+      for (auto k = begin; k < end; ++k) visit(column[k], sign * std::real(value[k]));
     }
   }
 
   CsrView matrix_;
   const Scalar* smooth_;
-  HostArray<Real> energy_;
+  const Real* diagonal_;
+  Real sign_;
+  HostArray<Real> sizes_;
   bool merged_ = false;
   Aggregates aggregates_;
-  RowAccumulator<Real> couplings_{0};
+  RowAccumulator<Real> pulls_{0, 0};
 };
 
 }  // namespace sstepcg

@@ -9,8 +9,8 @@ namespace {
 
 constexpr Index paper_coarsest_sweeps = 20;
 /// Two visits are weighted as the Chebyshev polynomial on this range of the coarse cycle's spectrum.
-const Real amli_low = getenv("LO") ? atof(getenv("LO")) : 0.3;
-const Real amli_high = getenv("HI") ? atof(getenv("HI")) : 1;
+constexpr Real amli_low = 0.3;
+constexpr Real amli_high = 1;
 /// Each level may cost this share of the work on the one before, or it is visited only once.
 constexpr Real work_decay = 0.75;
 
@@ -64,14 +64,14 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int level, bool visit_twice) 
   const auto& [matrix, halo, diagonal] = hierarchy.level(level);
   const bool is_coarsest = level + 1 == hierarchy.levels();
   stage.matrix.reset();
-  stage.exact.reset();
+  stage.is_visited_twice = visit_twice;
   stage.is_direct = is_coarsest && hierarchy.solves_coarsest_directly();
   if (stage.is_direct) {
     stage.matrix = pack(coarsest_inverse(matrix, diagonal), {});
     return;
   }
-  stage.matrix = pack(matrix, diagonal.precision, halo);
-  if (visit_twice) stage.exact = pack(matrix, {}, halo);
+  // Floats serve a smoother. The residual between two visits needs the smallest eigenvalues too.
+  stage.matrix = pack(matrix, visit_twice ? Precision{} : diagonal.precision, halo);
   stage.weights = smoother_weights(hierarchy.settings(), is_coarsest);
   space_->kernels().upload(stage.inverse_bound, diagonal.inverse_bound.data(), diagonal.inverse_bound.size());
   if (is_coarsest) return;
@@ -120,12 +120,12 @@ void Cycle::solve(int level, const Scalar* b, Scalar* result) {
 void Cycle::correct(int level) {
   Stage& stage = stages_[level];
   solve(level, stage.b, stage.x);
-  if (!stage.exact) return;
+  if (!stage.is_visited_twice) return;
   const Real middle = (amli_high + amli_low) / 2;
   const Real offset = (amli_high - amli_low) / std::sqrt(8.0);
   const Real first = 1 / (middle + offset);
   const Real second = 1 / (middle - offset);
-  stage.queue.multiply(*stage.exact, {stage.b, -first, stage.x, {1, stage.b}});
+  stage.queue.multiply(*stage.matrix, {stage.b, -first, stage.x, {1, stage.b}});
   solve(level, stage.b, stage.second_x);
   stage.queue.combine({stage.x, first, stage.x, {second, stage.second_x}});
   stage.queue.flush();

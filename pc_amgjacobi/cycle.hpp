@@ -16,7 +16,7 @@ class Cycle {
 
   MemorySpace& space() { return *space_; }
   /// How often each visit to the level before visits this one.
-  int visits(int level) const { return stages_[level].exact ? 2 : 1; }
+  int visits(int level) const { return stages_[level].is_visited_twice ? 2 : 1; }
   void apply(const Scalar* b, Scalar* x) { solve(0, b, x); }
 
  private:
@@ -32,11 +32,10 @@ class Cycle {
     Scalar* x = nullptr;
     Scalar* second_x = nullptr;
 
-    /// For the smoother, which needs no more than single precision; or the direct solve.
+    /// The level's matrix, or its inverse for the direct solve.
     std::optional<PackedMatrix> matrix;
     bool is_direct = false;
-    /// For the residual between two visits, where the smallest eigenvalues count.
-    std::optional<PackedMatrix> exact;
+    bool is_visited_twice = false;
     std::optional<PackedMatrix> restrictor;
     std::optional<PackedMatrix> prolongator;
     /// Of the sweeps x += weight · D⁻¹(b − Ax).

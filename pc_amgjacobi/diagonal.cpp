@@ -81,7 +81,7 @@ void finish(const SplitMatrix& matrix, const Halo& halo, bool follow_paper, Diag
     const Real entry = std::abs(rows.coupled[row]);
     const Real bound = std::real(rows.inverse_bound[row]);
     rows.inverse_bound[row] = entry == 0 ? 0 : rows.sign / bound;
-    if (bound - entry <= (follow_paper ? 0 : dominance * entry)) rows.coupled[row] = 0;
+    rows.coupled[row] = bound - entry > (follow_paper ? 0 : dominance * entry) ? entry : 0;
     coupled_rows += rows.coupled[row] != 0 ? 1 : 0;
   }
   rows.coupled_rows = reduce_all(matrix.comm(), static_cast<Real>(coupled_rows), MPI_SUM);

@@ -7,7 +7,7 @@
 namespace sstepcg {
 
 struct Diagonal {
-  /// aᵢᵢ where the row takes part in coarsening, and 0 where the smoother alone deals with it.
+  /// |aᵢᵢ| where the row takes part in coarsening, and 0 where the smoother alone deals with it.
   HostArray<Real> coupled;
   /// The inverse of a diagonal D with the spectrum of D⁻¹A in [0, 1]; 0 for a null row.
   HostArray<Scalar> inverse_bound;

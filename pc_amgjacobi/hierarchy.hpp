@@ -24,6 +24,9 @@ class Hierarchy {
   bool refresh(Mat aij);
 
   const AmgSettings& settings() const { return settings_; }
+  /// Frees the levels. The aggregates and the summary stay.
+  void release_levels() { levels_.clear(); }
+
   int levels() const { return length(levels_); }
   /// Level 0 views the caller's matrix, and is valid until that changes.
   const Level& level(int index) const { return levels_[index]; }

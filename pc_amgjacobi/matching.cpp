@@ -1,5 +1,7 @@
 #include "pc_amgjacobi/matching.hpp"
 
+#include <cstring>
+
 #include "kernels/petsc/events.hpp"
 
 namespace sstepcg {
@@ -10,22 +12,60 @@ constexpr Index nobody = -1;
 struct Edge {
   Index vertex = nobody;
   float strength = 0;
-  Real coupling = 0;
+  Real pull = 0;
 
   bool beats(const Edge& other) const {
     return strength > other.strength || (strength == other.strength && vertex > other.vertex);
   }
 };
 
+/// The strength is the paper's weight less 1: −2·aᵢⱼ·wᵢ·wⱼ / (aᵢᵢ·wᵢ² + aⱼⱼ·wⱼ²). It is rounded, so
+/// that the scale of the matrix cannot break a tie.
+template <class Visit>
+void visit_strong_edges(AggregateGraph& graph, Index index, Visit visit) {
+  const Real here = graph.size(index);
+  if (here == 0) return;
+  graph.visit_edges(index, [&](Index other, Real pull) {
+    const Real there = graph.size(other);
+    if (other != index && pull > 0 && there != 0) visit(Edge{other, static_cast<float>(2 * pull / (here + there)), pull});
+  });
+}
+
 std::vector<float> weakest_admitted(AggregateGraph& graph, Real threshold) {
   std::vector<float> floor(graph.vertices(), 0);
-  for (Index vertex = 0; threshold > 0 && vertex < graph.vertices(); ++vertex) {
-    graph.visit_edges(vertex, [&](Index /*other*/, float strength, Real /*coupling*/) {
-      floor[vertex] = std::max(floor[vertex], static_cast<float>(threshold * strength));
+  for (Index index = 0; threshold > 0 && index < graph.vertices(); ++index) {
+    visit_strong_edges(graph, index, [&](const Edge& edge) {
+      floor[index] = std::max(floor[index], static_cast<float>(threshold * edge.strength));
     });
   }
   return floor;
 }
+
+/// An edge as one integer, so that the best of a row is found with no branch. Strengths within a
+/// tenth of each other tie, and the first edge wins: the aggregates of a grid then stay regular.
+class RankedEdge {
+ public:
+  RankedEdge() = default;
+  RankedEdge(Real strength, Index vertex) {
+    std::int64_t bits = 0;
+    std::memcpy(&bits, &strength, sizeof bits);
+    key_ = (bits | low_bits) - vertex;
+  }
+
+  void keep_better(RankedEdge other, bool eligible) { key_ = std::max(key_, other.key_ & -std::int64_t{eligible}); }
+  Index vertex() const { return static_cast<Index>(low_bits - (key_ & low_bits)); }
+  Real strength() const {
+    const std::int64_t bits = key_ & ~low_bits;
+    Real value = 0;
+    std::memcpy(&value, &bits, sizeof value);
+    return value;
+  }
+
+ private:
+  /// All of a double's fraction but its first three bits.
+  static constexpr std::int64_t low_bits = (std::int64_t{1} << 49) - 1;
+  std::int64_t key_ = 0;
+};
 
 }  // namespace
 
@@ -34,49 +74,66 @@ AggregateGraph::Groups match_by_suitor(AggregateGraph& graph, Real threshold) {
   std::vector<Edge> suitor(graph.vertices());
   // From the top, where the ties are won, fewer suitors are displaced.
   for (Index first = graph.vertices() - 1; first >= 0; --first) {
-    for (Index vertex = first; vertex != nobody && graph.is_active(vertex);) {
+    for (Index index = first; index != nobody;) {
       Edge best;
-      graph.visit_edges(vertex, [&](Index other, float strength, Real coupling) {
-        if (strength < std::min(floor[vertex], floor[other])) return;
-        const Edge edge{other, strength, coupling};
-        if (edge.beats(best) && Edge{vertex, strength}.beats(suitor[other])) best = edge;
+      visit_strong_edges(graph, index, [&](const Edge& edge) {
+        if (edge.strength < std::min(floor[index], floor[edge.vertex])) return;
+        if (edge.beats(best) && Edge{index, edge.strength}.beats(suitor[edge.vertex])) best = edge;
       });
       if (best.vertex == nobody) break;
-      vertex = std::exchange(suitor[best.vertex], {vertex, best.strength, best.coupling}).vertex;
+      index = std::exchange(suitor[best.vertex], {index, best.strength, best.pull}).vertex;
     }
   }
 
   AggregateGraph::Groups groups = graph.no_groups();
-  for (Index vertex = 0; vertex < graph.vertices(); ++vertex) {
-    if (!graph.is_active(vertex) || groups.of_vertex[vertex] != no_aggregate) continue;
-    const Index group = groups.open(vertex, graph);
-    const Edge& mate = suitor[vertex];
-    if (mate.vertex != nobody && suitor[mate.vertex].vertex == vertex) groups.join(mate.vertex, group, mate.coupling, graph);
+  for (Index index = 0; index < graph.vertices(); ++index) {
+    if (graph.size(index) == 0 || groups.of_vertex[index] != no_aggregate) continue;
+    const Index group = groups.open(index, graph.size(index));
+    const Edge& mate = suitor[index];
+    if (mate.vertex == nobody || suitor[mate.vertex].vertex != index) continue;
+    // A pair's size is its diagonal entry in PᴴAP. A pair that floats free has none.
+    groups.join(group, mate.vertex, graph.size(mate.vertex) - 2 * mate.pull);
+    groups.sizes[group] = std::max(groups.sizes[group], 1e-16 * graph.size(index));
   }
   return groups;
 }
 
+// A group's size is the sum of its rows', which is its weight in the smoother's norm.
 AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
-  // A later neighbour must be clearly stronger to win. Near-ties then fall the same way across a
-  // grid, whose aggregates stay regular.
-  constexpr float clearly = 1.1F;
+  // The smoother cannot tell two heavy groups apart once a weak edge has merged them, however
+  // strong that edge is beside their others.
+  const Real heaviest = 12 * graph.mean_row_length();
+  // Keeps simple fractions away from the values at which strengths stop tying.
+  constexpr Real odd_factor = 1.0373;
+  constexpr Index left_out = -2;
+
   AggregateGraph::Groups groups = graph.no_groups();
-  for (Index vertex = 0; vertex < graph.vertices(); ++vertex) {
-    if (!graph.is_active(vertex) || groups.of_vertex[vertex] != no_aggregate) continue;
-    Edge free;
-    Edge taken;
-    graph.visit_edges(vertex, [&](Index other, float strength, Real coupling) {
-      Edge& best = groups.of_vertex[other] == no_aggregate ? free : taken;
-      if (strength > clearly * best.strength) best = {other, strength, coupling};
+  Index* group_of = groups.of_vertex.data();
+  for (Index index = 0; index < graph.vertices(); ++index) {
+    if (graph.size(index) == 0) group_of[index] = left_out;
+  }
+  for (Index index = 0; index < graph.vertices(); ++index) {
+    if (group_of[index] != no_aggregate) continue;
+    const Real size = graph.size(index);
+    const Real relative = odd_factor / size;
+    RankedEdge free;
+    RankedEdge taken;
+    group_of[index] = left_out;
+    graph.visit_edges(index, [&](Index other, Real pull) {
+      const RankedEdge edge(pull * relative, other);
+      free.keep_better(edge, group_of[other] == no_aggregate);
+      taken.keep_better(edge, group_of[other] >= 0);
     });
-    if (free.vertex != nobody && free.strength >= threshold * taken.strength) {
-      groups.join(free.vertex, groups.open(vertex, graph), free.coupling, graph);
-    } else if (taken.vertex != nobody) {
-      groups.join(vertex, groups.of_vertex[taken.vertex], taken.coupling, graph);
+    const auto holds = [&](RankedEdge edge, Real other_size) { return std::min(size, other_size) < heaviest * edge.strength() * size; };
+    if (free.strength() > 0 && free.strength() >= threshold * taken.strength() && holds(free, graph.size(free.vertex()))) {
+      groups.join(groups.open(index, size), free.vertex(), graph.size(free.vertex()));
+    } else if (taken.strength() > 0 && holds(taken, groups.sizes[group_of[taken.vertex()]])) {
+      groups.join(group_of[taken.vertex()], index, size);
     } else {
-      groups.open(vertex, graph);
+      groups.open(index, size);
     }
   }
+  std::replace(groups.of_vertex.begin(), groups.of_vertex.end(), left_out, no_aggregate);
   return groups;
 }
 

@@ -10,8 +10,8 @@ namespace sstepcg {
 /// under `threshold` times the strongest at both of its ends.
 AggregateGraph::Groups match_by_suitor(AggregateGraph& graph, Real threshold);
 
-/// Each vertex in turn takes its strongest free neighbour, among those within `threshold` of its
-/// strongest. If none is free, it joins the strongest's group.
+/// Each vertex in turn takes the free neighbour with the largest −aᵢⱼ·wᵢ·wⱼ, if that is within
+/// `threshold` of its strongest edge. Otherwise it joins the strongest's group.
 AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold);
 
 Aggregates aggregate(AggregateGraph graph, const AmgSettings& settings, Index passes);

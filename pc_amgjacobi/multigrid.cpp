@@ -65,6 +65,7 @@ void Multigrid::build(PC pc, Mat aij) {
     cycle_.emplace(make_space_for(sample_vector(pc->pmat)));
   }
   cycle_->load(*hierarchy_);
+  hierarchy_->release_levels();
   if (cycle_->space().kernels().on_host() || device_b_) return;
   check(MatCreateVecs(pc->pmat, device_x_.out(), device_b_.out()));
 }

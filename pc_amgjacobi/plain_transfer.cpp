@@ -14,7 +14,7 @@ class PlainTransfer final : public Transfer {
       : fine_layout_(share(fine.matrix.row_layout())), has_weights_(!candidates.vectors.empty()) {
     if (has_weights_) weights_ = std::move(candidates.vectors[0]);
     candidates.vectors.clear();
-    aggregates_ = aggregate({fine.matrix.own(), weights(), fine.diagonal.coupled.data()}, settings, settings.passes);
+    aggregates_ = aggregate({fine.matrix.own(), weights(), fine.diagonal.coupled.data(), fine.diagonal.sign}, settings, settings.passes);
     coarse_layout_ = make_layout(fine.matrix.comm(), aggregates_.count());
     if (settings.follows_paper()) candidates.vectors.push_back(normalise_columns());
   }
@@ -97,18 +97,19 @@ class PlainTransfer final : public Transfer {
     coarse.start.resize(aggregates_.count() + 1);
     coarse.column.resize(block.entries());
     coarse.value.resize(block.entries());
-    RowAccumulator<Scalar> sums(columns);
+    RowAccumulator<Scalar> sums(columns, block.entries());
     Index entries = 0;
     for (Index k = 0; k < aggregates_.count(); ++k) {
+      auto* term = sums.terms();
       for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) {
         const Index row = aggregates_.members[m];
         for (Index e = block.start[row], end = block.start[row + 1]; e < end; ++e) {
           const Index column = block.column[e];
           const Scalar value = block.value[e];
-          sums.add(of_column[column], has_weights_ ? conjugate(weights_[row]) * column_weights[column] * value : value);
+          *term++ = {of_column[column], has_weights_ ? conjugate(weights_[row]) * column_weights[column] * value : value};
         }
       }
-      sums.drain([&](Index column, Scalar sum) {
+      sums.sum(term, [&](Index column, Scalar sum) {
         coarse.column[entries] = column;
         coarse.value[entries++] = sum;
       });

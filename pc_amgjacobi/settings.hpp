@@ -15,7 +15,7 @@ struct AmgSettings {
   Index passes = 3;
   Real threshold = 0.25;
   /// PETSC_DECIDE is the paper's 40·∛n.
-  Index coarsest_size = 200;
+  Index coarsest_size = 128;
   Index max_levels = 30;
 
   static AmgSettings of(PCAMGJacobiPreset preset) {

@@ -29,13 +29,14 @@ Aggregates aggregate_nodes(const Level& fine, const Aggregates& nodes, const Amg
   const CsrView& own = fine.matrix.own();
   Csr laplacian;
   HostArray<Real> degree(nodes.count(), 0);
-  RowAccumulator<Real> norms(nodes.count());
+  RowAccumulator<Real> norms(nodes.count(), own.entries());
   for (Index node = 0; node < nodes.count(); ++node) {
+    auto* term = norms.terms();
     for (Index m = nodes.start[node]; m < nodes.start[node + 1]; ++m) {
       const Index row = nodes.members[m];
-      for (Index k = own.start[row]; k < own.start[row + 1]; ++k) norms.add(nodes.of_row[own.column[k]], std::abs(own.value[k]));
+      for (Index k = own.start[row]; k < own.start[row + 1]; ++k) *term++ = {nodes.of_row[own.column[k]], std::abs(own.value[k])};
     }
-    norms.drain([&](Index other, Real norm) {
+    norms.sum(term, [&](Index other, Real norm) {
       // A little of the diagonal block keeps an isolated group's energy positive.
       degree[node] += other == node ? 1e-3 * norm : norm;
       if (other != node) laplacian.append(other, -norm);
@@ -45,7 +46,7 @@ Aggregates aggregate_nodes(const Level& fine, const Aggregates& nodes, const Amg
   // Smoothing widens P by one layer. Where nodes have many neighbours, as in three dimensions, only
   // larger aggregates keep the coarse matrix sparse.
   const bool many_neighbours = laplacian.start.back() / 12 > nodes.count();
-  Aggregates groups = aggregate({laplacian.view(), nullptr, degree.data()}, settings, settings.passes + (many_neighbours ? 1 : 0));
+  Aggregates groups = aggregate({laplacian.view(), nullptr, degree.data(), 1}, settings, settings.passes + (many_neighbours ? 1 : 0));
 
   Aggregates rows;
   for (const Index node : nodes.of_row) rows.of_row.push_back(node == no_aggregate ? no_aggregate : groups.of_row[node]);

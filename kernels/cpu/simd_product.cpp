@@ -137,7 +137,11 @@ HWY_NOINLINE void multiply_slices(const SlicedMatrix& matrix, const Value* all_v
       multiply_group(product, row, indices, slice->width, [=](std::ptrdiff_t g, std::ptrdiff_t k) { return values_of(slice[g]) + k * slice_rows; });
       row += std::ptrdiff_t{group_slices - 1} * slice_rows;
     } else if (slice->kind == SliceKind::symmetric_group) {
-      multiply_group(product, row, indices, slice->width, [=](std::ptrdiff_t g, std::ptrdiff_t k) { return all_values + places[k] + row + g * slice_rows; });
+      multiply_group(product, row, indices, slice->width, [=](std::ptrdiff_t g, std::ptrdiff_t k) {
+        const Value* entries = all_values + places[k] + row + g * slice_rows;
+        if (g * slice_rows * sizeof(Value) % 64 == 0) hwy::Prefetch(entries + 2 * group_slices * slice_rows);
+        return entries;
+      });
       row += std::ptrdiff_t{group_slices - 1} * slice_rows;
     } else if (slice->kind == SliceKind::ragged) {
       const auto first = static_cast<Index>(row);

@@ -1,6 +1,7 @@
 #include "kernels/cpu/symmetric_bands.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <set>
 
 namespace sstepcg {
@@ -13,6 +14,27 @@ constexpr Index samples = 128;
 bool have_same_values(const CsrView& matrix, Index a, Index b) {
   const Scalar* value = matrix.value;
   return std::equal(value + matrix.start[a], value + matrix.start[a + 1], value + matrix.start[b], value + matrix.start[b + 1]);
+}
+
+/// Writes the row's entry on band k, or zero, to out[k · stride]. False if it has others.
+template <class Value>
+bool spread_row(const CsrView& matrix, Index row, const std::vector<std::int32_t>& bands, Real factor, Value* out, std::ptrdiff_t stride) {
+  const Index* column = matrix.column + matrix.start[row];
+  const Scalar* value = matrix.value + matrix.start[row];
+  const Index entries = matrix.row_length(row);
+  const int count = length(bands);
+  if (entries == count) {
+    Index differences = 0;
+    for (int k = 0; k < count; ++k) differences |= column[k] - row - bands[k];
+    for (int k = 0; k < count; ++k) out[k * stride] = static_cast<Value>(value[k] * factor);
+    return differences == 0;
+  }
+  Index next = 0;
+  for (int k = 0; k < count; ++k) {
+    const bool present = next < entries && column[next] - row == bands[k];
+    out[k * stride] = static_cast<Value>(present ? value[next++] * factor : 0);
+  }
+  return next == entries;
 }
 
 }  // namespace
@@ -47,22 +69,26 @@ SymmetricBands propose_bands(const CsrView& matrix) {
 
 template <class Value>
 bool store_bands(const CsrView& matrix, const SymmetricBands& layout, Real factor, Value* values) {
+  // Rows are spread over a small table first, so that each diagonal is then touched in one run.
+  constexpr Index block_rows = 128;
   const int count = length(layout.bands);
-  for (Index row = 0; row < matrix.rows; ++row) {
-    Index entry = matrix.start[row];
-    const Index end = matrix.start[row + 1];
-    bool symmetric = true;
-    for (int k = 0; k < count; ++k) {
-      const Index column = row + layout.bands[k];
-      const bool present = entry < end && matrix.column[entry] == column;
-      const auto value = static_cast<Value>(present ? matrix.value[entry++] * factor : 0);
-      if (column >= row) {
-        values[layout.places[k] + row] = value;
-      } else if (column >= 0) {
-        symmetric &= values[layout.places[k] + row] == value;
+  std::vector<Value> table(std::size_t{block_rows} * count);
+  for (Index first = 0; first < matrix.rows; first += block_rows) {
+    const Index rows = std::min(block_rows, matrix.rows - first);
+    for (Index r = 0; r < rows; ++r) {
+      if (!spread_row(matrix, first + r, layout.bands, factor, table.data() + r, block_rows)) return false;
+    }
+    for (int k = count - 1; k >= 0; --k) {
+      const Value* band = table.data() + std::ptrdiff_t{k} * block_rows;
+      const Index outside = std::clamp<Index>(-layout.bands[k] - first, 0, rows);
+      if (outside == rows) continue;
+      Value* stored = values + (layout.places[k] + first + outside);
+      if (layout.bands[k] >= 0) {
+        std::copy_n(band, rows, stored);
+      } else if (std::memcmp(band + outside, stored, (rows - outside) * sizeof(Value)) != 0) {
+        return false;
       }
     }
-    if (entry < end || !symmetric) return false;
   }
   return true;
 }

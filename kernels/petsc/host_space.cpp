@@ -26,11 +26,6 @@ bool takes_array(Vec vector) {
   return !ghosted;
 }
 
-Index local_size(Vec vector) {
-  PetscInt size = 0;
-  check(VecGetLocalSize(vector, &size));
-  return size;
-}
 
 class HostSpace final : public MemorySpace {
  public:
@@ -47,6 +42,20 @@ class HostSpace final : public MemorySpace {
   void close(Vec vector, Access access, Scalar* entries) override {
     check(access == Access::read ? VecRestoreArrayRead(vector, const_cast<const Scalar**>(&entries))
                                  : VecRestoreArray(vector, &entries));
+  }
+
+  OwnedVec make_wrapper(Vec model) override {
+    OwnedVec wrapper;
+    if (!takes_array(model)) {
+      check(VecDuplicate(model, wrapper.out()));
+      return wrapper;
+    }
+    PetscInt size = 0;
+    check(VecGetSize(model, &size));
+    check(has_type(model, {VECSEQ}) ? VecCreateSeqWithArray(comm_of(model), 1, size, nullptr, wrapper.out())
+                                    : VecCreateMPIWithArray(comm_of(model), 1, local_size(model), size, nullptr, wrapper.out()));
+    copy_attachments(model, wrapper);
+    return wrapper;
   }
 
   void lend(Vec vector, Access access, Scalar* column) override {

@@ -20,7 +20,9 @@ class MemorySpace {
   virtual Scalar* open(Vec vector, Access access) = 0;
   virtual void close(Vec vector, Access access, Scalar* entries) = 0;
 
-  /// Makes a work Vec stand for a column, until it is reclaimed.
+  /// A Vec like `model`, to be lent columns. It need not have entries of its own.
+  virtual OwnedVec make_wrapper(Vec model) = 0;
+  /// Makes such a Vec stand for a column, until it is reclaimed.
   virtual void lend(Vec vector, Access access, Scalar* column) = 0;
   virtual void reclaim(Vec vector, Access access, Scalar* column) = 0;
 
@@ -41,6 +43,14 @@ inline std::unique_ptr<MemorySpace> make_space_for(Vec vector, DenseKernels dens
          "-vec_type cuda -mat_type aijcusparse");
   }
   return make_host_space();
+}
+
+/// Gives a new Vec the model's DM and numbering, which a shell matrix may ask it for.
+inline void copy_attachments(Vec model, Vec vector) {
+  check(PetscObjectListDuplicate(object(model)->olist, &object(vector)->olist));
+  PetscLayout layout = nullptr;
+  check(VecGetLayout(model, &layout));
+  check(VecSetLayout(vector, layout));
 }
 
 /// Calls body(entries) with the Vec open.

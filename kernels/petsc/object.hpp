@@ -81,6 +81,12 @@ inline OwnedMat share(Mat matrix) {
   return shared;
 }
 
+inline Index local_size(Vec vector) {
+  PetscInt size = 0;
+  check(VecGetLocalSize(vector, &size));
+  return size;
+}
+
 inline int rank_in(MPI_Comm comm) {
   int rank = 0;
   check_mpi(MPI_Comm_rank(comm, &rank));
