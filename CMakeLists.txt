@@ -91,8 +91,7 @@ if(NOT PETSC_IS_COMPLEX)
     "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 endif()
 
-add_library(sstepcg_device OBJECT kernels/petsc/no_device_space.cpp)
-target_link_libraries(sstepcg_device PUBLIC sstepcg_core)
+include(cmake/Device.cmake)
 
 add_library(sstepcg SHARED)
 add_library(sstepcg::sstepcg ALIAS sstepcg)
@@ -102,3 +101,15 @@ target_include_directories(sstepcg PUBLIC
 target_link_options(sstepcg PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/plugin/exports.map")
 set_target_properties(sstepcg PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION 0 PUBLIC_HEADER plugin/sstepcg.h INSTALL_RPATH_USE_LINK_PATH ON)
+
+include(cmake/Install.cmake)
+if(SSTEPCG_BUILD_TESTS)
+  enable_testing()
+endif()
+if(SSTEPCG_BUILD_PROGRAMS OR SSTEPCG_BUILD_TESTS)
+  add_subdirectory(tutorials)
+  add_subdirectory(benchmarks)
+endif()
+if(SSTEPCG_BUILD_TESTS)
+  add_subdirectory(tests)
+endif()

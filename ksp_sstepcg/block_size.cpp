@@ -24,7 +24,10 @@ int BlockSize::automatic_limit(Real rows_per_rank) {
 }
 
 BlockSize::BlockSize(int limit, bool automatic)
-    : limit_(limit), automatic_(automatic), full_(automatic ? short_solve_size : limit), reliable_(limit) {}
+    : limit_(limit),
+      automatic_(automatic),
+      full_(automatic ? short_solve_size : limit),
+      reliable_(limit) {}
 
 int BlockSize::next(Real steps_needed, Real rate, bool cheap_products) {
   if (automatic_ && steps_needed > short_solve_steps && rate > 0.7 && steps_taken_ >= 3) {

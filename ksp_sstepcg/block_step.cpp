@@ -57,7 +57,8 @@ BlockStep conjugate_to_orthonormal(const Gram& gram, Real sign, Real smallest_pi
   for (int j = 0; j < count; ++j) {
     Scalar weight = 0;
     for (int k = 0; k < previous; ++k) weight += conjugate(block.directions(k, j)) * gram.pr[k];
-    for (int i = 0; i <= j; ++i) weight += conjugate(block.directions(previous + i, j)) * gram.zr[i];
+    for (int i = 0; i <= j; ++i)
+      weight += conjugate(block.directions(previous + i, j)) * gram.zr[i];
     const Real scale = leading * std::real(factor(j, j));
     const CgStep step{sign * weight, scale, j == 0 ? gram.residual.rho : std::real(weight) * scale};
     // The next reduction tells an indefinite preconditioner from rounding.
@@ -95,7 +96,8 @@ BlockStep conjugate_block(Gram gram, Real sign, Real smallest_pivot) {
   for (int j = 0; j < previous; ++j) {
     for (int i = 0; i <= j; ++i) gram.pap(i, j) *= sign;
   }
-  if (previous == 0 || cholesky(gram.pap) < previous) return conjugate_to_orthonormal(gram, sign, smallest_pivot);
+  if (previous == 0 || cholesky(gram.pap) < previous)
+    return conjugate_to_orthonormal(gram, sign, smallest_pivot);
 
   // Work with the orthonormal PU, then express the result in P again.
   const Dense u = inverse_of_upper(gram.pap, previous);

@@ -8,7 +8,8 @@ namespace sstepcg {
 
 /// For a basis Z that starts at Br, and earlier directions P with PᴴAP = ±I.
 struct Gram {
-  Gram(int previous, int size) : zaz(size, size), paz(previous, size), zr(size), pr(previous), growth(size) {}
+  Gram(int previous, int size)
+      : zaz(size, size), paz(previous, size), zr(size), pr(previous), growth(size) {}
 
   /// The upper triangle only.
   Dense zaz;

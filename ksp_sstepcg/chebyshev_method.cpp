@@ -10,7 +10,9 @@ ChebyshevMethod::Recurrence ChebyshevMethod::recurrence(int j) const {
 }
 
 int ChebyshevMethod::choose_size(Real steps_needed) {
-  int size = std::min(size_.next(steps_needed, solve_.lanczos.rate(), solve_.system.products_are_cheap()), bound_->safe_block_size());
+  int size =
+      std::min(size_.next(steps_needed, solve_.lanczos.rate(), solve_.system.products_are_cheap()),
+               bound_->safe_block_size());
   // zⱼ is conjugate to all but the last j + 1 directions, so those must still be stored.
   // A smooth residual makes the first basis nearly parallel. One step on its own roughens it.
   if (previous_.empty() && solve_.stop.steps_left() > size) size = 1;
@@ -34,8 +36,12 @@ void ChebyshevMethod::extend(Real steps_needed) {
       system.precondition(sequence_[j], basis_[j]);
     }
     const auto [growth, current, before] = recurrence(j);
-    system.multiply({sequence_[j + 1], growth, basis_[j], {-current, current != 0 ? sequence_[j] : nullptr},
-                     {-before, before != 0 ? sequence_[j - 1] : nullptr}, system.diagonal()});
+    system.multiply({sequence_[j + 1],
+                     growth,
+                     basis_[j],
+                     {-current, current != 0 ? sequence_[j] : nullptr},
+                     {-before, before != 0 ? sequence_[j - 1] : nullptr},
+                     system.diagonal()});
   }
   Dots dots{previous_, sequence_, system.diagonal()};
   // Any other B might not be quite symmetric, or linear, and the step must not rely on it.
@@ -60,9 +66,12 @@ Gram ChebyshevMethod::gram(const std::vector<Scalar>& sums) const {
   const int previous = length(previous_);
   const int size = length(basis_);
   const bool symmetric = solve_.system.preconditioner_is_pointwise();
-  const auto table = [&](int row, int j) { return sums[gram_offset_ + row + j * (previous + size)]; };
+  const auto table = [&](int row, int j) {
+    return sums[gram_offset_ + row + j * (previous + size)];
+  };
   const auto with_y = [&](int row, int j) {
-    return symmetric && row - previous > j ? conjugate(table(previous + j, row - previous)) : table(row, j);
+    return symmetric && row - previous > j ? conjugate(table(previous + j, row - previous))
+                                           : table(row, j);
   };
 
   Gram gram(previous, size);
@@ -89,8 +98,6 @@ Gram ChebyshevMethod::gram(const std::vector<Scalar>& sums) const {
   return gram;
 }
 
-
-
 void ChebyshevMethod::advance(const BlockStep& block, InnerSteps& inner) {
   System& system = solve_.system;
   ColumnPool& pool = system.pool();
@@ -100,7 +107,8 @@ void ChebyshevMethod::advance(const BlockStep& block, InnerSteps& inner) {
   Scalar* step = pool.take();
   Scalar* r = solve_.iterate.residual();
   const Scalar* coefficients = system.stage(block.coefficients());
-  system.queue().update(BlockUpdate{previous_, basis_, coefficients, solve_.iterate.correction(), 1, step});
+  system.queue().update(
+      BlockUpdate{previous_, basis_, coefficients, solve_.iterate.correction(), 1, step});
   inner.record(block, basis_);
   // A product, rather than a stored AP, keeps r as close to b − Ax as CG's own recurrence does.
   system.multiply({r, -1, step, {1, r}});
@@ -123,7 +131,8 @@ void ChebyshevMethod::advance(const BlockStep& block, InnerSteps& inner) {
 void ChebyshevMethod::release_images() {
   // The others belong to the basis or to the iterate.
   const int borrowed = solve_.system.preconditioner_is_pointwise() ? length(basis_) : 1;
-  for (; length(sequence_) > borrowed; sequence_.pop_back()) solve_.system.pool().release(sequence_.back());
+  for (; length(sequence_) > borrowed; sequence_.pop_back())
+    solve_.system.pool().release(sequence_.back());
   sequence_.clear();
 }
 

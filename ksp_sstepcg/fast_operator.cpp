@@ -40,7 +40,8 @@ void FastOperator::pack() {
   const bool allowed = multiplies_as_stored(matrix_);
   const SplitMatrix split = allowed ? SplitMatrix(matrix_) : SplitMatrix();
   const bool scattered = may_reorder_ && space_->kernels().on_host() && is_scattered(split.own());
-  const bool heavy = split.entries() / light_row_entries > split.own().rows || !space_->kernels().on_host();
+  const bool heavy =
+      split.entries() / light_row_entries > split.own().rows || !space_->kernels().on_host();
   std::array<Real, 3> anywhere = {allowed ? 0.0 : 1.0, scattered ? 1.0 : 0.0, heavy ? 1.0 : 0.0};
   reduce_all(comm_of(matrix_), anywhere.data(), length(anywhere), MPI_MAX);
   refused_ = anywhere[0] > 0;

@@ -31,7 +31,8 @@ StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* s) 
   const std::size_t stride = dots.left.size();
   solve.system.dots(std::move(dots));
   const std::vector<Scalar>& sums = solve.system.reduce();
-  return {{std::real(sums[0]), std::real(sums[norm])}, std::real(sums[stride]),
+  return {{std::real(sums[0]), std::real(sums[norm])},
+          std::real(sums[stride]),
           s ? conjugate(sums[2 * stride]) : Scalar{0}};
 }
 
@@ -66,8 +67,10 @@ void flexible_cg(const Solve& solve) {
 
       const Real rate = lanczos.rate();
       const Real expected = std::sqrt(std::abs(sums.residual.squared_norm)) * rate;
-      verdict = stop.test_if_due(rate < predictable_rate ? expected : std::numeric_limits<Real>::infinity());
-      if (!stop.finished() && lanczos.steps() > 3) system.expect_products(stop.steps_needed(expected, rate));
+      verdict = stop.test_if_due(rate < predictable_rate ? expected
+                                                         : std::numeric_limits<Real>::infinity());
+      if (!stop.finished() && lanczos.steps() > 3)
+        system.expect_products(stop.steps_needed(expected, rate));
     }
     if (verdict == Verdict::restart) {
       curvature = 0;

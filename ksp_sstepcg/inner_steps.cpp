@@ -5,7 +5,8 @@
 namespace sstepcg {
 
 void InnerSteps::record(const BlockStep& block, const Columns& directions) {
-  if (!solve_.stop.is_observed() || block.count() == 1) return solve_.stop.count_steps(block.count());
+  if (!solve_.stop.is_observed() || block.count() == 1)
+    return solve_.stop.count_steps(block.count());
 
   std::vector<Scalar> weights;
   for (int j = 1; j < block.count(); ++j) {
@@ -16,7 +17,8 @@ void InnerSteps::record(const BlockStep& block, const Columns& directions) {
   solve_.stop.count_steps(1);
 
   const KSPNormType type = solve_.stop.norm_type();
-  const bool follows_from_rho = type == KSP_NORM_NATURAL || solve_.system.preconditioner_is_identity();
+  const bool follows_from_rho =
+      type == KSP_NORM_NATURAL || solve_.system.preconditioner_is_identity();
   if (type != KSP_NORM_NONE && !follows_from_rho) queue_norms(block, directions);
 }
 
@@ -29,7 +31,8 @@ void InnerSteps::queue_norms(const BlockStep& block, const Columns& directions) 
     if (solve_.stop.norm_type() == KSP_NORM_PRECONDITIONED) {
       // CG's pⱼ = Brⱼ + βpⱼ₋₁ gives Brⱼ without applying B.
       const Real beta = step.rho / before.rho;
-      system.queue().combine({residual, step.scale, directions[j], {-beta * before.scale, directions[j - 1]}});
+      system.queue().combine(
+          {residual, step.scale, directions[j], {-beta * before.scale, directions[j - 1]}});
     } else {
       const Scalar* earlier = j == 1 ? solve_.iterate.residual() : residual;
       system.multiply({residual, -std::real(before.weight), directions[j - 1], {1, earlier}});

@@ -3,14 +3,18 @@
 namespace sstepcg {
 
 Iterate::Iterate(KSP ksp, System& system)
-    : ksp_(ksp), system_(&system), residual_(system.pool().take()), correction_(system.pool().take()) {
+    : ksp_(ksp),
+      system_(&system),
+      residual_(system.pool().take()),
+      correction_(system.pool().take()) {
   if (ksp->guess_zero) {
     system.load(ksp->vec_rhs, residual_);
   } else {
     system.true_residual(residual_);
   }
   // Only some ranks may know of the failure. The first reduction tells the others.
-  if (ksp->reason == KSP_DIVERGED_PC_FAILED) system.fill(residual_, std::numeric_limits<Real>::infinity());
+  if (ksp->reason == KSP_DIVERGED_PC_FAILED)
+    system.fill(residual_, std::numeric_limits<Real>::infinity());
   system.fill(correction_, 0);
 }
 
@@ -59,6 +63,8 @@ void Iterate::commit() {
   run_ahead({}, {});
 }
 
-void Iterate::replace_residual(Scalar* column) { system_->pool().release(std::exchange(residual_, column)); }
+void Iterate::replace_residual(Scalar* column) {
+  system_->pool().release(std::exchange(residual_, column));
+}
 
 }  // namespace sstepcg

@@ -5,13 +5,16 @@ namespace {
 
 const Choices kernel_choices = {"fused", "separate", "cublas"};
 
-std::string kernels_option(KSP ksp) { return std::string("-ksp_") + object(ksp)->type_name + "_kernels"; }
+std::string kernels_option(KSP ksp) {
+  return std::string("-ksp_") + object(ksp)->type_name + "_kernels";
+}
 
 PetscErrorCode refuse_unless(bool harmless, KSP ksp, const char* feature) {
   return guarded([&] {
     if (harmless) return;
     fail(comm_of(ksp), PETSC_ERR_SUP,
-         std::string(object(ksp)->type_name) + " does not support " + feature + ": use -ksp_type cg");
+         std::string(object(ksp)->type_name) + " does not support " + feature +
+             ": use -ksp_type cg");
   });
 }
 
@@ -37,10 +40,12 @@ void answer_cg_methods(KSP ksp, bool answer) {
 
 void require_supported_settings(KSP ksp) {
   if (has_diagonal_scale(ksp->pc)) {
-    fail(comm_of(ksp), PETSC_ERR_SUP, std::string(object(ksp)->type_name) + " does not support PCSetDiagonalScale");
+    fail(comm_of(ksp), PETSC_ERR_SUP,
+         std::string(object(ksp)->type_name) + " does not support PCSetDiagonalScale");
   }
   if (ksp->pc_side != PC_LEFT) {
-    fail(comm_of(ksp), PETSC_ERR_SUP, std::string(object(ksp)->type_name) + " needs -ksp_pc_side left");
+    fail(comm_of(ksp), PETSC_ERR_SUP,
+         std::string(object(ksp)->type_name) + " needs -ksp_pc_side left");
   }
 }
 
@@ -74,7 +79,9 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
   ksp->ops->setfromoptions = [](KSP self, OptionItems items) {
     return guarded([&] { of(self).read_all_options(self, items); });
   };
-  ksp->ops->view = [](KSP self, PetscViewer viewer) { return guarded([&] { of(self).view(viewer); }); };
+  ksp->ops->view = [](KSP self, PetscViewer viewer) {
+    return guarded([&] { of(self).view(viewer); });
+  };
   ksp->ops->buildsolution = [](KSP self, Vec into, Vec* solution) {
     return guarded([&] { of(self).build_solution(self, into, solution); });
   };
@@ -85,10 +92,12 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
       *largest = values.empty() ? 1 : values.back();
     });
   };
-  ksp->ops->computeeigenvalues = [](KSP self, PetscInt room, PetscReal* real, PetscReal* imaginary, PetscInt* count) {
+  ksp->ops->computeeigenvalues = [](KSP self, PetscInt room, PetscReal* real, PetscReal* imaginary,
+                                    PetscInt* count) {
     return guarded([&] {
       const std::vector<Real> values = of(self).eigenvalues();
-      if (room < length(values)) fail(comm_of(self), PETSC_ERR_ARG_SIZ, "Not enough room for the eigenvalues");
+      if (room < length(values))
+        fail(comm_of(self), PETSC_ERR_ARG_SIZ, "Not enough room for the eigenvalues");
       *count = length(values);
       std::copy(values.begin(), values.end(), real);
       std::fill_n(imaginary, values.size(), 0);
@@ -126,7 +135,8 @@ void KrylovSolver::set_kernels(KSP ksp, SStepCGKernels kernels) {
 
 void KrylovSolver::read_all_options(KSP ksp, OptionItems items) {
   // PETSc's own refusal comes later, and does not name the option.
-  if (ksp->pc_side_set == PC_RIGHT || ksp->pc_side_set == PC_SYMMETRIC) require_supported_settings(ksp);
+  if (ksp->pc_side_set == PC_RIGHT || ksp->pc_side_set == PC_SYMMETRIC)
+    require_supported_settings(ksp);
   Options options(items, std::string(object(ksp)->type_name) + " options");
   read_options(ksp, options);
   options.read(kernels_option(ksp), "How dots and updates run", kernel_choices, kernels_);
@@ -141,7 +151,8 @@ void KrylovSolver::view(PetscViewer viewer) {
   if (!is_ascii(viewer)) return;
   view_settings(viewer);
   const std::string last_solve = system_ ? "; last solve: " + system_->description() : "";
-  check(PetscViewerASCIIPrintf(viewer, "  kernels: %s%s\n", kernel_choices[kernels_], last_solve.c_str()));
+  check(PetscViewerASCIIPrintf(viewer, "  kernels: %s%s\n", kernel_choices[kernels_],
+                               last_solve.c_str()));
 }
 
 }  // namespace sstepcg

@@ -7,7 +7,9 @@ namespace sstepcg {
 namespace {
 
 class FlexibleSolver final : public KrylovSolver {
-  Needs needs(KSP /*ksp*/, bool /*pointwise_preconditioner*/) const override { return {flexible_cg_columns, 1}; }
+  Needs needs(KSP /*ksp*/, bool /*pointwise_preconditioner*/) const override {
+    return {flexible_cg_columns, 1};
+  }
   void run(KSP /*ksp*/, const Solve& solve) override { flexible_cg(solve); }
 };
 

@@ -41,8 +41,9 @@ class SStepSolver final : public KrylovSolver {
 
   Needs needs(KSP ksp, bool pointwise_preconditioner) const override {
     const int s = largest_block(ksp);
-    const int columns = variant_ == KSP_SSTEPCG_MOMENTS ? MomentsMethod::columns(s)
-                                                        : ChebyshevMethod::columns(s, pointwise_preconditioner);
+    const int columns = variant_ == KSP_SSTEPCG_MOMENTS
+                            ? MomentsMethod::columns(s)
+                            : ChebyshevMethod::columns(s, pointwise_preconditioner);
     return {columns + InnerSteps::columns, s};
   }
 
@@ -59,7 +60,8 @@ class SStepSolver final : public KrylovSolver {
 
   void read_options(KSP ksp, Options& options) override {
     PetscInt s = s_;
-    if (options.read(s_option, "Most steps in a block, 1 to 90; automatic if not given", s)) set_s(ksp, s);
+    if (options.read(s_option, "Most steps in a block, 1 to 90; automatic if not given", s))
+      set_s(ksp, s);
     options.read(variant_option, "The basis and its Gram matrices", variants, variant_);
   }
 

@@ -41,7 +41,8 @@ std::vector<Real> MomentsMethod::cross_moments(const std::vector<Real>& moments)
   std::vector<Real> alpha(last, 0);
   for (int i = 0; i < last; ++i) {
     for (int j = i; j < last; ++j) {
-      alpha[i] += std::real(last_block_.directions(last_block_.previous() + i, j) * last_block_.steps[j].weight);
+      alpha[i] += std::real(last_block_.directions(last_block_.previous() + i, j) *
+                            last_block_.steps[j].weight);
     }
   }
   std::vector<Real> cross(last + basis_.size(), 0);
@@ -64,7 +65,8 @@ Gram MomentsMethod::gram(const std::vector<Scalar>& sums) const {
     for (int i = 0; i <= j; ++i) gram.zaz(i, j) = moments[i + j + 1] / scale_;
     for (int k = 0; k < length(previous_); ++k) {
       for (int i = 0; i <= k; ++i) {
-        gram.paz(k, j) += last_block_.directions(last_block_.previous() + i, k) * cross[i + j + 1] / scale_;
+        gram.paz(k, j) +=
+            last_block_.directions(last_block_.previous() + i, k) * cross[i + j + 1] / scale_;
       }
     }
     gram.zr[j] = moments[j];
@@ -77,12 +79,14 @@ Gram MomentsMethod::gram(const std::vector<Scalar>& sums) const {
 void MomentsMethod::advance(const BlockStep& block, InnerSteps& inner) {
   System& system = solve_.system;
   for (Columns* columns : {&basis_, &images_}) {
-    for (; length(*columns) > block.count(); columns->pop_back()) system.pool().release(columns->back());
+    for (; length(*columns) > block.count(); columns->pop_back())
+      system.pool().release(columns->back());
   }
   const Scalar* coefficients = system.stage(block.coefficients());
   system.queue().update(BlockUpdate{previous_, basis_, coefficients, solve_.iterate.correction()});
   inner.record(block, basis_);
-  system.queue().update(BlockUpdate{previous_images_, images_, coefficients, solve_.iterate.residual(), -1 / scale_});
+  system.queue().update(
+      BlockUpdate{previous_images_, images_, coefficients, solve_.iterate.residual(), -1 / scale_});
 
   system.pool().release(previous_);
   system.pool().release(previous_images_);
@@ -92,7 +96,8 @@ void MomentsMethod::advance(const BlockStep& block, InnerSteps& inner) {
 }
 
 void MomentsMethod::restart() {
-  for (Columns* columns : {&basis_, &images_, &previous_, &previous_images_}) solve_.system.pool().release(*columns);
+  for (Columns* columns : {&basis_, &images_, &previous_, &previous_images_})
+    solve_.system.pool().release(*columns);
 }
 
 }  // namespace sstepcg

@@ -30,7 +30,8 @@ class BlockLoop {
 
     const Real curvature = std::real(gram.zaz(0, 0));
     if (!std::isfinite(curvature) || broken_at_rho_ != 0) return explain_failed_step(gram);
-    BlockStep block = conjugate_block(gram, stop_.curvature_sign(curvature), method_.smallest_pivot());
+    BlockStep block =
+        conjugate_block(gram, stop_.curvature_sign(curvature), method_.smallest_pivot());
     if (block.count() == 0) return explain_failed_step(gram);
 
     if (block.degenerate && method_.is_fragile()) broken_at_rho_ = gram.residual.rho;
@@ -61,7 +62,8 @@ class BlockLoop {
     const int unreported = solve_.iterate.steps_ahead();
     if (stop_.steps_left() <= 0 || stop_.would_accept(expected_norm, unreported)) {
       // The solve looks over, so no further block is built to find that out.
-      Verdict verdict = inner_.are_pending() ? inner_.report(solve_.system.reduce()) : Verdict::proceed;
+      Verdict verdict =
+          inner_.are_pending() ? inner_.report(solve_.system.reduce()) : Verdict::proceed;
       if (verdict == Verdict::proceed) verdict = stop_.test_if_due(expected_norm);
       if (verdict != Verdict::proceed) return verdict;
     }

@@ -20,7 +20,8 @@ PetscErrorCode set_reason_for_nan(KSP ksp) {
 
 }  // namespace
 
-Stopping::Stopping(KSP ksp, System& system, Iterate& iterate) : ksp_(ksp), system_(&system), iterate_(&iterate) {
+Stopping::Stopping(KSP ksp, System& system, Iterate& iterate)
+    : ksp_(ksp), system_(&system), iterate_(&iterate) {
   ksp->its = 0;
   ksp->reason = KSP_CONVERGED_ITERATING;
   // A custom test may never set it.
@@ -28,13 +29,15 @@ Stopping::Stopping(KSP ksp, System& system, Iterate& iterate) : ksp_(ksp), syste
 }
 
 bool Stopping::is_observed() const {
-  const bool built_in = ksp_->converged == KSPConvergedDefault || ksp_->converged == KSPConvergedSkip;
+  const bool built_in =
+      ksp_->converged == KSPConvergedDefault || ksp_->converged == KSPConvergedSkip;
   return !built_in || ksp_->numbermonitors > 0 || ksp_->res_hist || ksp_->err_hist;
 }
 
 bool Stopping::would_accept(Real norm, int steps_ahead) const {
   const Index step = ksp_->its + steps_ahead;
-  return norm_type() != KSP_NORM_NONE && norm <= ksp_->ttol && step > ksp_->chknorm && step >= fewest_steps(ksp_);
+  return norm_type() != KSP_NORM_NONE && norm <= ksp_->ttol && step > ksp_->chknorm &&
+         step >= fewest_steps(ksp_);
 }
 
 Real Stopping::steps_needed(Real norm, Real rate) const {
@@ -112,7 +115,8 @@ Stopping::Measurement Stopping::measure() {
   }
   const std::vector<Scalar>& sums = system_->reduce();
   pool.release(work);
-  return {std::sqrt(std::abs(sums[norm])), std::sqrt(std::abs(sums[gap]) / std::abs(sums[size])), r};
+  return {std::sqrt(std::abs(sums[norm])), std::sqrt(std::abs(sums[gap]) / std::abs(sums[size])),
+          r};
 }
 
 Verdict Stopping::confirm(Real recurrence_norm) {
@@ -128,9 +132,11 @@ Verdict Stopping::confirm(Real recurrence_norm) {
     ask(truth.norm);
   }
 
-  const bool drifted = truth.drift > tolerable_drift || truth.norm > (1 + tolerable_drift) * recurrence_norm;
+  const bool drifted =
+      truth.drift > tolerable_drift || truth.norm > (1 + tolerable_drift) * recurrence_norm;
   if (!finished() && drifted && stagnates(truth.norm)) {
-    check(PetscInfo(ksp_, "The true residual norm stagnates at %g, above the tolerance\n", truth.norm));
+    check(PetscInfo(ksp_, "The true residual norm stagnates at %g, above the tolerance\n",
+                    truth.norm));
     end(KSP_DIVERGED_BREAKDOWN);
   }
   if (!finished() && (drifted || gave_up_steps)) {
@@ -159,7 +165,8 @@ void Stopping::end_not_finite() {
 
 void Stopping::end_indefinite_matrix() {
   count_steps(1);
-  end(stops_on_negative_curvature(ksp_) ? converged_on_negative_curvature : KSP_DIVERGED_INDEFINITE_MAT);
+  end(stops_on_negative_curvature(ksp_) ? converged_on_negative_curvature
+                                        : KSP_DIVERGED_INDEFINITE_MAT);
 }
 
 void Stopping::end(KSPConvergedReason reason) { ksp_->reason = reason; }

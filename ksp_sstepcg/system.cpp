@@ -20,12 +20,12 @@ System::System(KSP ksp, SStepCGKernels kernels)
     : ksp_(ksp),
       kernels_(kernels),
       rows_(local_size(ksp->vec_sol)),
-      space_(make_space_for(ksp->vec_sol, kernels == SSTEPCG_KERNELS_CUBLAS ? DenseKernels::cublas : DenseKernels::own)),
+      space_(make_space_for(ksp->vec_sol, kernels == SSTEPCG_KERNELS_CUBLAS ? DenseKernels::cublas
+                                                                            : DenseKernels::own)),
       input_(space_->make_wrapper(ksp->vec_sol)),
       output_(space_->make_wrapper(ksp->vec_sol)),
       fast_(*space_),
-      queue_(*space_, rows_, kernels == SSTEPCG_KERNELS_FUSED) {
-}
+      queue_(*space_, rows_, kernels == SSTEPCG_KERNELS_FUSED) {}
 
 bool System::serves(Vec solution, SStepCGKernels kernels) const {
   return kernels == kernels_ && local_size(solution) == rows_ &&
@@ -52,8 +52,10 @@ void System::begin_solve(int columns, int largest_block) {
 
   Mat preconditioning_matrix = nullptr;
   check(PCGetOperators(ksp_->pc, &matrix_, &preconditioning_matrix));
-  const decltype(operators_) operators{version_of(matrix_), version_of(preconditioning_matrix),
-                             {object(ksp_->pc)->id, ksp_->pc->matstate}, object(ksp_->pc)->type_name};
+  const decltype(operators_) operators{version_of(matrix_),
+                                       version_of(preconditioning_matrix),
+                                       {object(ksp_->pc)->id, ksp_->pc->matstate},
+                                       object(ksp_->pc)->type_name};
   has_same_operators_ = std::exchange(operators_, operators) == operators;
   is_pointwise_ = has_pointwise_preconditioner(ksp_);
   fast_.follow(ksp_->transpose_solve ? nullptr : matrix_, is_pointwise_);
@@ -90,11 +92,11 @@ const Scalar* System::stage(const std::vector<Scalar>& coefficients) {
   return staged_.get();
 }
 
-void System::through_petsc(const Scalar* in, Scalar* out, const std::function<PetscErrorCode()>& apply) {
+void System::through_petsc(const Scalar* in, Scalar* out,
+                           const std::function<PetscErrorCode()>& apply) {
   queue_.flush();
-  with_column(*space_, input_, Access::read, in, [&] {
-    with_column(*space_, output_, Access::write, out, [&] { check(apply()); });
-  });
+  with_column(*space_, input_, Access::read, in,
+              [&] { with_column(*space_, output_, Access::write, out, [&] { check(apply()); }); });
 }
 
 void System::multiply(const Product& product) {
@@ -102,7 +104,8 @@ void System::multiply(const Product& product) {
 
   fast_.count_product();
   const auto reads_out = [&](const Term& term) { return term.vector == product.out; };
-  const bool in_place = reads_out(product.first) || reads_out(product.second) || reads_out(product.source);
+  const bool in_place =
+      reads_out(product.first) || reads_out(product.second) || reads_out(product.source);
   Scalar* image = in_place ? pool_.take() : product.out;
   through_petsc(product.in, image, [&] { return KSP_MatMult(ksp_, matrix_, input_, output_); });
   Product rest = product;

@@ -17,7 +17,8 @@ void Aggregates::list_members(Index aggregate_count) {
   start.pop_back();
 }
 
-AggregateGraph::AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal, Real sign)
+AggregateGraph::AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal,
+                               Real sign)
     : matrix_(matrix), smooth_(smooth), diagonal_(diagonal), sign_(sign) {}
 
 AggregateGraph::Groups AggregateGraph::no_groups() const {

@@ -28,7 +28,9 @@ class AggregateGraph {
   AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal, Real sign);
 
   Index vertices() const { return merged_ ? aggregates_.count() : matrix_.rows; }
-  Real mean_row_length() const { return static_cast<Real>(matrix_.entries()) / std::max<Real>(matrix_.rows, 1); }
+  Real mean_row_length() const {
+    return static_cast<Real>(matrix_.entries()) / std::max<Real>(matrix_.rows, 1);
+  }
 
   /// |aᵢᵢ|·|wᵢ|² for a row, and what the matching made of those for a group. 0 for a row that
   /// stays out of every aggregate.
@@ -45,7 +47,9 @@ class AggregateGraph {
     const Index* of_row = aggregates_.of_row.data();
     auto* term = pulls_.terms();
     for (Index k = aggregates_.start[index], end = aggregates_.start[index + 1]; k < end; ++k) {
-      visit_row(aggregates_.members[k], [&](Index column, Real pull) { *term++ = {of_row[column], pull}; });
+      visit_row(aggregates_.members[k], [&](Index column, Real pull) {
+        *term++ = {of_row[column], pull};
+      });
     }
     pulls_.sum(term, visit);
   }
@@ -80,7 +84,8 @@ class AggregateGraph {
     const std::ptrdiff_t end = matrix_.start[row + 1];
     if (smooth_) {
       const Scalar left = sign * conjugate(smooth_[row]);
-      for (auto k = begin; k < end; ++k) visit(column[k], std::real(left * value[k] * smooth_[column[k]]));
+      for (auto k = begin; k < end; ++k)
+        visit(column[k], std::real(left * value[k] * smooth_[column[k]]));
     } else {
       for (auto k = begin; k < end; ++k) visit(column[k], sign * std::real(value[k]));
     }

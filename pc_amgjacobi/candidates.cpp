@@ -19,7 +19,9 @@ Vectors rigid_body_modes(Mat matrix, Index rows, Index block_size, const Coordin
   const auto points = static_cast<Index>(coordinates.values.size()) / dimension;
   const bool fits = points == nodes || points == rows;
   if (reduce_all(comm_of(matrix), fits ? 0 : 1, MPI_MAX) > 0) {
-    fail(comm_of(matrix), PETSC_ERR_ARG_INCOMP, "PCSetCoordinates needs one point for each local block of the matrix, or for each local row");
+    fail(comm_of(matrix), PETSC_ERR_ARG_INCOMP,
+         "PCSetCoordinates needs one point for each local block of the matrix, or for each local "
+         "row");
   }
   const Index stride = dimension * (points == nodes ? 1 : block_size);
   Vectors vectors = component_constants(rows, block_size);
@@ -63,7 +65,8 @@ Vectors vectors_of(MatNullSpace space, Index rows) {
     PetscInt size = 0;
     check(VecGetLocalSize(basis[k], &size));
     if (reduce_all(comm_of(space), size == rows ? 0 : 1, MPI_MAX) > 0) {
-      fail(comm_of(space), PETSC_ERR_ARG_SIZ, "The near-null vectors are not laid out as the matrix is");
+      fail(comm_of(space), PETSC_ERR_ARG_SIZ,
+           "The near-null vectors are not laid out as the matrix is");
     }
     const PetscScalar* entries = nullptr;
     check(VecGetArrayRead(basis[k], &entries));
@@ -87,10 +90,12 @@ Candidates find_candidates(PC pc, const Coordinates& coordinates) {
   } else if (MatNullSpace space = near_null_space(pc)) {
     candidates.vectors = vectors_of(space, rows);
   }
-  if (candidates.vectors.empty() && block_size > 1) candidates.vectors = component_constants(rows, block_size);
+  if (candidates.vectors.empty() && block_size > 1)
+    candidates.vectors = component_constants(rows, block_size);
 
   candidates.is_system = block_size > 1 || candidates.vectors.size() > 1;
-  for (Index row = 0; candidates.is_system && row < rows; ++row) candidates.starts_node.push_back(row % block_size == 0 ? 1 : 0);
+  for (Index row = 0; candidates.is_system && row < rows; ++row)
+    candidates.starts_node.push_back(row % block_size == 0 ? 1 : 0);
   return candidates;
 }
 

@@ -29,7 +29,8 @@ SplitMatrix local_inverse(const SplitMatrix& matrix, const HostArray<Real>& mass
   rows.column.reserve(inverse.values().size());
   rows.value.reserve(inverse.values().size());
   for (int i = 0; i < size; ++i) {
-    for (int j = 0; j < size; ++j) rows.append(j, sign * (scale[i] * scale[j]) * conjugate(inverse(j, i)));
+    for (int j = 0; j < size; ++j)
+      rows.append(j, sign * (scale[i] * scale[j]) * conjugate(inverse(j, i)));
     rows.end_row();
   }
   return {matrix.row_layout(), matrix.row_layout(), std::move(rows)};

@@ -8,7 +8,8 @@ namespace sstepcg {
 namespace {
 
 constexpr Index paper_coarsest_sweeps = 20;
-/// Two visits are weighted as the Chebyshev polynomial on this range of the coarse cycle's spectrum.
+/// Two visits are weighted as the Chebyshev polynomial on this range of the coarse cycle's
+/// spectrum.
 constexpr Real amli_low = 0.3;
 constexpr Real amli_high = 1;
 /// Each level may cost this share of the work on the one before, or it is visited only once.
@@ -21,13 +22,15 @@ std::vector<Real> chebyshev_weights(Index sweeps) {
   std::vector<Real> weights;
   for (Index done = 0; done < sweeps; done += highest_degree) {
     const auto degree = static_cast<int>(std::min(highest_degree, sweeps - done));
-    for (int k = degree; k >= 1; --k) weights.push_back(1 / std::pow(std::sin(k * PETSC_PI / (2 * degree + 1)), 2));
+    for (int k = degree; k >= 1; --k)
+      weights.push_back(1 / std::pow(std::sin(k * PETSC_PI / (2 * degree + 1)), 2));
   }
   return weights;
 }
 
 std::vector<Real> smoother_weights(const AmgSettings& settings, bool is_coarsest) {
-  if (!settings.follows_paper()) return chebyshev_weights(is_coarsest ? 2 * settings.sweeps : settings.sweeps);
+  if (!settings.follows_paper())
+    return chebyshev_weights(is_coarsest ? 2 * settings.sweeps : settings.sweeps);
   std::vector<Real> plain_jacobi(is_coarsest ? paper_coarsest_sweeps : settings.sweeps, 1.0);
   return plain_jacobi;
 }
@@ -35,14 +38,18 @@ std::vector<Real> smoother_weights(const AmgSettings& settings, bool is_coarsest
 }  // namespace
 
 Cycle::Stage::Stage(MemorySpace& space, Index rows, bool is_finest)
-    : queue(space, rows), pool(space.kernels(), rows, is_finest ? 2 : 5), inverse_bound(pool.take()), scratch(pool.take()) {
+    : queue(space, rows),
+      pool(space.kernels(), rows, is_finest ? 2 : 5),
+      inverse_bound(pool.take()),
+      scratch(pool.take()) {
   if (is_finest) return;
   b = pool.take();
   x = pool.take();
   second_x = pool.take();
 }
 
-PackedMatrix Cycle::pack(const SplitMatrix& matrix, Precision precision, std::shared_ptr<const Halo> halo) {
+PackedMatrix Cycle::pack(const SplitMatrix& matrix, Precision precision,
+                         std::shared_ptr<const Halo> halo) {
   if (!halo) halo = std::make_shared<const Halo>(matrix);
   return {*space_, std::move(halo), matrix.own(), matrix.ghost(), precision};
 }
@@ -51,9 +58,12 @@ void Cycle::load(const Hierarchy& hierarchy) {
   const std::vector<LevelSummary>& summary = hierarchy.summary();
   Real visits_per_cycle = 1;
   for (int level = 0; level < hierarchy.levels(); ++level) {
-    if (level == length(stages_)) stages_.emplace_back(*space_, hierarchy.level(level).matrix.own().rows, level == 0);
-    const bool affordable = 2 * visits_per_cycle * summary[level].entries <= std::pow(work_decay, level) * summary[0].entries;
-    const bool twice = hierarchy.settings().cycle == PC_AMGJACOBI_CYCLE_AMLI && affordable && level > 0 && level + 1 < hierarchy.levels();
+    if (level == length(stages_))
+      stages_.emplace_back(*space_, hierarchy.level(level).matrix.own().rows, level == 0);
+    const bool affordable = 2 * visits_per_cycle * summary[level].entries <=
+                            std::pow(work_decay, level) * summary[0].entries;
+    const bool twice = hierarchy.settings().cycle == PC_AMGJACOBI_CYCLE_AMLI && affordable &&
+                       level > 0 && level + 1 < hierarchy.levels();
     visits_per_cycle *= twice ? 2 : 1;
     load_stage(hierarchy, level, twice);
   }
@@ -73,7 +83,8 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int level, bool visit_twice) 
   // Floats serve a smoother. The residual between two visits needs the smallest eigenvalues too.
   stage.matrix = pack(matrix, visit_twice ? Precision{} : diagonal.precision, halo);
   stage.weights = smoother_weights(hierarchy.settings(), is_coarsest);
-  space_->kernels().upload(stage.inverse_bound, diagonal.inverse_bound.data(), diagonal.inverse_bound.size());
+  space_->kernels().upload(stage.inverse_bound, diagonal.inverse_bound.data(),
+                           diagonal.inverse_bound.size());
   if (is_coarsest) return;
   const Transfer& transfer = hierarchy.transfer(level);
   if (stage.prolongator && transfer.is_fixed()) return;
@@ -87,7 +98,8 @@ void Cycle::smooth(Stage& stage, const Scalar* b, bool from_zero, Scalar*& x, Sc
     if (std::exchange(from_zero, false)) {
       stage.queue.combine({spare, weight, b, {}, {}, stage.inverse_bound});
     } else {
-      stage.queue.multiply(*stage.matrix, {spare, -weight, x, {1, x}, {}, stage.inverse_bound, {weight, b}});
+      stage.queue.multiply(*stage.matrix,
+                           {spare, -weight, x, {1, x}, {}, stage.inverse_bound, {weight, b}});
     }
     std::swap(x, spare);
   }

@@ -42,7 +42,8 @@ class Cycle {
     std::vector<Real> weights;
   };
 
-  PackedMatrix pack(const SplitMatrix& matrix, Precision precision, std::shared_ptr<const Halo> halo = nullptr);
+  PackedMatrix pack(const SplitMatrix& matrix, Precision precision,
+                    std::shared_ptr<const Halo> halo = nullptr);
   void load_stage(const Hierarchy& hierarchy, int level, bool visit_twice);
   void solve(int level, const Scalar* b, Scalar* x);
   void correct(int level);

@@ -17,7 +17,8 @@ template <class Weight>
 Real weighted_row_sum(const CsrView& matrix, Index row, Weight weight) {
   Real sum = 0;
   if (matrix.entries() == 0) return sum;
-  for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k) sum += std::abs(matrix.value[k]) * weight(matrix.column[k]);
+  for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k)
+    sum += std::abs(matrix.value[k]) * weight(matrix.column[k]);
   return sum;
 }
 
@@ -50,8 +51,10 @@ void bound_free_of_scaling(const SplitMatrix& matrix, const Halo& halo, Diagonal
   const std::vector<Real> ghost = halo.fetch(own.data());
   for (Index row = 0; row < matrix.own().rows; ++row) {
     if (own[row] == 0) continue;
-    rows.inverse_bound[row] = (weighted_row_sum(matrix.own(), row, [&](Index k) { return own[k]; }) +
-                               weighted_row_sum(matrix.ghost(), row, [&](Index k) { return ghost[k]; })) / own[row];
+    rows.inverse_bound[row] =
+        (weighted_row_sum(matrix.own(), row, [&](Index k) { return own[k]; }) +
+         weighted_row_sum(matrix.ghost(), row, [&](Index k) { return ghost[k]; })) /
+        own[row];
   }
 }
 
@@ -72,8 +75,10 @@ void finish(const SplitMatrix& matrix, const Halo& halo, bool follow_paper, Diag
     }
   }
   if (!follow_paper) {
-    if (largest > 0 && smallest > single_range * largest) rows.precision.single_scale = std::ldexp(1.0, std::ilogb(largest));
-    if (reduce_all(matrix.comm(), loose_rows, MPI_SUM) > 0) bound_free_of_scaling(matrix, halo, rows);
+    if (largest > 0 && smallest > single_range * largest)
+      rows.precision.single_scale = std::ldexp(1.0, std::ilogb(largest));
+    if (reduce_all(matrix.comm(), loose_rows, MPI_SUM) > 0)
+      bound_free_of_scaling(matrix, halo, rows);
   }
 
   Index coupled_rows = 0;
@@ -95,15 +100,24 @@ Real definite_sign(const SplitMatrix& matrix, const Diagonal& rows) {
   for (Index row = matrix.own().rows - 1; row >= 0; --row) {
     const Real entry = rows.coupled[row];
     const bool finite = std::isfinite(std::real(rows.inverse_bound[row]));
-    first[!finite ? not_finite : entry == 0 ? zero : entry > 0 ? positive : negative] = static_cast<Real>(matrix.row_layout()->rstart + row);
+    first[!finite      ? not_finite
+          : entry == 0 ? zero
+          : entry > 0  ? positive
+                       : negative] = static_cast<Real>(matrix.row_layout()->rstart + row);
   }
   reduce_all(matrix.comm(), first.data(), kinds, MPI_MIN);
 
-  const auto row = [&](Kind kind) { return "row " + std::to_string(static_cast<Index>(first[kind])); };
-  if (first[not_finite] != none) throw BadDiagonal{PC_FACTOR_OTHER, "NaN or infinity in " + row(not_finite)};
-  if (first[zero] != none) throw BadDiagonal{PC_FACTOR_NUMERIC_ZEROPIVOT, "zero or missing diagonal entry in " + row(zero)};
+  const auto row = [&](Kind kind) {
+    return "row " + std::to_string(static_cast<Index>(first[kind]));
+  };
+  if (first[not_finite] != none)
+    throw BadDiagonal{PC_FACTOR_OTHER, "NaN or infinity in " + row(not_finite)};
+  if (first[zero] != none)
+    throw BadDiagonal{PC_FACTOR_NUMERIC_ZEROPIVOT,
+                      "zero or missing diagonal entry in " + row(zero)};
   if (first[positive] != none && first[negative] != none) {
-    throw BadDiagonal{PC_FACTOR_OTHER, "indefinite matrix: the diagonal entry is positive in " + row(positive) + " and negative in " + row(negative)};
+    throw BadDiagonal{PC_FACTOR_OTHER, "indefinite matrix: the diagonal entry is positive in " +
+                                           row(positive) + " and negative in " + row(negative)};
   }
   return first[negative] != none ? -1 : 1;
 }
@@ -114,12 +128,14 @@ Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, bool follo
   Diagonal rows = scan_rows(matrix);
   rows.sign = definite_sign(matrix, rows);
   rows.mass.resize(rows.coupled.size());
-  std::transform(rows.coupled.begin(), rows.coupled.end(), rows.mass.begin(), [](Real entry) { return std::abs(entry); });
+  std::transform(rows.coupled.begin(), rows.coupled.end(), rows.mass.begin(),
+                 [](Real entry) { return std::abs(entry); });
   finish(matrix, halo, follow_paper, rows);
   return rows;
 }
 
-Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, bool follow_paper, HostArray<Real> mass, Real sign) {
+Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, bool follow_paper,
+                         HostArray<Real> mass, Real sign) {
   Diagonal rows = scan_rows(matrix);
   rows.sign = sign;
   rows.mass = std::move(mass);

@@ -25,10 +25,12 @@ struct BadDiagonal {
   std::string message;
 };
 
-/// A diagonal entry under this fraction of its mass is rounding error: the row is in the null space.
+/// A diagonal entry under this fraction of its mass is rounding error: the row is in the null
+/// space.
 constexpr Real null_fraction = 1e-13;
 
 Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, bool follow_paper);
-Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, bool follow_paper, HostArray<Real> mass, Real sign);
+Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, bool follow_paper,
+                         HostArray<Real> mass, Real sign);
 
 }  // namespace sstepcg

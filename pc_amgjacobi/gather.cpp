@@ -11,13 +11,16 @@ std::vector<Index> consecutive(Index first, Index count) {
   return indices;
 }
 
-Index rows_of(PetscLayout layout, int rank) { return layout->range[rank + 1] - layout->range[rank]; }
+Index rows_of(PetscLayout layout, int rank) {
+  return layout->range[rank + 1] - layout->range[rank];
+}
 
 }  // namespace
 
 int ranks_with_rows(PetscLayout layout) {
   int count = 0;
-  for (int rank = size_of(layout->comm) - 1; rank >= 0; --rank) count += rows_of(layout, rank) > 0 ? 1 : 0;
+  for (int rank = size_of(layout->comm) - 1; rank >= 0; --rank)
+    count += rows_of(layout, rank) > 0 ? 1 : 0;
   return count;
 }
 
@@ -34,7 +37,8 @@ OwnedLayout merge_ranks(PetscLayout layout, int ranks) {
   return make_layout(layout->comm, mine);
 }
 
-Move::Move(PetscLayout from, PetscLayout to) : to_(share(to)), rows_(from, consecutive(to->rstart, to->n)) {}
+Move::Move(PetscLayout from, PetscLayout to)
+    : to_(share(to)), rows_(from, consecutive(to->rstart, to->n)) {}
 
 SplitMatrix Move::rows(const SplitMatrix& matrix, PetscLayout columns) const {
   const Csr before = matrix.global_rows();
@@ -51,7 +55,8 @@ SplitMatrix Move::rows(const SplitMatrix& matrix, PetscLayout columns) const {
   const Halo entries(entry_layout, consecutive(first, start.back()));
   const std::vector<Index> column = entries.fetch(before.column.data());
   const std::vector<Scalar> value = entries.fetch(before.value.data());
-  return split_columns(to_, columns, {destination()->n, columns->N, start.data(), column.data(), value.data()});
+  return split_columns(to_, columns,
+                       {destination()->n, columns->N, start.data(), column.data(), value.data()});
 }
 
 }  // namespace sstepcg

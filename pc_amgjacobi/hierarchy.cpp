@@ -13,7 +13,8 @@ constexpr Index fewest_rows_per_rank = 400;
 
 }  // namespace
 
-Hierarchy::Hierarchy(Mat aij, Candidates candidates, const AmgSettings& settings) : settings_(settings) {
+Hierarchy::Hierarchy(Mat aij, Candidates candidates, const AmgSettings& settings)
+    : settings_(settings) {
   start(aij);
   aggregated_rows_ = levels_[0].diagonal.coupled_rows;
   while (wants_another_level() && link_next_level(candidates)) add_level(links_.back());
@@ -39,7 +40,8 @@ void Hierarchy::start(Mat aij) {
 
 bool Hierarchy::wants_another_level() const {
   const auto rows = static_cast<Real>(levels_.back().matrix.row_layout()->N);
-  return levels() < settings_.max_levels && rows > settings_.coarsest_rows(levels_[0].matrix.row_layout()->N);
+  return levels() < settings_.max_levels &&
+         rows > settings_.coarsest_rows(levels_[0].matrix.row_layout()->N);
 }
 
 bool Hierarchy::link_next_level(Candidates& candidates) {
@@ -47,7 +49,9 @@ bool Hierarchy::link_next_level(Candidates& candidates) {
   const auto make = candidates.is_system ? make_smoothed_transfer : make_plain_transfer;
   Link link{make(fine, candidates, settings_), {}};
   PetscLayout coarse = link.transfer->coarse_layout();
-  if (coarse->N == 0 || static_cast<Real>(coarse->N) > stalled * static_cast<Real>(fine.matrix.row_layout()->N)) return false;
+  if (coarse->N == 0 ||
+      static_cast<Real>(coarse->N) > stalled * static_cast<Real>(fine.matrix.row_layout()->N))
+    return false;
 
   const int ranks = ranks_with_rows(coarse);
   if (ranks > 1 && coarse->N / ranks < fewest_rows_per_rank) {
@@ -70,7 +74,8 @@ void Hierarchy::add_level(const Link& link) {
     mass = link.move->values(mass);
   }
   auto halo = std::make_shared<const Halo>(matrix);
-  Diagonal diagonal = coarse_diagonal(matrix, *halo, settings_.follows_paper(), std::move(mass), fine.diagonal.sign);
+  Diagonal diagonal = coarse_diagonal(matrix, *halo, settings_.follows_paper(), std::move(mass),
+                                      fine.diagonal.sign);
   levels_.push_back({std::move(matrix), std::move(halo), std::move(diagonal)});
 }
 
@@ -87,7 +92,8 @@ void Hierarchy::summarise() {
 
 bool Hierarchy::solves_coarsest_directly() const {
   const Index rows = summary_.back().rows;
-  return !settings_.follows_paper() && rows <= largest_direct_solve && static_cast<Real>(rows) <= settings_.coarsest_rows(summary_[0].rows);
+  return !settings_.follows_paper() && rows <= largest_direct_solve &&
+         static_cast<Real>(rows) <= settings_.coarsest_rows(summary_[0].rows);
 }
 
 SplitMatrix Hierarchy::prolongator(int index) const {

@@ -27,7 +27,8 @@ void visit_strong_edges(AggregateGraph& graph, Index index, Visit visit) {
   if (here == 0) return;
   graph.visit_edges(index, [&](Index other, Real pull) {
     const Real there = graph.size(other);
-    if (other != index && pull > 0 && there != 0) visit(Edge{other, static_cast<float>(2 * pull / (here + there)), pull});
+    if (other != index && pull > 0 && there != 0)
+      visit(Edge{other, static_cast<float>(2 * pull / (here + there)), pull});
   });
 }
 
@@ -52,7 +53,9 @@ class RankedEdge {
     key_ = (bits | low_bits) - vertex;
   }
 
-  void keep_better(RankedEdge other, bool eligible) { key_ = std::max(key_, other.key_ & -std::int64_t{eligible}); }
+  void keep_better(RankedEdge other, bool eligible) {
+    key_ = std::max(key_, other.key_ & -std::int64_t{eligible});
+  }
   Index vertex() const { return static_cast<Index>(low_bits - (key_ & low_bits)); }
   Real strength() const {
     const std::int64_t bits = key_ & ~low_bits;
@@ -124,8 +127,11 @@ AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
       free.keep_better(edge, group_of[other] == no_aggregate);
       taken.keep_better(edge, group_of[other] >= 0);
     });
-    const auto holds = [&](RankedEdge edge, Real other_size) { return std::min(size, other_size) < heaviest * edge.strength() * size; };
-    if (free.strength() > 0 && free.strength() >= threshold * taken.strength() && holds(free, graph.size(free.vertex()))) {
+    const auto holds = [&](RankedEdge edge, Real other_size) {
+      return std::min(size, other_size) < heaviest * edge.strength() * size;
+    };
+    if (free.strength() > 0 && free.strength() >= threshold * taken.strength() &&
+        holds(free, graph.size(free.vertex()))) {
       groups.join(groups.open(index, size), free.vertex(), graph.size(free.vertex()));
     } else if (taken.strength() > 0 && holds(taken, groups.sizes[group_of[taken.vertex()]])) {
       groups.join(group_of[taken.vertex()], index, size);

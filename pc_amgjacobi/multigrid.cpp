@@ -8,7 +8,8 @@ OwnedMat as_aij(Mat matrix) {
   PetscInt columns = 0;
   check(MatGetLocalSize(matrix, &rows, &columns));
   if (reduce_all(comm_of(matrix), rows == columns ? 0 : 1, MPI_MAX) > 0) {
-    fail(comm_of(matrix), PETSC_ERR_ARG_SIZ, "amgjacobi needs a square matrix whose rows and columns are laid out alike");
+    fail(comm_of(matrix), PETSC_ERR_ARG_SIZ,
+         "amgjacobi needs a square matrix whose rows and columns are laid out alike");
   }
   if (is_aij(matrix)) return share(matrix);
 
@@ -16,7 +17,8 @@ OwnedMat as_aij(Mat matrix) {
   check(MatHasOperation(matrix, MATOP_GET_ROW, &has_rows));
   if (!has_rows && !has_type(matrix, {MATIS, MATNEST})) {
     fail(comm_of(matrix), PETSC_ERR_SUP,
-         std::string("amgjacobi needs the entries of the matrix, which type ") + object(matrix)->type_name +
+         std::string("amgjacobi needs the entries of the matrix, which type ") +
+             object(matrix)->type_name +
              " does not give. Pass an assembled matrix as Pmat: KSPSetOperators(ksp, A, Pmat)");
   }
   OwnedMat converted;
@@ -93,20 +95,25 @@ void Multigrid::apply_in_place(Vec b, Vec x) {
 }
 
 void Multigrid::view_levels(PetscViewer viewer) const {
-  if (!failure_.empty()) check(PetscViewerASCIIPrintf(viewer, "  set-up failed: %s\n", failure_.c_str()));
+  if (!failure_.empty())
+    check(PetscViewerASCIIPrintf(viewer, "  set-up failed: %s\n", failure_.c_str()));
   if (!cycle_) return;
   const std::vector<LevelSummary>& levels = hierarchy_->summary();
   check(PetscViewerASCIIPrintf(viewer, "  level         rows       nonzeros  ranks  visits\n"));
   Real rows = 0;
   Real entries = 0;
   for (int k = 0; k < length(levels); ++k) {
-    check(PetscViewerASCIIPrintf(viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d\n", k, levels[k].rows, levels[k].entries, levels[k].ranks, cycle_->visits(k)));
+    check(PetscViewerASCIIPrintf(viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d\n", k,
+                                 levels[k].rows, levels[k].entries, levels[k].ranks,
+                                 cycle_->visits(k)));
     rows += static_cast<Real>(levels[k].rows);
     entries += levels[k].entries;
   }
-  check(PetscViewerASCIIPrintf(viewer, "  grid complexity: %.3f, operator complexity: %.3f, coarsest level: %s\n",
-                               rows / std::max<Real>(static_cast<Real>(levels[0].rows), 1), entries / std::max<Real>(levels[0].entries, 1),
-                               hierarchy_->solves_coarsest_directly() ? "direct" : "smoothed"));
+  check(PetscViewerASCIIPrintf(
+      viewer, "  grid complexity: %.3f, operator complexity: %.3f, coarsest level: %s\n",
+      rows / std::max<Real>(static_cast<Real>(levels[0].rows), 1),
+      entries / std::max<Real>(levels[0].entries, 1),
+      hierarchy_->solves_coarsest_directly() ? "direct" : "smoothed"));
 }
 
 }  // namespace sstepcg

@@ -21,11 +21,20 @@ struct Setting {
   Number high;
 };
 
-constexpr Setting<Index> sweeps{"-pc_amgjacobi_sweeps", "Smoothing sweeps before, and after, each coarse correction", &AmgSettings::sweeps, 1, 100};
-constexpr Setting<Index> passes{"-pc_amgjacobi_passes", "Matching passes per level; each about doubles the aggregates", &AmgSettings::passes, 1, 10};
-constexpr Setting<Real> threshold{"-pc_amgjacobi_threshold", "Ignore edges under this share of a row's strongest", &AmgSettings::threshold, 0, 1};
-constexpr Setting<Index> coarsest_size{"-pc_amgjacobi_coarsest_size", "Stop coarsening at this many rows", &AmgSettings::coarsest_size, 1, INT32_MAX};
-constexpr Setting<Index> max_levels{"-pc_amgjacobi_max_levels", "Most levels, the finest included", &AmgSettings::max_levels, 1, 100};
+constexpr Setting<Index> sweeps{"-pc_amgjacobi_sweeps",
+                                "Smoothing sweeps before, and after, each coarse correction",
+                                &AmgSettings::sweeps, 1, 100};
+constexpr Setting<Index> passes{"-pc_amgjacobi_passes",
+                                "Matching passes per level; each about doubles the aggregates",
+                                &AmgSettings::passes, 1, 10};
+constexpr Setting<Real> threshold{"-pc_amgjacobi_threshold",
+                                  "Ignore edges under this share of a row's strongest",
+                                  &AmgSettings::threshold, 0, 1};
+constexpr Setting<Index> coarsest_size{"-pc_amgjacobi_coarsest_size",
+                                       "Stop coarsening at this many rows",
+                                       &AmgSettings::coarsest_size, 1, INT32_MAX};
+constexpr Setting<Index> max_levels{"-pc_amgjacobi_max_levels", "Most levels, the finest included",
+                                    &AmgSettings::max_levels, 1, 100};
 
 Multigrid& multigrid_of(PC pc) { return *static_cast<Multigrid*>(pc->data); }
 
@@ -57,7 +66,8 @@ void read_options(PC pc, OptionItems items) {
   options.read(preset_option, "Our configuration, or the paper's", presets, preset);
   if (preset != current.preset) choose_preset(pc, preset);
   PCAMGJacobiCycle cycle = current.cycle;
-  options.read(cycle_option, "Visit each coarse level once, or twice where that is cheap", cycles, cycle);
+  options.read(cycle_option, "Visit each coarse level once, or twice where that is cheap", cycles,
+               cycle);
   change(pc, &AmgSettings::cycle, cycle);
   const auto read = [&](const auto& setting) {
     auto value = current.*setting.member;
@@ -70,8 +80,11 @@ void read_options(PC pc, OptionItems items) {
 void view(PC pc, PetscViewer viewer) {
   if (!is_ascii(viewer)) return;
   const AmgSettings& settings = multigrid_of(pc).settings;
-  check(PetscViewerASCIIPrintf(viewer, "  preset: %s, cycle: %s, sweeps: %" PetscInt_FMT ", passes: %" PetscInt_FMT ", threshold: %g\n",
-                               presets[settings.preset], cycles[settings.cycle], settings.sweeps, settings.passes, settings.threshold));
+  check(PetscViewerASCIIPrintf(viewer,
+                               "  preset: %s, cycle: %s, sweeps: %" PetscInt_FMT
+                               ", passes: %" PetscInt_FMT ", threshold: %g\n",
+                               presets[settings.preset], cycles[settings.cycle], settings.sweeps,
+                               settings.passes, settings.threshold));
   multigrid_of(pc).view_levels(viewer);
 }
 
@@ -89,28 +102,39 @@ void apply_transpose(PC pc, Vec b, Vec x) {
 PetscErrorCode set_coordinates(PC pc, PetscInt dimension, PetscInt points, PetscReal* values) {
   return guarded([&] {
     require_range<PC, Index>(pc, "The dimension given to PCSetCoordinates", dimension, 1, 3);
-    multigrid_of(pc).coordinates = {dimension, {values, values + std::ptrdiff_t{dimension} * points}};
+    multigrid_of(pc).coordinates = {dimension,
+                                    {values, values + std::ptrdiff_t{dimension} * points}};
     set_up_again(pc);
   });
 }
 
 template <class Number>
-PetscErrorCode set(PC pc, const Setting<Number>& setting, Number value, Location at = Location::here()) {
-  return set_on(pc, PCAMGJACOBI, [&] { change(pc, setting, value); }, at);
+PetscErrorCode set(PC pc, const Setting<Number>& setting, Number value,
+                   Location at = Location::here()) {
+  return set_on(
+      pc, PCAMGJACOBI, [&] { change(pc, setting, value); }, at);
 }
 
 template <class Value>
-PetscErrorCode get(PC pc, Value AmgSettings::*member, Value* value, Location at = Location::here()) {
-  return get_from(pc, PCAMGJACOBI, value, [&] { return multigrid_of(pc).settings.*member; }, at);
+PetscErrorCode get(PC pc, Value AmgSettings::*member, Value* value,
+                   Location at = Location::here()) {
+  return get_from(
+      pc, PCAMGJACOBI, value, [&] { return multigrid_of(pc).settings.*member; }, at);
 }
 
 }  // namespace
 
 PetscErrorCode create_amgjacobi(PC pc) {
   pc->ops->setup = [](PC self) { return guarded([&] { multigrid_of(self).set_up(self); }); };
-  pc->ops->apply = [](PC self, Vec b, Vec x) { return guarded([&] { multigrid_of(self).apply(b, x); }); };
-  pc->ops->applytranspose = [](PC self, Vec b, Vec x) { return guarded([&] { apply_transpose(self, b, x); }); };
-  pc->ops->setfromoptions = [](PC self, OptionItems items) { return guarded([&] { read_options(self, items); }); };
+  pc->ops->apply = [](PC self, Vec b, Vec x) {
+    return guarded([&] { multigrid_of(self).apply(b, x); });
+  };
+  pc->ops->applytranspose = [](PC self, Vec b, Vec x) {
+    return guarded([&] { apply_transpose(self, b, x); });
+  };
+  pc->ops->setfromoptions = [](PC self, OptionItems items) {
+    return guarded([&] { read_options(self, items); });
+  };
   pc->ops->view = [](PC self, PetscViewer viewer) { return guarded([&] { view(self, viewer); }); };
   pc->ops->reset = [](PC self) {
     multigrid_of(self).coordinates = {};
@@ -118,7 +142,8 @@ PetscErrorCode create_amgjacobi(PC pc) {
   };
   pc->ops->destroy = [](PC self) {
     delete static_cast<Multigrid*>(std::exchange(self->data, nullptr));
-    return guarded([&] { compose<PC, decltype(set_coordinates)>(self, "PCSetCoordinates_C", nullptr); });
+    return guarded(
+        [&] { compose<PC, decltype(set_coordinates)>(self, "PCSetCoordinates_C", nullptr); });
   };
   return guarded([&] {
     pc->data = new Multigrid;
@@ -151,12 +176,28 @@ PetscErrorCode PCAMGJacobiSetCoarsestSize(PC pc, PetscInt rows) {
   if (rows != PETSC_DECIDE) return set(pc, coarsest_size, rows);
   return set_on(pc, PCAMGJACOBI, [&] { change(pc, coarsest_size.member, rows); });
 }
-PetscErrorCode PCAMGJacobiSetMaxLevels(PC pc, PetscInt levels) { return set(pc, max_levels, levels); }
+PetscErrorCode PCAMGJacobiSetMaxLevels(PC pc, PetscInt levels) {
+  return set(pc, max_levels, levels);
+}
 
-PetscErrorCode PCAMGJacobiGetPreset(PC pc, PCAMGJacobiPreset* preset) { return get(pc, &AmgSettings::preset, preset); }
-PetscErrorCode PCAMGJacobiGetCycle(PC pc, PCAMGJacobiCycle* cycle) { return get(pc, &AmgSettings::cycle, cycle); }
-PetscErrorCode PCAMGJacobiGetSweeps(PC pc, PetscInt* count) { return get(pc, sweeps.member, count); }
-PetscErrorCode PCAMGJacobiGetPasses(PC pc, PetscInt* count) { return get(pc, passes.member, count); }
-PetscErrorCode PCAMGJacobiGetThreshold(PC pc, PetscReal* share) { return get(pc, threshold.member, share); }
-PetscErrorCode PCAMGJacobiGetCoarsestSize(PC pc, PetscInt* rows) { return get(pc, coarsest_size.member, rows); }
-PetscErrorCode PCAMGJacobiGetMaxLevels(PC pc, PetscInt* levels) { return get(pc, max_levels.member, levels); }
+PetscErrorCode PCAMGJacobiGetPreset(PC pc, PCAMGJacobiPreset* preset) {
+  return get(pc, &AmgSettings::preset, preset);
+}
+PetscErrorCode PCAMGJacobiGetCycle(PC pc, PCAMGJacobiCycle* cycle) {
+  return get(pc, &AmgSettings::cycle, cycle);
+}
+PetscErrorCode PCAMGJacobiGetSweeps(PC pc, PetscInt* count) {
+  return get(pc, sweeps.member, count);
+}
+PetscErrorCode PCAMGJacobiGetPasses(PC pc, PetscInt* count) {
+  return get(pc, passes.member, count);
+}
+PetscErrorCode PCAMGJacobiGetThreshold(PC pc, PetscReal* share) {
+  return get(pc, threshold.member, share);
+}
+PetscErrorCode PCAMGJacobiGetCoarsestSize(PC pc, PetscInt* rows) {
+  return get(pc, coarsest_size.member, rows);
+}
+PetscErrorCode PCAMGJacobiGetMaxLevels(PC pc, PetscInt* levels) {
+  return get(pc, max_levels.member, levels);
+}

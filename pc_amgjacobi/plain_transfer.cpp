@@ -14,7 +14,9 @@ class PlainTransfer final : public Transfer {
       : fine_layout_(share(fine.matrix.row_layout())), has_weights_(!candidates.vectors.empty()) {
     if (has_weights_) weights_ = std::move(candidates.vectors[0]);
     candidates.vectors.clear();
-    aggregates_ = aggregate({fine.matrix.own(), weights(), fine.diagonal.coupled.data(), fine.diagonal.sign}, settings, settings.passes);
+    aggregates_ =
+        aggregate({fine.matrix.own(), weights(), fine.diagonal.coupled.data(), fine.diagonal.sign},
+                  settings, settings.passes);
     coarse_layout_ = make_layout(fine.matrix.comm(), aggregates_.count());
     if (settings.follows_paper()) candidates.vectors.push_back(normalise_columns());
   }
@@ -24,7 +26,8 @@ class PlainTransfer final : public Transfer {
   Precision precision() const override { return {has_weights_ ? 0.0 : 1.0}; }
 
   SplitMatrix galerkin(const Level& fine) override {
-    Csr own = contract(fine.matrix.own(), aggregates_.of_row.data(), weights(), aggregates_.count());
+    Csr own =
+        contract(fine.matrix.own(), aggregates_.of_row.data(), weights(), aggregates_.count());
 
     HostArray<Index> global(aggregates_.of_row.size());
     for (const Index row : fine.halo->shared_rows()) {
@@ -32,13 +35,17 @@ class PlainTransfer final : public Transfer {
       global[row] = local == no_aggregate ? no_aggregate : coarse_layout()->rstart + local;
     }
     std::vector<Index> of_ghost = fine.halo->fetch(global.data());
-    const std::vector<Scalar> ghost_weights = has_weights_ ? fine.halo->fetch(weights_.data()) : std::vector<Scalar>();
+    const std::vector<Scalar> ghost_weights =
+        has_weights_ ? fine.halo->fetch(weights_.data()) : std::vector<Scalar>();
     std::vector<Index> ghosts;
     std::remove_copy(of_ghost.begin(), of_ghost.end(), std::back_inserter(ghosts), no_aggregate);
     sort_unique(ghosts);
-    for (Index& ghost : of_ghost) ghost = ghost == no_aggregate ? no_aggregate : place_in(ghosts, ghost);
+    for (Index& ghost : of_ghost)
+      ghost = ghost == no_aggregate ? no_aggregate : place_in(ghosts, ghost);
 
-    Csr ghost = ghosts.empty() ? Csr() : contract(fine.matrix.ghost(), of_ghost.data(), ghost_weights.data(), length(ghosts));
+    Csr ghost = ghosts.empty() ? Csr()
+                               : contract(fine.matrix.ghost(), of_ghost.data(),
+                                          ghost_weights.data(), length(ghosts));
     return {coarse_layout_, coarse_layout_, std::move(own), std::move(ghost), std::move(ghosts)};
   }
 
@@ -59,8 +66,10 @@ class PlainTransfer final : public Transfer {
   }
 
   SplitMatrix restrictor() const override {
-    Csr r{static_cast<Index>(aggregates_.of_row.size()), aggregates_.start, aggregates_.members, HostArray<Scalar>(aggregates_.members.size())};
-    std::transform(r.column.begin(), r.column.end(), r.value.begin(), [&](Index row) { return conjugate(weight(row)); });
+    Csr r{static_cast<Index>(aggregates_.of_row.size()), aggregates_.start, aggregates_.members,
+          HostArray<Scalar>(aggregates_.members.size())};
+    std::transform(r.column.begin(), r.column.end(), r.value.begin(),
+                   [&](Index row) { return conjugate(weight(row)); });
     return {coarse_layout_, fine_layout_, std::move(r)};
   }
 
@@ -76,7 +85,8 @@ class PlainTransfer final : public Transfer {
   HostArray<Real> sum_over_aggregates(Value value) const {
     HostArray<Real> sums(aggregates_.count(), 0);
     for (Index k = 0; k < aggregates_.count(); ++k) {
-      for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) sums[k] += value(aggregates_.members[m]);
+      for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m)
+        sums[k] += value(aggregates_.members[m]);
     }
     return sums;
   }
@@ -91,7 +101,8 @@ class PlainTransfer final : public Transfer {
   }
 
   /// Sums the rows of one block by aggregate, and its columns by `of_column`.
-  Csr contract(const CsrView block, const Index* of_column, const Scalar* column_weights, Index columns) const {
+  Csr contract(const CsrView block, const Index* of_column, const Scalar* column_weights,
+               Index columns) const {
     Csr coarse;
     coarse.columns = columns;
     coarse.start.resize(aggregates_.count() + 1);
@@ -106,7 +117,9 @@ class PlainTransfer final : public Transfer {
         for (Index e = block.start[row], end = block.start[row + 1]; e < end; ++e) {
           const Index column = block.column[e];
           const Scalar value = block.value[e];
-          *term++ = {of_column[column], has_weights_ ? conjugate(weights_[row]) * column_weights[column] * value : value};
+          *term++ = {
+              of_column[column],
+              has_weights_ ? conjugate(weights_[row]) * column_weights[column] * value : value};
         }
       }
       sums.sum(term, [&](Index column, Scalar sum) {
@@ -131,7 +144,8 @@ class PlainTransfer final : public Transfer {
 
 }  // namespace
 
-std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& candidates, const AmgSettings& settings) {
+std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& candidates,
+                                              const AmgSettings& settings) {
   return std::make_unique<PlainTransfer>(fine, candidates, settings);
 }
 

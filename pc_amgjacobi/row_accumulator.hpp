@@ -18,7 +18,10 @@ class RowAccumulator {
   };
 
   /// No row has more than `most_terms` terms.
-  RowAccumulator(Index keys, Index most_terms) : slots_(keys + 1, Slot{0, 1}), terms_(most_terms + 1) { slots_[0].unseen = 0; }
+  RowAccumulator(Index keys, Index most_terms)
+      : slots_(keys + 1, Slot{0, 1}), terms_(most_terms + 1) {
+    slots_[0].unseen = 0;
+  }
 
   /// Where the caller lists a row's terms.
   Term* terms() { return terms_.data(); }
@@ -34,7 +37,8 @@ class RowAccumulator {
       distinct_end->key = term->key;
       distinct_end += std::exchange(slot.unseen, 0);
     }
-    for (const Term* term = terms(); term != distinct_end; ++term) visit(term->key, std::exchange(slots[term->key], {0, 1}).sum);
+    for (const Term* term = terms(); term != distinct_end; ++term)
+      visit(term->key, std::exchange(slots[term->key], {0, 1}).sum);
   }
 
  private:

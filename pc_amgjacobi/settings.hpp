@@ -27,7 +27,8 @@ struct AmgSettings {
   bool follows_paper() const { return preset == PC_AMGJACOBI_BOOTCMATCH; }
 
   Real coarsest_rows(Index finest_rows) const {
-    return coarsest_size == PETSC_DECIDE ? 40 * std::cbrt(finest_rows) : static_cast<Real>(coarsest_size);
+    return coarsest_size == PETSC_DECIDE ? 40 * std::cbrt(finest_rows)
+                                         : static_cast<Real>(coarsest_size);
   }
 };
 

@@ -25,7 +25,8 @@ Aggregates rows_by_node(const Candidates& candidates, const Diagonal& diagonal) 
 }
 
 /// Matches nodes on the graph Laplacian whose edges are the norms of the matrix's blocks.
-Aggregates aggregate_nodes(const Level& fine, const Aggregates& nodes, const AmgSettings& settings) {
+Aggregates aggregate_nodes(const Level& fine, const Aggregates& nodes,
+                           const AmgSettings& settings) {
   const CsrView& own = fine.matrix.own();
   Csr laplacian;
   HostArray<Real> degree(nodes.count(), 0);
@@ -34,7 +35,8 @@ Aggregates aggregate_nodes(const Level& fine, const Aggregates& nodes, const Amg
     auto* term = norms.terms();
     for (Index m = nodes.start[node]; m < nodes.start[node + 1]; ++m) {
       const Index row = nodes.members[m];
-      for (Index k = own.start[row]; k < own.start[row + 1]; ++k) *term++ = {nodes.of_row[own.column[k]], std::abs(own.value[k])};
+      for (Index k = own.start[row]; k < own.start[row + 1]; ++k)
+        *term++ = {nodes.of_row[own.column[k]], std::abs(own.value[k])};
     }
     norms.sum(term, [&](Index other, Real norm) {
       // A little of the diagonal block keeps an isolated group's energy positive.
@@ -46,10 +48,12 @@ Aggregates aggregate_nodes(const Level& fine, const Aggregates& nodes, const Amg
   // Smoothing widens P by one layer. Where nodes have many neighbours, as in three dimensions, only
   // larger aggregates keep the coarse matrix sparse.
   const bool many_neighbours = laplacian.start.back() / 12 > nodes.count();
-  Aggregates groups = aggregate({laplacian.view(), nullptr, degree.data(), 1}, settings, settings.passes + (many_neighbours ? 1 : 0));
+  Aggregates groups = aggregate({laplacian.view(), nullptr, degree.data(), 1}, settings,
+                                settings.passes + (many_neighbours ? 1 : 0));
 
   Aggregates rows;
-  for (const Index node : nodes.of_row) rows.of_row.push_back(node == no_aggregate ? no_aggregate : groups.of_row[node]);
+  for (const Index node : nodes.of_row)
+    rows.of_row.push_back(node == no_aggregate ? no_aggregate : groups.of_row[node]);
   rows.list_members(groups.count());
   return rows;
 }
@@ -91,13 +95,15 @@ Csr tentative_restrictor(const Aggregates& aggregates, Candidates& candidates) {
     const Index size = aggregates.start[k + 1] - aggregates.start[k];
     Basis local;
     for (const HostArray<Scalar>& vector : candidates.vectors) {
-      std::transform(rows, rows + size, local.emplace_back(size).begin(), [&](Index row) { return vector[row]; });
+      std::transform(rows, rows + size, local.emplace_back(size).begin(),
+                     [&](Index row) { return vector[row]; });
     }
     Index is_first = 1;
     for (const std::vector<Scalar>& column : orthonormal_basis(local)) {
       for (Index i = 0; i < size; ++i) restrictor.append(rows[i], conjugate(column[i]));
       restrictor.end_row();
-      for (std::size_t c = 0; c < local.size(); ++c) coarse.vectors[c].push_back(inner(column, local[c]));
+      for (std::size_t c = 0; c < local.size(); ++c)
+        coarse.vectors[c].push_back(inner(column, local[c]));
       coarse.starts_node.push_back(std::exchange(is_first, 0));
     }
   }
@@ -121,7 +127,8 @@ OwnedVec vector_like(Mat matrix, Entry entry) {
 /// A few power steps on D⁻¹A. The answer only tunes P, so an underestimate is harmless.
 Real spectral_radius(Mat matrix, Vec inverse_bound) {
   std::minstd_rand random(rank_in(comm_of(matrix)) + 1);
-  const OwnedVec x = vector_like(matrix, [&](Index /*row*/) { return static_cast<Real>(random() % 2001) - 1000.5; });
+  const OwnedVec x = vector_like(
+      matrix, [&](Index /*row*/) { return static_cast<Real>(random() % 2001) - 1000.5; });
   OwnedVec image;
   check(VecDuplicate(x, image.out()));
   PetscReal growth = 1;
@@ -135,11 +142,14 @@ Real spectral_radius(Mat matrix, Vec inverse_bound) {
 
 class SmoothedTransfer final : public Transfer {
  public:
-  SmoothedTransfer(const Level& fine, Candidates& candidates, const AmgSettings& settings) : exact_(settings.follows_paper()) {
-    const Aggregates aggregates = aggregate_nodes(fine, rows_by_node(candidates, fine.diagonal), settings);
+  SmoothedTransfer(const Level& fine, Candidates& candidates, const AmgSettings& settings)
+      : exact_(settings.follows_paper()) {
+    const Aggregates aggregates =
+        aggregate_nodes(fine, rows_by_node(candidates, fine.diagonal), settings);
     restrictor_ = tentative_restrictor(aggregates, candidates);
     coarse_layout_ = make_layout(fine.matrix.comm(), restrictor_.rows());
-    tentative_ = SplitMatrix(fine.matrix.row_layout(), coarse_layout_, adjoint(restrictor_.view())).to_petsc();
+    tentative_ = SplitMatrix(fine.matrix.row_layout(), coarse_layout_, adjoint(restrictor_.view()))
+                     .to_petsc();
   }
 
   PetscLayout coarse_layout() const override { return coarse_layout_; }
@@ -148,7 +158,8 @@ class SmoothedTransfer final : public Transfer {
 
   SplitMatrix galerkin(const Level& fine) override {
     const OwnedMat matrix = fine.matrix.to_petsc();
-    const OwnedVec scaling = vector_like(matrix, [&](Index row) { return fine.diagonal.inverse_bound[row]; });
+    const OwnedVec scaling =
+        vector_like(matrix, [&](Index row) { return fine.diagonal.inverse_bound[row]; });
     check(VecScale(scaling, -4 / (3 * spectral_radius(matrix, scaling))));
     smoothed_ = {};
     check(MatMatMult(matrix, tentative_, MAT_INITIAL_MATRIX, PETSC_DEFAULT, smoothed_.out()));
@@ -161,7 +172,8 @@ class SmoothedTransfer final : public Transfer {
     if constexpr (std::is_same_v<Scalar, Real>) {
       check(MatPtAP(matrix, smoothed_, MAT_INITIAL_MATRIX, PETSC_DEFAULT, coarse.out()));
     } else {
-      check(MatMatMatMult(smoothed_adjoint(), matrix, smoothed_, MAT_INITIAL_MATRIX, PETSC_DEFAULT, coarse.out()));
+      check(MatMatMatMult(smoothed_adjoint(), matrix, smoothed_, MAT_INITIAL_MATRIX, PETSC_DEFAULT,
+                          coarse.out()));
     }
     check(MatProductClear(coarse));
     return SplitMatrix(coarse);
@@ -196,7 +208,8 @@ class SmoothedTransfer final : public Transfer {
 
 }  // namespace
 
-std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates, const AmgSettings& settings) {
+std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates,
+                                                 const AmgSettings& settings) {
   return std::make_unique<SmoothedTransfer>(fine, candidates, settings);
 }
 

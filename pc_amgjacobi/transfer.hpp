@@ -34,8 +34,10 @@ class Transfer {
 // Both are collective, and replace the candidates with those of the coarse level.
 
 /// For one candidate: P has one entry per row.
-std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& candidates, const AmgSettings& settings);
+std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& candidates,
+                                              const AmgSettings& settings);
 /// For systems of PDEs: each aggregate gets a column per candidate, and P is smoothed.
-std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates, const AmgSettings& settings);
+std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates,
+                                                 const AmgSettings& settings);
 
 }  // namespace sstepcg

@@ -52,10 +52,12 @@ Build running_build() {
 }  // namespace
 
 void require_matching_petsc() {
-  Build ours{PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, sizeof(Scalar), sizeof(Index), PetscDefined(HAVE_CUDA)};
+  Build ours{PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, sizeof(Scalar), sizeof(Index),
+             PetscDefined(HAVE_CUDA)};
   const Build running = running_build();
   // A development build may carry no version number at all.
-  if (!PETSC_VERSION_RELEASE) std::tie(ours.major, ours.minor) = std::tie(running.major, running.minor);
+  if (!PETSC_VERSION_RELEASE)
+    std::tie(ours.major, ours.minor) = std::tie(running.major, running.minor);
   if (ours.description() == running.description()) return;
   fail(PETSC_COMM_SELF, PETSC_ERR_LIB,
        "libsstepcg was built for " + ours.description() + ", but this program runs " +

@@ -15,7 +15,9 @@ class CpuMatrix final : public Matrix {
   CpuMatrix(const CsrView& own, const CsrView& ghost, Precision precision)
       : own_(slice(own, precision)), ghost_(nonempty_rows(ghost)) {}
 
-  void multiply(const Product& product, Rows rows) const override { simd::multiply(own_, product, rows); }
+  void multiply(const Product& product, Rows rows) const override {
+    simd::multiply(own_, product, rows);
+  }
 
   void add_ghosts(const Product& product, const Scalar* ghosts) const override {
     add_sparse_rows(ghost_, product, ghosts);
@@ -38,7 +40,9 @@ class CpuMatrix final : public Matrix {
   std::optional<Wavefront> wavefront_;
 };
 
-Rows whole_slices(Rows rows) { return {rows.begin, rows.end - (rows.end - rows.begin) % slice_rows}; }
+Rows whole_slices(Rows rows) {
+  return {rows.begin, rows.end - (rows.end - rows.begin) % slice_rows};
+}
 Rows last_rows(Rows rows) { return {whole_slices(rows).end, rows.end}; }
 bool has_last_rows(Rows rows) { return whole_slices(rows).end < rows.end; }
 
@@ -47,7 +51,8 @@ class CpuBackend final : public ReferenceBackend {
  public:
   const char* name() const override { return simd::instruction_set(); }
 
-  std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost, Precision precision) override {
+  std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost,
+                               Precision precision) override {
     return std::make_unique<CpuMatrix>(own, ghost, precision);
   }
 

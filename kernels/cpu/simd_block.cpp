@@ -63,7 +63,8 @@ HWY_NOINLINE void add_tile(const DotTile& tile) {
     }
   }
   for (int i = 0; i < Left; ++i) {
-    for (int j = 0; j < Right; ++j) hn::StoreU(hn::Add(sums[i][j], load(place(i, j))), tag, place(i, j));
+    for (int j = 0; j < Right; ++j)
+      hn::StoreU(hn::Add(sums[i][j], load(place(i, j))), tag, place(i, j));
   }
 }
 
@@ -91,8 +92,9 @@ void dot_rows(const Dots& dots, Rows rows, double* lane_sums) {
     for (int i = 0; i < left; i += tile_left) {
       for (int j = dots.first_needed_column(i); j < right; j += tile_right) {
         double* sums = lane_sums + std::ptrdiff_t{dots.offset + i} * sum_lanes + j * stride;
-        add_tile_of(left - i, right - j,
-                    {&dots.left[i], &dots.right[j], dots.divisor ? weights : nullptr, strip, sums, stride});
+        add_tile_of(
+            left - i, right - j,
+            {&dots.left[i], &dots.right[j], dots.divisor ? weights : nullptr, strip, sums, stride});
       }
     }
   }
@@ -102,7 +104,7 @@ struct UpdateTile {
   double* const* columns;
   const double* coefficients;
   std::ptrdiff_t inputs;
-  int first;  ///< The first column to overwrite.
+  int first;   ///< The first column to overwrite.
   int output;  ///< Its column of coefficients.
 };
 
@@ -160,7 +162,8 @@ HWY_INLINE void step_rows(const BlockUpdate& update, const UpdateTile& tile, std
       hwy::Prefetch(update.step + row + prefetch_rows);
       hn::StoreU(steps[d], tag, update.step + row);
     }
-    const Vector sum = hn::MulAdd(hn::Set(tag, update.sum_weight), steps[d], load(update.sum + row));
+    const Vector sum =
+        hn::MulAdd(hn::Set(tag, update.sum_weight), steps[d], load(update.sum + row));
     hn::StoreU(sum, tag, update.sum + row);
   }
 }
@@ -172,7 +175,8 @@ void update_block_rows(const BlockUpdate& update, Rows rows) {
   const int previous = length(update.previous);
   const int fresh = length(update.fresh);
   const auto tile_at = [&](int output) {
-    return UpdateTile{columns.data(), update.coefficients, update.inputs(), previous + output, output};
+    return UpdateTile{columns.data(), update.coefficients, update.inputs(), previous + output,
+                      output};
   };
   constexpr Index short_strip = strip_rows / 2;
   for (Index begin = rows.begin; begin < rows.end; begin += short_strip) {
@@ -183,7 +187,8 @@ void update_block_rows(const BlockUpdate& update, Rows rows) {
       mix_strip(outputs, tile_at(end - outputs), strip);
     }
     Index row = begin;
-    for (; row + 8 * lanes <= strip.end; row += 8 * lanes) step_rows<8>(update, tile_at(fresh), row);
+    for (; row + 8 * lanes <= strip.end; row += 8 * lanes)
+      step_rows<8>(update, tile_at(fresh), row);
     for (; row < strip.end; row += lanes) step_rows<1>(update, tile_at(fresh), row);
   }
 }

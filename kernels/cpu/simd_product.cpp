@@ -29,7 +29,8 @@ HWY_INLINE Vector load(const float* from) {
 
 /// Built from scalar loads, which measure three times faster than the gather instruction.
 template <class Offset, std::size_t... Lane>
-HWY_INLINE Vector gather(const double* base, const char* offsets, std::index_sequence<Lane...> /*lanes*/) {
+HWY_INLINE Vector gather(const double* base, const char* offsets,
+                         std::index_sequence<Lane...> /*lanes*/) {
   const auto entry = [=](std::size_t lane) {
     Offset offset = 0;
     std::memcpy(&offset, offsets + lane * sizeof offset, sizeof offset);
@@ -55,11 +56,13 @@ HWY_INLINE void finish_rows(const Product& product, std::ptrdiff_t row, Vector (
   for (Vector& sum : sums) sum = hn::Mul(hn::Set(tag, product.alpha), sum);
   add(product.source);
   if (product.diagonal) {
-    for_each([&](Vector& sum, std::ptrdiff_t at) HWY_ATTR { sum = hn::Mul(sum, load(product.diagonal + at)); });
+    for_each([&](Vector& sum, std::ptrdiff_t at)
+                 HWY_ATTR { sum = hn::Mul(sum, load(product.diagonal + at)); });
   }
   add(product.first);
   add(product.second);
-  for_each([&](Vector& sum, std::ptrdiff_t at) HWY_ATTR { hn::StoreU(sum, tag, product.out + at); });
+  for_each([&](Vector& sum, std::ptrdiff_t at)
+               HWY_ATTR { hn::StoreU(sum, tag, product.out + at); });
 }
 
 /// Σₖ values[k] ∘ operand(k), in two chains to hide the latency of the multiply-add.
@@ -77,30 +80,39 @@ HWY_INLINE Vector sum_columns(const Value* values, std::ptrdiff_t width, Operand
 }
 
 template <class Offset, class Value>
-HWY_INLINE Vector sum_gathered(const Value* values, int width, const double* in, const std::int32_t* indices, Index lane) {
+HWY_INLINE Vector sum_gathered(const Value* values, int width, const double* in,
+                               const std::int32_t* indices, Index lane) {
   const char* offsets = reinterpret_cast<const char*>(indices) + lane * sizeof(Offset);
   return sum_columns(values + lane, width, [=](std::ptrdiff_t k) HWY_ATTR {
-    return gather<Offset>(in, offsets + k * slice_rows * sizeof(Offset), std::make_index_sequence<lanes>());
+    return gather<Offset>(in, offsets + k * slice_rows * sizeof(Offset),
+                          std::make_index_sequence<lanes>());
   });
 }
 
 template <class Value>
-HWY_INLINE Vector sum_slice(const Slice& slice, const Value* values, const std::int32_t* indices, const double* in, Index lane) {
+HWY_INLINE Vector sum_slice(const Slice& slice, const Value* values, const std::int32_t* indices,
+                            const double* in, Index lane) {
   switch (slice.kind) {
-    case SliceKind::short_gather: return sum_gathered<std::uint16_t>(values, slice.width, in, indices, lane);
-    case SliceKind::long_gather: return sum_gathered<std::uint32_t>(values, slice.width, in, indices, lane);
+    case SliceKind::short_gather:
+      return sum_gathered<std::uint16_t>(values, slice.width, in, indices, lane);
+    case SliceKind::long_gather:
+      return sum_gathered<std::uint32_t>(values, slice.width, in, indices, lane);
     case SliceKind::shared_columns:
-      return sum_columns(values + lane, slice.width, [=](std::ptrdiff_t k) HWY_ATTR { return hn::Set(tag, in[indices[k]]); });
+      return sum_columns(values + lane, slice.width,
+                         [=](std::ptrdiff_t k) HWY_ATTR { return hn::Set(tag, in[indices[k]]); });
     default:
-      return sum_columns(values + lane, slice.width, [=](std::ptrdiff_t k) HWY_ATTR { return load(in + lane + indices[k]); });
+      return sum_columns(values + lane, slice.width,
+                         [=](std::ptrdiff_t k) HWY_ATTR { return load(in + lane + indices[k]); });
   }
 }
 
 /// Slices with the same bands share the work on indices and branches. entries(g, k) points to
 /// band k of slice g.
 template <class Entries>
-HWY_INLINE void multiply_group(const Product& product, std::ptrdiff_t row, const std::int32_t* bands, std::ptrdiff_t width, Entries entries) {
-  for (std::ptrdiff_t g = 0; g < group_slices; ++g) hwy::Prefetch(product.out + row + (prefetch_columns + g) * slice_rows);
+HWY_INLINE void multiply_group(const Product& product, std::ptrdiff_t row,
+                               const std::int32_t* bands, std::ptrdiff_t width, Entries entries) {
+  for (std::ptrdiff_t g = 0; g < group_slices; ++g)
+    hwy::Prefetch(product.out + row + (prefetch_columns + g) * slice_rows);
   for (std::ptrdiff_t lane = 0; lane < slice_rows; lane += lanes) {
     Vector sums[group_slices];
     std::fill_n(sums, group_slices, hn::Zero(tag));
@@ -127,28 +139,36 @@ HWY_NOINLINE void multiply_ragged(const Value* values, const std::int32_t* lengt
 }
 
 template <class Value>
-HWY_NOINLINE void multiply_slices(const SlicedMatrix& matrix, const Value* all_values, const Product& product, Rows rows) {
+HWY_NOINLINE void multiply_slices(const SlicedMatrix& matrix, const Value* all_values,
+                                  const Product& product, Rows rows) {
   const std::ptrdiff_t* places = matrix.symmetric.places.data();
-  const auto values_of = [=](const Slice& slice) { return all_values + std::size_t{slice.values} * slice_rows; };
+  const auto values_of = [=](const Slice& slice) {
+    return all_values + std::size_t{slice.values} * slice_rows;
+  };
   for (std::ptrdiff_t row = rows.begin; row < rows.end; row += slice_rows) {
     const Slice* slice = matrix.slices.data() + row / slice_rows;
     const std::int32_t* indices = matrix.indices.data() + slice->indices;
     if (slice->kind == SliceKind::banded_group) {
-      multiply_group(product, row, indices, slice->width, [=](std::ptrdiff_t g, std::ptrdiff_t k) { return values_of(slice[g]) + k * slice_rows; });
+      multiply_group(product, row, indices, slice->width, [=](std::ptrdiff_t g, std::ptrdiff_t k) {
+        return values_of(slice[g]) + k * slice_rows;
+      });
       row += std::ptrdiff_t{group_slices - 1} * slice_rows;
     } else if (slice->kind == SliceKind::symmetric_group) {
       multiply_group(product, row, indices, slice->width, [=](std::ptrdiff_t g, std::ptrdiff_t k) {
         const Value* entries = all_values + places[k] + row + g * slice_rows;
-        if (g * slice_rows * sizeof(Value) % 64 == 0) hwy::Prefetch(entries + 2 * group_slices * slice_rows);
+        if (g * slice_rows * sizeof(Value) % 64 == 0)
+          hwy::Prefetch(entries + 2 * group_slices * slice_rows);
         return entries;
       });
       row += std::ptrdiff_t{group_slices - 1} * slice_rows;
     } else if (slice->kind == SliceKind::ragged) {
       const auto first = static_cast<Index>(row);
-      multiply_ragged(values_of(*slice), indices, product, {first, std::min(first + slice_rows, rows.end)});
+      multiply_ragged(values_of(*slice), indices, product,
+                      {first, std::min(first + slice_rows, rows.end)});
     } else {
       for (Index lane = 0; lane < slice_rows; lane += lanes) {
-        Vector sums[] = {sum_slice(*slice, values_of(*slice), indices, product.in + slice->base, lane)};
+        Vector sums[] = {
+            sum_slice(*slice, values_of(*slice), indices, product.in + slice->base, lane)};
         finish_rows(product, row + lane, sums);
       }
     }
@@ -191,7 +211,9 @@ void multiply(const SlicedMatrix& matrix, const Product& product, Rows rows) {
   HWY_DYNAMIC_DISPATCH(multiply_rows)(matrix, product, rows);
 }
 
-void combine(const Product& product, Rows rows) { HWY_DYNAMIC_DISPATCH(combine_rows)(product, rows); }
+void combine(const Product& product, Rows rows) {
+  HWY_DYNAMIC_DISPATCH(combine_rows)(product, rows);
+}
 
 }  // namespace sstepcg::simd
 #endif

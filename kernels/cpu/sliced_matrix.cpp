@@ -86,7 +86,8 @@ class Slicer {
 
     constexpr Index group_rows = group_slices * slice_rows;
     const Index reach = layout.bands.back();
-    const Rows rows{(reach + group_rows - 1) / group_rows * group_rows, (matrix_.rows - reach) / group_rows * group_rows};
+    const Rows rows{(reach + group_rows - 1) / group_rows * group_rows,
+                    (matrix_.rows - reach) / group_rows * group_rows};
     for (Index row = rows.begin; row < rows.end; row += slice_rows) {
       slice.base = static_cast<std::int32_t>(row);
       sliced.slices[row / slice_rows] = slice;
@@ -111,7 +112,8 @@ class Slicer {
     }
     // A band or a shared column is read many times faster than a gather, so it is worth extra
     // zeros, and more of them while the matrix stays in cache.
-    const Index most = std::min(matrix_.entries() < entries_in_cache ? 3 * longest : 7 * longest / 4, room);
+    const Index most =
+        std::min(matrix_.entries() < entries_in_cache ? 3 * longest : 7 * longest / 4, room);
     if (find_lines<1>(most)) return padded_lines<1>(SliceKind::banded);
     if (find_lines<0>(most)) return padded_lines<0>(SliceKind::shared_columns);
     return longest * slice_rows > 2 * entries ? ragged(rows) : gathered(longest);
@@ -154,7 +156,8 @@ class Slicer {
     const Index first = start_[0];
     for (Index k = 0; k < width; ++k) {
       indices[k] = static_cast<std::int32_t>(matrix_.column[first + k] - first_row_);
-      for (Index r = 0; r < slice_rows; ++r) values[k * slice_rows + r] = stored(first + r * width + k);
+      for (Index r = 0; r < slice_rows; ++r)
+        values[k * slice_rows + r] = stored(first + r * width + k);
     }
     return commit(SliceKind::banded, width, first_row_, width * slice_rows, width);
   }
@@ -170,7 +173,8 @@ class Slicer {
         const Index line = matrix_.column[k] - Slope * r;
         while (place < line_count_ && lines_[place] < line) ++place;
         if (place < line_count_ && lines_[place] == line) continue;
-        if (line_count_ == most || line < 0 || line + Slope * (slice_rows - 1) >= matrix_.columns) return false;
+        if (line_count_ == most || line < 0 || line + Slope * (slice_rows - 1) >= matrix_.columns)
+          return false;
         for (Index b = line_count_++; b > place; --b) lines_[b] = lines_[b - 1];
         lines_[place] = line;
       }
@@ -197,7 +201,8 @@ class Slicer {
 
   Slice gathered(Index width) {
     const auto [low, high] = column_span();
-    if (high - low <= UINT16_MAX) return gathered<std::uint16_t>(SliceKind::short_gather, width, low);
+    if (high - low <= UINT16_MAX)
+      return gathered<std::uint16_t>(SliceKind::short_gather, width, low);
     return gathered<std::int32_t>(SliceKind::long_gather, width, low);
   }
 
@@ -257,9 +262,11 @@ class Slicer {
 void mark_groups(HostArray<Slice>& slices) {
   for (std::size_t first = 0; first + group_slices <= slices.size(); first += group_slices) {
     const auto matches = [&lead = slices[first]](const Slice& slice) {
-      return slice.kind == SliceKind::banded && slice.indices == lead.indices && slice.width == lead.width;
+      return slice.kind == SliceKind::banded && slice.indices == lead.indices &&
+             slice.width == lead.width;
     };
-    if (std::all_of(&slices[first], &slices[first] + group_slices, matches)) slices[first].kind = SliceKind::banded_group;
+    if (std::all_of(&slices[first], &slices[first] + group_slices, matches))
+      slices[first].kind = SliceKind::banded_group;
   }
 }
 

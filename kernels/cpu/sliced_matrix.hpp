@@ -18,10 +18,10 @@ enum class SliceKind : std::uint16_t {
   banded,        ///< One index a slice column: the 8 rows read consecutive entries of the vector.
   banded_group,  ///< Banded, and the first of a group of slices with the same bands.
   symmetric_group,  ///< The same, with its entries in the matrix's SymmetricBands.
-  shared_columns,  ///< One index a slice column: the 8 rows read the same entry.
-  short_gather,  ///< Eight 16-bit indices a slice column.
-  long_gather,   ///< Eight 32-bit indices a slice column.
-  ragged,        ///< Eight row lengths, then the rows one by one: padding would cost too much.
+  shared_columns,   ///< One index a slice column: the 8 rows read the same entry.
+  short_gather,     ///< Eight 16-bit indices a slice column.
+  long_gather,      ///< Eight 32-bit indices a slice column.
+  ragged,           ///< Eight row lengths, then the rows one by one: padding would cost too much.
 };
 
 struct Slice {

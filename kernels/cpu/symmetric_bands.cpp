@@ -13,12 +13,14 @@ constexpr Index samples = 128;
 
 bool have_same_values(const CsrView& matrix, Index a, Index b) {
   const Scalar* value = matrix.value;
-  return std::equal(value + matrix.start[a], value + matrix.start[a + 1], value + matrix.start[b], value + matrix.start[b + 1]);
+  return std::equal(value + matrix.start[a], value + matrix.start[a + 1], value + matrix.start[b],
+                    value + matrix.start[b + 1]);
 }
 
 /// Writes the row's entry on band k, or zero, to out[k · stride]. False if it has others.
 template <class Value>
-bool spread_row(const CsrView& matrix, Index row, const std::vector<std::int32_t>& bands, Real factor, Value* out, std::ptrdiff_t stride) {
+bool spread_row(const CsrView& matrix, Index row, const std::vector<std::int32_t>& bands,
+                Real factor, Value* out, std::ptrdiff_t stride) {
   const Index* column = matrix.column + matrix.start[row];
   const Scalar* value = matrix.value + matrix.start[row];
   const Index entries = matrix.row_length(row);
@@ -76,7 +78,8 @@ bool store_bands(const CsrView& matrix, const SymmetricBands& layout, Real facto
   for (Index first = 0; first < matrix.rows; first += block_rows) {
     const Index rows = std::min(block_rows, matrix.rows - first);
     for (Index r = 0; r < rows; ++r) {
-      if (!spread_row(matrix, first + r, layout.bands, factor, table.data() + r, block_rows)) return false;
+      if (!spread_row(matrix, first + r, layout.bands, factor, table.data() + r, block_rows))
+        return false;
     }
     for (int k = count - 1; k >= 0; --k) {
       const Value* band = table.data() + std::ptrdiff_t{k} * block_rows;

@@ -35,7 +35,8 @@ void visit_columns(const SlicedMatrix& matrix, const Slice& slice, Visit visit) 
       std::uint16_t farthest = 0;
       for (Index k = 0; k < count; ++k) {
         std::uint16_t offset = 0;
-        std::memcpy(&offset, reinterpret_cast<const char*>(indices) + k * sizeof offset, sizeof offset);
+        std::memcpy(&offset, reinterpret_cast<const char*>(indices) + k * sizeof offset,
+                    sizeof offset);
         farthest = std::max(farthest, offset);
       }
       visit(slice.base, slice.base + farthest);
@@ -94,7 +95,8 @@ bool Wavefront::find_neighbours(const SlicedMatrix& matrix) {
   for (int chunk = 0; chunk < chunks_; ++chunk) {
     const auto note = [&](Index first, Index last) {
       for (Index other = first / chunk_rows; other <= last / chunk_rows; ++other) {
-        if (std::exchange(seen_by[other], chunk) != chunk) neighbours_.push_back(static_cast<int>(other));
+        if (std::exchange(seen_by[other], chunk) != chunk)
+          neighbours_.push_back(static_cast<int>(other));
       }
     };
     const std::size_t first = std::size_t{slices_per_chunk} * chunk;
@@ -119,7 +121,8 @@ void Wavefront::start_times(const SlicedMatrix& matrix) {
   time_.resize(chunks_);
   for (int chunk = 0; chunk < chunks_; ++chunk) {
     const Time row = Time{chunk} * chunk_rows;
-    time_[chunk] = strips > 1 ? row % plane * strips / plane * rows_ + row / plane : row / group_rows;
+    time_[chunk] =
+        strips > 1 ? row % plane * strips / plane * rows_ + row / plane : row / group_rows;
     if (on_boundary_[chunk]) time_[chunk] = at_once;
   }
 }

@@ -12,7 +12,9 @@ class ColumnPool {
  public:
   ColumnPool() = default;
   ColumnPool(Backend& kernels, Index rows, int capacity)
-      : stride_(stride_for(rows)), capacity_(capacity), memory_(kernels.allocate(stride_ * capacity)) {
+      : stride_(stride_for(rows)),
+        capacity_(capacity),
+        memory_(kernels.allocate(stride_ * capacity)) {
     release_all();
   }
 
@@ -41,7 +43,8 @@ class ColumnPool {
   Columns taken() const {
     Columns columns;
     for (int k = 0; k < capacity_; ++k) {
-      if (std::find(free_.begin(), free_.end(), column(k)) == free_.end()) columns.push_back(column(k));
+      if (std::find(free_.begin(), free_.end(), column(k)) == free_.end())
+        columns.push_back(column(k));
     }
     return columns;
   }

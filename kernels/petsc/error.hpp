@@ -42,7 +42,8 @@ inline void check(PetscErrorCode code, Location at = Location::here()) {
 }
 
 inline void check_mpi(int code, Location at = Location::here()) {
-  if (code != MPI_SUCCESS) fail(PETSC_COMM_SELF, PETSC_ERR_MPI, "MPI error " + std::to_string(code), at);
+  if (code != MPI_SUCCESS)
+    fail(PETSC_COMM_SELF, PETSC_ERR_MPI, "MPI error " + std::to_string(code), at);
 }
 
 /// Runs C++ on behalf of a C caller.

@@ -2,7 +2,9 @@
 
 namespace sstepcg {
 
-Halo::Halo(PetscLayout layout, const std::vector<Index>& ghost_columns) { connect(layout, ghost_columns); }
+Halo::Halo(PetscLayout layout, const std::vector<Index>& ghost_columns) {
+  connect(layout, ghost_columns);
+}
 
 Halo::Halo(const SplitMatrix& matrix, const Ordering* ordering)
     : Halo(matrix.column_layout(), matrix.ghost_columns()) {
@@ -22,7 +24,8 @@ void Halo::connect(PetscLayout layout, const std::vector<Index>& ghost_columns) 
   check(PetscSFCreate(layout->comm, graph.out()));
   // Point to point, so that a rank with no neighbours may skip an exchange.
   check(PetscSFSetType(graph, PETSCSFBASIC));
-  check(PetscSFSetGraphLayout(graph, layout, ghosts_, nullptr, PETSC_COPY_VALUES, ghost_columns.data()));
+  check(PetscSFSetGraphLayout(graph, layout, ghosts_, nullptr, PETSC_COPY_VALUES,
+                              ghost_columns.data()));
   check(PetscSFSetUp(graph));
   graph_ = std::move(graph);
 

@@ -26,7 +26,6 @@ bool takes_array(Vec vector) {
   return !ghosted;
 }
 
-
 class HostSpace final : public MemorySpace {
  public:
   Backend& kernels() override { return *backend_; }
@@ -52,8 +51,10 @@ class HostSpace final : public MemorySpace {
     }
     PetscInt size = 0;
     check(VecGetSize(model, &size));
-    check(has_type(model, {VECSEQ}) ? VecCreateSeqWithArray(comm_of(model), 1, size, nullptr, wrapper.out())
-                                    : VecCreateMPIWithArray(comm_of(model), 1, local_size(model), size, nullptr, wrapper.out()));
+    check(has_type(model, {VECSEQ})
+              ? VecCreateSeqWithArray(comm_of(model), 1, size, nullptr, wrapper.out())
+              : VecCreateMPIWithArray(comm_of(model), 1, local_size(model), size, nullptr,
+                                      wrapper.out()));
     copy_attachments(model, wrapper);
     return wrapper;
   }
@@ -75,10 +76,6 @@ class HostSpace final : public MemorySpace {
   void begin_exchange(PetscSF halo, const Scalar* owned, Scalar* ghosts) override {
     check(PetscSFBcastWithMemTypeBegin(halo, MPIU_SCALAR, PETSC_MEMTYPE_HOST, owned,
                                        PETSC_MEMTYPE_HOST, ghosts, MPI_REPLACE));
-  }
-
-  void end_exchange(PetscSF halo, const Scalar* owned, Scalar* ghosts) override {
-    check(PetscSFBcastEnd(halo, MPIU_SCALAR, owned, ghosts, MPI_REPLACE));
   }
 
  private:

@@ -8,8 +8,8 @@
 #define LAPACK_PSTRF PETSCBLAS(pstrf, PSTRF)
 #define LAPACK_TRTI2 PETSCBLAS(trti2, TRTI2)
 extern "C" {
-void LAPACK_PSTRF(const char*, const PetscBLASInt*, PetscScalar*, const PetscBLASInt*, PetscBLASInt*,
-                  PetscBLASInt*, const PetscReal*, PetscReal*, PetscBLASInt*);
+void LAPACK_PSTRF(const char*, const PetscBLASInt*, PetscScalar*, const PetscBLASInt*,
+                  PetscBLASInt*, PetscBLASInt*, const PetscReal*, PetscReal*, PetscBLASInt*);
 void LAPACK_TRTI2(const char*, const char*, const PetscBLASInt*, PetscScalar*, const PetscBLASInt*,
                   PetscBLASInt*);
 }
@@ -79,7 +79,8 @@ std::vector<Real> tridiagonal_eigenvalues(std::vector<Real> diagonal, std::vecto
   PetscBLASInt info = 0;
   Real unused = 0;
   beside.resize(diagonal.size());
-  if (n > 0) LAPACKREALsteqr_("N", &n, diagonal.data(), beside.data(), &unused, &one, &unused, &info);
+  if (n > 0)
+    LAPACKREALsteqr_("N", &n, diagonal.data(), beside.data(), &unused, &one, &unused, &info);
   require(info == 0, "steqr");
   return diagonal;
 }

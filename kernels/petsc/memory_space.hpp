@@ -27,7 +27,9 @@ class MemorySpace {
   virtual void reclaim(Vec vector, Access access, Scalar* column) = 0;
 
   virtual void begin_exchange(PetscSF halo, const Scalar* owned, Scalar* ghosts) = 0;
-  virtual void end_exchange(PetscSF halo, const Scalar* owned, Scalar* ghosts) = 0;
+  virtual void end_exchange(PetscSF halo, const Scalar* owned, Scalar* ghosts) {
+    check(PetscSFBcastEnd(halo, MPIU_SCALAR, owned, ghosts, MPI_REPLACE));
+  }
 };
 
 /// Whether the vector is one that the device kernels can work on. The same on every rank.
@@ -35,7 +37,8 @@ bool is_on_device(Vec vector);
 std::unique_ptr<MemorySpace> make_device_space(DenseKernels dense);
 std::unique_ptr<MemorySpace> make_host_space();
 
-inline std::unique_ptr<MemorySpace> make_space_for(Vec vector, DenseKernels dense = DenseKernels::own) {
+inline std::unique_ptr<MemorySpace> make_space_for(Vec vector,
+                                                   DenseKernels dense = DenseKernels::own) {
   if (is_on_device(vector)) return make_device_space(dense);
   if (dense == DenseKernels::cublas) {
     fail(comm_of(vector), PETSC_ERR_SUP,

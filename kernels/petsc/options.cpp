@@ -29,9 +29,11 @@ bool Options::read(const std::string& name, const char* help, PetscReal& value) 
   return given;
 }
 
-bool Options::read_choice(const std::string& name, const char* help, const Choices& choices, PetscInt& index) {
+bool Options::read_choice(const std::string& name, const char* help, const Choices& choices,
+                          PetscInt& index) {
   PetscBool given = PETSC_FALSE;
-  check(PetscOptionsEList(name.c_str(), help, manual_page, choices.data(), length(choices), choices[index], &index, &given));
+  check(PetscOptionsEList(name.c_str(), help, manual_page, choices.data(), length(choices),
+                          choices[index], &index, &given));
   return given;
 }
 

@@ -28,14 +28,16 @@ class Options {
   }
 
  private:
-  bool read_choice(const std::string& name, const char* help, const Choices& choices, PetscInt& index);
+  bool read_choice(const std::string& name, const char* help, const Choices& choices,
+                   PetscInt& index);
 
   /// PETSc's macros look for this name.
   OptionItems PetscOptionsObject;
 };
 
 template <class Handle, class Number>
-void require_range(Handle handle, const std::string& option, Number value, Number low, Number high) {
+void require_range(Handle handle, const std::string& option, Number value, Number low,
+                   Number high) {
   if (value >= low && value <= high) return;
   std::ostringstream message;
   message << option << " must be from " << low << " to " << high << ", not " << value;
@@ -50,22 +52,28 @@ void require_choice(Handle handle, const std::string& option, int value, const C
 /// The public setters' convention: an object of another type is left alone.
 template <class Handle, class Body>
 PetscErrorCode set_on(Handle handle, const char* type, Body body, Location at = Location::here()) {
-  return guarded([&] {
-    if (!handle) fail(PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Null object", at);
-    if (has_type(handle, {type})) body();
-  }, at);
+  return guarded(
+      [&] {
+        if (!handle) fail(PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Null object", at);
+        if (has_type(handle, {type})) body();
+      },
+      at);
 }
 
 /// The public getters' convention: an object of another type is an error.
 template <class Handle, class Value, class Getter>
-PetscErrorCode get_from(Handle handle, const char* type, Value* value, Getter getter, Location at = Location::here()) {
-  return guarded([&] {
-    if (!handle || !value) fail(PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Null argument", at);
-    if (!has_type(handle, {type})) {
-      fail(comm_of(handle), PETSC_ERR_ARG_WRONG, std::string("The object's type is not ") + type, at);
-    }
-    *value = getter();
-  }, at);
+PetscErrorCode get_from(Handle handle, const char* type, Value* value, Getter getter,
+                        Location at = Location::here()) {
+  return guarded(
+      [&] {
+        if (!handle || !value) fail(PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Null argument", at);
+        if (!has_type(handle, {type})) {
+          fail(comm_of(handle), PETSC_ERR_ARG_WRONG,
+               std::string("The object's type is not ") + type, at);
+        }
+        *value = getter();
+      },
+      at);
 }
 
 }  // namespace sstepcg

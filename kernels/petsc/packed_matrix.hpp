@@ -23,7 +23,9 @@ class PackedMatrix {
   Index rows() const { return rows_; }
   double entries() const { return entries_; }
   bool communicates() const { return !halo_->is_idle(); }
-  const Schedule* schedule(int products) { return local_->schedule(products, halo_->shared_rows()); }
+  const Schedule* schedule(int products) {
+    return local_->schedule(products, halo_->shared_rows());
+  }
 
   /// A product is begun, applied to every row, and finished. Its input may change in between only
   /// where no other rank reads it.

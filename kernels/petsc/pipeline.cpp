@@ -7,7 +7,8 @@ namespace {
 
 double flops_per_row(const Product& product) {
   const auto cost = [](const Term& term) { return term.vector ? 2 : 0; };
-  return 1 + cost(product.first) + cost(product.second) + cost(product.source) + (product.diagonal ? 1 : 0);
+  return 1 + cost(product.first) + cost(product.second) + cost(product.source) +
+         (product.diagonal ? 1 : 0);
 }
 
 double flops_of(const PackedMatrix& matrix, const Product& product) {
@@ -51,11 +52,14 @@ void Pipeline::update(const FlexibleUpdate& update) {
 
 void Pipeline::dots(Dots dots) {
   double sums = 0;
-  for (int i = 0; i < length(dots.left); ++i) sums += length(dots.right) - dots.first_needed_column(i);
+  for (int i = 0; i < length(dots.left); ++i)
+    sums += length(dots.right) - dots.first_needed_column(i);
   append(std::move(dots), false, Event::dots, 2 * sums * rows_);
 }
 
-bool Pipeline::is_being_read(const Scalar* vector) const { return vector == levels_.back().product.in; }
+bool Pipeline::is_being_read(const Scalar* vector) const {
+  return vector == levels_.back().product.in;
+}
 
 void Pipeline::append(RowOperation operation, bool overwrites_input, Event event, double flops) {
   // Neighbouring rows may still need the product's input, so changing it waits for the next level.

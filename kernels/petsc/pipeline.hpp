@@ -11,7 +11,8 @@ namespace sstepcg {
 class Pipeline {
  public:
   /// Without `fuse`, each operation runs at once and is logged under its own event.
-  Pipeline(MemorySpace& space, Index rows, bool fuse = true) : space_(&space), rows_(rows), fuse_(fuse) {}
+  Pipeline(MemorySpace& space, Index rows, bool fuse = true)
+      : space_(&space), rows_(rows), fuse_(fuse) {}
 
   /// The matrix is square.
   void multiply(PackedMatrix& matrix, const Product& product);

@@ -108,15 +108,19 @@ OwnedMat SplitMatrix::to_petsc() const {
   check(MatCreate(comm(), matrix.out()));
   check(MatSetSizes(matrix, own_.rows, columns->n, row_layout()->N, columns->N));
   check(MatSetType(matrix, MATAIJ));
-  const auto fill = size_of(comm()) > 1 ? MatMPIAIJSetPreallocationCSR : MatSeqAIJSetPreallocationCSR;
+  const auto fill =
+      size_of(comm()) > 1 ? MatMPIAIJSetPreallocationCSR : MatSeqAIJSetPreallocationCSR;
   check(fill(matrix, global.start.data(), global.column.data(), global.value.data()));
   return matrix;
 }
 
 SplitMatrix split_columns(PetscLayout rows, PetscLayout columns, const CsrView& global) {
-  const auto is_own = [&](Index column) { return column >= columns->rstart && column < columns->rend; };
+  const auto is_own = [&](Index column) {
+    return column >= columns->rstart && column < columns->rend;
+  };
   std::vector<Index> ghosts;
-  std::remove_copy_if(global.column, global.column + global.entries(), std::back_inserter(ghosts), is_own);
+  std::remove_copy_if(global.column, global.column + global.entries(), std::back_inserter(ghosts),
+                      is_own);
   sort_unique(ghosts);
 
   Csr own;
@@ -137,7 +141,9 @@ SplitMatrix split_columns(PetscLayout rows, PetscLayout columns, const CsrView& 
   return {rows, columns, std::move(own), std::move(ghost), std::move(ghosts)};
 }
 
-bool is_aij(Mat matrix) { return derives_from(matrix, MATSEQAIJ) || derives_from(matrix, MATMPIAIJ); }
+bool is_aij(Mat matrix) {
+  return derives_from(matrix, MATSEQAIJ) || derives_from(matrix, MATMPIAIJ);
+}
 
 bool multiplies_as_stored(Mat matrix) {
   if (!has_type(matrix, {MATSEQAIJ, MATMPIAIJ, MATSEQAIJCUSPARSE, MATMPIAIJCUSPARSE})) return false;

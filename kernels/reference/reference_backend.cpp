@@ -72,7 +72,8 @@ void ReferenceBackend::update(const BlockUpdate& update, Rows rows) {
   const int previous = length(update.previous);
   const auto mix = [&](Index row, int output, int terms) {
     Scalar sum = 0;
-    for (int i = 0; i < terms; ++i) sum += columns[i][row] * update.coefficients[i + output * inputs];
+    for (int i = 0; i < terms; ++i)
+      sum += columns[i][row] * update.coefficients[i + output * inputs];
     return sum;
   };
   for (Index row = rows.begin; row < rows.end; ++row) {

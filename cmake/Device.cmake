@@ -1,0 +1,54 @@
+# The target sstepcg_device: the CUDA back end when PETSc has CUDA, and otherwise a stand-in that
+# sends every vector to the host. Sets SSTEPCG_CUDA.
+set(SSTEPCG_CUDA_KERNELS
+  ${PROJECT_SOURCE_DIR}/kernels/cuda/block_update.cu
+  ${PROJECT_SOURCE_DIR}/kernels/cuda/elementwise.cu
+  ${PROJECT_SOURCE_DIR}/kernels/cuda/multi_dot.cu
+  ${PROJECT_SOURCE_DIR}/kernels/cuda/sparse_product.cu)
+set(SSTEPCG_CUDA_BACKENDS
+  ${PROJECT_SOURCE_DIR}/kernels/cuda/cublas_backend.cpp
+  ${PROJECT_SOURCE_DIR}/kernels/cuda/cuda_backend.cpp)
+
+set(SSTEPCG_CUDA ${PETSC_HAS_CUDA})
+if(PETSC_HAS_CUDA AND PETSC_IS_COMPLEX)
+  message(FATAL_ERROR "sstepcg's CUDA kernels are for real scalars: use a real PETSc, or a complex one without CUDA")
+elseif(PETSC_HAS_CUDA AND SSTEPCG_PETSC_VERSION VERSION_LESS 3.20)
+  message(WARNING "sstepcg's CUDA kernels need PETSc 3.20 or later: CUDA vectors will be solved on the host")
+  set(SSTEPCG_CUDA FALSE)
+endif()
+
+if(NOT SSTEPCG_CUDA)
+  add_library(sstepcg_device OBJECT kernels/petsc/no_device_space.cpp)
+  target_link_libraries(sstepcg_device PUBLIC sstepcg_core)
+  if(PETSC_HAS_CUDA)
+    find_package(CUDAToolkit REQUIRED)
+    target_include_directories(sstepcg_core SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
+  endif()
+  return()
+endif()
+
+# PETSc's own compiler and architectures.
+petsc_variable(petsc_nvcc CUDAC)
+petsc_variable(petsc_nvcc_flags CUDAC_FLAGS)
+if(NOT CMAKE_CUDA_COMPILER)
+  find_program(CMAKE_CUDA_COMPILER NAMES "${petsc_nvcc}" nvcc REQUIRED)
+endif()
+if(NOT CMAKE_CUDA_ARCHITECTURES)
+  string(REGEX MATCHALL "sm_[0-9]+" architectures "${petsc_nvcc_flags}")
+  list(TRANSFORM architectures REPLACE "sm_" "")
+  list(REMOVE_DUPLICATES architectures)
+  if(architectures)
+    set(CMAKE_CUDA_ARCHITECTURES ${architectures})
+  endif()
+endif()
+set(CMAKE_CUDA_RUNTIME_LIBRARY Shared)
+set(CMAKE_CUDA_STANDARD 17)
+enable_language(CUDA)
+find_package(CUDAToolkit 11.8 REQUIRED)
+
+add_library(sstepcg_device OBJECT ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_BACKENDS} kernels/petsc/cuda_space.cpp)
+target_link_libraries(sstepcg_device PUBLIC sstepcg_core CUDA::cudart CUDA::cublas)
+if(SSTEPCG_WERROR)
+  target_compile_options(sstepcg_device PRIVATE
+    "$<$<COMPILE_LANGUAGE:CUDA>:--Werror=all-warnings;-Xcompiler=-Wall,-Wextra,-Werror>")
+endif()

@@ -1,0 +1,59 @@
+// The back end for NVIDIA GPUs. Every call is queued on one stream; only collect_sums() waits.
+#pragma once
+
+#include <cublas_v2.h>
+#include <cuda_runtime.h>
+
+#include "kernels/backend.hpp"
+
+namespace sstepcg {
+
+/// What the back end needs from the program around it.
+class CudaHost {
+ public:
+  virtual ~CudaHost() = default;
+
+  virtual cudaStream_t stream() = 0;
+  /// Bound to that stream.
+  virtual cublasHandle_t blas() = 0;
+
+  virtual void log_upload(std::size_t bytes) = 0;
+  virtual void log_download(std::size_t bytes) = 0;
+  virtual void start_timer() = 0;
+  virtual void stop_timer() = 0;
+};
+
+class CudaBackend : public Backend {
+ public:
+  explicit CudaBackend(CudaHost& host) : host_(&host) {}
+
+  const char* name() const override { return "CUDA"; }
+  bool on_host() const override { return false; }
+
+  Buffer allocate(std::size_t count) override;
+  void upload(Scalar* to, const Scalar* host, std::size_t count) override;
+  void fill(Scalar* vector, Real value, Index count) override;
+  std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost,
+                               Precision precision) override;
+
+  void combine(const Product& product, Rows rows) override;
+  void update(const BlockUpdate& update, Rows rows) override;
+  void update(const FlexibleUpdate& update, Rows rows) override;
+
+  void reserve_sums(int count) override;
+  void dots(const Dots& dots, Rows rows) override;
+  void collect_sums(Scalar* host, int count) override;
+
+ protected:
+  CudaHost* host_;
+  Buffer sums_;
+
+ private:
+  Buffer partial_sums_;
+  std::size_t partial_capacity_ = 0;
+};
+
+/// The paper's baseline: the same, with cuBLAS for the dots and the updates.
+std::unique_ptr<Backend> make_cublas_backend(CudaHost& host);
+
+}  // namespace sstepcg

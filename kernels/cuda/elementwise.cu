@@ -1,0 +1,58 @@
+// Operations in which each thread owns one row.
+#include "kernels/cuda/device.cuh"
+
+namespace sstepcg::cuda {
+namespace {
+
+__global__ void fill_kernel(double* vector, double value, std::int64_t count) {
+  const std::int64_t row = global_thread();
+  if (row < count) vector[row] = value;
+}
+
+__global__ void combine_kernel(const Product product, const Rows rows) {
+  const std::int64_t row = rows.begin + global_thread();
+  if (row < rows.end) finish_row(product, row, product.in[row]);
+}
+
+__global__ void divide_kernel(double* out, const double* in, const double* divisor,
+                              const Rows rows) {
+  const std::int64_t row = rows.begin + global_thread();
+  if (row < rows.end) out[row] = in[row] / divisor[row];
+}
+
+__global__ void flexible_update_kernel(const FlexibleUpdate update, const Rows rows) {
+  const std::int64_t row = rows.begin + global_thread();
+  if (row >= rows.end) return;
+  double p = update.u[row];
+  double s = update.w[row];
+  const double x = update.x[row];
+  const double r = update.r[row];
+  if (update.beta != 0) {
+    p -= update.beta * update.p[row];
+    s -= update.beta * update.s[row];
+  }
+  update.p[row] = p;
+  update.s[row] = s;
+  update.x[row] = x + update.alpha * p;
+  update.r[row] = r - update.alpha * s;
+}
+
+}  // namespace
+
+void fill(CudaHost& host, Scalar* vector, Real value, Index count) {
+  launch(host, fill_kernel, blocks_for(count), 0, vector, value, std::int64_t{count});
+}
+
+void combine(CudaHost& host, const Product& product, Rows rows) {
+  launch(host, combine_kernel, blocks_for(rows.end - rows.begin), 0, product, rows);
+}
+
+void divide(CudaHost& host, Scalar* out, const Scalar* in, const Scalar* divisor, Rows rows) {
+  launch(host, divide_kernel, blocks_for(rows.end - rows.begin), 0, out, in, divisor, rows);
+}
+
+void update(CudaHost& host, const FlexibleUpdate& update, Rows rows) {
+  launch(host, flexible_update_kernel, blocks_for(rows.end - rows.begin), 0, update, rows);
+}
+
+}  // namespace sstepcg::cuda

@@ -1,0 +1,78 @@
+// Checked calls to the CUDA runtime, and device arrays that free themselves.
+#pragma once
+
+#include <stdexcept>
+#include <string>
+
+#include "kernels/cuda/cuda_backend.hpp"
+
+namespace sstepcg::cuda {
+
+constexpr int warp_size = 32;
+constexpr int block_threads = 256;
+constexpr unsigned whole_warp = 0xffffffffU;
+
+inline void check_cuda(cudaError_t code, const char* call) {
+  if (code != cudaSuccess)
+    throw std::runtime_error(std::string(call) + " failed: " + cudaGetErrorString(code));
+}
+
+template <class T>
+using DeviceArray = std::unique_ptr<T, std::function<void(T*)>>;
+
+template <class T>
+DeviceArray<T> allocate_device(std::size_t count) {
+  void* memory = nullptr;
+  if (count > 0) check_cuda(cudaMalloc(&memory, count * sizeof(T)), "cudaMalloc");
+  // A failure here cannot be thrown. It is sticky, so the next checked call reports it.
+  return {static_cast<T*>(memory), [](T* array) { static_cast<void>(cudaFree(array)); }};
+}
+
+/// The source is pageable, so CUDA has staged it by the time that this returns.
+template <class T>
+void copy_to_device(CudaHost& host, T* to, const T* from, std::size_t count) {
+  if (count == 0) return;
+  check_cuda(cudaMemcpyAsync(to, from, count * sizeof(T), cudaMemcpyHostToDevice, host.stream()),
+             "cudaMemcpyAsync");
+  host.log_upload(count * sizeof(T));
+}
+
+template <class T>
+DeviceArray<T> device_copy(CudaHost& host, const HostArray<T>& array) {
+  DeviceArray<T> copy = allocate_device<T>(array.size());
+  copy_to_device(host, copy.get(), array.data(), array.size());
+  return copy;
+}
+
+inline unsigned blocks_for(std::int64_t threads) {
+  return static_cast<unsigned>((threads + block_threads - 1) / block_threads);
+}
+
+template <class... Parameters, class... Arguments>
+void launch(CudaHost& host, void (*kernel)(Parameters...), dim3 grid, std::size_t shared_bytes,
+            const Arguments&... arguments) {
+  if (grid.x == 0 || grid.y == 0) return;
+  cudaLaunchConfig_t config{};
+  config.gridDim = grid;
+  config.blockDim = dim3(block_threads);
+  config.dynamicSmemBytes = shared_bytes;
+  config.stream = host.stream();
+  host.start_timer();
+  check_cuda(cudaLaunchKernelEx(&config, kernel, arguments...), "A kernel launch");
+  host.stop_timer();
+}
+
+// Defined beside their kernels.
+
+void fill(CudaHost& host, Scalar* vector, Real value, Index count);
+void combine(CudaHost& host, const Product& product, Rows rows);
+void divide(CudaHost& host, Scalar* out, const Scalar* in, const Scalar* divisor, Rows rows);
+void update(CudaHost& host, const BlockUpdate& update, Rows rows);
+void update(CudaHost& host, const FlexibleUpdate& update, Rows rows);
+/// `scratch` holds at least one number per sum; more lets more of the device work at once.
+void dots(CudaHost& host, const Dots& dots, Rows rows, Scalar* scratch, std::size_t scratch_size,
+          Scalar* sums);
+std::unique_ptr<Matrix> pack(CudaHost& host, const CsrView& own, const CsrView& ghost,
+                             Precision precision);
+
+}  // namespace sstepcg::cuda
