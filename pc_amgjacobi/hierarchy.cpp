@@ -16,6 +16,7 @@ constexpr Index fewest_rows_per_rank = 400;
 Hierarchy::Hierarchy(Mat aij, Candidates candidates, const AmgSettings& settings)
     : settings_(settings) {
   start(aij);
+  settings_ = settings.sized_for(levels_[0].matrix.row_layout()->N);
   aggregated_rows_ = levels_[0].diagonal.coupled_rows;
   while (wants_another_level() && link_next_level(candidates)) add_level(links_.back());
   summarise();
@@ -39,9 +40,8 @@ void Hierarchy::start(Mat aij) {
 }
 
 bool Hierarchy::wants_another_level() const {
-  const auto rows = static_cast<Real>(levels_.back().matrix.row_layout()->N);
   return levels() < settings_.max_levels &&
-         rows > settings_.coarsest_rows(levels_[0].matrix.row_layout()->N);
+         levels_.back().matrix.row_layout()->N > settings_.coarsest_size;
 }
 
 bool Hierarchy::link_next_level(Candidates& candidates) {
@@ -92,8 +92,8 @@ void Hierarchy::summarise() {
 
 bool Hierarchy::solves_coarsest_directly() const {
   const Index rows = summary_.back().rows;
-  return !settings_.follows_paper() && rows <= largest_direct_solve &&
-         static_cast<Real>(rows) <= settings_.coarsest_rows(summary_[0].rows);
+  return !settings_.follows_paper() &&
+         rows <= std::min(largest_direct_solve, settings_.coarsest_size);
 }
 
 SplitMatrix Hierarchy::prolongator(int index) const {

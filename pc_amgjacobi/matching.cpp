@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "kernels/petsc/events.hpp"
+#include "kernels/petsc/object.hpp"
 
 namespace sstepcg {
 namespace {
@@ -143,10 +144,17 @@ AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
   return groups;
 }
 
-Aggregates aggregate(AggregateGraph graph, const AmgSettings& settings, Index passes) {
+Aggregates aggregate(MPI_Comm comm, AggregateGraph graph, const AmgSettings& settings,
+                     Index passes) {
   const Logged logged(Event::amg_match);
   const auto match = settings.follows_paper() ? match_by_suitor : match_greedily;
-  for (Index pass = 0; pass < passes; ++pass) graph.merge(match(graph, settings.threshold));
+  for (Index pass = 0; pass < passes; ++pass) {
+    graph.merge(match(graph, settings.threshold));
+    if (!settings.follows_paper()) continue;
+    if (reduce_all(comm, static_cast<Real>(graph.vertices()), MPI_SUM) <=
+        static_cast<Real>(settings.coarsest_size))
+      break;
+  }
   return graph.release();
 }
 

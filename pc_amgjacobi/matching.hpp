@@ -14,6 +14,8 @@ AggregateGraph::Groups match_by_suitor(AggregateGraph& graph, Real threshold);
 /// `threshold` of its strongest edge. Otherwise it joins the strongest's group.
 AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold);
 
-Aggregates aggregate(AggregateGraph graph, const AmgSettings& settings, Index passes);
+/// Collective. The paper's passes end as soon as the level is small enough to be the coarsest.
+Aggregates aggregate(MPI_Comm comm, AggregateGraph graph, const AmgSettings& settings,
+                     Index passes);
 
 }  // namespace sstepcg

@@ -15,14 +15,19 @@ OwnedMat as_aij(Mat matrix) {
 
   PetscBool has_rows = PETSC_FALSE;
   check(MatHasOperation(matrix, MATOP_GET_ROW, &has_rows));
-  if (!has_rows && !has_type(matrix, {MATIS, MATNEST})) {
+  if (!has_rows && !has_type(matrix, {MATIS, MATNEST, MATMPISELL})) {
     fail(comm_of(matrix), PETSC_ERR_SUP,
          std::string("amgjacobi needs the entries of the matrix, which type ") +
              object(matrix)->type_name +
              " does not give. Pass an assembled matrix as Pmat: KSPSetOperators(ksp, A, Pmat)");
   }
+  // PETSc converts these by taking them apart and assembling them again, which counts as an edit.
+  OwnedMat copy;
+  if (has_type(matrix, {MATMPIBAIJ, MATMPISBAIJ, MATMPISELL}))
+    check(MatDuplicate(matrix, MAT_COPY_VALUES, copy.out()));
   OwnedMat converted;
-  check(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, converted.out()));
+  check(MatConvert(copy ? static_cast<Mat>(copy) : matrix, MATAIJ, MAT_INITIAL_MATRIX,
+                   converted.out()));
   return converted;
 }
 

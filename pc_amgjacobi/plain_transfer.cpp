@@ -15,7 +15,8 @@ class PlainTransfer final : public Transfer {
     if (has_weights_) weights_ = std::move(candidates.vectors[0]);
     candidates.vectors.clear();
     aggregates_ =
-        aggregate({fine.matrix.own(), weights(), fine.diagonal.coupled.data(), fine.diagonal.sign},
+        aggregate(fine.matrix.comm(),
+                  {fine.matrix.own(), weights(), fine.diagonal.coupled.data(), fine.diagonal.sign},
                   settings, settings.passes);
     coarse_layout_ = make_layout(fine.matrix.comm(), aggregates_.count());
     if (settings.follows_paper()) candidates.vectors.push_back(normalise_columns());

@@ -26,9 +26,12 @@ struct AmgSettings {
   /// Suitor matching, normalised prolongators, l1-Jacobi throughout and double precision.
   bool follows_paper() const { return preset == PC_AMGJACOBI_BOOTCMATCH; }
 
-  Real coarsest_rows(Index finest_rows) const {
-    return coarsest_size == PETSC_DECIDE ? 40 * std::cbrt(finest_rows)
-                                         : static_cast<Real>(coarsest_size);
+  /// The same, with the coarsest size fixed for a matrix of so many rows.
+  AmgSettings sized_for(Index rows) const {
+    AmgSettings sized = *this;
+    if (coarsest_size == PETSC_DECIDE)
+      sized.coarsest_size = static_cast<Index>(40 * std::cbrt(rows) + 1e-6);
+    return sized;
   }
 };
 

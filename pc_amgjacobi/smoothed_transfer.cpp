@@ -48,8 +48,8 @@ Aggregates aggregate_nodes(const Level& fine, const Aggregates& nodes,
   // Smoothing widens P by one layer. Where nodes have many neighbours, as in three dimensions, only
   // larger aggregates keep the coarse matrix sparse.
   const bool many_neighbours = laplacian.start.back() / 12 > nodes.count();
-  Aggregates groups = aggregate({laplacian.view(), nullptr, degree.data(), 1}, settings,
-                                settings.passes + (many_neighbours ? 1 : 0));
+  Aggregates groups = aggregate(fine.matrix.comm(), {laplacian.view(), nullptr, degree.data(), 1},
+                                settings, settings.passes + (many_neighbours ? 1 : 0));
 
   Aggregates rows;
   for (const Index node : nodes.of_row)

@@ -1,0 +1,20 @@
+# Both stand apart from the plugin: the benchmark loads it as a user's program would.
+add_library(model_problems OBJECT problems.cpp)
+add_library(network OBJECT network.cpp)
+foreach(part model_problems network)
+  target_include_directories(${part} PUBLIC ${PROJECT_SOURCE_DIR})
+  target_compile_definitions(${part} PUBLIC OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
+  target_link_libraries(${part} PUBLIC PkgConfig::SSTEPCG_PETSC MPI::MPI_C)
+endforeach()
+if(PETSC_HAS_CUDA)
+  target_include_directories(model_problems SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
+endif()
+
+add_executable(solve_benchmark solve.cpp)
+target_link_libraries(solve_benchmark PRIVATE model_problems network)
+set_target_properties(solve_benchmark PROPERTIES ENABLE_EXPORTS ON)
+
+if(NOT PETSC_IS_COMPLEX)
+  add_executable(kernel_benchmark kernels.cpp)
+  target_link_libraries(kernel_benchmark PRIVATE model_problems sstepcg_core sstepcg_device)
+endif()

@@ -1,0 +1,155 @@
+"""What is measured. Each experiment returns plain data for results.json."""
+
+from collections.abc import Callable
+from typing import Any
+
+from runner import Race, Run, Runner
+
+CG = {"cg": "-ksp_type cg"}
+CG_PEERS = CG | {"cg, single reduction": "-ksp_type cg -ksp_cg_single_reduction"}
+SSTEP = {"sstepcg": "-ksp_type sstepcg"}
+PFCG = {"pfcg": "-ksp_type pfcg"}
+AMG = {"amgjacobi": "-ksp_type sstepcg -pc_type amgjacobi"}
+HYPRE = "-ksp_type cg -pc_type hypre"
+GAMG = {"GAMG": "-ksp_type cg -pc_type gamg"}
+HYPRE_TUNING = {
+    "agg_nl": 1,
+    "coarsen_type": "HMIS",
+    "interp_type": "ext+i",
+    "no_CF": 1,
+    "P_max": 4,
+    "relax_type_down": "l1-Gauss-Seidel",
+    "relax_type_up": "backward-l1-Gauss-Seidel",
+    "strong_threshold": 0.25,
+}
+BOOMERAMG = {
+    "BoomerAMG": HYPRE
+    + "".join(f" -pc_hypre_boomeramg_{name} {value}" for name, value in HYPRE_TUNING.items())
+}
+
+
+def sized(s: int) -> str:
+    return f"-ksp_type sstepcg -ksp_sstepcg_s {s}"
+
+
+def krylov(runner: Runner) -> dict[str, Race]:
+    cases = {
+        "7 points, varying, 128³, Jacobi": "-n 128 -problem varcoef -pc_type jacobi",
+        "27 points, varying, 96³, Jacobi": "-n 96 -problem box27 -pc_type jacobi",
+        "7 points, varying, shuffled, 96³, Jacobi": "-n 96 -problem varcoef -shuffle -pc_type jacobi",  # noqa: E501
+        "7 points, varying, 96³, block Jacobi": "-n 96 -problem varcoef -pc_type bjacobi",
+    }
+    return {
+        "Poisson 128³": runner.race("-n 128 -pc_type none", CG_PEERS | SSTEP | PFCG),
+        "Poisson 250³": runner.race("-n 250 -pc_type none", CG | SSTEP, rounds=1),
+    } | {name: runner.race(problem, CG_PEERS | SSTEP) for name, problem in cases.items()}
+
+
+def multigrid(runner: Runner) -> dict[str, Race]:
+    solvers = BOOMERAMG | {"ML": "-ksp_type cg -pc_type ml"} | GAMG | AMG
+    sides = {"poisson": 128, "varcoef": 128, "jump": 128, "aniso": 128, "box27": 96}
+    return {
+        f"{name} {n}³": runner.race(f"-problem {name} -n {n}", solvers) for name, n in sides.items()
+    }
+
+
+def matrices(runner: Runner) -> dict[str, Race]:
+    files = sorted(runner.matrices.glob("*.mtx*")) if runner.matrices else []
+    solvers = CG | PFCG | SSTEP | {"BoomerAMG": HYPRE} | GAMG | AMG
+    return {
+        file.name.split(".")[0]: runner.race(
+            f"-f {file} -pc_type jacobi", solvers, rounds=1, solve=runner.solve_file
+        )
+        for file in files
+    }
+
+
+def breakdown(runner: Runner) -> dict[str, Race]:
+    """The paper's experiment: each kind of work on its own, so that it can be timed."""
+    solvers = (
+        PFCG
+        | {f"moments {s}": f"{sized(s)} -ksp_sstepcg_variant moments" for s in range(1, 6)}
+        | {f"chebyshev {s}": sized(s) for s in (1, 2, 3, 4, 5, 8, 16)}
+    )
+    common = "-n 100 -events -ksp_sstepcg_kernels separate -ksp_pfcg_kernels separate"
+    preconditioners = {
+        "No preconditioner": "-pc_type none -ksp_max_it 200",
+        "The paper's AMG": "-pc_type amgjacobi -pc_amgjacobi_preset bootcmatch -ksp_max_it 24",
+    }
+    return {
+        name: runner.race(f"{common} {pc}", solvers, rounds=1)
+        for name, pc in preconditioners.items()
+    }
+
+
+def growth(runner: Runner) -> dict[str, Race]:
+    solvers = CG | SSTEP | BOOMERAMG | AMG
+    return {f"{n}³": runner.race(f"-n {n} -pc_type none", solvers, rounds=1) for n in (64, 138)}
+
+
+def short(runner: Runner) -> dict[str, Race]:
+    cases = {f"{n}³, to convergence": f"-n {n}" for n in (5, 10, 20)} | {
+        f"64³, {steps} steps": f"-n 64 -ksp_max_it {steps}" for steps in (3, 10, 30)
+    }
+    common = "-problem varcoef -pc_type jacobi -solves 10"
+    return {
+        name: runner.race(f"{common} {case}", CG | SSTEP | PFCG) for name, case in cases.items()
+    }
+
+
+def latency(runner: Runner) -> dict[str, Race]:
+    solvers = CG | {
+        "pipecg": "-ksp_type pipecg",
+        "pipecg2": "-ksp_type pipecg2",
+        "pipelcg": "-ksp_type pipelcg -ksp_norm_type natural -ksp_pipelcg_lmax 12"
+        " -ksp_pipelcg_pipel 3",
+        "sstepcg, s = 16": sized(16),
+    }
+    return {
+        str(microseconds): runner.race(
+            f"-n 40 -pc_type none -solves 5 -latency {microseconds}e-6",
+            solvers | SSTEP | PFCG,
+            rounds=1,
+        )
+        for microseconds in (1, 30, 100, 500, 2000)
+    }
+
+
+def step_costs(runner: Runner) -> dict[str, Race]:
+    """What the model is fitted to, by rows per rank."""
+    solvers = CG | {str(s): sized(s) for s in (1, 2, 4, 8, 16, 32)}
+    common = "-pc_type none -ksp_norm_type natural -ksp_rtol 1e-30"
+    return {
+        str(n**3 // runner.ranks): runner.race(
+            f"{common} -n {n} -ksp_max_it {2 * n} -solves {solves}", solvers, rounds=1
+        )
+        for n, solves in ((32, 20), (100, 2))
+    }
+
+
+def kernels(runner: Runner) -> list[Run]:
+    return runner.records("kernel_benchmark", "-n 128")
+
+
+def gpu_solvers(runner: Runner) -> dict[str, Race]:
+    common = "-n 200 -solves 2 -mat_type aijcusparse -vec_type cuda -use_gpu_aware_mpi 0"
+    cublas = {"sstepcg on cuBLAS": "-ksp_type sstepcg -ksp_sstepcg_kernels cublas"}
+    return {
+        problem: runner.race(
+            f"{common} -problem {problem} -pc_type jacobi", CG | PFCG | SSTEP | cublas | GAMG | AMG
+        )
+        for problem in ("poisson", "varcoef")
+    }
+
+
+ON_CPU: dict[str, Callable[[Runner], Any]] = {
+    "krylov": krylov,
+    "multigrid": multigrid,
+    "matrices": matrices,
+    "breakdown": breakdown,
+    "growth": growth,
+    "short": short,
+    "latency": latency,
+    "step_costs": step_costs,
+    "kernels": kernels,
+}

@@ -1,0 +1,121 @@
+// Times each hot kernel on n³ rows a rank, and prints one line of JSON for each.
+//
+//   -n SIDE   -gpu (our CUDA kernels and cuBLAS, instead of the CPU's)
+#include <algorithm>
+
+#include "benchmarks/problems.hpp"
+#include "kernels/petsc/column_pool.hpp"
+#include "kernels/petsc/memory_space.hpp"
+#include "kernels/petsc/split_matrix.hpp"
+
+#if PetscDefined(HAVE_CUDA)
+#include <cuda_runtime.h>
+#endif
+
+namespace sstepcg {
+namespace {
+
+bool has_gpu() {
+  int devices = 0;
+#if PetscDefined(HAVE_CUDA)
+  if (cudaGetDeviceCount(&devices) != cudaSuccess) return false;
+#endif
+  return devices > 0;
+}
+
+class Bench {
+ public:
+  Bench(Backend& kernels, Index side)
+      : kernels_(&kernels), side_(side), all_{0, side * side * side}, pool_(kernels, all_.end, 35) {
+    kernels.reserve_sums(32 * 17);
+    while (length(v_) < pool_.capacity()) kernels.fill(v_.emplace_back(pool_.take()), 1, all_.end);
+  }
+
+  void run() {
+    // Three streams in and one back out, with next to no arithmetic.
+    time("bandwidth", 32, [&] {
+      kernels_->combine({v_[0], 0.5, v_[1], {0.25, v_[0]}, {0.25, v_[2]}}, all_);
+    });
+    time("pfcg update", 80, [&] {
+      kernels_->update(FlexibleUpdate{1e-9, 0.5, v_[0], v_[1], v_[2], v_[3], v_[4], v_[5]}, all_);
+    });
+    for (const int s : {4, 8, 16}) time_block(s);
+    // The entries of the matrix that the CPU's formats read for a row, and four vector entries.
+    time_product("poisson", 2 + 32);
+    time_product("varcoef", 2 + 4 * 8 + 32);
+    time_product("box27", 2 + 14 * 8 + 32);
+  }
+
+ private:
+  Columns columns(int first, int count) const {
+    return {v_.begin() + first, v_.begin() + first + count};
+  }
+
+  void time_block(int s) {
+    const std::string size = ", s = " + std::to_string(s);
+    const Dots dots{columns(0, 2 * s), columns(s, s + 1), nullptr, s};
+    time("dots" + size, 8 * (2 * s + 1), [&] { kernels_->dots(dots, all_); });
+    const int count = 2 * s * (s + 1);
+    const Buffer coefficients = kernels_->allocate(count);
+    kernels_->fill(coefficients.get(), 0, count);
+    const BlockUpdate update{columns(0, s), columns(s, s), coefficients.get(), v_[33], 1, v_[34]};
+    time("block update" + size, 8 * (3 * s + 4), [&] { kernels_->update(update, all_); });
+  }
+
+  void time_product(const std::string& problem, int bytes_per_row) {
+    const SplitMatrix split(problems::assemble(
+        problems::diffusion(problems::named_grid(problem, side_)), PETSC_COMM_SELF));
+    const std::unique_ptr<Matrix> matrix = kernels_->pack(split.own(), {}, {});
+    const auto device_bytes =
+        static_cast<int>(12 * split.own().row_length(all_.end / 2 + side_ * (side_ + 1) / 2) + 24);
+    time("product, " + problem, kernels_->on_host() ? bytes_per_row : device_bytes, [&] {
+      matrix->multiply({v_[0], 0.1, v_[1], {-2, v_[1]}, {-1, v_[2]}}, all_);
+    });
+  }
+
+  void time(const std::string& kernel, int bytes_per_row, const std::function<void()>& work) {
+    double best = HUGE_VAL;
+    for (int round = 0; round < 9; ++round) {
+      Scalar sum = 0;
+      check_mpi(MPI_Barrier(PETSC_COMM_WORLD));
+      const double start = MPI_Wtime();
+      work();
+      kernels_->collect_sums(&sum, 1);  // Waits for a device.
+      best = std::min(best, reduce_all(PETSC_COMM_WORLD, MPI_Wtime() - start, MPI_MAX));
+    }
+    check(PetscPrintf(
+        PETSC_COMM_WORLD,
+        "{\"backend\": \"%s\", \"kernel\": \"%s\", \"bytes_per_row\": %d, \"ns_per_row\": %.4g}\n",
+        kernels_->name(), kernel.c_str(), bytes_per_row,
+        1e9 * best / static_cast<double>(all_.end)));
+  }
+
+  Backend* kernels_;
+  Index side_;
+  Rows all_;
+  ColumnPool pool_;
+  Columns v_;
+};
+
+}  // namespace
+}  // namespace sstepcg
+
+int main(int argc, char** argv) {
+  using namespace sstepcg;
+  constexpr int skipped = 77;
+  PetscInt side = 128;
+  PetscBool on_gpu = PETSC_FALSE;
+  PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
+  PetscCall(PetscOptionsGetInt(nullptr, nullptr, "-n", &side, nullptr));
+  PetscCall(PetscOptionsGetBool(nullptr, nullptr, "-gpu", &on_gpu, nullptr));
+  const bool skip = on_gpu && !has_gpu();
+  if (skip) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Skipped: no GPU is present\n"));
+  PetscCall(guarded([&] {
+    if (!on_gpu) Bench(make_host_space()->kernels(), side).run();
+    if (!on_gpu || skip) return;
+    for (const DenseKernels dense : {DenseKernels::own, DenseKernels::cublas})
+      Bench(make_device_space(dense)->kernels(), side).run();
+  }));
+  PetscCall(PetscFinalize());
+  return skip ? skipped : 0;
+}

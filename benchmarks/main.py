@@ -1,0 +1,71 @@
+"""Runs experiments, keeps their numbers in results.json, and redraws the performance page."""
+
+import argparse
+import json
+import re
+from pathlib import Path
+
+import experiments
+import plots
+import tables
+from runner import Runner
+
+HERE = Path(__file__).resolve().parent
+RESULTS = HERE / "results.json"
+DOCS = HERE.parent / "docs"
+
+
+def describe_machine(runner: Runner) -> str:
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    cache = (runner.build / "CMakeCache.txt").read_text()
+    petsc = re.findall(r"SSTEPCG_PETSC_VERSION:INTERNAL=(.*)", cache)[0]
+    name = processor[1] if processor else "an unnamed processor"
+    return f"Measured on {name}, with {runner.ranks} ranks and PETSc {petsc}."
+
+
+def run_on_gpu(runner: Runner) -> None:
+    kernels = runner.records("kernel_benchmark", "-gpu -n 200")
+    if not kernels:
+        print("Skipped: no GPU is present, so nothing was timed.")
+        return
+    print(tables.kernels(kernels), tables.each_solver(experiments.gpu_solvers(runner)), sep="\n\n")
+
+
+def run_on_cpu(runner: Runner, names: list[str]) -> None:
+    results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
+    for name in names:
+        if measured := experiments.ON_CPU[name](runner):
+            results |= {name: measured, "machine": describe_machine(runner)}
+            RESULTS.write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n")
+    page = (DOCS / "performance.md").read_text()
+    for name, text in tables.all_tables(results).items():
+        before, start, rest = page.partition(f"<!-- {name} -->\n")
+        page = f"{before}{start}{text}\n{rest[rest.index('<!-- end -->') :]}"
+    (DOCS / "performance.md").write_text(page)
+    plots.draw_all(results, DOCS / "plots")
+    print(f"Wrote {DOCS / 'performance.md'}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(experiments.ON_CPU)}; default all")
+    parser.add_argument("--build", type=Path, required=True)
+    parser.add_argument("--mpiexec", default="mpiexec")
+    parser.add_argument("--ranks", type=int, help="default 2, or 1 with --cuda")
+    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--matrices", type=Path, help="a folder of Matrix Market files")
+    parser.add_argument("--cuda", action="store_true")
+    parser.add_argument("--redraw", action="store_true", help="measure nothing")
+    given = parser.parse_args()
+    if unknown := set(given.names) - set(experiments.ON_CPU):
+        parser.error(f"no experiment is called {unknown.pop()}")
+    ranks = given.ranks or (1 if given.cuda else 2)
+    runner = Runner(given.build, given.mpiexec, ranks, given.rounds, given.matrices)
+    if given.cuda:
+        run_on_gpu(runner)
+    else:
+        run_on_cpu(runner, [] if given.redraw else given.names or list(experiments.ON_CPU))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Measures the plugin beside PETSc's own solvers, and rewrites docs/performance.md's tables and plots.
+# Usage: run.sh [--matrices FOLDER] [--rounds N] [--ranks N] [EXPERIMENT...]
+#        run.sh --cuda    runs every CUDA test, then times the kernels and the solvers on the GPU
+set -euo pipefail
+
+here=$PWD
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/../scripts/common.sh"
+root=$PWD
+
+if [[ ${1:-} == --cuda ]]; then
+  scripts/test.sh --cuda
+  folder=build-cuda
+else
+  install_build_tools
+  install_petsc
+  folder=build
+  configure $folder
+  build $folder sstepcg from_file solve_benchmark kernel_benchmark
+fi
+install_packages python3-matplotlib python3-numpy
+
+mpiexec=$(cached $folder MPIEXEC_EXECUTABLE)
+cd "$here"
+/usr/bin/python3 "$root/benchmarks/main.py" --build "$root/$folder" --mpiexec "$mpiexec" "$@"

@@ -1,0 +1,102 @@
+// Times one solve with whatever the options say, and prints the figures as JSON.
+//
+//   -problem NAME -n SIDE [-shuffle]   a model problem, with b = 1
+//   -latency SECONDS                   slow every reduction of the solve down
+//   -solves K                          report the fastest of K solves
+//   -events                            report the time in the plugin's events
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <array>
+#include <sstream>
+
+#include "benchmarks/network.hpp"
+#include "benchmarks/problems.hpp"
+
+namespace sstepcg {
+namespace {
+
+using namespace problems;
+
+std::string option(const char* name, const char* fallback = "") {
+  std::array<char, PETSC_MAX_PATH_LEN> text{};
+  PetscBool given = PETSC_FALSE;
+  check(PetscOptionsGetString(nullptr, nullptr, name, text.data(), text.size(), &given));
+  return !given ? fallback : text[0] ? text.data() : "1";
+}
+
+OwnedMat make_matrix() {
+  const Rule rule =
+      diffusion(named_grid(option("-problem", "poisson"), std::stoi(option("-n", "32"))));
+  return assemble(option("-shuffle").empty() ? rule : shuffled(rule, size_of(PETSC_COMM_WORLD)));
+}
+
+template <class Work>
+double seconds_of(Work work) {
+  check_mpi(MPI_Barrier(PETSC_COMM_WORLD));
+  const double start = MPI_Wtime();
+  check(work());
+  check_mpi(MPI_Barrier(PETSC_COMM_WORLD));
+  return MPI_Wtime() - start;
+}
+
+void report_events(std::ostream& json) {
+  for (const char* name : {"SStepProduct", "MatMult", "PCApply", "SStepDots", "SStepUpdate",
+                           "SStepReduce", "SStepScalar"}) {
+    PetscLogEvent event = 0;
+    PetscEventPerfInfo info{};
+    check(PetscLogEventGetId(name, &event));
+    check(PetscLogEventGetPerfInfo(PETSC_DETERMINE, event, &info));
+    json << ", \"" << name << "\": " << info.time;
+  }
+}
+
+double peak_megabytes() {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return reduce_all(PETSC_COMM_WORLD, static_cast<double>(usage.ru_maxrss) / 1024, MPI_MAX);
+}
+
+void run() {
+  if (!option("-events").empty()) check(PetscLogDefaultBegin());
+  const OwnedMat matrix = make_matrix();
+  check(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
+  const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
+  const OwnedVec x = make_vector(matrix, [](Index /*row*/) { return 0; });
+  Owned<KSP, KSPDestroy> ksp;
+  check(KSPCreate(PETSC_COMM_WORLD, ksp.out()));
+  check(KSPSetOperators(ksp, matrix, matrix));
+  check(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
+  check(KSPSetTolerances(ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, 30000));
+  check(KSPSetFromOptions(ksp));
+
+  const double setup = seconds_of([&] { return KSPSetUp(ksp); });
+  std::vector<double> solves(std::stoi(option("-solves", "1")));
+  network::set_latency(std::stod(option("-latency", "0")));
+  const long reductions_before = network::reductions();
+  for (double& seconds : solves) seconds = seconds_of([&] { return KSPSolve(ksp, b, x); });
+  const long reductions = (network::reductions() - reductions_before) / length(solves);
+  network::set_latency(0);
+
+  PetscInt steps = 0;
+  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  check(KSPGetIterationNumber(ksp, &steps));
+  check(KSPGetConvergedReason(ksp, &reason));
+  std::ostringstream json;
+  json << "{\"reason\": " << reason << ", \"steps\": " << steps
+       << ", \"reductions\": " << reductions << ", \"setup\": " << setup
+       << ", \"solve\": " << *std::min_element(solves.begin(), solves.end())
+       << ", \"total\": " << setup + solves[0] << ", \"megabytes\": " << peak_megabytes();
+  if (!option("-events").empty()) report_events(json);
+  json << ", \"residual\": " << std::fmin(relative_residual(matrix, b, x), 1e300) << "}";
+  check(PetscPrintf(PETSC_COMM_WORLD, "%s\n", json.str().c_str()));
+}
+
+}  // namespace
+}  // namespace sstepcg
+
+int main(int argc, char** argv) {
+  PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
+  PetscCall(sstepcg::guarded(sstepcg::run));
+  return PetscFinalize();
+}

@@ -1,0 +1,147 @@
+"""The results as Markdown tables."""
+
+from collections.abc import Iterable, Sequence
+from statistics import geometric_mean
+from typing import Any
+
+from model import Model
+from runner import Race, Run
+
+CG_PEERS = ("cg", "cg, single reduction")
+AMG_PEERS = ("BoomerAMG", "ML", "GAMG")
+
+
+def table(header: str, rows: Iterable[Sequence[object]]) -> str:
+    names = header.split("|")
+    lines = [names, ["---"] * len(names), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def best(race: Race, peers: Sequence[str], key: str) -> float:
+    return float(min(race[peer][key] for peer in peers if peer in race))
+
+
+def versus(race: Race, ours: str, peers: Sequence[str], key: str) -> str:
+    mine, theirs = race[ours][key], best(race, peers, key)
+    return f"{mine:.3g} / {theirs:.3g}: **{theirs / mine:.1f}×**"
+
+
+def memory(race: Race, ours: str, peers: Sequence[str]) -> str:
+    return f"{race[ours]['megabytes']:.0f} / {best(race, peers, 'megabytes'):.0f}"
+
+
+def krylov(races: dict[str, Race]) -> str:
+    rows = [
+        (
+            case,
+            f"`{ours}`",
+            f"{race[ours]['steps']} / {race['cg']['steps']}",
+            f"{race[ours]['reductions']} / {race['cg']['reductions']}",
+            versus(race, ours, CG_PEERS, "total"),
+            memory(race, ours, CG_PEERS),
+        )
+        for case, race in races.items()
+        for ours in ("sstepcg", "pfcg")
+        if ours in race
+    ]
+    return table("Problem|Solver|Steps|Reductions|Seconds|MB", rows)
+
+
+def multigrid(races: dict[str, Race]) -> str:
+    rows = [
+        (
+            case,
+            race["amgjacobi"]["steps"],
+            versus(race, "amgjacobi", AMG_PEERS, "total"),
+            versus(race, "amgjacobi", AMG_PEERS, "solve"),
+            memory(race, "amgjacobi", AMG_PEERS),
+        )
+        for case, race in races.items()
+    ]
+    return table("Problem|Steps|Seconds in all|Seconds in the solve|MB", rows)
+
+
+def matrices(races: dict[str, Race]) -> str:
+    rows = []
+    for ours, peers in (("pfcg", CG_PEERS), ("sstepcg", CG_PEERS), ("amgjacobi", AMG_PEERS)):
+        ratios = {
+            name: best(race, peers, "total") / race[ours]["total"]
+            for name, race in races.items()
+            if ours in race and any(peer in race for peer in peers)
+        }
+        ends = [f"{ratios[n]:.2f}× ({n})" for n in sorted(ratios, key=ratios.__getitem__)]
+        solved = f"{sum(ours in race for race in races.values())} of {len(races)}"
+        mean = f"**{geometric_mean(ratios.values()):.2f}×**"
+        rows.append((f"`{ours}`", solved, mean, ends[0], ends[-1]))
+    return table("Solver|Solved|Geometric mean|Worst|Best", rows)
+
+
+def each_solver(races: dict[str, Race]) -> str:
+    rows = [
+        (name, case, run["steps"], *(f"{run[key]:.3g}" for key in ("setup", "solve")))
+        + (f"{run['megabytes']:.0f}",)
+        for case, race in races.items()
+        for name, run in race.items()
+    ]
+    rows.sort(key=lambda row: row[0])
+    return table("Solver|Problem|Steps|Set-up, s|Solve, s|MB", rows)
+
+
+def short(races: dict[str, Race]) -> str:
+    rows = [
+        (case, f"{1e3 * race['cg']['total']:.2f}")
+        + tuple(
+            f"{race['cg'][key] / race[ours][key]:.2f}×"
+            for ours in ("sstepcg", "pfcg")
+            for key in ("total", "solve")
+        )
+        for case, race in races.items()
+    ]
+    return table("Problem|KSPCG, ms|`sstepcg`, first|later|`pfcg`, first|later", rows)
+
+
+def latency(races: dict[str, Race]) -> str:
+    peers = ("pipecg", "pipecg2", "pipelcg")
+    rows = [
+        (delay, *(versus(race, ours, peers, "solve") for ours in ("sstepcg, s = 16", "sstepcg")))
+        for delay, race in races.items()
+    ]
+    return table("Latency, µs|Seconds, s = 16|Seconds, automatic s", rows)
+
+
+def kernels(runs: list[Run]) -> str:
+    def rate(run: Run) -> float:
+        return float(run["bytes_per_row"] / run["ns_per_row"])
+
+    rows = [
+        (run["kernel"], run["backend"], run["bytes_per_row"], f"{run['ns_per_row']:.3g}")
+        + (f"{rate(run):.1f}", f"{rate(run) / rate(runs[0]):.0%}")
+        for run in runs
+    ]
+    return table("Kernel|Back end|Bytes a row|ns a row|GB/s a rank|Share of the bandwidth", rows)
+
+
+def step_costs(races: dict[str, Race]) -> str:
+    model = Model(races)
+    rows = []
+    for rows_per_rank in (10**3, 10**4, 10**5, 10**6):
+        choices = [(model.best_s(rows_per_rank, ranks), ranks) for ranks in (2, 64, 4096)]
+        cells = [f"s = {s}: {model.speed_up(s, rows_per_rank, p):.1f}×" for s, p in choices]
+        rows.append((f"{rows_per_rank:,}", *cells))
+    header = "Rows a rank|2 ranks (modelled)|64 ranks (modelled)|4096 ranks (modelled)"
+    return f"{table(header, rows)}\n\nThe fit is within {model.worst_misfit:.0%} of its runs."
+
+
+def all_tables(results: dict[str, Any]) -> dict[str, str]:
+    makers: dict[str, Any] = {
+        "machine": str,
+        "krylov": krylov,
+        "multigrid": multigrid,
+        "matrices": matrices,
+        "growth": each_solver,
+        "short": short,
+        "latency": latency,
+        "kernels": kernels,
+        "step_costs": step_costs,
+    }
+    return {name: make(results[name]) for name, make in makers.items() if name in results}

@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# Builds and runs the tests. Usage: test.sh [BUILD] [CTEST_OPTION...]
+#   (none)      the PETSc in PETSC_DIR, or else the distribution's     build/
+#   --complex   the distribution's complex PETSc                       build-complex/
+#   --int64     the distribution's PETSc with 64-bit indices           build-int64/
+#   --newest    the newest PETSc, built once and cached                build-newest/
+#   --cuda      a PETSc with CUDA: PETSC_DIR's, or the newest          build-cuda/
+#   --sanitize  AddressSanitizer and UBSan                             build-sanitize/
+set -euo pipefail
+
+if [[ ${1:-} == --help ]]; then sed -n '2,8s/^# //p' "$0" && exit; fi
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/common.sh"
+install_build_tools
+install_packages catch2 git file dpkg-dev
+
+options=(-DSSTEPCG_BUILD_TESTS=ON -DSSTEPCG_WERROR=ON)
+folder=build${1:+-${1#--}}
+case ${1:-} in
+  --complex) use_debian_petsc libpetsc-complex-dev 'petsc[0-9].*/*-complex' ;;
+  --int64) use_debian_petsc libpetsc64-real-dev 'petsc64-*/*-real' ;;
+  --newest) use_pinned_petsc cpu ;;
+  --cuda)
+    install_packages libboost-context-dev
+    use_cuda_petsc
+    ;;
+  --sanitize)
+    install_petsc
+    options+=(-DSSTEPCG_SANITIZE=ON)
+    ;;
+  *)
+    folder=build
+    install_petsc
+    [[ -n ${PETSC_DIR:-} ]] || install_packages python3-petsc4py-real
+    ;;
+esac
+# Packaging and the documented commands do not depend on the kind of build.
+[[ $folder == build ]] || set -- --label-exclude once "${@:2}"
+
+configure "$folder" "${options[@]}"
+build "$folder"
+ctest --test-dir "$folder" --parallel "$(nproc)" --output-on-failure --no-tests=error "$@"

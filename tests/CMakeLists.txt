@@ -1,0 +1,50 @@
+find_package(Catch2 REQUIRED)
+
+set(test_environment
+  OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
+  PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_hwloc_base_binding_policy=none
+  OMPI_MCA_mpi_yield_when_idle=1 OPENBLAS_NUM_THREADS=1
+  ASAN_OPTIONS=detect_stack_use_after_return=0:leak_check_at_exit=0
+  "PETSC_OPTIONS=-malloc_dump -no_signal_handler")
+
+# The test NAME_RANKS. It fails if PETSc reports memory that was never freed.
+function(add_mpi_test name ranks)
+  add_test(NAME ${name}_${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} ${ARGN})
+  set_tests_properties(${name}_${ranks} PROPERTIES PROCESSORS ${ranks} TIMEOUT 900 SKIP_RETURN_CODE 77
+    ENVIRONMENT "${test_environment}" FAIL_REGULAR_EXPRESSION "Total space allocated|\\] *[0-9]+ bytes ")
+endfunction()
+
+# The plugin keeps the build's optimisation. Tests spend their time in it, and compile faster so.
+add_compile_options(-O0)
+
+add_library(test_runner OBJECT support/runner.cpp)
+target_include_directories(test_runner PUBLIC ${PROJECT_SOURCE_DIR})
+target_link_libraries(test_runner PUBLIC Catch2::Catch2)
+add_library(test_support OBJECT support/main.cpp support/matrices.cpp support/solver.cpp)
+target_link_libraries(test_support PUBLIC model_problems sstepcg_core Catch2::Catch2)
+
+add_executable(unit_tests support/host_program.cpp
+  amg/property_test.cpp amg/quality_test.cpp reader/reader_test.cpp
+  solvers/convergence_test.cpp solvers/hard_input_test.cpp solvers/nesting_test.cpp
+  solvers/operator_test.cpp solvers/options_test.cpp solvers/reporting_test.cpp)
+target_link_libraries(unit_tests PRIVATE
+  test_support test_runner model_problems network matrix_reader sstepcg_core sstepcg_device)
+
+if(NOT PETSC_IS_COMPLEX)
+  add_library(kernel_tests OBJECT kernels/dense_test.cpp kernels/product_test.cpp)
+  target_link_libraries(kernel_tests PRIVATE test_support)
+  target_sources(unit_tests PRIVATE kernels/cpu_subjects.cpp)
+  target_link_libraries(unit_tests PRIVATE kernel_tests)
+  add_mpi_test(kernels 1 $<TARGET_FILE:unit_tests> [kernels])
+endif()
+add_mpi_test(reader 1 $<TARGET_FILE:unit_tests> [serial])
+foreach(ranks 1 2 3)
+  add_mpi_test(solvers ${ranks} $<TARGET_FILE:unit_tests> "~[kernels]~[serial]~[errors]")
+endforeach()
+add_mpi_test(bad_options 2 $<TARGET_FILE:unit_tests> [errors])
+set_property(TEST bad_options_2 APPEND PROPERTY ENVIRONMENT PETSC_OPTIONS=)
+
+if(SSTEPCG_CUDA)
+  add_subdirectory(device)
+endif()
+include(Programs.cmake)

@@ -1,0 +1,57 @@
+# Whole programs, run as a user runs them.
+set(plugin -dll_append $<TARGET_FILE:sstepcg>)
+set(both ${plugin} -ksp_type sstepcg -pc_type amgjacobi)
+set(expect ${CMAKE_CURRENT_SOURCE_DIR}/expect_solve.sh)
+
+# Passes if each solve that the program reports took at most so many steps to reach 1e-6.
+function(add_program_test name ranks most_steps)
+  add_test(NAME ${name} COMMAND ${expect} ${most_steps} ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} ${ARGN})
+  set_tests_properties(${name} PROPERTIES PROCESSORS ${ranks} TIMEOUT 600 ENVIRONMENT "${test_environment}"
+    FAIL_REGULAR_EXPRESSION "Total space allocated|\\] *[0-9]+ bytes ")
+endfunction()
+
+function(add_output_test name pattern)
+  add_mpi_test(${name} 2 ${ARGN})
+  set_tests_properties(${name}_2 PROPERTIES PASS_REGULAR_EXPRESSION "${pattern}")
+endfunction()
+
+set(sample ${CMAKE_CURRENT_SOURCE_DIR}/reader/samples)
+add_program_test(tutorial_poisson 3 15 $<TARGET_FILE:poisson> -n 20 ${both})
+add_program_test(tutorial_elasticity 2 30 $<TARGET_FILE:elasticity> -n 6 ${both})
+add_program_test(tutorial_linked 2 40 $<TARGET_FILE:linked>)
+add_program_test(tutorial_from_file 3 5 $<TARGET_FILE:from_file> -f ${sample}/chain.mtx -rhs ${sample}/load.mtx ${plugin} -ksp_type pfcg -pc_type none)
+add_output_test(tutorial_refuses_file "load.mtx, line 2: the matrix is not square" $<TARGET_FILE:from_file> -f ${sample}/load.mtx)
+add_output_test(help "-pc_amgjacobi_sweeps.*-ksp_sstepcg_s " $<TARGET_FILE:poisson> -n 4 ${both} -help)
+add_output_test(log_view "SStepSweep +[1-9][0-9]* [^ ]+ +[^ ]+ +[^ ]+ +[1-9].*AMGJacobiSetUp +1 .*AMGJacobiApply +[1-9]" $<TARGET_FILE:poisson> -n 12 ${both} -log_view)
+add_output_test(true_residual_monitor " 9 KSP unpreconditioned resid norm [^ ]+ true resid norm" $<TARGET_FILE:poisson> -n 12 ${plugin} -ksp_type sstepcg -pc_type jacobi -ksp_monitor_true_residual)
+
+add_executable(restart_program solvers/restart_program.c)
+target_include_directories(restart_program PRIVATE ${PROJECT_SOURCE_DIR})
+target_link_libraries(restart_program PRIVATE PkgConfig::SSTEPCG_PETSC MPI::MPI_C)
+add_program_test(initialise_again 2 1 $<TARGET_FILE:restart_program> ${both})
+
+if(TARGET fortran_tutorial)
+  add_program_test(tutorial_fortran 2 20 ${PROJECT_BINARY_DIR}/tutorials/membrane ${both})
+endif()
+
+# A sanitised library cannot be loaded by a program that was built without the sanitizers.
+if(SSTEPCG_SANITIZE)
+  return()
+endif()
+
+# Debian keeps each PETSc's petsc4py inside its prefix.
+set(python_path ${PETSC_PREFIX}/lib/python3/dist-packages)
+if(EXISTS ${python_path}/petsc4py)
+  add_program_test(tutorial_python 2 25 /usr/bin/python3 ${PROJECT_SOURCE_DIR}/tutorials/heat.py ${both})
+  set_property(TEST tutorial_python APPEND PROPERTY ENVIRONMENT PYTHONPATH=${python_path} PETSC_OPTIONS=)
+endif()
+
+set(consumer_environment ${test_environment} PETSC_DIR=${PETSC_PREFIX} PETSC_ARCH= MPIEXEC=${MPIEXEC_EXECUTABLE})
+foreach(way exports installed fetched packaged other_petsc)
+  add_test(NAME consumer_${way} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/consumer/consume.sh ${way} ${PROJECT_BINARY_DIR})
+  set_tests_properties(consumer_${way} PROPERTIES SKIP_RETURN_CODE 77 ENVIRONMENT "${consumer_environment}")
+endforeach()
+set_tests_properties(consumer_fetched consumer_packaged PROPERTIES LABELS once PROCESSORS 2)
+
+add_test(NAME documented_commands COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/run_documented.sh README.md docs/getting-started.md)
+set_tests_properties(documented_commands PROPERTIES LABELS once RUN_SERIAL ON ENVIRONMENT "${test_environment};PETSC_OPTIONS=")

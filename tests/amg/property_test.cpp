@@ -1,0 +1,147 @@
+// Seeded properties of the matching, the hierarchy and the cycle.
+#include "pc_amgjacobi/hierarchy.hpp"
+#include "pc_amgjacobi/matching.hpp"
+#include "tests/support/solver.hpp"
+
+namespace sstepcg::testing {
+namespace {
+
+OwnedMat seeded_matrix(std::uint64_t seed) {
+  const Rule rule = seed % 2 == 0
+                        ? random_definite(static_cast<Index>(300 + 400 * seed), seed)
+                        : with_phases(diffusion(named_grid(seed % 4 == 1 ? "varcoef" : "jump",
+                                                           static_cast<Index>(8 + 2 * seed))));
+  return assemble(rule, PETSC_COMM_WORLD, random_share(rule.rows, seed));
+}
+
+Scalar dot(Vec left, Vec right) {
+  Scalar value = 0;
+  check(VecDot(right, left, &value));
+  return value;
+}
+
+void check_cycle(Mat matrix, const std::string& options) {
+  const Solver solver(matrix, amg + options);
+  const auto image = [&](Vec vector) {
+    OwnedVec result = zero_like(vector);
+    check(PCApply(solver.pc(), vector, result));
+    return result;
+  };
+  const OwnedVec u = consistent_right_side(matrix, 1);
+  const OwnedVec v = make_vector(matrix, [](Index row) { return uniform(row); });
+  const OwnedVec bu = image(u);
+  const OwnedVec bv = image(v);
+  CHECK(std::real(dot(u, bu)) > 0);
+  CHECK(std::real(dot(v, bv)) > 0);
+  CHECK(std::abs(dot(u, bv) - conjugate(dot(v, bu))) <
+        1e-6 * std::sqrt(std::abs(dot(u, bu) * dot(v, bv))));
+  check(VecAXPY(u, 3, v));
+  check(VecAXPY(bu, 3, bv));
+  CHECK(relative_distance(image(u), bu) < 1e-11);
+}
+
+void check_equal(Mat found, Mat expected) {
+  Real size = 0;
+  Real error = 0;
+  check(MatNorm(expected, NORM_FROBENIUS, &size));
+  check(MatAXPY(expected, -1, found, DIFFERENT_NONZERO_PATTERN));
+  check(MatNorm(expected, NORM_FROBENIUS, &error));
+  CHECK(error <= 1e-11 * size);
+}
+
+void check_galerkin(const Hierarchy& hierarchy) {
+  REQUIRE(hierarchy.levels() > 1);
+  for (int level = 0; level + 1 < hierarchy.levels(); ++level) {
+    const OwnedMat p = hierarchy.prolongator(level).to_petsc();
+    OwnedMat r;
+    OwnedMat expected;
+    check(MatHermitianTranspose(p, MAT_INITIAL_MATRIX, r.out()));
+    check(MatMatMatMult(r, hierarchy.level(level).matrix.to_petsc(), p, MAT_INITIAL_MATRIX,
+                        PETSC_DEFAULT, expected.out()));
+    check_equal(hierarchy.level(level + 1).matrix.to_petsc(), expected);
+    check_equal(hierarchy.restrictor(level).to_petsc(), r);
+  }
+}
+
+/// Each row's group after one pass, with the sizes of the groups.
+std::pair<HostArray<Index>, std::vector<int>> match(const CsrView& matrix,
+                                                    decltype(match_greedily) method) {
+  std::vector<Real> diagonal(matrix.rows);
+  for (Index row = 0; row < matrix.rows; ++row) {
+    for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k)
+      diagonal[row] += matrix.column[k] == row ? std::real(matrix.value[k]) : 0;
+  }
+  AggregateGraph graph(matrix, nullptr, diagonal.data(), 1);
+  const AggregateGraph::Groups groups = method(graph, 0);
+  std::vector<int> sizes(groups.sizes.size());
+  for (const Index group : groups.of_vertex) ++sizes.at(group);
+  return {groups.of_vertex, sizes};
+}
+
+}  // namespace
+
+TEST_CASE("the cycle is linear, symmetric and positive on every partition") {
+  for (std::uint64_t seed = 0; seed < 8; ++seed) {
+    const OwnedMat matrix = seeded_matrix(seed);
+    for (const char* options :
+         {"", "-pc_amgjacobi_preset bootcmatch",
+          "-pc_amgjacobi_cycle v -pc_amgjacobi_sweeps 1 -pc_amgjacobi_passes 1",
+          "-pc_amgjacobi_max_levels 1", "-pc_amgjacobi_max_levels 2 -pc_amgjacobi_sweeps 11"}) {
+      CAPTURE(seed, options);
+      check_cycle(matrix, options);
+    }
+  }
+  check_cycle(make_beam(4, 20).matrix, "");
+}
+
+TEST_CASE("each coarse operator is PETSc's Galerkin product, also after a refresh") {
+  for (std::uint64_t seed = 0; seed < 6; ++seed) {
+    for (const PCAMGJacobiPreset preset : {PC_AMGJACOBI_DEFAULT, PC_AMGJACOBI_BOOTCMATCH}) {
+      CAPTURE(seed, preset);
+      const OwnedMat matrix = seeded_matrix(seed);
+      Hierarchy hierarchy(matrix, {}, AmgSettings::of(preset));
+      check_galerkin(hierarchy);
+      check(MatShift(matrix, 0.5));
+      REQUIRE(hierarchy.refresh(matrix));
+      check_galerkin(hierarchy);
+    }
+  }
+  const Beam beam = make_beam(4, 30);
+  const Solver solver(beam.matrix, amg);
+  check_galerkin(Hierarchy(beam.matrix, find_candidates(solver.pc(), {}), {}));
+}
+
+TEST_CASE("the matchings are valid and maximal") {
+  for (std::uint64_t seed = 0; seed < 10; ++seed) {
+    const SplitMatrix split(
+        assemble(seed < 8 ? random_definite(300, seed) : diffusion(named_grid("varcoef", 7)),
+                 PETSC_COMM_SELF));
+    const CsrView& matrix = split.own();
+    for (const auto method : {match_by_suitor, match_greedily}) {
+      const auto [group_of, sizes] = match(matrix, method);
+      // The greedy matching leaves alone an edge that is weak beside both diagonals.
+      const Real weakest = method == match_by_suitor ? 0 : 0.5;
+      int unattached = 0;
+      int missed = 0;
+      for (Index row = 0; row < matrix.rows; ++row) {
+        const int size = sizes[group_of[row]];
+        bool attached = size == 1;
+        for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k) {
+          const Index other = matrix.column[k];
+          if (other == row || std::real(matrix.value[k]) >= 0) continue;
+          attached = attached || group_of[other] == group_of[row];
+          missed +=
+              size == 1 && sizes[group_of[other]] == 1 && -std::real(matrix.value[k]) > weakest ? 1
+                                                                                                : 0;
+        }
+        unattached += attached ? 0 : 1;
+      }
+      CAPTURE(seed);
+      CHECK(unattached == 0);
+      CHECK(missed == 0);
+      CHECK((method == match_greedily || *std::max_element(sizes.begin(), sizes.end()) == 2));
+    }
+  }
+}
+
+}  // namespace sstepcg::testing

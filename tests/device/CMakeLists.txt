@@ -1,0 +1,37 @@
+# The kernels' own source, compiled for the host against the emulator's headers.
+find_package(Boost REQUIRED CONFIG COMPONENTS context)
+set_source_files_properties(${SSTEPCG_CUDA_KERNELS} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS -Wno-unknown-pragmas)
+add_executable(emulated_tests
+  ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_BACKENDS} ../support/host_program.cpp
+  emulator/blas.cpp emulator/memory.cpp emulator/threads.cpp
+  device_subjects.cpp emulated_space.cpp emulator_test.cpp)
+target_include_directories(emulated_tests BEFORE PRIVATE emulator)
+target_compile_options(emulated_tests PRIVATE -fsanitize=address -g1)
+target_link_options(emulated_tests PRIVATE -fsanitize=address)
+
+add_library(device_solve_tests OBJECT solve_test.cpp)
+target_link_libraries(device_solve_tests PRIVATE test_support)
+set(shared_by_both test_support test_runner model_problems kernel_tests device_solve_tests sstepcg_core)
+target_link_libraries(emulated_tests PRIVATE ${shared_by_both} Boost::context)
+
+add_mpi_test(emulated_kernels 1 $<TARGET_FILE:emulated_tests> [kernels])
+foreach(ranks 1 2)
+  add_mpi_test(emulated_solves ${ranks} $<TARGET_FILE:emulated_tests> [device])
+endforeach()
+add_mpi_test(emulator_catches_host_read 1 $<TARGET_FILE:emulated_tests> [host-read])
+add_mpi_test(emulator_catches_overrun 1 $<TARGET_FILE:emulated_tests> [overrun])
+set_tests_properties(emulator_catches_host_read_1 PROPERTIES PASS_REGULAR_EXPRESSION "SEGV")
+set_tests_properties(emulator_catches_overrun_1 PROPERTIES PASS_REGULAR_EXPRESSION "use-after-poison")
+
+add_test(NAME cuda_registers COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check_registers.sh
+  ${CMAKE_CUDA_COMPILER} -I${PROJECT_SOURCE_DIR} -I${PETSC_PREFIX}/include ${SSTEPCG_PETSC_CFLAGS} ${SSTEPCG_CUDA_KERNELS})
+
+add_executable(gpu_tests device_subjects.cpp gpu_program.cpp)
+target_link_libraries(gpu_tests PRIVATE ${shared_by_both} sstepcg_device)
+add_mpi_test(gpu_kernels 1 $<TARGET_FILE:gpu_tests> [kernels])
+foreach(ranks 1 2)
+  add_mpi_test(gpu_solves ${ranks} $<TARGET_FILE:gpu_tests> [device])
+endforeach()
+set_property(TEST gpu_kernels_1 gpu_solves_1 gpu_solves_2 APPEND PROPERTY ENVIRONMENT
+  "PETSC_OPTIONS=-mat_type aijcusparse -vec_type cuda -use_gpu_aware_mpi 0")
+add_mpi_test(gpu_benchmark 1 $<TARGET_FILE:kernel_benchmark> -gpu -n 40)

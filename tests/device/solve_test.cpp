@@ -1,0 +1,50 @@
+// Whole solves through the device branch. On a GPU, -mat_type aijcusparse makes the objects.
+#include "tests/support/solver.hpp"
+
+namespace sstepcg::testing {
+
+TEST_CASE("device solves take KSPCG's steps", "[device]") {
+  const OwnedMat matrix = grid_matrix("varcoef", 8);
+  const OwnedVec b = consistent_right_side(matrix);
+  for (const std::string& pc : {std::string("-pc_type none "), jacobi, amg,
+                                std::string("-pc_type bjacobi -sub_pc_type sor ")}) {
+    const Outcome reference = Solver(matrix, cg + pc).solve(b);
+    for (const std::string& method :
+         {pfcg, sstep, moments, sstep + "-ksp_sstepcg_s 12 ", pfcg + "-ksp_pfcg_kernels cublas ",
+          sstep + "-ksp_sstepcg_kernels cublas "}) {
+      CAPTURE(method, pc);
+      Solver solver(matrix, method + pc);
+      check_like(solver.solve(b), reference);
+      CHECK(
+          contains(solver.view(), contains(method, "cublas") ? "cuBLAS kernels" : "CUDA kernels"));
+    }
+  }
+}
+
+TEST_CASE("the multigrid on the device", "[device]") {
+  const OwnedMat scalar = grid_matrix("jump", 16);
+  const Beam beam = make_beam(3, 12);
+  for (const auto& [matrix, most_steps] : {std::pair<Mat, Index>(scalar, 25), {beam.matrix, 70}}) {
+    Solver solver(matrix, sstep + amg);
+    for (int solves = 0; solves < 2; ++solves) {
+      const Outcome outcome = solver.solve(consistent_right_side(matrix));
+      check_solved(outcome);
+      CHECK(outcome.steps <= most_steps);
+      check(MatScale(matrix, -3));
+    }
+  }
+  check_solved(solve(grid_matrix("poisson", 9), pfcg + amg + "-pc_amgjacobi_preset bootcmatch"));
+}
+
+TEST_CASE("device solves with an empty rank, a null space, a history and a guess", "[device]") {
+  const Rule rule = diffusion(named_grid("neumann", 6));
+  const OwnedMat matrix = assemble(rule, PETSC_COMM_WORLD, rank() == 0 ? rule.rows : 0);
+  attach_constant_null_space(matrix);
+  for (const std::string& options : {pfcg + amg, sstep + amg, sstep + jacobi}) {
+    Solver solver(matrix, options + "-ksp_initial_guess_nonzero 1");
+    check(KSPSetResidualHistory(solver, nullptr, PETSC_DECIDE, PETSC_TRUE));
+    check_solved(solver.solve(consistent_right_side(matrix), consistent_right_side(matrix, 1)));
+  }
+}
+
+}  // namespace sstepcg::testing

@@ -1,0 +1,145 @@
+// Both solvers against KSPCG and the true residual.
+#include "benchmarks/network.hpp"
+#include "tests/support/solver.hpp"
+
+namespace sstepcg::testing {
+
+TEST_CASE("every method, norm and preconditioner keeps pace with KSPCG") {
+  const OwnedMat matrix = grid_matrix("varcoef", 9);
+  for (const std::string& pc : {std::string("-pc_type none "), jacobi,
+                                std::string("-pc_type bjacobi -sub_pc_type sor "), amg}) {
+    for (const std::string& norm : norm_types) {
+      const std::string setting = pc + norm;
+      const Outcome reference = solve(matrix, cg + setting);
+      for (const std::string& method : all_methods) {
+        CAPTURE(method, setting);
+        check_like(solve(matrix, method + setting), reference);
+      }
+    }
+  }
+}
+
+TEST_CASE("every s converges") {
+  const OwnedMat matrix = grid_matrix("aniso", 10);
+  const Outcome reference = solve(matrix, cg);
+  for (int s = 1; s <= max_block_size; s += s < 20 ? 1 : 7) {
+    CAPTURE(s);
+    check_like(solve(matrix, sstep + "-ksp_sstepcg_s " + std::to_string(s)), reference);
+  }
+}
+
+TEST_CASE("random matrices, partitions, block sizes and norms") {
+  for (std::uint64_t seed = 0; seed < 40; ++seed) {
+    const auto rows = static_cast<Index>(1 + 400 * std::pow(uniform(seed), 2));
+    const OwnedMat matrix =
+        assemble(random_definite(rows, seed), PETSC_COMM_WORLD, random_share(rows, seed));
+    const std::string setting = norm_types[seed % 3] + (seed % 2 == 0 ? jacobi : amg);
+    const Outcome reference = solve(matrix, cg + setting);
+    for (const std::string& method :
+         {pfcg, sstep + "-ksp_sstepcg_s " + std::to_string(1 + seed * 7 % 24) + " "}) {
+      CAPTURE(seed, rows, method, setting);
+      check_like(solve(matrix, method + setting), reference);
+    }
+  }
+}
+
+TEST_CASE("cache blocking changes no step") {
+  for (const char* name : {"poisson", "varcoef", "box27"}) {
+    const OwnedMat matrix = grid_matrix(name, 25);
+    const OwnedVec b = consistent_right_side(matrix);
+    const std::string steps = "-ksp_max_it 30 -ksp_rtol 1e-30 ";
+    const OwnedVec expected = zero_like(b);
+    Solver(matrix, cg + steps).solve(b, expected);
+    for (const std::string& method :
+         {pfcg, sstep + "-ksp_sstepcg_s 6 ", sstep + "-ksp_sstepcg_kernels separate "}) {
+      CAPTURE(name, method);
+      const OwnedVec x = zero_like(b);
+      Solver solver(matrix, method + steps);
+      solver.solve(b, x);
+      CHECK(relative_distance(x, expected) < 1e-8);
+      CHECK(contains(solver.view(), "packed copy"));
+    }
+  }
+}
+
+TEST_CASE("scattered unknowns are reordered, and the answer is in the user's order") {
+  const OwnedMat matrix =
+      assemble(shuffled(diffusion(named_grid("varcoef", ranks() == 1 ? 38 : 54)), ranks()));
+  const OwnedVec b = consistent_right_side(matrix);
+  const OwnedVec x = zero_like(b);
+  Solver solver(matrix, sstep + "-ksp_rtol 1e-3 -ksp_initial_guess_nonzero 1");
+  CHECK(solver.solve(b, x).residual <= 1e-3);
+  check(KSPSetTolerances(solver, 1e-4, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  CHECK(solver.solve(b, x).residual <= 1e-4);
+  CHECK(contains(solver.view(), "reordered"));
+}
+
+TEST_CASE("a block takes one reduction, the stopping test included") {
+  const OwnedMat matrix = grid_matrix("varcoef", 16);
+  const OwnedVec b = consistent_right_side(matrix);
+  const OwnedVec x = zero_like(b);
+  for (const auto& [method, s] :
+       {std::pair(pfcg, 1), {sstep + "-ksp_sstepcg_s 8 ", 8}, {moments + "-ksp_sstepcg_s 3 ", 3}}) {
+    for (const std::string& norm : norm_types) {
+      const Solver solver(matrix, method + norm);
+      PetscInt steps = 0;
+      check(KSPSetUp(solver));
+      const long before = network::reductions();
+      check(KSPSolve(solver, b, x));
+      const long taken = network::reductions() - before;
+      check(KSPGetIterationNumber(solver, &steps));
+      INFO(method << norm);
+      CHECK(taken >= steps / s);
+      CHECK(taken <= steps / s + 12);
+    }
+  }
+}
+
+TEST_CASE("slow reductions change nothing under a given s, and no answer under the automatic one") {
+  const OwnedMat matrix = grid_matrix("poisson", 24);
+  const OwnedVec b = consistent_right_side(matrix);
+  const OwnedVec fast = zero_like(b);
+  const OwnedVec slow = zero_like(b);
+  Solver(matrix, sstep + "-ksp_sstepcg_s 9").solve(b, fast);
+  network::set_latency(2e-3);
+  Solver(matrix, sstep + "-ksp_sstepcg_s 9").solve(b, slow);
+  check_like(Solver(matrix, sstep).solve(b), Solver(matrix, pfcg).solve(b));
+  network::set_latency(0);
+  CHECK(relative_distance(slow, fast) == 0);
+}
+
+TEST_CASE("a nonzero guess is used") {
+  const OwnedMat matrix = grid_matrix("varcoef", 8);
+  const OwnedVec b = consistent_right_side(matrix);
+  const auto from_rough_guess = [&](const std::string& method) {
+    const OwnedVec x = zero_like(b);
+    Solver(matrix, cg + "-ksp_rtol 1e-5").solve(b, x);
+    return Solver(matrix, method + "-ksp_initial_guess_nonzero 1").solve(b, x);
+  };
+  for (const std::string& method : all_methods)
+    check_like(from_rough_guess(method), from_rough_guess(cg));
+}
+
+TEST_CASE("an exhausted Krylov space converges") {
+  for (const Index distinct : {1, 2, 3, 5}) {
+    for (const Index rows : {distinct, Index{200}}) {
+      const OwnedMat matrix = assemble(
+          diagonal_rule(rows, [=](Index row) { return static_cast<Real>(1 + row % distinct); }));
+      for (const std::string& method :
+           {pfcg, sstep, sstep + "-ksp_sstepcg_s 90 ", moments + "-ksp_sstepcg_s 4 "}) {
+        CAPTURE(distinct, rows, method);
+        const Outcome outcome = solve(matrix, method + "-pc_type none");
+        check_solved(outcome);
+        CHECK(outcome.steps <= distinct + 1);
+      }
+    }
+  }
+}
+
+TEST_CASE("moments that break down say so, and leave a finite x") {
+  const Outcome outcome = solve(grid_matrix("varcoef", 12), moments + "-ksp_sstepcg_s 30");
+  CHECK(outcome.reason == KSP_DIVERGED_BREAKDOWN);
+  CHECK(std::isfinite(outcome.residual));
+}
+
+}  // namespace sstepcg::testing

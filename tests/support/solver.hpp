@@ -1,0 +1,81 @@
+// A KSP configured by options, as a user's is, and an independent check of what it returns.
+#pragma once
+
+#include <sstream>
+
+#include "plugin/sstepcg.h"
+#include "tests/support/catch.hpp"
+#include "tests/support/matrices.hpp"
+
+namespace sstepcg::testing {
+
+/// Options under a prefix of their own, for as long as it lives.
+class ScopedOptions {
+ public:
+  explicit ScopedOptions(const std::string& options);
+  ScopedOptions(const ScopedOptions&) = delete;
+  ScopedOptions& operator=(const ScopedOptions&) = delete;
+  ~ScopedOptions();
+  const char* prefix() const { return prefix_.c_str(); }
+
+ private:
+  std::string prefix_;
+  std::vector<std::string> names_;
+};
+
+struct Outcome {
+  KSPConvergedReason reason;
+  Index steps;
+  /// ‖b − Ax‖ / ‖b‖
+  Real residual;
+};
+
+/// Unless the options say otherwise: Jacobi, and 1e-8 on the unpreconditioned norm.
+class Solver {
+ public:
+  Solver(Mat matrix, const std::string& options);
+  operator KSP() const { return ksp_; }
+  PC pc() const;
+  /// Also checks that every rank has the same outcome, and that A and b are untouched.
+  Outcome solve(Vec b, Vec x);
+  Outcome solve(Vec b);
+  std::string view() const;
+
+ private:
+  ScopedOptions options_;
+  Owned<KSP, KSPDestroy> ksp_;
+};
+
+/// With a seeded, consistent right-hand side.
+Outcome solve(Mat matrix, const std::string& options);
+
+/// Converged to 1e-8 in truth, and in about as many steps as the reference.
+void check_like(const Outcome& outcome, const Outcome& reference);
+void check_solved(const Outcome& outcome);
+
+inline const std::string cg = "-ksp_type cg ";
+inline const std::string pfcg = "-ksp_type pfcg ";
+inline const std::string sstep = "-ksp_type sstepcg ";
+inline const std::string moments = sstep + "-ksp_sstepcg_variant moments ";
+inline const std::string amg = "-pc_type amgjacobi ";
+inline const std::string jacobi = "-pc_type jacobi ";
+inline const std::vector<std::string> robust_methods = {pfcg, sstep, sstep + "-ksp_sstepcg_s 7 "};
+inline const std::vector<std::string> all_methods = {pfcg, sstep, sstep + "-ksp_sstepcg_s 7 ",
+                                                     moments};
+inline const std::vector<std::string> norm_types = {"-ksp_norm_type preconditioned ",
+                                                    "-ksp_norm_type unpreconditioned ",
+                                                    "-ksp_norm_type natural "};
+
+OwnedVec zero_like(Vec vector);
+Real norm_of(Vec vector);
+Real relative_distance(Vec vector, Vec reference);
+inline int ranks() { return size_of(PETSC_COMM_WORLD); }
+inline int rank() { return rank_in(PETSC_COMM_WORLD); }
+
+/// The message of the PETSc error that the body raises, or nothing.
+std::string error_of(const std::function<void()>& body);
+inline bool contains(const std::string& text, const std::string& part) {
+  return text.find(part) != std::string::npos;
+}
+
+}  // namespace sstepcg::testing

@@ -1,0 +1,108 @@
+#include "input.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+bool OpenInput(Input* input, const char* path) {
+  const double best_compression = 1032;
+  struct stat status;
+  *input = (Input){.path = path, .character_bytes = 1};
+  if (stat(path, &status) != 0) return Refuse(input, 0, "%s", strerror(errno));
+  if (S_ISDIR(status.st_mode)) return Refuse(input, 0, "this is a folder, not a file");
+  input->file = gzopen(path, "rb");
+  if (!input->file) return Refuse(input, 0, "%s", strerror(errno));
+  input->most_bytes = S_ISREG(status.st_mode) ? (double)status.st_size : INFINITY;
+  if (!gzdirect(input->file)) input->most_bytes *= best_compression;
+  return true;
+}
+
+void CloseInput(Input* input) {
+  if (input->file) gzclose(input->file);
+  input->file = NULL;
+}
+
+bool Refuse(Input* input, int64_t line, const char* format, ...) {
+  if (input->message[0]) return false;
+  const int used = line > 0 ? snprintf(input->message, MESSAGE_SIZE, "%.500s, line %" PRId64 ": ",
+                                       input->path, line)
+                            : snprintf(input->message, MESSAGE_SIZE, "%.500s: ", input->path);
+  va_list arguments;
+  va_start(arguments, format);
+  vsnprintf(input->message + used, MESSAGE_SIZE - used, format, arguments);
+  va_end(arguments);
+  return false;
+}
+
+static int ReadByte(Input* input) {
+  const int byte = gzgetc(input->file);
+  int status = Z_OK;
+  if (byte < 0) gzerror(input->file, &status);
+  if (status == Z_BUF_ERROR) Refuse(input, input->line_number, "the gzipped file is truncated");
+  if (status != Z_OK) Refuse(input, input->line_number, "the file is corrupt or unreadable");
+  return byte;
+}
+
+int PeekByte(Input* input) {
+  const int byte = ReadByte(input);
+  return byte < 0 ? byte : gzungetc(byte, input->file);
+}
+
+bool ReadBigEndian(Input* input, int bytes, uint64_t* value) {
+  for (*value = 0; bytes > 0; --bytes) {
+    const int byte = ReadByte(input);
+    if (byte < 0) return Refuse(input, 0, "the file is truncated");
+    *value = *value << 8 | (uint64_t)byte;
+  }
+  return true;
+}
+
+void ReadByteOrderMark(Input* input) {
+  const int first = PeekByte(input);
+  const bool is_utf16 = first == 0xFF || first == 0xFE;
+  for (int left = is_utf16 ? 2 : first == 0xEF ? 3 : 0; left > 0; --left) ReadByte(input);
+  input->character_bytes = is_utf16 ? 2 : 1;
+  input->big_endian = first == 0xFE;
+}
+
+static int ReadCharacter(Input* input) {
+  const int first = ReadByte(input);
+  if (input->character_bytes == 1 || first < 0) return first;
+  const int second = ReadByte(input);
+  if (second < 0) return second;
+  return input->big_endian ? first << 8 | second : second << 8 | first;
+}
+
+bool ReadLine(Input* input) {
+  int length = 0;
+  input->line_is_cut = false;
+  ++input->line_number;
+  for (int character = ReadCharacter(input); character >= 0; character = ReadCharacter(input)) {
+    const bool ends_crlf = character == '\n' && input->after_carriage_return;
+    input->after_carriage_return = character == '\r';
+    if (ends_crlf) continue;
+    if (character == '\n' || character == '\r') {
+      if (length > 0) break;
+      ++input->line_number;
+      continue;
+    }
+    /* Tabs, and DOS's end-of-file mark. */
+    const bool blank =
+        character == ' ' || character == '\t' || character == '\f' || character == 0x1A;
+    if (blank && (length == 0 || input->line[length - 1] == ' ')) continue;
+    if (length == LINE_SIZE - 1) {
+      input->line_is_cut = true;
+    } else {
+      input->line[length++] = (char)(blank                                 ? ' '
+                                     : character > ' ' && character < 0x7F ? character
+                                                                           : '?');
+    }
+  }
+  input->line[length] = '\0';
+  if (length == 0) --input->line_number;
+  return length > 0 && !input->message[0];
+}
