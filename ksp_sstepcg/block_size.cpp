@@ -15,6 +15,9 @@ constexpr Real short_solve_steps = 32;
 /// A residual this far from orthogonal to the last directions delays convergence.
 constexpr Real harmful_loss = 1e-5;
 constexpr int sound_blocks_before_growing = 3;
+/// Seconds. A quicker reduction costs no more than a block's halo exchanges, and ignoring it keeps
+/// the choice of s, and so the result, the same from run to run on a small machine.
+constexpr Real quick_reduction = 50e-6;
 
 }  // namespace
 
@@ -47,7 +50,7 @@ void BlockSize::observe(const BlockStep& block, const Timings& timings) {
     reliable_ = std::min(limit_, reliable_ + 1);
   }
   // Doubling s halves the reductions, and adds about a fifth to the work.
-  const bool waits_on_network = timings.reduction > 0.4 * timings.work;
+  const bool waits_on_network = timings.reduction > std::max(0.4 * timings.work, quick_reduction);
   if (!automatic_) return;
   if (waits_on_network) {
     if (block.count() == full_) full_ = std::min(2 * full_, limit_);

@@ -54,7 +54,7 @@ void System::begin_solve(int columns, int largest_block) {
   check(PCGetOperators(ksp_->pc, &matrix_, &preconditioning_matrix));
   const decltype(operators_) operators{version_of(matrix_),
                                        version_of(preconditioning_matrix),
-                                       {object(ksp_->pc)->id, ksp_->pc->matstate},
+                                       {object(ksp_->pc)->id, state_set_up_from(ksp_->pc)},
                                        object(ksp_->pc)->type_name};
   has_same_operators_ = std::exchange(operators_, operators) == operators;
   is_pointwise_ = has_pointwise_preconditioner(ksp_);

@@ -10,7 +10,7 @@ set(test_environment
 # The test NAME_RANKS. It fails if PETSc reports memory that was never freed.
 function(add_mpi_test name ranks)
   add_test(NAME ${name}_${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} ${ARGN})
-  set_tests_properties(${name}_${ranks} PROPERTIES PROCESSORS ${ranks} TIMEOUT 900 SKIP_RETURN_CODE 77
+  set_tests_properties(${name}_${ranks} PROPERTIES PROCESSORS ${ranks} TIMEOUT 400 SKIP_RETURN_CODE 77
     ENVIRONMENT "${test_environment}" FAIL_REGULAR_EXPRESSION "Total space allocated|\\] *[0-9]+ bytes ")
 endfunction()
 

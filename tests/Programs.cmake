@@ -21,7 +21,7 @@ add_program_test(tutorial_elasticity 2 30 $<TARGET_FILE:elasticity> -n 6 ${both}
 add_program_test(tutorial_linked 2 40 $<TARGET_FILE:linked>)
 add_program_test(tutorial_from_file 3 5 $<TARGET_FILE:from_file> -f ${sample}/chain.mtx -rhs ${sample}/load.mtx ${plugin} -ksp_type pfcg -pc_type none)
 add_output_test(tutorial_refuses_file "load.mtx, line 2: the matrix is not square" $<TARGET_FILE:from_file> -f ${sample}/load.mtx)
-add_output_test(help "-pc_amgjacobi_sweeps.*-ksp_sstepcg_s " $<TARGET_FILE:poisson> -n 4 ${both} -help)
+add_output_test(help "-pc_amgjacobi_sweeps.*-ksp_sstepcg_s[: ]|-ksp_sstepcg_s[: ].*-pc_amgjacobi_sweeps" $<TARGET_FILE:poisson> -n 4 ${both} -help)
 add_output_test(log_view "SStepSweep +[1-9][0-9]* [^ ]+ +[^ ]+ +[^ ]+ +[1-9].*AMGJacobiSetUp +1 .*AMGJacobiApply +[1-9]" $<TARGET_FILE:poisson> -n 12 ${both} -log_view)
 add_output_test(true_residual_monitor " 9 KSP unpreconditioned resid norm [^ ]+ true resid norm" $<TARGET_FILE:poisson> -n 12 ${plugin} -ksp_type sstepcg -pc_type jacobi -ksp_monitor_true_residual)
 

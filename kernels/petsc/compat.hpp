@@ -52,6 +52,19 @@ inline bool has_diagonal_scale([[maybe_unused]] PC pc) {
 #endif
 }
 
+/// The state of the matrix from which the preconditioner was last set up.
+inline PetscObjectState state_set_up_from(PC pc) {
+  const auto state_in = [](const auto& record) -> PetscObjectState {
+    // Recent releases keep it in a structure.
+    if constexpr (std::is_class_v<std::decay_t<decltype(record)>>) {
+      return record.state;
+    } else {
+      return record;
+    }
+  };
+  return state_in(pc->matstate);
+}
+
 /// Collective.
 inline PetscErrorCode fill_with_infinity(Vec vector) {
 #if PETSC_VERSION_GE(3, 22, 0)

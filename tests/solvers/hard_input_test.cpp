@@ -70,8 +70,10 @@ TEST_CASE("the sign and the scale of A and b change no step count") {
         INFO(method << pc << on_a << " " << on_b);
         const Outcome outcome = Solver(scaled, method + pc).solve(b);
         check_solved(outcome);
-        // The moments stop only at the end of a block.
-        CHECK(std::abs(outcome.steps - steps) <= (on_a < 0 ? 0 : method == moments ? 3 : 1));
+        // The automatic s follows the clock, and the moments stop only at the end of a block.
+        CHECK(std::abs(outcome.steps - steps) <= (on_a < 0 && method != sstep ? 0
+                                                  : method == moments         ? 3
+                                                                              : 1));
       }
     }
   }

@@ -3,6 +3,7 @@
 #include <sanitizer/asan_interface.h>
 #include <sys/mman.h>
 
+#include <cstdint>
 #include <cstring>
 #include <map>
 #include <string>
@@ -17,15 +18,30 @@ namespace {
 
 constexpr std::size_t capacity = std::size_t{1} << 30;
 constexpr std::size_t alignment = 256;
+constexpr std::size_t huge_page = std::size_t{2} << 20;
 
 std::map<char*, std::size_t> arrays;
 /// Like a real copy, one to the host lands only when the stream is synchronised.
 std::vector<std::pair<void*, std::string>> pending_downloads;
 
+// Changing the protection takes time for each page, so the pages are huge, and few.
 char* arena() {
-  static void* const memory =
-      mmap(nullptr, capacity, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-  return static_cast<char*>(memory);
+  static char* const memory = [] {
+    auto* start = static_cast<char*>(mmap(nullptr, capacity + huge_page, PROT_NONE,
+                                          MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+    start += huge_page - reinterpret_cast<std::uintptr_t>(start) % huge_page;
+    madvise(start, capacity, MADV_HUGEPAGE);
+    return start;
+  }();
+  return memory;
+}
+
+std::size_t bytes_in_use() {
+  return arrays.empty() ? 0 : arrays.rbegin()->first + arrays.rbegin()->second - arena();
+}
+
+void protect(int access) {
+  mprotect(arena(), (bytes_in_use() / huge_page + 1) * huge_page, access);
 }
 
 }  // namespace
@@ -35,8 +51,8 @@ cudaStream_t stream() {
   return &only;
 }
 
-DeviceAccess::DeviceAccess() { mprotect(arena(), capacity, PROT_READ | PROT_WRITE); }
-DeviceAccess::~DeviceAccess() { mprotect(arena(), capacity, PROT_NONE); }
+DeviceAccess::DeviceAccess() { protect(PROT_READ | PROT_WRITE); }
+DeviceAccess::~DeviceAccess() { protect(PROT_NONE); }
 
 bool is_device_memory(const void* address) {
   return address >= arena() && address < arena() + capacity;
@@ -52,16 +68,14 @@ const char* cudaGetErrorString(cudaError_t code) {
 }
 
 cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
-  const std::size_t used =
-      arrays.empty() ? 0 : arrays.rbegin()->first + arrays.rbegin()->second - arena();
-  const std::size_t start = (used / alignment + 2) * alignment;
+  const std::size_t start = (bytes_in_use() / alignment + 2) * alignment;
   if (start + bytes + 2 * alignment > capacity) return cudaErrorMemoryAllocation;
   char* array = arena() + start;
   ASAN_POISON_MEMORY_REGION(array - alignment, bytes + 3 * alignment);
   ASAN_UNPOISON_MEMORY_REGION(array, bytes);
+  arrays[array] = bytes;
   const DeviceAccess access;
   *memory = std::memset(array, 0xFF, bytes);
-  arrays[array] = bytes;
   ++traffic.allocations;
   return cudaSuccess;
 }
