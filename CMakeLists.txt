@@ -76,7 +76,10 @@ target_include_directories(sstepcg_core PUBLIC ${PROJECT_SOURCE_DIR})
 target_compile_definitions(sstepcg_core PUBLIC OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
 target_link_libraries(sstepcg_core PUBLIC PkgConfig::SSTEPCG_PETSC MPI::MPI_C ${PETSC_LAPACK})
 
-if(NOT PETSC_IS_COMPLEX)
+if(PETSC_IS_COMPLEX)
+  # Otherwise every complex product is a library call that looks for infinities.
+  target_compile_options(sstepcg_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
+else()
   pkg_check_modules(SSTEPCG_HIGHWAY REQUIRED IMPORTED_TARGET libhwy>=1.0)
   target_sources(sstepcg_core PRIVATE
     kernels/cpu/cpu_backend.cpp

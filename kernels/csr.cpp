@@ -31,6 +31,22 @@ void sort_long_row(Index* column, Scalar* value, Index count) {
 
 }  // namespace
 
+bool is_mostly_banded(const CsrView& matrix) {
+  constexpr std::size_t samples = 64;
+  if (matrix.rows < 2) return true;
+  std::size_t shifted = 0;
+  for (std::size_t sample = 0; sample < samples; ++sample) {
+    const Index* start = matrix.start + sample * 2654435761U % (matrix.rows - 1);
+    const auto follows = [](Index before, Index after) { return after == before + 1; };
+    const Index* column = matrix.column;
+    shifted += std::equal(column + start[0], column + start[1], column + start[1],
+                          column + start[2], follows)
+                   ? 1
+                   : 0;
+  }
+  return 4 * shifted >= 3 * samples;
+}
+
 Csr copy_of(const CsrView& matrix) {
   Csr copy;
   copy.columns = matrix.columns;

@@ -50,6 +50,9 @@ inline Index place_in(const std::vector<Index>& sorted, Index index) {
   return static_cast<Index>(std::lower_bound(sorted.begin(), sorted.end(), index) - sorted.begin());
 }
 
+/// Whether most of a sample of rows have the pattern of the row before them, one column on.
+bool is_mostly_banded(const CsrView& matrix);
+
 Csr copy_of(const CsrView& matrix);
 Csr adjoint(const CsrView& matrix);
 SparseRows nonempty_rows(const CsrView& matrix);

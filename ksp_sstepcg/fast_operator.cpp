@@ -9,6 +9,9 @@ namespace {
 
 // Packing costs about as much as it saves in this many products.
 constexpr Real products_to_repay_packing = 12;
+/// The same for a banded matrix, which packs sooner and gains more, unless it is small.
+constexpr Real products_to_repay_bands = 5;
+constexpr Index fewest_banded_rows_per_rank = 4096;
 constexpr Index light_row_entries = 12;
 
 }  // namespace
@@ -36,18 +39,27 @@ bool FastOperator::worth_packing(Real products_ahead) {
   return !refused_;
 }
 
-void FastOperator::pack() {
+void FastOperator::pack_early(Real products_ahead) {
+  if (!matrix_ || packed_ || refused_ || products_ > 0 || products_ahead < products_to_repay_bands)
+    return;
+  if (matrix_->rmap->N / size_of(comm_of(matrix_)) >= fewest_banded_rows_per_rank &&
+      is_aij(matrix_))
+    pack(true);
+}
+
+void FastOperator::pack(bool only_if_banded) {
   const bool allowed = multiplies_as_stored(matrix_);
   const SplitMatrix split = allowed ? SplitMatrix(matrix_) : SplitMatrix();
   const bool scattered = may_reorder_ && space_->kernels().on_host() && is_scattered(split.own());
   const bool heavy =
       split.entries() / light_row_entries > split.own().rows || !space_->kernels().on_host();
-  std::array<Real, 3> anywhere = {allowed ? 0.0 : 1.0, scattered ? 1.0 : 0.0, heavy ? 1.0 : 0.0};
+  const bool waits = only_if_banded && !is_mostly_banded(split.own());
+  std::array<Real, 4> anywhere = {allowed ? 0.0 : 1.0, scattered ? 1.0 : 0.0, heavy ? 1.0 : 0.0,
+                                  waits ? 1.0 : 0.0};
   reduce_all(comm_of(matrix_), anywhere.data(), length(anywhere), MPI_MAX);
   refused_ = anywhere[0] > 0;
   is_light_ = anywhere[2] == 0;
-  if (refused_) return;
-
+  if (refused_ || anywhere[3] > 0) return;
   if (anywhere[1] > 0) {
     const Logged logged(Event::pack);
     ordering_.emplace(split.own(), split.ghost());

@@ -16,7 +16,9 @@ class FastOperator {
 
   /// Collective. Whether packing would pay, counting the products that this matrix has had.
   bool worth_packing(Real products_ahead);
-  void pack();
+  void pack(bool only_if_banded = false);
+  /// Collective. Packs before the first product, where even this cautious count would repay it.
+  void pack_early(Real products_ahead);
   void count_product() { ++products_; }
 
   PackedMatrix* packed() { return packed_ ? &*packed_ : nullptr; }

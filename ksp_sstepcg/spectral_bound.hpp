@@ -24,7 +24,8 @@ class SpectralBound {
   void observe(const Lanczos& lanczos, bool basis_degenerated) {
     constexpr int window = 24;
     // An eigenvalue that the right-hand side barely excites can surface late.
-    if (evidence_ >= window && !basis_degenerated && ++blocks_unchecked_ < 8) return;
+    const bool adds_little = evidence_ >= window || lanczos.steps() < evidence_;
+    if (adds_little && !basis_degenerated && ++blocks_unchecked_ < 8) return;
     blocks_unchecked_ = 0;
     const std::vector<Real> ritz = lanczos.ritz_values(window);
     for (const Real end : {ritz.front(), ritz.back()}) {

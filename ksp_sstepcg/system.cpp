@@ -1,5 +1,8 @@
 #include "ksp_sstepcg/system.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 namespace sstepcg {
 namespace {
 
@@ -59,6 +62,8 @@ void System::begin_solve(int columns, int largest_block) {
   has_same_operators_ = std::exchange(operators_, operators) == operators;
   is_pointwise_ = has_pointwise_preconditioner(ksp_);
   fast_.follow(ksp_->transpose_solve ? nullptr : matrix_, is_pointwise_);
+  // Few preconditioners gain more than a digit a step.
+  fast_.pack_early(std::min(static_cast<Real>(ksp_->max_it), -std::log10(ksp_->rtol)));
   find_pointwise_preconditioner();
   last_reduction_end_ = MPI_Wtime();
 }

@@ -12,6 +12,9 @@ constexpr Index paper_coarsest_sweeps = 20;
 /// spectrum.
 constexpr Real amli_low = 0.3;
 constexpr Real amli_high = 1;
+/// Plain aggregates overstate the energy of smooth errors, so their correction falls short. Only
+/// the finest level's is stretched: below it, that would push the spectrum out of the range above.
+constexpr Real over_correction = 1.5;
 /// Each level may cost this share of the work on the one before, or it is visited only once.
 constexpr Real work_decay = 0.75;
 
@@ -28,11 +31,13 @@ std::vector<Real> chebyshev_weights(Index sweeps) {
   return weights;
 }
 
-std::vector<Real> smoother_weights(const AmgSettings& settings, bool is_coarsest) {
-  if (!settings.follows_paper())
-    return chebyshev_weights(is_coarsest ? 2 * settings.sweeps : settings.sweeps);
-  std::vector<Real> plain_jacobi(is_coarsest ? paper_coarsest_sweeps : settings.sweeps, 1.0);
-  return plain_jacobi;
+std::vector<Real> smoother_weights(const AmgSettings& settings, bool is_coarsest, bool sweep_less) {
+  if (settings.follows_paper()) {
+    std::vector<Real> plain_jacobi(is_coarsest ? paper_coarsest_sweeps : settings.sweeps, 1.0);
+    return plain_jacobi;
+  }
+  if (is_coarsest) return chebyshev_weights(2 * settings.sweeps);
+  return chebyshev_weights(sweep_less ? (settings.sweeps + 1) / 2 : settings.sweeps);
 }
 
 }  // namespace
@@ -82,7 +87,10 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int level, bool visit_twice) 
   }
   // Floats serve a smoother. The residual between two visits needs the smallest eigenvalues too.
   stage.matrix = pack(matrix, visit_twice ? Precision{} : diagonal.precision, halo);
-  stage.weights = smoother_weights(hierarchy.settings(), is_coarsest);
+  const bool is_plain = !is_coarsest && hierarchy.transfer(level).is_fixed();
+  stage.weights = smoother_weights(hierarchy.settings(), is_coarsest, is_plain && visit_twice);
+  stage.correction_weight =
+      is_plain && level == 0 && !hierarchy.settings().follows_paper() ? over_correction : 1;
   space_->kernels().upload(stage.inverse_bound, diagonal.inverse_bound.data(),
                            diagonal.inverse_bound.size());
   if (is_coarsest) return;
@@ -122,7 +130,7 @@ void Cycle::solve(int level, const Scalar* b, Scalar* result) {
     stage.queue.flush();
     coarse.queue.transfer(*stage.restrictor, {coarse.b, 1, spare});
     correct(level + 1);
-    stage.queue.transfer(*stage.prolongator, {x, 1, coarse.x, {1, x}});
+    stage.queue.transfer(*stage.prolongator, {x, stage.correction_weight, coarse.x, {1, x}});
     smooth(stage, b, false, x, spare);
   }
   stage.queue.flush();

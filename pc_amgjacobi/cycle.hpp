@@ -40,6 +40,7 @@ class Cycle {
     std::optional<PackedMatrix> prolongator;
     /// Of the sweeps x += weight · D⁻¹(b − Ax).
     std::vector<Real> weights;
+    Real correction_weight = 1;
   };
 
   PackedMatrix pack(const SplitMatrix& matrix, Precision precision,

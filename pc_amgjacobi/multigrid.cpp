@@ -15,7 +15,9 @@ OwnedMat as_aij(Mat matrix) {
 
   PetscBool has_rows = PETSC_FALSE;
   check(MatHasOperation(matrix, MATOP_GET_ROW, &has_rows));
-  if (!has_rows && !has_type(matrix, {MATIS, MATNEST, MATMPISELL})) {
+  const bool converts = has_type(matrix, {MATIS, MATNEST}) ||
+                        (converts_parallel_sell && has_type(matrix, {MATMPISELL}));
+  if (!has_rows && !converts) {
     fail(comm_of(matrix), PETSC_ERR_SUP,
          std::string("amgjacobi needs the entries of the matrix, which type ") +
              object(matrix)->type_name +

@@ -36,6 +36,9 @@ constexpr KSPConvergedReason converged_on_negative_curvature = KSP_CONVERGED_CG_
 inline bool stops_on_negative_curvature(KSP /*ksp*/) { return false; }
 #endif
 
+/// In 3.18, converting a parallel SELL matrix corrupts it. It is known to work in 3.26.
+constexpr bool converts_parallel_sell = PETSC_VERSION_GE(3, 26, 0);
+
 inline PetscInt fewest_steps([[maybe_unused]] KSP ksp) {
 #if PETSC_VERSION_GE(3, 20, 0)
   return ksp->min_it;

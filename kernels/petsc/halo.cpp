@@ -22,7 +22,7 @@ void Halo::connect(PetscLayout layout, const std::vector<Index>& ghost_columns) 
 
   OwnedSF graph;
   check(PetscSFCreate(layout->comm, graph.out()));
-  // Point to point, so that a rank with no neighbours may skip an exchange.
+  // Point to point, so that a rank with no neighbours waits for nobody.
   check(PetscSFSetType(graph, PETSCSFBASIC));
   check(PetscSFSetGraphLayout(graph, layout, ghosts_, nullptr, PETSC_COPY_VALUES,
                               ghost_columns.data()));

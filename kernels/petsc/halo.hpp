@@ -12,6 +12,8 @@ class Halo {
   explicit Halo(const SplitMatrix& matrix, const Ordering* ordering = nullptr);
   Halo(PetscLayout layout, const std::vector<Index>& ghost_columns);
 
+  /// Null on one rank. Otherwise even an idle rank must call each exchange, in the same order:
+  /// PETSc draws a message tag at the first, and ranks that disagree on tags hang.
   PetscSF graph() const { return graph_; }
   Index ghosts() const { return ghosts_; }
   /// The entries of this rank that others read.
@@ -22,7 +24,7 @@ class Halo {
   template <class T>
   std::vector<T> fetch(const T* owned) const {
     std::vector<T> ghosts(ghosts_);
-    if (is_idle()) return ghosts;
+    if (!graph_) return ghosts;
     MPI_Datatype type = std::is_integral_v<T>     ? MPIU_INT
                         : std::is_same_v<T, Real> ? MPIU_REAL
                                                   : MPIU_SCALAR;

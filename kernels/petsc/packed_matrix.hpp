@@ -30,11 +30,11 @@ class PackedMatrix {
   /// A product is begun, applied to every row, and finished. Its input may change in between only
   /// where no other rank reads it.
   void begin(const Product& product) {
-    if (communicates()) space_->begin_exchange(halo_->graph(), product.in, ghosts_.get());
+    if (halo_->graph()) space_->begin_exchange(halo_->graph(), product.in, ghosts_.get());
   }
   void multiply(const Product& product, Rows rows) const { local_->multiply(product, rows); }
   void finish(const Product& product) {
-    if (!communicates()) return;
+    if (!halo_->graph()) return;
     space_->end_exchange(halo_->graph(), product.in, ghosts_.get());
     local_->add_ghosts(product, ghosts_.get());
   }

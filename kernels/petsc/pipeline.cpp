@@ -20,12 +20,16 @@ double flops_of(const PackedMatrix& matrix, const Product& product) {
 void Pipeline::multiply(PackedMatrix& matrix, const Product& product) {
   if (matrix_ && matrix_ != &matrix) flush();
   matrix_ = &matrix;
-  levels_.push_back({product, {}});
+  levels_.push_back({true, product, {}});
   queued(Event::product, flops_of(matrix, product));
 }
 
 void Pipeline::transfer(PackedMatrix& matrix, const Product& product) {
   if (!matrix.communicates()) {
+    // The exchange moves nothing here, but keeps its place among the others.
+    if (matrix_) flush();
+    matrix.begin(product);
+    matrix.finish(product);
     return append(Transfer{&matrix, product}, is_being_read(product.out), Event::product,
                   flops_of(matrix, product));
   }
@@ -123,7 +127,7 @@ void Pipeline::run_operations(const Level& level, Rows rows) {
 void Pipeline::run_in_order() {
   for (std::size_t k = 0; k < levels_.size(); ++k) {
     const Level& level = levels_[k];
-    if (k > 0 && level.product.out) {
+    if (level.has_product) {
       matrix_->begin(level.product);
       matrix_->multiply(level.product, {0, rows_});
       matrix_->finish(level.product);
@@ -138,12 +142,12 @@ void Pipeline::run_scheduled(const Schedule& schedule) {
   for (const Schedule::Task& task : schedule.interior) {
     if (task.level >= length(levels_)) continue;
     const Level& level = levels_[task.level];
-    if (level.product.out) matrix_->multiply(level.product, task.rows);
+    if (level.has_product) matrix_->multiply(level.product, task.rows);
     if (!level.operations.empty()) run_operations(level, task.rows);
   }
   for (std::size_t k = 1; k < levels_.size(); ++k) {
     const Level& level = levels_[k];
-    if (level.product.out) {
+    if (level.has_product) {
       if (k > 1) matrix_->begin(level.product);
       for (const Rows rows : schedule.deferred[k - 1]) matrix_->multiply(level.product, rows);
       matrix_->finish(level.product);

@@ -36,6 +36,8 @@ class Pipeline {
 
   /// A product, if any, and the row operations that can follow it a chunk at a time.
   struct Level {
+    /// Its addresses cannot tell: on a rank with no rows, they may be null.
+    bool has_product = false;
     Product product;
     std::vector<RowOperation> operations;
   };

@@ -80,7 +80,7 @@ std::pair<HostArray<Index>, std::vector<int>> match(const CsrView& matrix,
 
 }  // namespace
 
-TEST_CASE("the cycle is linear, symmetric and positive on every partition") {
+TEST_CASE("the cycle is linear, symmetric and positive on every partition", "[many-ranks]") {
   for (std::uint64_t seed = 0; seed < 8; ++seed) {
     const OwnedMat matrix = seeded_matrix(seed);
     for (const char* options :

@@ -161,9 +161,10 @@ TEST_CASE("a zero or missing diagonal entry is reported with its row, on every r
   }
 }
 
-TEST_CASE("small levels move to one rank") {
-  const Solver solver(grid_matrix("poisson", 24), amg);
-  check(KSPSetUp(solver));
+TEST_CASE("small levels move to fewer ranks, and at last to one", "[many-ranks]") {
+  const OwnedMat matrix = grid_matrix("poisson", ranks() > 3 ? 50 : 24);
+  Solver solver(matrix, cg + amg);
+  check_quickly_solved(solver.solve(consistent_right_side(matrix)), 16);
   std::istringstream table(levels_of(solver));
   std::vector<int> ranks_per_level;
   std::string line;

@@ -4,6 +4,8 @@
 namespace sstepcg::testing {
 namespace {
 
+constexpr bool cg_checks_the_preconditioner = std::is_same_v<Scalar, Real>;
+
 void for_each_solver(
     const std::function<void(const std::string& method, const std::string& pc)>& test) {
   for (const std::string& method : robust_methods) {
@@ -23,6 +25,7 @@ void check_reason_is_that_of_cg(Mat matrix, Vec b) {
   for_each_solver([&](const auto& method, const auto& pc) {
     const Outcome outcome = Solver(matrix, method + pc).solve(b);
     CHECK(outcome.reason < 0);
+    if (!cg_checks_the_preconditioner && outcome.reason == KSP_DIVERGED_INDEFINITE_PC) return;
     CHECK(outcome.reason == Solver(matrix, cg + pc).solve(b).reason);
   });
 }
@@ -110,6 +113,7 @@ TEST_CASE("an indefinite preconditioner") {
   const OwnedMat signs =
       assemble(diagonal_rule(512, [](Index row) { return row % 9 == 0 ? -1 : 1; }));
   for (const std::string& method : {cg, pfcg, sstep, moments}) {
+    if (method == cg && !cg_checks_the_preconditioner) continue;
     CAPTURE(method);
     Solver solver(matrix, method);
     check(KSPSetOperators(solver, matrix, signs));

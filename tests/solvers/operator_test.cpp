@@ -54,7 +54,12 @@ TEST_CASE("BAIJ, SBAIJ, SELL, dense and IS matrices") {
     } else {
       check(MatConvert(aij, type.c_str(), MAT_INITIAL_MATRIX, matrix.out()));
     }
-    for (const std::string& pc : {jacobi, amg}) check_beside_cg(matrix, pc);
+    check_beside_cg(matrix, jacobi);
+    if (type == MATSELL && ranks() > 1 && !converts_parallel_sell) {
+      CHECK(contains(error_of([&] { solve(matrix, cg + amg); }), "Pmat"));
+      continue;
+    }
+    check_beside_cg(matrix, amg);
     CHECK(solve(matrix, cg + amg).steps <= solve(aij, cg + amg).steps + 3);
   }
 }

@@ -44,7 +44,10 @@ Outcome Solver::solve(Vec b, Vec x) {
   CHECK(before == std::pair(state_of(matrix), state_of(b)));
   check(KSPGetConvergedReason(ksp_, &outcome.reason));
   check(KSPGetIterationNumber(ksp_, &outcome.steps));
-  for (const Real value : {static_cast<Real>(outcome.reason), static_cast<Real>(outcome.steps)}) {
+  PetscMPIInt tag = 0;
+  check(PetscObjectGetNewTag(object(ksp_), &tag));
+  for (const Real value : {static_cast<Real>(outcome.reason), static_cast<Real>(outcome.steps),
+                           static_cast<Real>(tag)}) {
     CHECK(reduce_all(comm_of(ksp_), value, MPI_MIN) == value);
   }
   outcome.residual = relative_residual(matrix, b, x);

@@ -36,7 +36,8 @@ class Solver {
   Solver(Mat matrix, const std::string& options);
   operator KSP() const { return ksp_; }
   PC pc() const;
-  /// Also checks that every rank has the same outcome, and that A and b are untouched.
+  /// Also checks that every rank has the same outcome and next message tag, and that A and b are
+  /// untouched.
   Outcome solve(Vec b, Vec x);
   Outcome solve(Vec b);
   std::string view() const;
