@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-
 from runner import Race
 
 MESSAGE_SECONDS = 5e-6

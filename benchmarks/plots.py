@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
-
 from model import RANKS, STRONG_ROWS, WEAK_ROWS_PER_RANK, Model
 from runner import Race
 

@@ -157,7 +157,7 @@ const std::vector<Scalar>& System::reduce() {
   sums_.emplace_back(fastest_reduction_);
   sums_.emplace_back(start - last_reduction_end_);
   reduce_all(comm_of(ksp_), reinterpret_cast<Real*>(sums_.data()),
-             length(sums_) * int{sizeof(Scalar) / sizeof(Real)}, MPI_SUM);
+             length(sums_) * (std::is_same_v<Scalar, Real> ? 1 : 2), MPI_SUM);
   last_reduction_end_ = MPI_Wtime();
   const Real seconds = last_reduction_end_ - start;
   fastest_reduction_ = fastest_reduction_ > 0 ? std::min(fastest_reduction_, seconds) : seconds;

@@ -25,9 +25,8 @@ class Halo {
   std::vector<T> fetch(const T* owned) const {
     std::vector<T> ghosts(ghosts_);
     if (!graph_) return ghosts;
-    MPI_Datatype type = std::is_integral_v<T>     ? MPIU_INT
-                        : std::is_same_v<T, Real> ? MPIU_REAL
-                                                  : MPIU_SCALAR;
+    MPI_Datatype type = std::is_integral_v<T> ? MPIU_INT : MPIU_SCALAR;
+    if (std::is_same_v<T, Real>) type = MPIU_REAL;
     check(PetscSFBcastWithMemTypeBegin(graph_, type, PETSC_MEMTYPE_HOST, owned, PETSC_MEMTYPE_HOST,
                                        ghosts.data(), MPI_REPLACE));
     check(PetscSFBcastEnd(graph_, type, owned, ghosts.data(), MPI_REPLACE));

@@ -125,8 +125,7 @@ void Pipeline::run_operations(const Level& level, Rows rows) {
 }
 
 void Pipeline::run_in_order() {
-  for (std::size_t k = 0; k < levels_.size(); ++k) {
-    const Level& level = levels_[k];
+  for (const Level& level : levels_) {
     if (level.has_product) {
       matrix_->begin(level.product);
       matrix_->multiply(level.product, {0, rows_});

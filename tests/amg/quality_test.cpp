@@ -57,10 +57,10 @@ TEST_CASE("the cycle takes no reduction") {
 TEST_CASE("elasticity takes at most twice GAMG's steps + 5, from modes or from coordinates") {
   const Beam beam = make_beam(5, 24);
   Solver by_coordinates(beam.matrix, sstep + amg);
-  std::vector<Real> points;
+  std::vector<Real> points(local_size(beam.coordinates));
   const Scalar* entries = nullptr;
   check(VecGetArrayRead(beam.coordinates, &entries));
-  for (Index k = 0; k < local_size(beam.coordinates); ++k) points.push_back(std::real(entries[k]));
+  for (std::size_t k = 0; k < points.size(); ++k) points[k] = std::real(entries[k]);
   check(VecRestoreArrayRead(beam.coordinates, &entries));
   check(PCSetCoordinates(by_coordinates.pc(), 3, length(points) / 3, points.data()));
   const Outcome from_coordinates = by_coordinates.solve(consistent_right_side(beam.matrix));

@@ -7,6 +7,8 @@
 
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/lsan_interface.h>
+
+const char* __lsan_default_suppressions() { return "leak:libpmix\nleak:libopen-"; }
 #endif
 
 int main(int argc, char** argv) {
