@@ -13,9 +13,12 @@ int ChebyshevMethod::choose_size(Real steps_needed) {
   int size =
       std::min(size_.next(steps_needed, solve_.lanczos.rate(), solve_.system.products_are_cheap()),
                bound_->safe_block_size());
+  // A smooth residual makes a long basis nearly parallel. One step, then a short block, roughen it.
+  constexpr int second_block_size = 4;
+  if (has_every_direction_ && solve_.stop.steps_left() > size && length(previous_) < 2) {
+    size = previous_.empty() ? 1 : std::min(size, second_block_size);
+  }
   // zⱼ is conjugate to all but the last j + 1 directions, so those must still be stored.
-  // A smooth residual makes the first basis nearly parallel. One step on its own roughens it.
-  if (previous_.empty() && solve_.stop.steps_left() > size) size = 1;
   if (!has_every_direction_) size = std::min(size, length(previous_));
   return static_cast<int>(std::min<Index>(size, solve_.stop.steps_left()));
 }
