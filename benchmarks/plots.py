@@ -37,8 +37,11 @@ def latency(figure: Figure, races: dict[str, Race]) -> None:
         style = "o-" if name.startswith(("sstepcg", "pfcg")) else "x--"
         axes.loglog(list(times), list(times.values()), style, label=name)
     axes.set(xlabel="added latency of a reduction, µs", ylabel="solve, ms", title="Poisson 40³")
-    axes.grid(alpha=0.3, which="both")
-    axes.legend()
+    axes.set_yticks([20, 50, 100, 200, 500], ["20", "50", "100", "200", "500"])
+    axes.set_xticks([int(us) for us in races], list(races))
+    axes.minorticks_off()
+    axes.grid(alpha=0.3)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def scaling(figure: Figure, races: dict[str, Race]) -> None:
