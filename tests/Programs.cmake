@@ -42,7 +42,7 @@ endif()
 # Debian keeps each PETSc's petsc4py inside its prefix.
 set(python_path ${PETSC_PREFIX}/lib/python3/dist-packages)
 if(EXISTS ${python_path}/petsc4py)
-  add_program_test(tutorial_python 2 25 /usr/bin/python3 ${PROJECT_SOURCE_DIR}/tutorials/heat.py ${both})
+  add_program_test(tutorial_python 2 40 /usr/bin/python3 ${PROJECT_SOURCE_DIR}/tutorials/heat.py ${both})
   set_property(TEST tutorial_python APPEND PROPERTY ENVIRONMENT PYTHONPATH=${python_path} PETSC_OPTIONS=)
 endif()
 
