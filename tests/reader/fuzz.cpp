@@ -1,4 +1,5 @@
 // libFuzzer's entry: any bytes are refused with a message, or give entries inside the matrix.
+#include <algorithm>
 #include <cstdlib>
 
 #include "tests/reader/read_bytes.hpp"
