@@ -42,6 +42,8 @@ add_library(sstepcg_core OBJECT
   kernels/petsc/options.cpp
   kernels/petsc/pipeline.cpp
   kernels/petsc/split_matrix.cpp
+  ksp_sstepcg/automatic_cg.cpp
+  ksp_sstepcg/reduction_clock.cpp
   ksp_sstepcg/block_size.cpp
   ksp_sstepcg/block_step.cpp
   ksp_sstepcg/chebyshev_method.cpp

@@ -20,6 +20,8 @@ class BlockMethod {
   virtual void restart() = 0;
   /// Whether the method needs whole blocks of one size, so that a basis that degenerates ends it.
   virtual bool is_fragile() const = 0;
+  /// Whether rounding spoils even the shortest blocks, so that single steps must take over.
+  virtual bool gives_up() const { return false; }
 
   const Columns& basis() const { return basis_; }
   const Columns& previous() const { return previous_; }

@@ -10,22 +10,28 @@ class BlockSize {
   /// The most that the solver picks for so many rows on the average rank.
   static int automatic_limit(Real rows_per_rank);
 
-  /// If `automatic`, it starts well under `limit`, and grows only when that saves time.
-  BlockSize(int limit, bool automatic);
+  static BlockSize fixed(int size) { return {size, size, false}; }
+  /// Starts well under `limit`, and grows only when that saves time.
+  static BlockSize automatic(int limit, bool cheap_products);
 
   /// The size of a full block, and so the number of earlier directions worth keeping.
   int full() const { return full_; }
-  int next(Real steps_needed, Real rate, bool cheap_products);
-  void observe(const BlockStep& block, const Timings& timings);
+  int next(Real steps_needed, Real rate) const;
+  void observe(const BlockStep& block, bool waits_on_network);
+  /// Whether even the shortest blocks lose conjugacy.
+  bool blocks_fail() const { return blocks_fail_; }
 
  private:
+  BlockSize(int limit, int full, bool automatic)
+      : limit_(limit), automatic_(automatic), full_(full), reliable_(limit) {}
+
   int limit_;
   bool automatic_;
   int full_;
   /// What the basis has lately been able to deliver.
   int reliable_;
   int sound_blocks_ = 0;
-  Index steps_taken_ = 0;
+  bool blocks_fail_ = false;
 };
 
 }  // namespace sstepcg

@@ -4,15 +4,29 @@
 
 namespace sstepcg {
 
+ChebyshevMethod::ChebyshevMethod(const Solve& solve, BlockSize size, SpectralBound& bound,
+                                 Handover from)
+    : BlockMethod(solve), size_(size), bound_(&bound), has_every_direction_(!from.direction) {
+  if (!from.direction) return;
+  previous_ = {from.direction};
+  bound.observe(solve.lanczos, false);
+}
+
+Handover ChebyshevMethod::hand_over() {
+  if (previous_.empty()) return {};
+  Scalar* last = previous_.back();
+  previous_.pop_back();
+  restart();
+  return {last};
+}
+
 ChebyshevMethod::Recurrence ChebyshevMethod::recurrence(int j) const {
   if (!bound_->is_known()) return {1, 0, 0};
   return j == 0 ? Recurrence{2 / bound_->value(), 1, 0} : Recurrence{4 / bound_->value(), 2, 1};
 }
 
 int ChebyshevMethod::choose_size(Real steps_needed) {
-  int size =
-      std::min(size_.next(steps_needed, solve_.lanczos.rate(), solve_.system.products_are_cheap()),
-               bound_->safe_block_size());
+  int size = std::min(size_.next(steps_needed, solve_.lanczos.rate()), bound_->safe_block_size());
   // A smooth residual makes a long basis nearly parallel. One step, then a short block, roughen it.
   constexpr int second_block_size = 4;
   if (has_every_direction_ && solve_.stop.steps_left() > size && length(previous_) < 2) {
@@ -120,7 +134,7 @@ void ChebyshevMethod::advance(const BlockStep& block, InnerSteps& inner) {
   // Errors in PᴴAP = I pass from block to block and never fade, but one measurement clears them.
   remeasure_ = !remeasure_ && block.lost_conjugacy() > 1e-8;
   bound_->observe(solve_.lanczos, block.degenerate);
-  size_.observe(block, system.timings());
+  size_.observe(block, system.waits_on_network());
   previous_.insert(previous_.end(), basis_.begin(), basis_.end());
   basis_.clear();
   if (length(previous_) > size_.full()) {

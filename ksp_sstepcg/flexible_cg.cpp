@@ -38,13 +38,18 @@ StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* s) 
 
 }  // namespace
 
-void flexible_cg(const Solve& solve) {
+Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool(Real)>& leave) {
   auto& [system, iterate, stop, lanczos] = solve;
   Scalar* preconditioned = system.preconditioner_is_identity() ? nullptr : system.pool().take();
   Scalar* w = system.pool().take();
-  Scalar* p = system.pool().take();
+  Scalar* p = from.direction ? from.direction : system.pool().take();
   Scalar* s = system.pool().take();
   Real curvature = 0;  // pᴴAp, or 0 when there is no earlier direction.
+  if (from.direction) {
+    system.multiply({s, 1, p});
+    const int offset = system.dot(p, s);
+    curvature = std::real(system.reduce()[offset]);
+  }
 
   while (!stop.finished()) {
     Scalar* r = iterate.residual();
@@ -57,8 +62,12 @@ void flexible_cg(const Solve& solve) {
     if (verdict == Verdict::proceed) {
       const Scalar beta = curvature != 0 ? sums.s_u / curvature : 0;
       curvature = sums.u_w - std::real(conjugate(beta) * sums.s_u);
-      if (!std::isfinite(curvature)) return stop.end_not_finite();
-      if (curvature * stop.curvature_sign(curvature) <= 0) return stop.end_indefinite_matrix();
+      if (!std::isfinite(curvature)) {
+        stop.end_not_finite();
+      } else if (curvature * stop.curvature_sign(curvature) <= 0) {
+        stop.end_indefinite_matrix();
+      }
+      if (stop.finished()) break;
 
       const Real alpha = sums.residual.rho / curvature;
       system.queue().update(FlexibleUpdate{alpha, beta, u, w, p, s, iterate.correction(), r});
@@ -69,14 +78,24 @@ void flexible_cg(const Solve& solve) {
       const Real expected = std::sqrt(std::abs(sums.residual.squared_norm)) * rate;
       verdict = stop.test_if_due(rate < predictable_rate ? expected
                                                          : std::numeric_limits<Real>::infinity());
-      if (!stop.finished() && lanczos.steps() > 3)
-        system.expect_products(stop.steps_needed(expected, rate));
+      if (verdict == Verdict::proceed && lanczos.steps() > 3) {
+        const Real steps_needed = stop.steps_needed(expected, rate);
+        system.expect_products(steps_needed);
+        if (leave && leave(steps_needed)) {
+          system.queue().combine({p, 1 / std::sqrt(std::abs(curvature)), p});
+          for (Scalar* column : {s, w, preconditioned}) {
+            if (column) system.pool().release(column);
+          }
+          return {p, steps_needed};
+        }
+      }
     }
     if (verdict == Verdict::restart) {
       curvature = 0;
       lanczos.restart();
     }
   }
+  return {};
 }
 
 }  // namespace sstepcg

@@ -7,6 +7,8 @@ namespace sstepcg {
 
 constexpr int flexible_cg_columns = 4;
 
-void flexible_cg(const Solve& solve);
+/// Takes steps until the solve ends, or until `leave` says so, given the steps still needed.
+Handover flexible_cg(const Solve& solve, Handover from = {},
+                     const std::function<bool(Real)>& leave = nullptr);
 
 }  // namespace sstepcg

@@ -1,5 +1,6 @@
 // KSPSSTEPCG: s-step CG with one reduction per block of steps.
 #include "kernels/petsc/options.hpp"
+#include "ksp_sstepcg/automatic_cg.hpp"
 #include "ksp_sstepcg/chebyshev_method.hpp"
 #include "ksp_sstepcg/krylov_solver.hpp"
 #include "ksp_sstepcg/moments_method.hpp"
@@ -11,6 +12,7 @@ namespace {
 const Choices variants = {"chebyshev", "moments"};
 constexpr const char* s_option = "-ksp_sstepcg_s";
 constexpr const char* variant_option = "-ksp_sstepcg_variant";
+constexpr const char* latency_option = "-ksp_sstepcg_latency";
 
 class SStepSolver final : public KrylovSolver {
  public:
@@ -53,8 +55,13 @@ class SStepSolver final : public KrylovSolver {
       return sstep_cg(solve, method);
     }
     if (!solve.system.has_same_operators()) bound_ = {};
-    ChebyshevMethod method(solve, BlockSize(largest_block(ksp), s_ == PETSC_DECIDE), bound_);
-    sstep_cg(solve, method);
+    solve.system.assume_latency(latency_);
+    if (s_ == PETSC_DECIDE) {
+      automatic_cg(solve, largest_block(ksp), bound_);
+    } else {
+      ChebyshevMethod method(solve, BlockSize::fixed(largest_block(ksp)), bound_);
+      sstep_cg(solve, method);
+    }
     if (ksp->reason < 0 && ksp->reason != KSP_DIVERGED_ITS) bound_ = {};
   }
 
@@ -63,6 +70,11 @@ class SStepSolver final : public KrylovSolver {
     if (options.read(s_option, "Most steps in a block, 1 to 90; automatic if not given", s))
       set_s(ksp, s);
     options.read(variant_option, "The basis and its Gram matrices", variants, variant_);
+    Real latency = latency_.value_or(0);
+    if (options.read(latency_option, "Seconds for a reduction; measured if not given", latency)) {
+      require_range(ksp, latency_option, latency, 0.0, 1.0);
+      latency_ = latency;
+    }
   }
 
   void view_settings(PetscViewer viewer) const override {
@@ -75,6 +87,7 @@ class SStepSolver final : public KrylovSolver {
 
   PetscInt s_ = PETSC_DECIDE;
   KSPSStepCGVariant variant_ = KSP_SSTEPCG_CHEBYSHEV;
+  std::optional<Real> latency_;
   /// Kept from solve to solve, so that later ones start with full blocks.
   SpectralBound bound_;
 };

@@ -13,4 +13,11 @@ struct Solve {
   Lanczos& lanczos;
 };
 
+/// What one method leaves to the next, so that the Krylov space goes on.
+struct Handover {
+  /// The last direction, with pᴴAp = ±1, or null. The next method returns it to the pool.
+  Scalar* direction = nullptr;
+  Real steps_needed = std::numeric_limits<Real>::infinity();
+};
+
 }  // namespace sstepcg

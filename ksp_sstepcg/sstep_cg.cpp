@@ -7,11 +7,15 @@ namespace {
 
 class BlockLoop {
  public:
-  BlockLoop(const Solve& solve, BlockMethod& method)
-      : solve_(solve), stop_(solve.stop), method_(method), inner_(solve) {}
+  BlockLoop(const Solve& solve, BlockMethod& method, Real steps_needed)
+      : solve_(solve),
+        stop_(solve.stop),
+        method_(method),
+        inner_(solve),
+        steps_needed_(std::min(steps_needed, static_cast<Real>(stop_.steps_left()))) {}
 
   void run() {
-    while (!stop_.finished()) {
+    while (!stop_.finished() && !method_.gives_up()) {
       if (take_block() != Verdict::restart) continue;
       method_.restart();
       solve_.lanczos.restart();
@@ -60,8 +64,9 @@ class BlockLoop {
 
   Verdict finish_block(Real expected_norm) {
     const int unreported = solve_.iterate.steps_ahead();
-    if (stop_.steps_left() <= 0 || stop_.would_accept(expected_norm, unreported)) {
-      // The solve looks over, so no further block is built to find that out.
+    if (stop_.steps_left() <= 0 || stop_.would_accept(expected_norm, unreported) ||
+        method_.gives_up()) {
+      // The blocks look over, so no further one is built to find that out.
       Verdict verdict =
           inner_.are_pending() ? inner_.report(solve_.system.reduce()) : Verdict::proceed;
       if (verdict == Verdict::proceed) verdict = stop_.test_if_due(expected_norm);
@@ -104,7 +109,7 @@ class BlockLoop {
   Stopping& stop_;
   BlockMethod& method_;
   InnerSteps inner_;
-  Real steps_needed_ = static_cast<Real>(stop_.steps_left());
+  Real steps_needed_;
   int failed_at_step_ = -1;
   /// rᴴBr at the start of the block in which a fragile method's basis degenerated.
   Real broken_at_rho_ = 0;
@@ -112,6 +117,8 @@ class BlockLoop {
 
 }  // namespace
 
-void sstep_cg(const Solve& solve, BlockMethod& method) { BlockLoop(solve, method).run(); }
+void sstep_cg(const Solve& solve, BlockMethod& method, Real steps_needed) {
+  BlockLoop(solve, method, steps_needed).run();
+}
 
 }  // namespace sstepcg

@@ -5,6 +5,8 @@
 
 namespace sstepcg {
 
-void sstep_cg(const Solve& solve, BlockMethod& method);
+/// Takes blocks until the solve ends or the method gives up.
+void sstep_cg(const Solve& solve, BlockMethod& method,
+              Real steps_needed = std::numeric_limits<Real>::infinity());
 
 }  // namespace sstepcg

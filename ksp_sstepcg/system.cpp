@@ -65,7 +65,7 @@ void System::begin_solve(int columns, int largest_block) {
   // Few preconditioners gain more than a digit a step.
   fast_.pack_early(std::min(static_cast<Real>(ksp_->max_it), -std::log10(ksp_->rtol)));
   find_pointwise_preconditioner();
-  last_reduction_end_ = MPI_Wtime();
+  clock_.start_work();
 }
 
 void System::find_pointwise_preconditioner() {
@@ -153,16 +153,7 @@ const std::vector<Scalar>& System::reduce() {
   space_->kernels().collect_sums(sums_.data(), std::exchange(pending_sums_, 0));
 
   const Logged logged(Event::reduce);
-  const Real start = MPI_Wtime();
-  sums_.emplace_back(fastest_reduction_);
-  sums_.emplace_back(start - last_reduction_end_);
-  reduce_all(comm_of(ksp_), reinterpret_cast<Real*>(sums_.data()),
-             length(sums_) * (std::is_same_v<Scalar, Real> ? 1 : 2), MPI_SUM);
-  last_reduction_end_ = MPI_Wtime();
-  const Real seconds = last_reduction_end_ - start;
-  fastest_reduction_ = fastest_reduction_ > 0 ? std::min(fastest_reduction_, seconds) : seconds;
-  const Real ranks = size_of(comm_of(ksp_));
-  timings_ = {std::real(sums_[sums_.size() - 2]) / ranks, std::real(sums_.back()) / ranks};
+  clock_.reduce(comm_of(ksp_), sums_);
   return sums_;
 }
 

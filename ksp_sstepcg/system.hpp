@@ -5,17 +5,10 @@
 #include "kernels/petsc/column_pool.hpp"
 #include "kernels/petsc/pipeline.hpp"
 #include "ksp_sstepcg/fast_operator.hpp"
+#include "ksp_sstepcg/reduction_clock.hpp"
 #include "plugin/sstepcg.h"
 
 namespace sstepcg {
-
-/// Seconds, averaged over the ranks, and so the same on all of them.
-struct Timings {
-  /// The fastest reduction so far: the others include waiting for a slower rank.
-  Real reduction = 0;
-  /// The work between the last two reductions.
-  Real work = 0;
-};
 
 /// Whether B is diagonal, with no null space to project out after it.
 bool has_pointwise_preconditioner(KSP ksp);
@@ -54,7 +47,9 @@ class System {
   int dots(Dots dots);
   int dot(Scalar* left, Scalar* right) { return dots({{left}, {right}}); }
   const std::vector<Scalar>& reduce();
-  const Timings& timings() const { return timings_; }
+  void assume_latency(std::optional<Real> seconds) { clock_.assume(seconds); }
+  /// The same on every rank.
+  bool waits_on_network() const { return clock_.waits_on_network(); }
 
   void load(Vec vector, Scalar* column);
   void add_to(Vec vector, const Scalar* column);
@@ -85,9 +80,7 @@ class System {
   Scalar* diagonal_ = nullptr;
   int pending_sums_ = 0;
   std::vector<Scalar> sums_;
-  Timings timings_;
-  Real fastest_reduction_ = 0;
-  Real last_reduction_end_ = 0;
+  ReductionClock clock_;
 };
 
 }  // namespace sstepcg

@@ -1,5 +1,5 @@
 # Whole programs, run as a user runs them.
-set(plugin -dll_append $<TARGET_FILE:sstepcg>)
+set(plugin -dll_append $<TARGET_FILE:sstepcg> -ksp_sstepcg_latency 0)
 set(both ${plugin} -ksp_type sstepcg -pc_type amgjacobi)
 set(expect ${CMAKE_CURRENT_SOURCE_DIR}/expect_solve.sh)
 

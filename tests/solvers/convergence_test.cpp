@@ -1,5 +1,6 @@
 // Both solvers against KSPCG and the true residual.
 #include "benchmarks/network.hpp"
+#include "ksp_sstepcg/reduction_clock.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
@@ -95,17 +96,35 @@ TEST_CASE("a block takes one reduction, the stopping test included") {
   }
 }
 
-TEST_CASE("slow reductions change nothing under a given s, and no answer under the automatic one") {
-  const OwnedMat matrix = grid_matrix("poisson", 24);
+TEST_CASE("slow reductions change nothing under a given s, and lengthen the automatic blocks") {
+  const OwnedMat matrix = grid_matrix("aniso", 24);
   const OwnedVec b = consistent_right_side(matrix);
   const OwnedVec fast = zero_like(b);
   const OwnedVec slow = zero_like(b);
+  const std::string slow_network = "-ksp_sstepcg_latency 1 ";
   Solver(matrix, sstep + "-ksp_sstepcg_s 9").solve(b, fast);
-  network::set_latency(2e-3);
-  Solver(matrix, sstep + "-ksp_sstepcg_s 9").solve(b, slow);
-  check_like(Solver(matrix, sstep).solve(b), Solver(matrix, pfcg).solve(b));
-  network::set_latency(0);
+  Solver(matrix, sstep + slow_network + "-ksp_sstepcg_s 9").solve(b, slow);
   CHECK(relative_distance(slow, fast) == 0);
+
+  const Outcome reference = Solver(matrix, pfcg).solve(b);
+  const auto reductions = [&](const std::string& options) {
+    const long before = network::reductions();
+    check_like(Solver(matrix, sstep + options).solve(b), reference);
+    return network::reductions() - before;
+  };
+  CHECK(reductions(slow_network) < reductions(""));
+}
+
+TEST_CASE("the clock notices reductions that are plainly slow") {
+  ReductionClock clock;
+  network::set_latency(2e-2);
+  for (int k = 0; k < 4; ++k) {
+    std::vector<Scalar> sums = {1};
+    clock.reduce(PETSC_COMM_WORLD, sums);
+    CHECK(sums[0] == static_cast<Real>(ranks()));
+    CHECK(clock.is_slow() == (k == 3));
+  }
+  network::set_latency(0);
 }
 
 TEST_CASE("a nonzero guess is used") {

@@ -73,10 +73,8 @@ TEST_CASE("the sign and the scale of A and b change no step count") {
         INFO(method << pc << on_a << " " << on_b);
         const Outcome outcome = Solver(scaled, method + pc).solve(b);
         check_solved(outcome);
-        // The automatic s follows the clock, and the moments stop only at the end of a block.
-        CHECK(std::abs(outcome.steps - steps) <= (on_a < 0 && method != sstep ? 0
-                                                  : method == moments         ? 3
-                                                                              : 1));
+        // The moments stop only at the end of a block.
+        CHECK(std::abs(outcome.steps - steps) <= (on_a < 0 ? 0 : method == moments ? 3 : 1));
       }
     }
   }
@@ -136,6 +134,16 @@ TEST_CASE("a jump of 1e8, or a tolerance of 1e-20, ends as well as KSPCG and wit
       CHECK((outcome.reason > 0) == (outcome.residual <= wanted));
     });
   }
+}
+
+TEST_CASE("where rounding spoils the blocks, single steps finish the solve") {
+  const OwnedMat matrix = assemble(diffusion(checkerboard(12, 4, 1e8)));
+  const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
+  const Outcome reference = Solver(matrix, cg + "-ksp_rtol 1e-20").solve(b);
+  const Outcome outcome =
+      Solver(matrix, sstep + "-ksp_rtol 1e-20 -ksp_max_it " + std::to_string(4 * reference.steps))
+          .solve(b);
+  CHECK(outcome.residual <= reference.residual);
 }
 
 TEST_CASE("a matrix edited in place is followed, with or without KSPSetOperators") {

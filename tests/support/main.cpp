@@ -1,9 +1,14 @@
 // Every rank runs every test. PETSc's options come from PETSC_OPTIONS; the arguments are Catch2's.
 #include <algorithm>
 #include <cstdio>
+#include <cstdlib>
 
 #include "plugin/sstepcg.h"
 #include "tests/support/runner.hpp"
+
+#ifndef PETSC_USE_COMPLEX
+#include <hwy/targets.h>
+#endif
 
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/lsan_interface.h>
@@ -11,9 +16,31 @@
 const char* __lsan_default_suppressions() { return "leak:libpmix\nleak:libopen-"; }
 #endif
 
+namespace {
+
+/// SSTEPCG_NARROWER=k passes over the machine's k widest instruction sets.
+bool choose_instruction_set() {
+  const char* narrower = std::getenv("SSTEPCG_NARROWER");
+  if (!narrower) return true;
+#ifndef PETSC_USE_COMPLEX
+  const auto targets = hwy::SupportedAndGeneratedTargets();
+  const std::size_t place = std::strtoul(narrower, nullptr, 10);
+  if (place < targets.size()) {
+    hwy::SetSupportedTargetsForTest(targets[place]);
+    std::printf("Instruction set: %s\n", hwy::TargetName(targets[place]));
+    return true;
+  }
+#endif
+  return false;
+}
+
+}  // namespace
+
 int main(int argc, char** argv) {
   constexpr int skipped = 77;
-  if (const char* reason = sstepcg::testing::reason_to_skip()) {
+  const char* reason =
+      choose_instruction_set() ? sstepcg::testing::reason_to_skip() : "no such instruction set";
+  if (reason) {
     std::printf("Skipped: %s\n", reason);
     return skipped;
   }

@@ -22,7 +22,8 @@ ScopedOptions::~ScopedOptions() {
 }
 
 Solver::Solver(Mat matrix, const std::string& options)
-    : options_(jacobi + "-ksp_rtol 1e-8 -ksp_norm_type unpreconditioned " + options) {
+    : options_(jacobi + "-ksp_rtol 1e-8 -ksp_norm_type unpreconditioned -ksp_sstepcg_latency 0 " +
+               options) {
   check(KSPCreate(comm_of(matrix), ksp_.out()));
   check(KSPSetOptionsPrefix(ksp_, options_.prefix()));
   check(KSPSetOperators(ksp_, matrix, matrix));

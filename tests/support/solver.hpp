@@ -30,7 +30,7 @@ struct Outcome {
   Real residual;
 };
 
-/// Unless the options say otherwise: Jacobi, and 1e-8 on the unpreconditioned norm.
+/// Unless the options say otherwise: Jacobi, 1e-8 on the unpreconditioned norm, and no clock.
 class Solver {
  public:
   Solver(Mat matrix, const std::string& options);
