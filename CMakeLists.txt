@@ -31,46 +31,46 @@ endif()
 
 # Everything but the device side, which the library and the tests each supply.
 add_library(sstepcg_core OBJECT
+  kernels/cpu/ordering.cpp
   kernels/csr.cpp
   kernels/host_array.cpp
-  kernels/cpu/ordering.cpp
-  kernels/reference/reference_backend.cpp
+  kernels/parallel/halo.cpp
+  kernels/parallel/host_space.cpp
+  kernels/parallel/pipeline.cpp
+  kernels/parallel/split_matrix.cpp
   kernels/petsc/events.cpp
-  kernels/petsc/halo.cpp
-  kernels/petsc/host_space.cpp
   kernels/petsc/lapack.cpp
   kernels/petsc/options.cpp
-  kernels/petsc/pipeline.cpp
-  kernels/petsc/split_matrix.cpp
-  ksp_sstepcg/automatic_cg.cpp
-  ksp_sstepcg/reduction_clock.cpp
-  ksp_sstepcg/block_size.cpp
-  ksp_sstepcg/block_step.cpp
-  ksp_sstepcg/chebyshev_method.cpp
-  ksp_sstepcg/fast_operator.cpp
-  ksp_sstepcg/flexible_cg.cpp
-  ksp_sstepcg/inner_steps.cpp
-  ksp_sstepcg/iterate.cpp
+  kernels/reference/reference_backend.cpp
   ksp_sstepcg/krylov_solver.cpp
   ksp_sstepcg/ksp_pfcg.cpp
   ksp_sstepcg/ksp_sstepcg.cpp
-  ksp_sstepcg/lanczos.cpp
-  ksp_sstepcg/moments_method.cpp
-  ksp_sstepcg/sstep_cg.cpp
-  ksp_sstepcg/stopping.cpp
-  ksp_sstepcg/system.cpp
-  pc_amgjacobi/aggregate_graph.cpp
-  pc_amgjacobi/candidates.cpp
-  pc_amgjacobi/coarsest.cpp
-  pc_amgjacobi/cycle.cpp
-  pc_amgjacobi/diagonal.cpp
-  pc_amgjacobi/gather.cpp
+  ksp_sstepcg/methods/automatic_cg.cpp
+  ksp_sstepcg/methods/block_size.cpp
+  ksp_sstepcg/methods/block_step.cpp
+  ksp_sstepcg/methods/chebyshev_method.cpp
+  ksp_sstepcg/methods/flexible_cg.cpp
+  ksp_sstepcg/methods/inner_steps.cpp
+  ksp_sstepcg/methods/lanczos.cpp
+  ksp_sstepcg/methods/moments_method.cpp
+  ksp_sstepcg/methods/sstep_cg.cpp
+  ksp_sstepcg/system/fast_operator.cpp
+  ksp_sstepcg/system/iterate.cpp
+  ksp_sstepcg/system/reduction_clock.cpp
+  ksp_sstepcg/system/stopping.cpp
+  ksp_sstepcg/system/system.cpp
+  pc_amgjacobi/coarsening/aggregate_graph.cpp
+  pc_amgjacobi/coarsening/candidates.cpp
+  pc_amgjacobi/coarsening/diagonal.cpp
+  pc_amgjacobi/coarsening/matching.cpp
+  pc_amgjacobi/cycle/coarsest.cpp
+  pc_amgjacobi/cycle/cycle.cpp
   pc_amgjacobi/hierarchy.cpp
-  pc_amgjacobi/matching.cpp
   pc_amgjacobi/multigrid.cpp
   pc_amgjacobi/pc_amgjacobi.cpp
-  pc_amgjacobi/plain_transfer.cpp
-  pc_amgjacobi/smoothed_transfer.cpp
+  pc_amgjacobi/transfer/gather.cpp
+  pc_amgjacobi/transfer/plain_transfer.cpp
+  pc_amgjacobi/transfer/smoothed_transfer.cpp
   plugin/host_check.cpp
   plugin/register.cpp)
 set_target_properties(sstepcg_core PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
@@ -102,10 +102,10 @@ add_library(sstepcg SHARED)
 add_library(sstepcg::sstepcg ALIAS sstepcg)
 target_link_libraries(sstepcg PRIVATE sstepcg_core sstepcg_device PUBLIC PkgConfig::SSTEPCG_PETSC MPI::MPI_C)
 target_include_directories(sstepcg PUBLIC
-  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/plugin> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_options(sstepcg PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/plugin/exports.map")
 set_target_properties(sstepcg PROPERTIES
-  VERSION ${PROJECT_VERSION} SOVERSION 0 PUBLIC_HEADER plugin/sstepcg.h INSTALL_RPATH_USE_LINK_PATH ON)
+  VERSION ${PROJECT_VERSION} SOVERSION 0 PUBLIC_HEADER include/sstepcg.h INSTALL_RPATH_USE_LINK_PATH ON)
 
 include(cmake/Install.cmake)
 if(SSTEPCG_BUILD_TESTS)

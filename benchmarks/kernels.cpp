@@ -4,9 +4,9 @@
 #include <algorithm>
 
 #include "benchmarks/problems.hpp"
-#include "kernels/petsc/column_pool.hpp"
-#include "kernels/petsc/memory_space.hpp"
-#include "kernels/petsc/split_matrix.hpp"
+#include "kernels/parallel/column_pool.hpp"
+#include "kernels/parallel/memory_space.hpp"
+#include "kernels/parallel/split_matrix.hpp"
 
 #if PetscDefined(HAVE_CUDA)
 #include <cuda_runtime.h>

@@ -18,7 +18,7 @@ elseif(PETSC_HAS_CUDA AND SSTEPCG_PETSC_VERSION VERSION_LESS 3.20)
 endif()
 
 if(NOT SSTEPCG_CUDA)
-  add_library(sstepcg_device OBJECT kernels/petsc/no_device_space.cpp)
+  add_library(sstepcg_device OBJECT kernels/parallel/no_device_space.cpp)
   target_link_libraries(sstepcg_device PUBLIC sstepcg_core)
   if(PETSC_HAS_CUDA)
     find_package(CUDAToolkit REQUIRED)
@@ -46,7 +46,7 @@ set(CMAKE_CUDA_STANDARD 17)
 enable_language(CUDA)
 find_package(CUDAToolkit 11.8 REQUIRED)
 
-add_library(sstepcg_device OBJECT ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_BACKENDS} kernels/petsc/cuda_space.cpp)
+add_library(sstepcg_device OBJECT ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_BACKENDS} kernels/parallel/cuda_space.cpp)
 target_link_libraries(sstepcg_device PUBLIC sstepcg_core CUDA::cudart CUDA::cublas)
 if(SSTEPCG_WERROR)
   target_compile_options(sstepcg_device PRIVATE

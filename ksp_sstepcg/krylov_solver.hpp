@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "kernels/petsc/options.hpp"
-#include "ksp_sstepcg/solve.hpp"
+#include "ksp_sstepcg/methods/solve.hpp"
 
 namespace sstepcg {
 

@@ -1,7 +1,7 @@
 // KSPPFCG: flexible CG with one reduction per step.
 #include "kernels/petsc/options.hpp"
-#include "ksp_sstepcg/flexible_cg.hpp"
 #include "ksp_sstepcg/krylov_solver.hpp"
+#include "ksp_sstepcg/methods/flexible_cg.hpp"
 
 namespace sstepcg {
 namespace {

@@ -1,10 +1,10 @@
 // KSPSSTEPCG: s-step CG with one reduction per block of steps.
 #include "kernels/petsc/options.hpp"
-#include "ksp_sstepcg/automatic_cg.hpp"
-#include "ksp_sstepcg/chebyshev_method.hpp"
 #include "ksp_sstepcg/krylov_solver.hpp"
-#include "ksp_sstepcg/moments_method.hpp"
-#include "ksp_sstepcg/sstep_cg.hpp"
+#include "ksp_sstepcg/methods/automatic_cg.hpp"
+#include "ksp_sstepcg/methods/chebyshev_method.hpp"
+#include "ksp_sstepcg/methods/moments_method.hpp"
+#include "ksp_sstepcg/methods/sstep_cg.hpp"
 
 namespace sstepcg {
 namespace {

@@ -1,7 +1,7 @@
 #include "pc_amgjacobi/hierarchy.hpp"
 
 #include "kernels/petsc/events.hpp"
-#include "pc_amgjacobi/coarsest.hpp"
+#include "pc_amgjacobi/cycle/coarsest.hpp"
 
 namespace sstepcg {
 namespace {

@@ -3,8 +3,8 @@
 
 #include <optional>
 
-#include "pc_amgjacobi/gather.hpp"
-#include "pc_amgjacobi/transfer.hpp"
+#include "pc_amgjacobi/transfer/gather.hpp"
+#include "pc_amgjacobi/transfer/transfer.hpp"
 
 namespace sstepcg {
 

@@ -1,7 +1,7 @@
 // The preconditioner itself: from PETSc's Pmat to a cycle that applies to PETSc's vectors.
 #pragma once
 
-#include "pc_amgjacobi/cycle.hpp"
+#include "pc_amgjacobi/cycle/cycle.hpp"
 
 namespace sstepcg {
 

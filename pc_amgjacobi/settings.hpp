@@ -3,8 +3,8 @@
 
 #include <cmath>
 
+#include "include/sstepcg.h"
 #include "kernels/types.hpp"
-#include "plugin/sstepcg.h"
 
 namespace sstepcg {
 

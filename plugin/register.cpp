@@ -1,8 +1,8 @@
 // The plugin's entry points.
+#include "include/sstepcg.h"
 #include "ksp_sstepcg/krylov_solver.hpp"
 #include "pc_amgjacobi/pc_amgjacobi.hpp"
 #include "plugin/host_check.hpp"
-#include "plugin/sstepcg.h"
 
 namespace {
 

@@ -1,6 +1,6 @@
 // Seeded properties of the matching, the hierarchy and the cycle.
+#include "pc_amgjacobi/coarsening/matching.hpp"
 #include "pc_amgjacobi/hierarchy.hpp"
-#include "pc_amgjacobi/matching.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {

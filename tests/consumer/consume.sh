@@ -30,7 +30,7 @@ check_exports() {
   diff <(nm -D --defined-only "$build/libsstepcg.so" | awk '{ print $3 }' | sort) \
     <({
       echo PetscDLLibraryRegister_sstepcg
-      grep -o -P 'PetscErrorCode \K\w+' "$root/plugin/sstepcg.h"
+      grep -o -P 'PetscErrorCode \K\w+' "$root/include/sstepcg.h"
     } | sort)
 }
 

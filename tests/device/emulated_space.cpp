@@ -4,7 +4,7 @@
 #include <map>
 
 #include "kernels/cuda/runtime.hpp"
-#include "kernels/petsc/memory_space.hpp"
+#include "kernels/parallel/memory_space.hpp"
 #include "tests/device/emulator/emulator.hpp"
 
 namespace sstepcg {

@@ -1,4 +1,4 @@
-// Stands in for kernels/petsc/cuda_space.cpp: every Vec counts as a device vector.
+// Stands in for kernels/parallel/cuda_space.cpp: every Vec counts as a device vector.
 #pragma once
 
 namespace sstepcg::testing {

@@ -1,7 +1,7 @@
 // What only the emulator can show: traffic, the order of threads, and that it catches faults.
 #include "tests/device/emulator/emulator.hpp"
 
-#include "kernels/petsc/memory_space.hpp"
+#include "kernels/parallel/memory_space.hpp"
 #include "tests/device/emulated_space.hpp"
 #include "tests/kernels/workspace.hpp"
 #include "tests/support/solver.hpp"

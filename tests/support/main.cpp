@@ -3,7 +3,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "plugin/sstepcg.h"
+#include "include/sstepcg.h"
 #include "tests/support/runner.hpp"
 
 #ifndef PETSC_USE_COMPLEX

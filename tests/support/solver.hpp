@@ -3,7 +3,7 @@
 
 #include <sstream>
 
-#include "plugin/sstepcg.h"
+#include "include/sstepcg.h"
 #include "tests/support/catch.hpp"
 #include "tests/support/matrices.hpp"
 

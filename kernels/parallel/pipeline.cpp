@@ -1,0 +1,158 @@
+#include "kernels/parallel/pipeline.hpp"
+
+#include <algorithm>
+
+namespace sstepcg {
+namespace {
+
+double flops_per_row(const Product& product) {
+  const auto cost = [](const Term& term) { return term.vector ? 2 : 0; };
+  return 1 + cost(product.first) + cost(product.second) + cost(product.source) +
+         (product.diagonal ? 1 : 0);
+}
+
+double flops_of(const PackedMatrix& matrix, const Product& product) {
+  return 2 * matrix.entries() + flops_per_row(product) * matrix.rows();
+}
+
+}  // namespace
+
+void Pipeline::multiply(PackedMatrix& matrix, const Product& product) {
+  if (matrix_ && matrix_ != &matrix) flush();
+  matrix_ = &matrix;
+  levels_.push_back({true, product, {}});
+  queued(Event::product, flops_of(matrix, product));
+}
+
+void Pipeline::transfer(PackedMatrix& matrix, const Product& product) {
+  if (!matrix.communicates()) {
+    // The exchange moves nothing here, but keeps its place among the others.
+    if (matrix_) flush();
+    matrix.begin(product);
+    matrix.finish(product);
+    return append(Transfer{&matrix, product}, is_being_read(product.out), Event::product,
+                  flops_of(matrix, product));
+  }
+  flush();
+  matrix.begin(product);
+  matrix.multiply(product, {0, rows_});
+  matrix.finish(product);
+  space_->log_flops(flops_of(matrix, product));
+}
+
+void Pipeline::combine(const Product& product) {
+  append(product, is_being_read(product.out), Event::update, flops_per_row(product) * rows_);
+}
+
+void Pipeline::update(BlockUpdate update) {
+  const double fresh = length(update.fresh);
+  const double flops = fresh * (2 * length(update.previous) + fresh + 1) + 2 * update.inputs() + 2;
+  append(std::move(update), matrix_ != nullptr, Event::update, flops * rows_);
+}
+
+void Pipeline::update(const FlexibleUpdate& update) {
+  append(update, matrix_ != nullptr, Event::update, 8.0 * rows_);
+}
+
+void Pipeline::dots(Dots dots) {
+  double sums = 0;
+  for (int i = 0; i < length(dots.left); ++i)
+    sums += length(dots.right) - dots.first_needed_column(i);
+  append(std::move(dots), false, Event::dots, 2 * sums * rows_);
+}
+
+bool Pipeline::is_being_read(const Scalar* vector) const {
+  return vector == levels_.back().product.in;
+}
+
+void Pipeline::append(RowOperation operation, bool overwrites_input, Event event, double flops) {
+  // Neighbouring rows may still need the product's input, so changing it waits for the next level.
+  if (overwrites_input) levels_.emplace_back();
+  levels_.back().operations.push_back(std::move(operation));
+  queued(event, flops);
+}
+
+void Pipeline::queued(Event event, double flops) {
+  flops_ += flops;
+  if (fuse_) return;
+  const Logged logged(event);
+  run();
+}
+
+void Pipeline::flush() {
+  if (levels_.size() == 1 && levels_[0].operations.empty()) return;
+  const Logged logged(Event::sweep);
+  run();
+}
+
+void Pipeline::discard() {
+  levels_.resize(1);
+  levels_[0].operations.clear();
+  matrix_ = nullptr;
+  flops_ = 0;
+}
+
+void Pipeline::run() {
+  const Schedule* schedule = matrix_ && fuse_ ? matrix_->schedule(length(levels_) - 1) : nullptr;
+  if (schedule) {
+    run_scheduled(*schedule);
+  } else {
+    run_in_order();
+  }
+  space_->log_flops(flops_);
+  discard();
+}
+
+void Pipeline::run_operations(const Level& level, Rows rows) {
+  Backend& kernels = space_->kernels();
+  const Index tile_rows = kernels.tile_rows();
+  for (Rows tile{rows.begin, rows.begin}; tile.end < rows.end; tile.begin = tile.end) {
+    tile.end += std::min(tile_rows, rows.end - tile.begin);
+    const auto run_one = [&](const auto& operation) {
+      using Kind = std::decay_t<decltype(operation)>;
+      if constexpr (std::is_same_v<Kind, Product>) {
+        kernels.combine(operation, tile);
+      } else if constexpr (std::is_same_v<Kind, Transfer>) {
+        operation.matrix->multiply(operation.product, tile);
+      } else if constexpr (std::is_same_v<Kind, Dots>) {
+        kernels.dots(operation, tile);
+      } else {
+        kernels.update(operation, tile);
+      }
+    };
+    for (const RowOperation& operation : level.operations) std::visit(run_one, operation);
+  }
+}
+
+void Pipeline::run_in_order() {
+  for (const Level& level : levels_) {
+    if (level.has_product) {
+      matrix_->begin(level.product);
+      matrix_->multiply(level.product, {0, rows_});
+      matrix_->finish(level.product);
+    }
+    run_operations(level, {0, rows_});
+  }
+}
+
+void Pipeline::run_scheduled(const Schedule& schedule) {
+  for (const Rows rows : schedule.head) run_operations(levels_[0], rows);
+  matrix_->begin(levels_[1].product);
+  for (const Schedule::Task& task : schedule.interior) {
+    if (task.level >= length(levels_)) continue;
+    const Level& level = levels_[task.level];
+    if (level.has_product) matrix_->multiply(level.product, task.rows);
+    if (!level.operations.empty()) run_operations(level, task.rows);
+  }
+  for (std::size_t k = 1; k < levels_.size(); ++k) {
+    const Level& level = levels_[k];
+    if (level.has_product) {
+      if (k > 1) matrix_->begin(level.product);
+      for (const Rows rows : schedule.deferred[k - 1]) matrix_->multiply(level.product, rows);
+      matrix_->finish(level.product);
+    }
+    for (const Rows rows : schedule.deferred[k - 1]) run_operations(level, rows);
+  }
+}
+
+}  // namespace sstepcg

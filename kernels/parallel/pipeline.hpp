@@ -1,0 +1,61 @@
+// Queues operations on vectors of one length, and runs them together in the order that the matrix
+// finds best for the cache. The result is that of running them one by one.
+#pragma once
+
+#include <variant>
+
+#include "kernels/parallel/packed_matrix.hpp"
+
+namespace sstepcg {
+
+class Pipeline {
+ public:
+  /// Without `fuse`, each operation runs at once and is logged under its own event.
+  Pipeline(MemorySpace& space, Index rows, bool fuse = true)
+      : space_(&space), rows_(rows), fuse_(fuse) {}
+
+  /// The matrix is square.
+  void multiply(PackedMatrix& matrix, const Product& product);
+  /// The matrix may be rectangular. Its input is complete.
+  void transfer(PackedMatrix& matrix, const Product& product);
+  void combine(const Product& product);
+  void update(BlockUpdate update);
+  void update(const FlexibleUpdate& update);
+  void dots(Dots dots);
+
+  void flush();
+  void discard();
+
+ private:
+  struct Transfer {
+    const PackedMatrix* matrix;
+    Product product;
+  };
+  /// Needs nothing from the other rows of its vectors.
+  using RowOperation = std::variant<Product, Transfer, BlockUpdate, FlexibleUpdate, Dots>;
+
+  /// A product, if any, and the row operations that can follow it a chunk at a time.
+  struct Level {
+    /// Its addresses cannot tell: on a rank with no rows, they may be null.
+    bool has_product = false;
+    Product product;
+    std::vector<RowOperation> operations;
+  };
+
+  void append(RowOperation operation, bool overwrites_input, Event event, double flops);
+  void queued(Event event, double flops);
+  bool is_being_read(const Scalar* vector) const;
+  void run_operations(const Level& level, Rows rows);
+  void run_scheduled(const Schedule& schedule);
+  void run_in_order();
+  void run();
+
+  MemorySpace* space_;
+  Index rows_;
+  bool fuse_;
+  PackedMatrix* matrix_ = nullptr;
+  std::vector<Level> levels_{1};
+  double flops_ = 0;
+};
+
+}  // namespace sstepcg

@@ -1,0 +1,31 @@
+#include "ksp_sstepcg/methods/automatic_cg.hpp"
+
+#include "ksp_sstepcg/methods/chebyshev_method.hpp"
+#include "ksp_sstepcg/methods/flexible_cg.hpp"
+#include "ksp_sstepcg/methods/sstep_cg.hpp"
+
+namespace sstepcg {
+namespace {
+
+/// A shorter solve, as under multigrid, cannot repay even the first touch of a basis.
+constexpr Real short_solve_steps = 32;
+constexpr Real quick_rate = 0.7;
+
+}  // namespace
+
+void automatic_cg(const Solve& solve, int largest_block, SpectralBound& bound) {
+  const System& system = solve.system;
+  const auto blocks_pay = [&](Real steps_needed) {
+    return system.waits_on_network() ||
+           (steps_needed > short_solve_steps && solve.lanczos.rate() > quick_rate);
+  };
+  const Handover from = system.waits_on_network() ? Handover{} : flexible_cg(solve, {}, blocks_pay);
+  if (solve.stop.finished()) return;
+
+  ChebyshevMethod blocks(solve, BlockSize::automatic(largest_block, system.products_are_cheap()),
+                         bound, from);
+  sstep_cg(solve, blocks, from.steps_needed);
+  if (!solve.stop.finished()) flexible_cg(solve, blocks.hand_over());
+}
+
+}  // namespace sstepcg

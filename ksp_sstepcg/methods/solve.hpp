@@ -1,0 +1,23 @@
+// The parts that every method's loop works with.
+#pragma once
+
+#include "ksp_sstepcg/methods/lanczos.hpp"
+#include "ksp_sstepcg/system/stopping.hpp"
+
+namespace sstepcg {
+
+struct Solve {
+  System& system;
+  Iterate& iterate;
+  Stopping& stop;
+  Lanczos& lanczos;
+};
+
+/// What one method leaves to the next, so that the Krylov space goes on.
+struct Handover {
+  /// The last direction, with pᴴAp = ±1, or null. The next method returns it to the pool.
+  Scalar* direction = nullptr;
+  Real steps_needed = std::numeric_limits<Real>::infinity();
+};
+
+}  // namespace sstepcg

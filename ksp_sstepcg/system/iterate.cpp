@@ -1,0 +1,70 @@
+#include "ksp_sstepcg/system/iterate.hpp"
+
+namespace sstepcg {
+
+Iterate::Iterate(KSP ksp, System& system)
+    : ksp_(ksp),
+      system_(&system),
+      residual_(system.pool().take()),
+      correction_(system.pool().take()) {
+  if (ksp->guess_zero) {
+    system.load(ksp->vec_rhs, residual_);
+  } else {
+    system.true_residual(residual_);
+  }
+  // Only some ranks may know of the failure. The first reduction tells the others.
+  if (ksp->reason == KSP_DIVERGED_PC_FAILED)
+    system.fill(residual_, std::numeric_limits<Real>::infinity());
+  system.fill(correction_, 0);
+}
+
+void Iterate::run_ahead(Columns directions, std::vector<Scalar> lengths) {
+  directions_ahead_ = std::move(directions);
+  lengths_ahead_ = std::move(lengths);
+}
+
+void Iterate::catch_up_one_step() {
+  if (!is_ahead()) return;
+  directions_ahead_.erase(directions_ahead_.begin());
+  lengths_ahead_.erase(lengths_ahead_.begin());
+}
+
+void Iterate::add_correction(Vec solution) {
+  if (!has_correction_) return;
+  if (!is_ahead()) return system_->add_to(solution, correction_);
+
+  Scalar* so_far = system_->pool().take();
+  const Scalar* lengths = system_->stage(lengths_ahead_);
+  system_->queue().combine({so_far, 1, correction_});
+  system_->queue().update(BlockUpdate{directions_ahead_, {}, lengths, so_far, -1});
+  system_->add_to(solution, so_far);
+  system_->pool().release(so_far);
+}
+
+void Iterate::build(Vec solution) {
+  if (solution != ksp_->vec_sol) {
+    check(VecCopy(ksp_->vec_sol, solution));
+    return add_correction(solution);
+  }
+  // What goes into x leaves the correction, which keeps just the steps ahead.
+  Columns directions = directions_ahead_;
+  std::vector<Scalar> lengths = lengths_ahead_;
+  commit();
+  if (directions.empty()) return;
+  system_->queue().update(BlockUpdate{directions, {}, system_->stage(lengths), correction()});
+  run_ahead(std::move(directions), std::move(lengths));
+}
+
+void Iterate::commit() {
+  if (!has_correction_) return;
+  add_correction(ksp_->vec_sol);
+  system_->fill(correction_, 0);
+  has_correction_ = false;
+  run_ahead({}, {});
+}
+
+void Iterate::replace_residual(Scalar* column) {
+  system_->pool().release(std::exchange(residual_, column));
+}
+
+}  // namespace sstepcg

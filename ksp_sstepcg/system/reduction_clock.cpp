@@ -1,0 +1,40 @@
+#include "ksp_sstepcg/system/reduction_clock.hpp"
+
+#include <algorithm>
+
+namespace sstepcg {
+namespace {
+
+/// Seconds. No reduction inside one node takes this long every time, so results there repeat.
+constexpr Real plainly_slow = 100e-6;
+/// The first reductions also pay for connections, and for ranks that start late.
+constexpr int fewest_timings = 3;
+/// Doubling s halves the reductions, and adds about a fifth to the work.
+constexpr Real share_worth_halving = 0.4;
+
+}  // namespace
+
+void ReductionClock::reduce(MPI_Comm comm, std::vector<Scalar>& sums) {
+  const Real start = MPI_Wtime();
+  const bool is_slow_here = timed_ >= fewest_timings && fastest_here_ > plainly_slow;
+  const std::size_t own = sums.size();
+  sums.insert(sums.end(),
+              {is_slow_here ? 0.0 : 1.0, is_slow_here ? fastest_here_ : 0.0, start - work_start_});
+  reduce_all(comm, reinterpret_cast<Real*>(sums.data()),
+             length(sums) * (std::is_same_v<Scalar, Real> ? 1 : 2), MPI_SUM);
+  start_work();
+  fastest_here_ = std::min(fastest_here_, work_start_ - start);
+  timed_ = std::min(timed_ + 1, fewest_timings);
+  is_slow_everywhere_ = std::real(sums[own]) == 0;
+  latency_over_work_ = std::real(sums[own + 1]) / std::real(sums[own + 2]);
+}
+
+bool ReductionClock::is_slow() const {
+  return assumed_ ? *assumed_ > plainly_slow : is_slow_everywhere_;
+}
+
+bool ReductionClock::waits_on_network() const {
+  return is_slow() && (assumed_ || latency_over_work_ > share_worth_halving);
+}
+
+}  // namespace sstepcg

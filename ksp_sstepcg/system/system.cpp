@@ -1,0 +1,185 @@
+#include "ksp_sstepcg/system/system.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace sstepcg {
+namespace {
+
+/// The diagonal of B, and a vector to multiply or renumber into.
+constexpr int own_columns = 2;
+
+}  // namespace
+
+bool has_pointwise_preconditioner(KSP ksp) {
+  Mat matrix = nullptr;
+  MatNullSpace null_space = nullptr;
+  check(PCGetOperators(ksp->pc, &matrix, nullptr));
+  check((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(matrix, &null_space));
+  return !null_space && has_type(ksp->pc, {PCNONE, PCJACOBI});
+}
+
+System::System(KSP ksp, SStepCGKernels kernels)
+    : ksp_(ksp),
+      kernels_(kernels),
+      rows_(local_size(ksp->vec_sol)),
+      space_(make_space_for(ksp->vec_sol, kernels == SSTEPCG_KERNELS_CUBLAS ? DenseKernels::cublas
+                                                                            : DenseKernels::own)),
+      input_(space_->make_wrapper(ksp->vec_sol)),
+      output_(space_->make_wrapper(ksp->vec_sol)),
+      fast_(*space_),
+      queue_(*space_, rows_, kernels == SSTEPCG_KERNELS_FUSED) {}
+
+bool System::serves(Vec solution, SStepCGKernels kernels) const {
+  return kernels == kernels_ && local_size(solution) == rows_ &&
+         has_type(solution, {object(input_)->type_name}) &&
+         is_on_device(solution) != space_->kernels().on_host();
+}
+
+void System::begin_solve(int columns, int largest_block) {
+  Backend& kernels = space_->kernels();
+  queue_.discard();
+  if (pool_.capacity() < columns + own_columns) {
+    pool_ = {};
+    pool_ = ColumnPool(kernels, rows_, columns + own_columns);
+  }
+  pool_.release_all();
+  // The Gram matrices and the coefficients are 2s × (s + 1); PᴴAP and the norms come on top.
+  const int table = 3 * largest_block * (largest_block + 1) + largest_block + 8;
+  if (largest_block > largest_block_) staged_ = kernels.allocate(table);
+  if (largest_block > largest_block_ || pending_sums_ > 0) {
+    kernels.reserve_sums(table);
+    largest_block_ = largest_block;
+  }
+  pending_sums_ = 0;
+
+  Mat preconditioning_matrix = nullptr;
+  check(PCGetOperators(ksp_->pc, &matrix_, &preconditioning_matrix));
+  const decltype(operators_) operators{version_of(matrix_),
+                                       version_of(preconditioning_matrix),
+                                       {object(ksp_->pc)->id, state_set_up_from(ksp_->pc)},
+                                       object(ksp_->pc)->type_name};
+  has_same_operators_ = std::exchange(operators_, operators) == operators;
+  is_pointwise_ = has_pointwise_preconditioner(ksp_);
+  fast_.follow(ksp_->transpose_solve ? nullptr : matrix_, is_pointwise_);
+  // Few preconditioners gain more than a digit a step.
+  fast_.pack_early(std::min(static_cast<Real>(ksp_->max_it), -std::log10(ksp_->rtol)));
+  find_pointwise_preconditioner();
+  clock_.start_work();
+}
+
+void System::find_pointwise_preconditioner() {
+  diagonal_ = nullptr;
+  if (!is_pointwise_ || has_type(ksp_->pc, {PCNONE})) return;
+  diagonal_ = pool_.take();
+  Scalar* ones = pool_.take();
+  fill(ones, 1);
+  through_petsc(ones, diagonal_, [&] { return PCApply(ksp_->pc, input_, output_); });
+  pool_.release(ones);
+  renumber(diagonal_);
+}
+
+std::string System::description() {
+  const char* products = !fast_.packed()    ? "MatMult"
+                         : fast_.ordering() ? "a packed, reordered copy of the matrix"
+                                            : "a packed copy of the matrix";
+  return std::string(space_->kernels().name()) + " kernels, products by " + products;
+}
+
+void System::fill(Scalar* column, Real value) {
+  queue_.flush();
+  space_->kernels().fill(column, value, rows_);
+}
+
+const Scalar* System::stage(const std::vector<Scalar>& coefficients) {
+  queue_.flush();
+  space_->kernels().upload(staged_.get(), coefficients.data(), coefficients.size());
+  return staged_.get();
+}
+
+void System::through_petsc(const Scalar* in, Scalar* out,
+                           const std::function<PetscErrorCode()>& apply) {
+  queue_.flush();
+  with_column(*space_, input_, Access::read, in,
+              [&] { with_column(*space_, output_, Access::write, out, [&] { check(apply()); }); });
+}
+
+void System::multiply(const Product& product) {
+  if (PackedMatrix* packed = fast_.packed()) return queue_.multiply(*packed, product);
+
+  fast_.count_product();
+  const auto reads_out = [&](const Term& term) { return term.vector == product.out; };
+  const bool in_place =
+      reads_out(product.first) || reads_out(product.second) || reads_out(product.source);
+  Scalar* image = in_place ? pool_.take() : product.out;
+  through_petsc(product.in, image, [&] { return KSP_MatMult(ksp_, matrix_, input_, output_); });
+  Product rest = product;
+  rest.in = image;
+  const bool has_terms = rest.first.vector || rest.second.vector || rest.source.vector;
+  if (has_terms || rest.diagonal || rest.alpha != 1) queue_.combine(rest);
+  if (in_place) pool_.release(image);
+}
+
+void System::expect_products(Real count) {
+  if (!fast_.worth_packing(count)) return;
+  queue_.flush();
+  fast_.pack();
+  for (Scalar* column : pool_.taken()) renumber(column);
+}
+
+void System::renumber(Scalar* column) {
+  if (!fast_.ordering()) return;
+  Scalar* moved = pool_.take();
+  fast_.ordering()->to_new(column, moved);
+  std::copy_n(moved, rows_, column);
+  pool_.release(moved);
+}
+
+void System::precondition(const Scalar* in, Scalar* out) {
+  if (is_pointwise_) return queue_.combine({out, 1, in, {}, {}, diagonal_});
+  through_petsc(in, out, [&] { return KSP_PCApply(ksp_, input_, output_); });
+}
+
+int System::dots(Dots dots) {
+  const int offset = dots.offset = pending_sums_;
+  pending_sums_ += dots.count();
+  queue_.dots(std::move(dots));
+  return offset;
+}
+
+const std::vector<Scalar>& System::reduce() {
+  queue_.flush();
+  sums_.resize(pending_sums_);
+  space_->kernels().collect_sums(sums_.data(), std::exchange(pending_sums_, 0));
+
+  const Logged logged(Event::reduce);
+  clock_.reduce(comm_of(ksp_), sums_);
+  return sums_;
+}
+
+void System::load(Vec vector, Scalar* column) {
+  queue_.flush();
+  with_entries(*space_, vector, Access::read, [&](const Scalar* entries) {
+    if (fast_.ordering()) return fast_.ordering()->to_new(entries, column);
+    space_->kernels().combine({column, 1, entries}, {0, rows_});
+  });
+}
+
+void System::add_to(Vec vector, const Scalar* column) {
+  queue_.flush();
+  with_entries(*space_, vector, Access::read_write, [&](Scalar* entries) {
+    if (fast_.ordering()) return fast_.ordering()->add_to_old(column, entries);
+    space_->kernels().combine({entries, 1, column, {1, entries}}, {0, rows_});
+  });
+}
+
+void System::true_residual(Scalar* column) {
+  queue_.flush();
+  with_column(*space_, output_, Access::write, column, [&] {
+    check(KSP_MatMult(ksp_, matrix_, ksp_->vec_sol, output_));
+    check(VecAYPX(output_, -1, ksp_->vec_rhs));
+  });
+  renumber(column);
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,45 @@
+#include "pc_amgjacobi/coarsening/aggregate_graph.hpp"
+
+#include <numeric>
+
+namespace sstepcg {
+
+void Aggregates::list_members(Index aggregate_count) {
+  start.assign(aggregate_count + 2, 0);
+  for (const Index aggregate : of_row) {
+    if (aggregate != no_aggregate) ++start[aggregate + 2];
+  }
+  std::partial_sum(start.begin(), start.end(), start.begin());
+  members.resize(start.back());
+  for (Index row = 0; row < static_cast<Index>(of_row.size()); ++row) {
+    if (of_row[row] != no_aggregate) members[start[of_row[row] + 1]++] = row;
+  }
+  start.pop_back();
+}
+
+AggregateGraph::AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal,
+                               Real sign)
+    : matrix_(matrix), smooth_(smooth), diagonal_(diagonal), sign_(sign) {}
+
+AggregateGraph::Groups AggregateGraph::no_groups() const {
+  Groups groups{HostArray<Index>(vertices(), no_aggregate), {}};
+  groups.sizes.reserve(vertices());
+  return groups;
+}
+
+void AggregateGraph::merge(Groups groups) {
+  sizes_ = std::move(groups.sizes);
+  const auto count = static_cast<Index>(sizes_.size());
+  if (merged_) {
+    for (Index& aggregate : aggregates_.of_row) {
+      if (aggregate != no_aggregate) aggregate = groups.of_vertex[aggregate];
+    }
+  } else {
+    aggregates_.of_row = std::move(groups.of_vertex);
+    pulls_ = RowAccumulator<Real>(count, matrix_.entries());
+  }
+  merged_ = true;
+  aggregates_.list_members(count);
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,104 @@
+// The graph on which aggregates are matched. Its edges are summed from the matrix when they are
+// asked for, so the passes of one level need no matrices between them.
+#pragma once
+
+#include "kernels/csr.hpp"
+#include "pc_amgjacobi/coarsening/row_accumulator.hpp"
+
+namespace sstepcg {
+
+constexpr Index no_aggregate = -1;
+
+struct Aggregates {
+  /// The aggregate of each row, or no_aggregate.
+  HostArray<Index> of_row;
+  /// The rows of aggregate k are members[start[k]] to members[start[k + 1] − 1], ascending.
+  HostArray<Index> start;
+  HostArray<Index> members;
+
+  Index count() const { return static_cast<Index>(start.size()) - 1; }
+  /// Fills `start` and `members` from `of_row`.
+  void list_members(Index aggregate_count);
+};
+
+class AggregateGraph {
+ public:
+  /// Starts with one vertex per row. `smooth` is w, or null for ones. `diagonal` holds |aᵢᵢ|, or 0
+  /// to leave the row out, and `sign` is that of the matrix.
+  AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal, Real sign);
+
+  Index vertices() const { return merged_ ? aggregates_.count() : matrix_.rows; }
+  Real mean_row_length() const {
+    return static_cast<Real>(matrix_.entries()) / std::max<Real>(matrix_.rows, 1);
+  }
+
+  /// |aᵢᵢ|·|wᵢ|² for a row, and what the matching made of those for a group. 0 for a row that
+  /// stays out of every aggregate.
+  Real size(Index index) const {
+    if (merged_) return sizes_[index];
+    return smooth_ ? diagonal_[index] * std::norm(smooth_[index]) : diagonal_[index];
+  }
+
+  /// Calls visit(neighbour, pull), where pull is −aᵢⱼ·wᵢ·wⱼ summed over the two groups. The vertex
+  /// itself may be among the neighbours.
+  template <class Visit>
+  void visit_edges(Index index, Visit visit) {
+    if (!merged_) return visit_row(index, visit);
+    const Index* of_row = aggregates_.of_row.data();
+    auto* term = pulls_.terms();
+    for (Index k = aggregates_.start[index], end = aggregates_.start[index + 1]; k < end; ++k) {
+      visit_row(aggregates_.members[k], [&](Index column, Real pull) {
+        *term++ = {of_row[column], pull};
+      });
+    }
+    pulls_.sum(term, visit);
+  }
+
+  /// The vertices that one pass of matching puts together.
+  struct Groups {
+    HostArray<Index> of_vertex;
+    HostArray<Real> sizes;
+
+    Index open(Index index, Real size) {
+      sizes.push_back(size);
+      return of_vertex[index] = static_cast<Index>(sizes.size()) - 1;
+    }
+    void join(Index group, Index index, Real added_size) {
+      of_vertex[index] = group;
+      sizes[group] += added_size;
+    }
+  };
+  Groups no_groups() const;
+  void merge(Groups groups);
+
+  /// After at least one merge.
+  Aggregates release() { return std::move(aggregates_); }
+
+ private:
+  template <class Visit>
+  void visit_row(Index row, Visit visit) const {
+    const Index* column = matrix_.column;
+    const Scalar* value = matrix_.value;
+    const Real sign = -sign_;
+    const std::ptrdiff_t begin = matrix_.start[row];
+    const std::ptrdiff_t end = matrix_.start[row + 1];
+    if (smooth_) {
+      const Scalar left = sign * conjugate(smooth_[row]);
+      for (auto k = begin; k < end; ++k)
+        visit(column[k], std::real(left * value[k] * smooth_[column[k]]));
+    } else {
+      for (auto k = begin; k < end; ++k) visit(column[k], sign * std::real(value[k]));
+    }
+  }
+
+  CsrView matrix_;
+  const Scalar* smooth_;
+  const Real* diagonal_;
+  Real sign_;
+  HostArray<Real> sizes_;
+  bool merged_ = false;
+  Aggregates aggregates_;
+  RowAccumulator<Real> pulls_{0, 0};
+};
+
+}  // namespace sstepcg
