@@ -12,6 +12,8 @@ namespace sstepcg {
 /// Owns an array in a back end's memory.
 using Buffer = std::unique_ptr<Scalar, std::function<void(Scalar*)>>;
 
+enum class DenseKernels { own, cublas };
+
 /// How exactly a matrix must be stored. Vectors and sums are always double.
 struct Precision {
   /// A power of two near the largest entry lets a back end store entry / scale as a float.

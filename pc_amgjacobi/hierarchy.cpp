@@ -35,7 +35,7 @@ void Hierarchy::start(Mat aij) {
   levels_.clear();
   SplitMatrix matrix(aij);
   auto halo = std::make_shared<const Halo>(matrix);
-  Diagonal diagonal = finest_diagonal(matrix, *halo, settings_.follows_paper());
+  Diagonal diagonal = finest_diagonal(matrix, *halo, settings_.parts);
   levels_.push_back({std::move(matrix), std::move(halo), std::move(diagonal)});
 }
 
@@ -74,8 +74,8 @@ void Hierarchy::add_level(const Link& link) {
     mass = link.move->values(mass);
   }
   auto halo = std::make_shared<const Halo>(matrix);
-  Diagonal diagonal = coarse_diagonal(matrix, *halo, settings_.follows_paper(), std::move(mass),
-                                      fine.diagonal.sign);
+  Diagonal diagonal =
+      coarse_diagonal(matrix, *halo, settings_.parts, std::move(mass), fine.diagonal.sign);
   levels_.push_back({std::move(matrix), std::move(halo), std::move(diagonal)});
 }
 
@@ -92,7 +92,7 @@ void Hierarchy::summarise() {
 
 bool Hierarchy::solves_coarsest_directly() const {
   const Index rows = summary_.back().rows;
-  return !settings_.follows_paper() &&
+  return settings_.parts.coarsest_sweeps == 0 &&
          rows <= std::min(largest_direct_solve, settings_.coarsest_size);
 }
 

@@ -8,8 +8,46 @@
 
 namespace sstepcg {
 
+enum class Matching { greedy, suitor };
+enum class Polynomial { chebyshev, jacobi };
+
+/// What a preset chooses and no option changes.
+struct AmgParts {
+  Matching matching = Matching::greedy;
+  /// Whether matching ends at the first pass that reaches the coarsest size.
+  bool stops_between_passes = false;
+  bool normalises_prolongators = false;
+  /// Smoothing alone solves a row whose other entries add up to less than this share of its
+  /// diagonal.
+  Real dominance = 0.2;
+  /// Whether the smoother's bound may be tighter than the row sums.
+  bool tightens_bound = true;
+  /// Whether the cycle's matrices may be stored in 32 bits an entry.
+  bool rounds_entries = true;
+  Polynomial polynomial = Polynomial::chebyshev;
+  /// Zero solves the coarsest level directly.
+  Index coarsest_sweeps = 0;
+  /// Plain aggregates overstate the energy of smooth errors, so their correction falls short.
+  Real plain_stretch = 1.5;
+
+  static AmgParts of_paper() {
+    AmgParts parts;
+    parts.matching = Matching::suitor;
+    parts.stops_between_passes = true;
+    parts.normalises_prolongators = true;
+    parts.dominance = 0;
+    parts.tightens_bound = false;
+    parts.rounds_entries = false;
+    parts.polynomial = Polynomial::jacobi;
+    parts.coarsest_sweeps = 20;
+    parts.plain_stretch = 1;
+    return parts;
+  }
+};
+
 struct AmgSettings {
   PCAMGJacobiPreset preset = PC_AMGJACOBI_DEFAULT;
+  AmgParts parts;
   PCAMGJacobiCycle cycle = PC_AMGJACOBI_CYCLE_AMLI;
   Index sweeps = 2;
   Index passes = 3;
@@ -20,11 +58,8 @@ struct AmgSettings {
 
   static AmgSettings of(PCAMGJacobiPreset preset) {
     if (preset == PC_AMGJACOBI_DEFAULT) return {};
-    return {preset, PC_AMGJACOBI_CYCLE_V, 4, 3, 0, PETSC_DECIDE};
+    return {preset, AmgParts::of_paper(), PC_AMGJACOBI_CYCLE_V, 4, 3, 0, PETSC_DECIDE};
   }
-
-  /// Suitor matching, normalised prolongators, l1-Jacobi throughout and double precision.
-  bool follows_paper() const { return preset == PC_AMGJACOBI_BOOTCMATCH; }
 
   /// The same, with the coarsest size fixed for a matrix of so many rows.
   AmgSettings sized_for(Index rows) const {

@@ -56,4 +56,9 @@ class CudaBackend : public Backend {
 /// The paper's baseline: the same, with cuBLAS for the dots and the updates.
 std::unique_ptr<Backend> make_cublas_backend(CudaHost& host);
 
+inline std::unique_ptr<Backend> make_cuda_backend(CudaHost& host, DenseKernels dense) {
+  if (dense == DenseKernels::cublas) return make_cublas_backend(host);
+  return std::make_unique<CudaBackend>(host);
+}
+
 }  // namespace sstepcg

@@ -10,11 +10,7 @@ namespace {
 
 class CudaSpace final : public MemorySpace, private CudaHost {
  public:
-  explicit CudaSpace(DenseKernels dense) {
-    CudaHost& host = *this;
-    backend_ = dense == DenseKernels::cublas ? make_cublas_backend(host)
-                                             : std::make_unique<CudaBackend>(host);
-  }
+  explicit CudaSpace(DenseKernels dense) : backend_(make_cuda_backend(*this, dense)) {}
 
   Backend& kernels() override { return *backend_; }
   void log_flops(double flops) override { check(PetscLogGpuFlops(flops)); }

@@ -7,7 +7,6 @@
 namespace sstepcg {
 
 enum class Access { read, write, read_write };
-enum class DenseKernels { own, cublas };
 
 class MemorySpace {
  public:

@@ -32,22 +32,15 @@ void FastOperator::follow(Mat matrix, bool may_reorder) {
   multiply_ = matrix->ops->mult;
 }
 
-bool FastOperator::worth_packing(Real products_ahead) {
+bool FastOperator::worth_packing(Real products_ahead) const {
   if (!matrix_ || packed_ || refused_) return false;
-  if (products_ + products_ahead < products_to_repay_packing) return false;
-  refused_ = !is_aij(matrix_);
-  return !refused_;
+  if (products_ + products_ahead >= products_to_repay_packing) return true;
+  return products_ == 0 && products_ahead >= products_to_repay_bands &&
+         matrix_->rmap->N / size_of(comm_of(matrix_)) >= fewest_banded_rows_per_rank;
 }
 
-void FastOperator::pack_early(Real products_ahead) {
-  if (!matrix_ || packed_ || refused_ || products_ > 0 || products_ahead < products_to_repay_bands)
-    return;
-  if (matrix_->rmap->N / size_of(comm_of(matrix_)) >= fewest_banded_rows_per_rank &&
-      is_aij(matrix_))
-    pack(true);
-}
-
-void FastOperator::pack(bool only_if_banded) {
+void FastOperator::pack(Real products_ahead) {
+  const bool only_if_banded = products_ + products_ahead < products_to_repay_packing;
   const bool allowed = multiplies_as_stored(matrix_);
   const SplitMatrix split = allowed ? SplitMatrix(matrix_) : SplitMatrix();
   const bool scattered = may_reorder_ && space_->kernels().on_host() && is_scattered(split.own());

@@ -14,11 +14,10 @@ class FastOperator {
   /// Starts a solve with this matrix, or with null if the solve must go through MatMult.
   void follow(Mat matrix, bool may_reorder);
 
-  /// Collective. Whether packing would pay, counting the products that this matrix has had.
-  bool worth_packing(Real products_ahead);
-  void pack(bool only_if_banded = false);
-  /// Collective. Packs before the first product, where even this cautious count would repay it.
-  void pack_early(Real products_ahead);
+  /// Whether packing may pay, counting the products that this matrix has had.
+  bool worth_packing(Real products_ahead) const;
+  /// Collective. Packs if the matrix allows it, and is of a kind that so many products repay.
+  void pack(Real products_ahead);
   void count_product() { ++products_; }
 
   PackedMatrix* packed() { return packed_ ? &*packed_ : nullptr; }

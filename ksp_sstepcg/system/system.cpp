@@ -63,7 +63,7 @@ void System::begin_solve(int columns, int largest_block) {
   is_pointwise_ = has_pointwise_preconditioner(ksp_);
   fast_.follow(ksp_->transpose_solve ? nullptr : matrix_, is_pointwise_);
   // Few preconditioners gain more than a digit a step.
-  fast_.pack_early(std::min(static_cast<Real>(ksp_->max_it), -std::log10(ksp_->rtol)));
+  expect_products(std::min(static_cast<Real>(ksp_->max_it), -std::log10(ksp_->rtol)));
   find_pointwise_preconditioner();
   clock_.start_work();
 }
@@ -123,7 +123,7 @@ void System::multiply(const Product& product) {
 void System::expect_products(Real count) {
   if (!fast_.worth_packing(count)) return;
   queue_.flush();
-  fast_.pack();
+  fast_.pack(count);
   for (Scalar* column : pool_.taken()) renumber(column);
 }
 

@@ -6,8 +6,6 @@
 namespace sstepcg {
 namespace {
 
-/// Smoothing alone solves a row whose other entries add up to less than this share of its diagonal.
-constexpr Real dominance = 0.2;
 /// An M-matrix's rows add up to twice their diagonal. Far more than that suggests bad scaling.
 constexpr Real loose_bound = 2.5;
 /// How far under the largest diagonal entry the smallest may be for floats to hold the matrix.
@@ -58,7 +56,7 @@ void bound_free_of_scaling(const SplitMatrix& matrix, const Halo& halo, Diagonal
   }
 }
 
-void finish(const SplitMatrix& matrix, const Halo& halo, bool follow_paper, Diagonal& rows) {
+void finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts, Diagonal& rows) {
   const Index count = matrix.own().rows;
   Real loose_rows = 0;
   Real smallest = std::numeric_limits<Real>::infinity();
@@ -74,19 +72,17 @@ void finish(const SplitMatrix& matrix, const Halo& halo, bool follow_paper, Diag
       rows.coupled[row] = 0;
     }
   }
-  if (!follow_paper) {
-    if (largest > 0 && smallest > single_range * largest)
-      rows.precision.single_scale = std::ldexp(1.0, std::ilogb(largest));
-    if (reduce_all(matrix.comm(), loose_rows, MPI_SUM) > 0)
-      bound_free_of_scaling(matrix, halo, rows);
-  }
+  if (parts.rounds_entries && largest > 0 && smallest > single_range * largest)
+    rows.precision.single_scale = std::ldexp(1.0, std::ilogb(largest));
+  if (parts.tightens_bound && reduce_all(matrix.comm(), loose_rows, MPI_SUM) > 0)
+    bound_free_of_scaling(matrix, halo, rows);
 
   Index coupled_rows = 0;
   for (Index row = 0; row < count; ++row) {
     const Real entry = std::abs(rows.coupled[row]);
     const Real bound = std::real(rows.inverse_bound[row]);
     rows.inverse_bound[row] = entry == 0 ? 0 : rows.sign / bound;
-    rows.coupled[row] = bound - entry > (follow_paper ? 0 : dominance * entry) ? entry : 0;
+    rows.coupled[row] = bound - entry > parts.dominance * entry ? entry : 0;
     coupled_rows += rows.coupled[row] != 0 ? 1 : 0;
   }
   rows.coupled_rows = reduce_all(matrix.comm(), static_cast<Real>(coupled_rows), MPI_SUM);
@@ -124,22 +120,22 @@ Real definite_sign(const SplitMatrix& matrix, const Diagonal& rows) {
 
 }  // namespace
 
-Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, bool follow_paper) {
+Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts) {
   Diagonal rows = scan_rows(matrix);
   rows.sign = definite_sign(matrix, rows);
   rows.mass.resize(rows.coupled.size());
   std::transform(rows.coupled.begin(), rows.coupled.end(), rows.mass.begin(),
                  [](Real entry) { return std::abs(entry); });
-  finish(matrix, halo, follow_paper, rows);
+  finish(matrix, halo, parts, rows);
   return rows;
 }
 
-Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, bool follow_paper,
+Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts,
                          HostArray<Real> mass, Real sign) {
   Diagonal rows = scan_rows(matrix);
   rows.sign = sign;
   rows.mass = std::move(mass);
-  finish(matrix, halo, follow_paper, rows);
+  finish(matrix, halo, parts, rows);
   return rows;
 }
 

@@ -3,6 +3,7 @@
 
 #include "kernels/backend.hpp"
 #include "kernels/parallel/halo.hpp"
+#include "pc_amgjacobi/settings.hpp"
 
 namespace sstepcg {
 
@@ -29,8 +30,8 @@ struct BadDiagonal {
 /// space.
 constexpr Real null_fraction = 1e-13;
 
-Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, bool follow_paper);
-Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, bool follow_paper,
+Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts);
+Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts,
                          HostArray<Real> mass, Real sign);
 
 }  // namespace sstepcg

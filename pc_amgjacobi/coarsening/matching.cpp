@@ -147,10 +147,10 @@ AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
 Aggregates aggregate(MPI_Comm comm, AggregateGraph graph, const AmgSettings& settings,
                      Index passes) {
   const Logged logged(Event::amg_match);
-  const auto match = settings.follows_paper() ? match_by_suitor : match_greedily;
+  const auto match = settings.parts.matching == Matching::suitor ? match_by_suitor : match_greedily;
   for (Index pass = 0; pass < passes; ++pass) {
     graph.merge(match(graph, settings.threshold));
-    if (!settings.follows_paper()) continue;
+    if (!settings.parts.stops_between_passes) continue;
     if (reduce_all(comm, static_cast<Real>(graph.vertices()), MPI_SUM) <=
         static_cast<Real>(settings.coarsest_size))
       break;

@@ -7,14 +7,10 @@
 namespace sstepcg {
 namespace {
 
-constexpr Index paper_coarsest_sweeps = 20;
 /// Two visits are weighted as the Chebyshev polynomial on this range of the coarse cycle's
 /// spectrum.
 constexpr Real amli_low = 0.3;
 constexpr Real amli_high = 1;
-/// Plain aggregates overstate the energy of smooth errors, so their correction falls short. Only
-/// the finest level's is stretched: below it, that would push the spectrum out of the range above.
-constexpr Real over_correction = 1.5;
 /// Each level may cost this share of the work on the one before, or it is visited only once.
 constexpr Real work_decay = 0.75;
 
@@ -32,9 +28,9 @@ std::vector<Real> chebyshev_weights(Index sweeps) {
 }
 
 std::vector<Real> smoother_weights(const AmgSettings& settings, bool is_coarsest, bool sweep_less) {
-  if (settings.follows_paper()) {
-    std::vector<Real> plain_jacobi(is_coarsest ? paper_coarsest_sweeps : settings.sweeps, 1.0);
-    return plain_jacobi;
+  if (settings.parts.polynomial == Polynomial::jacobi) {
+    std::vector<Real> ones(is_coarsest ? settings.parts.coarsest_sweeps : settings.sweeps, 1.0);
+    return ones;
   }
   if (is_coarsest) return chebyshev_weights(2 * settings.sweeps);
   return chebyshev_weights(sweep_less ? (settings.sweeps + 1) / 2 : settings.sweeps);
@@ -87,15 +83,16 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int level, bool visit_twice) 
   }
   // Floats serve a smoother. The residual between two visits needs the smallest eigenvalues too.
   stage.matrix = pack(matrix, visit_twice ? Precision{} : diagonal.precision, halo);
-  const bool is_plain = !is_coarsest && hierarchy.transfer(level).is_fixed();
-  stage.weights = smoother_weights(hierarchy.settings(), is_coarsest, is_plain && visit_twice);
-  stage.correction_weight =
-      is_plain && level == 0 && !hierarchy.settings().follows_paper() ? over_correction : 1;
+  const CycleAdvice advice = is_coarsest ? CycleAdvice{} : hierarchy.transfer(level).advice();
+  stage.weights =
+      smoother_weights(hierarchy.settings(), is_coarsest, advice.shares_sweeps && visit_twice);
+  // Below the finest level, a stretch would push the spectrum out of the range of two visits.
+  stage.correction_weight = level == 0 ? advice.stretch : 1;
   space_->kernels().upload(stage.inverse_bound, diagonal.inverse_bound.data(),
                            diagonal.inverse_bound.size());
   if (is_coarsest) return;
   const Transfer& transfer = hierarchy.transfer(level);
-  if (stage.prolongator && transfer.is_fixed()) return;
+  if (stage.prolongator && !transfer.follows_values()) return;
   stage.restrictor = pack(hierarchy.restrictor(level), transfer.precision());
   stage.prolongator = pack(hierarchy.prolongator(level), transfer.precision());
 }

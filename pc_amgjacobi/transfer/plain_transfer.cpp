@@ -11,7 +11,9 @@ namespace {
 class PlainTransfer final : public Transfer {
  public:
   PlainTransfer(const Level& fine, Candidates& candidates, const AmgSettings& settings)
-      : fine_layout_(share(fine.matrix.row_layout())), has_weights_(!candidates.vectors.empty()) {
+      : fine_layout_(share(fine.matrix.row_layout())),
+        stretch_(settings.parts.plain_stretch),
+        has_weights_(!candidates.vectors.empty()) {
     if (has_weights_) weights_ = std::move(candidates.vectors[0]);
     candidates.vectors.clear();
     aggregates_ =
@@ -19,11 +21,12 @@ class PlainTransfer final : public Transfer {
                   {fine.matrix.own(), weights(), fine.diagonal.coupled.data(), fine.diagonal.sign},
                   settings, settings.passes);
     coarse_layout_ = make_layout(fine.matrix.comm(), aggregates_.count());
-    if (settings.follows_paper()) candidates.vectors.push_back(normalise_columns());
+    if (settings.parts.normalises_prolongators) candidates.vectors.push_back(normalise_columns());
   }
 
   PetscLayout coarse_layout() const override { return coarse_layout_; }
-  bool is_fixed() const override { return true; }
+  bool follows_values() const override { return false; }
+  CycleAdvice advice() const override { return {stretch_, true}; }
   Precision precision() const override { return {has_weights_ ? 0.0 : 1.0}; }
 
   SplitMatrix galerkin(const Level& fine) override {
@@ -138,6 +141,7 @@ class PlainTransfer final : public Transfer {
   OwnedLayout fine_layout_;
   OwnedLayout coarse_layout_;
   Aggregates aggregates_;
+  Real stretch_;
   /// Without weights, every entry of P is 1.
   bool has_weights_;
   HostArray<Scalar> weights_;

@@ -143,7 +143,7 @@ Real spectral_radius(Mat matrix, Vec inverse_bound) {
 class SmoothedTransfer final : public Transfer {
  public:
   SmoothedTransfer(const Level& fine, Candidates& candidates, const AmgSettings& settings)
-      : exact_(settings.follows_paper()) {
+      : exact_(!settings.parts.rounds_entries) {
     const Aggregates aggregates =
         aggregate_nodes(fine, rows_by_node(candidates, fine.diagonal), settings);
     restrictor_ = tentative_restrictor(aggregates, candidates);
@@ -153,7 +153,8 @@ class SmoothedTransfer final : public Transfer {
   }
 
   PetscLayout coarse_layout() const override { return coarse_layout_; }
-  bool is_fixed() const override { return false; }
+  bool follows_values() const override { return true; }
+  CycleAdvice advice() const override { return {}; }
   Precision precision() const override { return {exact_ ? 0.0 : 1.0}; }
 
   SplitMatrix galerkin(const Level& fine) override {

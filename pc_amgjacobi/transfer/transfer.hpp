@@ -15,13 +15,22 @@ struct Level {
   Diagonal diagonal;
 };
 
+/// How a cycle gets the most from a transfer.
+struct CycleAdvice {
+  /// The weight of the coarse correction on the finest level.
+  Real stretch = 1;
+  /// Whether a level that is visited twice does as well with half the sweeps.
+  bool shares_sweeps = false;
+};
+
 class Transfer {
  public:
   virtual ~Transfer() = default;
 
   virtual PetscLayout coarse_layout() const = 0;
-  /// Whether P stays the same when the matrix's values change.
-  virtual bool is_fixed() const = 0;
+  /// Whether P changes with the matrix's values.
+  virtual bool follows_values() const = 0;
+  virtual CycleAdvice advice() const = 0;
   virtual Precision precision() const = 0;
 
   /// Collective: PᴴAP. The three calls below describe the P that it used.

@@ -16,11 +16,7 @@ void copy(Scalar* to, const Scalar* from, Index count, cudaMemcpyKind kind) {
 
 class EmulatedSpace final : public MemorySpace, private CudaHost {
  public:
-  explicit EmulatedSpace(DenseKernels dense) {
-    CudaHost& host = *this;
-    backend_ = dense == DenseKernels::cublas ? make_cublas_backend(host)
-                                             : std::make_unique<CudaBackend>(host);
-  }
+  explicit EmulatedSpace(DenseKernels dense) : backend_(make_cuda_backend(*this, dense)) {}
 
   Backend& kernels() override { return *backend_; }
   void log_flops(double /*flops*/) override {}
