@@ -34,9 +34,13 @@ add_library(sstepcg_core OBJECT
   kernels/cpu/ordering.cpp
   kernels/csr.cpp
   kernels/host_array.cpp
+  kernels/parallel/blocked_matrix.cpp
   kernels/parallel/halo.cpp
   kernels/parallel/host_space.cpp
+  kernels/parallel/numbering.cpp
+  kernels/parallel/petsc_matrix.cpp
   kernels/parallel/pipeline.cpp
+  kernels/parallel/row_exchange.cpp
   kernels/parallel/split_matrix.cpp
   kernels/petsc/events.cpp
   kernels/petsc/lapack.cpp
@@ -56,21 +60,34 @@ add_library(sstepcg_core OBJECT
   ksp_sstepcg/methods/sstep_cg.cpp
   ksp_sstepcg/system/fast_operator.cpp
   ksp_sstepcg/system/iterate.cpp
+  ksp_sstepcg/system/preconditioner.cpp
   ksp_sstepcg/system/reduction_clock.cpp
   ksp_sstepcg/system/stopping.cpp
   ksp_sstepcg/system/system.cpp
+  pc_amgjacobi/arrangement.cpp
   pc_amgjacobi/coarsening/aggregate_graph.cpp
   pc_amgjacobi/coarsening/candidates.cpp
   pc_amgjacobi/coarsening/diagonal.cpp
   pc_amgjacobi/coarsening/matching.cpp
+  pc_amgjacobi/coarsening/near_null.cpp
+  pc_amgjacobi/coarsening/neighbourhoods.cpp
+  pc_amgjacobi/coarsening/nodes.cpp
+  pc_amgjacobi/coarsening/row_scan.cpp
+  pc_amgjacobi/coarsening/strength.cpp
   pc_amgjacobi/cycle/coarsest.cpp
   pc_amgjacobi/cycle/cycle.cpp
+  pc_amgjacobi/cycle/smoother.cpp
   pc_amgjacobi/hierarchy.cpp
+  pc_amgjacobi/life_cycle.cpp
   pc_amgjacobi/multigrid.cpp
   pc_amgjacobi/pc_amgjacobi.cpp
+  pc_amgjacobi/transfer/embedding.cpp
+  pc_amgjacobi/transfer/galerkin.cpp
   pc_amgjacobi/transfer/gather.cpp
   pc_amgjacobi/transfer/plain_transfer.cpp
+  pc_amgjacobi/transfer/prolongator.cpp
   pc_amgjacobi/transfer/smoothed_transfer.cpp
+  pc_amgjacobi/transfer/weights.cpp
   plugin/host_check.cpp
   plugin/register.cpp)
 set_target_properties(sstepcg_core PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
@@ -84,10 +101,15 @@ if(PETSC_IS_COMPLEX)
 else()
   pkg_check_modules(SSTEPCG_HIGHWAY REQUIRED IMPORTED_TARGET libhwy>=1.0)
   target_sources(sstepcg_core PRIVATE
+    kernels/cpu/chunk_graph.cpp
     kernels/cpu/cpu_backend.cpp
+    kernels/cpu/cpu_matrix.cpp
+    kernels/cpu/panels.cpp
     kernels/cpu/simd_block.cpp
     kernels/cpu/simd_product.cpp
+    kernels/cpu/simd_windows.cpp
     kernels/cpu/sliced_matrix.cpp
+    kernels/cpu/sorted_rows.cpp
     kernels/cpu/symmetric_bands.cpp
     kernels/cpu/wavefront.cpp)
   target_link_libraries(sstepcg_core PUBLIC PkgConfig::SSTEPCG_HIGHWAY)

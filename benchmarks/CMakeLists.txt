@@ -1,5 +1,5 @@
 # Both stand apart from the plugin: the benchmark loads it as a user's program would.
-add_library(model_problems OBJECT problems.cpp)
+add_library(model_problems OBJECT meshes.cpp problems.cpp)
 add_library(network OBJECT network.cpp)
 foreach(part model_problems network)
   target_include_directories(${part} PUBLIC ${PROJECT_SOURCE_DIR})

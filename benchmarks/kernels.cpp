@@ -6,7 +6,7 @@
 #include "benchmarks/problems.hpp"
 #include "kernels/parallel/column_pool.hpp"
 #include "kernels/parallel/memory_space.hpp"
-#include "kernels/parallel/split_matrix.hpp"
+#include "kernels/parallel/petsc_matrix.hpp"
 
 #if PetscDefined(HAVE_CUDA)
 #include <cuda_runtime.h>
@@ -63,7 +63,7 @@ class Bench {
   }
 
   void time_product(const std::string& problem, int bytes_per_row) {
-    const SplitMatrix split(problems::assemble(
+    const SplitMatrix split = entries_of(problems::assemble(
         problems::diffusion(problems::named_grid(problem, side_)), PETSC_COMM_SELF));
     const std::unique_ptr<Matrix> matrix = kernels_->pack(split.own(), {}, {});
     const auto device_bytes =

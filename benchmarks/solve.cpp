@@ -1,6 +1,6 @@
 // Times one solve with whatever the options say, and prints the figures as JSON.
 //
-//   -problem NAME -n SIDE [-shuffle]   a model problem, with b = 1
+//   -problem NAME -n SIDE [-shuffle]   a grid of problems.hpp or a mesh of meshes.hpp, with b = 1
 //   -latency SECONDS                   slow every reduction of the solve down
 //   -solves K                          report the fastest of K solves
 //   -events                            report the time in the plugin's events
@@ -10,8 +10,8 @@
 #include <array>
 #include <sstream>
 
+#include "benchmarks/meshes.hpp"
 #include "benchmarks/network.hpp"
-#include "benchmarks/problems.hpp"
 
 namespace sstepcg {
 namespace {
@@ -26,8 +26,11 @@ std::string option(const char* name, const char* fallback = "") {
 }
 
 OwnedMat make_matrix() {
-  const Rule rule =
-      diffusion(named_grid(option("-problem", "poisson"), std::stoi(option("-n", "32"))));
+  const std::string name = option("-problem", "poisson");
+  const Index side = std::stoi(option("-n", "32"));
+  if (const std::optional<Mesh> mesh = named_mesh(name, side)) return assemble(*mesh);
+  const Rule rule = name == "dg" ? discontinuous_elements({{side / 3, side / 3, side / 3}})
+                                 : diffusion(named_grid(name, side));
   return assemble(option("-shuffle").empty() ? rule : shuffled(rule, size_of(PETSC_COMM_WORLD)));
 }
 

@@ -1,6 +1,7 @@
 // The contract that reference/, cpu/ and cuda/ implement.
 #pragma once
 
+#include <cstring>
 #include <functional>
 #include <memory>
 
@@ -16,10 +17,22 @@ enum class DenseKernels { own, cublas };
 
 /// How exactly a matrix must be stored. Vectors and sums are always double.
 struct Precision {
-  /// A power of two near the largest entry lets a back end store entry / scale as a float.
+  /// A power of two near the largest entry lets a back end store entry / scale as a float, or
+  /// rounded(entry).
   /// Zero keeps every bit.
   Real single_scale = 0;
+  /// Asks to keep the other bits too, where one copy can serve both kinds of product.
+  bool prefers_exact = false;
 };
+
+/// The leading 32 bits.
+inline double rounded(double value) {
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &value, sizeof bits);
+  bits &= ~std::uint64_t{UINT32_MAX};
+  std::memcpy(&value, &bits, sizeof bits);
+  return value;
+}
 
 /// An order in which to run a chain of products so that rows are reused while they are in cache.
 /// Level 0 is the work before the first product; level k starts with the k-th product.
@@ -32,7 +45,7 @@ struct Schedule {
   std::vector<Rows> head;
   /// All that needs no other rank. It may name more levels than the chain has.
   std::vector<Task> interior;
-  /// The rest of each level, from level 1.
+  /// The rest of each level, from level 1. A longer chain is run in pieces of this many levels.
   std::vector<std::vector<Rows>> deferred;
 };
 
@@ -41,12 +54,19 @@ class Matrix {
  public:
   virtual ~Matrix() = default;
 
-  /// The product with the rank's own columns. `rows` starts at a multiple of the tile size, or is
-  /// taken from the schedule.
+  /// The product with the rank's own columns. `rows` is made of whole chunks.
   virtual void multiply(const Product& product, Rows rows) const = 0;
 
   /// out += diagonal ∘ (alpha · (the other ranks' columns) · ghosts), which completes a product.
   virtual void add_ghosts(const Product& product, const Scalar* ghosts) const = 0;
+
+  /// Whether it holds every bit of its entries.
+  virtual bool is_exact() const = 0;
+  /// Takes new values on the same pattern. If it returns false, the matrix must be packed anew.
+  virtual bool refresh(const CsrView& /*own*/, const CsrView& /*ghost*/, Precision /*precision*/) {
+    return false;
+  }
+  virtual const char* form() const = 0;
 
   /// Null when products are best run one after another. `shared_rows` are those other ranks read.
   virtual const Schedule* schedule(int /*products*/, const std::vector<Index>& /*shared_rows*/) {
@@ -67,12 +87,13 @@ class Backend {
   virtual void upload(Scalar* to, const Scalar* host, std::size_t count) = 0;
   virtual void fill(Scalar* vector, Real value, Index count) = 0;
 
-  /// The columns of each row of `own` ascend.
   virtual std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost,
                                        Precision precision) = 0;
 
   /// A product with the identity for A.
   virtual void combine(const Product& product, Rows rows) = 0;
+  /// `rows` is made of whole blocks.
+  virtual void scale(const BlockScaling& scaling, Rows rows) = 0;
   virtual void update(const BlockUpdate& update, Rows rows) = 0;
   virtual void update(const FlexibleUpdate& update, Rows rows) = 0;
 
@@ -83,5 +104,11 @@ class Backend {
   /// Copies the first `count` sums to the host, and resets them.
   virtual void collect_sums(Scalar* host, int count) = 0;
 };
+
+inline Buffer copy_to(Backend& kernels, const HostArray<Scalar>& values) {
+  Buffer copy = kernels.allocate(values.size());
+  kernels.upload(copy.get(), values.data(), values.size());
+  return copy;
+}
 
 }  // namespace sstepcg

@@ -31,12 +31,19 @@ void sort_long_row(Index* column, Scalar* value, Index count) {
 
 }  // namespace
 
+Csr::Csr(Index column_count, Shape blocks, Index most_rows, std::size_t most_entries)
+    : columns(column_count), shape(blocks) {
+  start.reserve(most_rows + 1);
+  column.reserve(most_entries);
+  value.reserve(most_entries * shape.area());
+}
+
 bool is_mostly_banded(const CsrView& matrix) {
   constexpr std::size_t samples = 64;
   if (matrix.rows < 2) return true;
   std::size_t shifted = 0;
   for (std::size_t sample = 0; sample < samples; ++sample) {
-    const Index* start = matrix.start + sample * 2654435761U % (matrix.rows - 1);
+    const Index* start = matrix.start + sampled(sample, matrix.rows - 1);
     const auto follows = [](Index before, Index after) { return after == before + 1; };
     const Index* column = matrix.column;
     shifted += std::equal(column + start[0], column + start[1], column + start[1],
@@ -47,48 +54,92 @@ bool is_mostly_banded(const CsrView& matrix) {
   return 4 * shifted >= 3 * samples;
 }
 
+void append_rows(Csr& matrix, const CsrView& more) {
+  const Index first = matrix.start.back();
+  for (Index row = 0; row < more.rows; ++row) matrix.start.push_back(first + more.start[row + 1]);
+  matrix.column.insert(matrix.column.end(), more.column, more.column + more.entries());
+  matrix.value.insert(matrix.value.end(), more.value, more.value + more.values());
+}
+
 Csr copy_of(const CsrView& matrix) {
   Csr copy;
   copy.columns = matrix.columns;
+  copy.shape = matrix.shape;
   if (matrix.rows == 0) return copy;
   copy.start.assign(matrix.start, matrix.start + matrix.rows + 1);
   copy.column.assign(matrix.column, matrix.column + matrix.entries());
-  copy.value.assign(matrix.value, matrix.value + matrix.entries());
+  copy.value.assign(matrix.value, matrix.value + matrix.values());
   return copy;
 }
 
 Csr adjoint(const CsrView& matrix) {
   Csr result;
   result.columns = matrix.rows;
-  // Counts sit two places up, so that filling the rows leaves the starts where they belong.
-  result.start.assign(matrix.columns + 2, 0);
-  for (Index k = 0; k < matrix.entries(); ++k) ++result.start[matrix.column[k] + 2];
+  result.shape = {matrix.shape.width, matrix.shape.height};
+  result.start.assign(matrix.columns + 1, 0);
+  for (Index k = 0; k < matrix.entries(); ++k) ++result.start[matrix.column[k] + 1];
   std::partial_sum(result.start.begin(), result.start.end(), result.start.begin());
   result.column.resize(matrix.entries());
-  result.value.resize(matrix.entries());
+  result.value.resize(matrix.values());
+  HostArray<Index> next = result.start;
+  const bool is_scalar = matrix.shape.area() == 1;
   for (Index row = 0; row < matrix.rows; ++row) {
-    for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k) {
-      const Index place = result.start[matrix.column[k] + 1]++;
+    for (Index k = matrix.start[row], end = matrix.start[row + 1]; k < end; ++k) {
+      const Index place = next[matrix.column[k]]++;
       result.column[place] = row;
-      result.value[place] = conjugate(matrix.value[k]);
+      if (is_scalar) {
+        result.value[place] = conjugate(matrix.value[k]);
+        continue;
+      }
+      const Block from = matrix.block(row, k);
+      const BlockAt<Scalar> to = result.block(matrix.column[k], place);
+      for (int c = 0; c < matrix.shape.width; ++c) {
+        for (int r = 0; r < matrix.shape.height; ++r) to(c, r) = conjugate(from(r, c));
+      }
     }
   }
-  result.start.pop_back();
   return result;
 }
 
 SparseRows nonempty_rows(const CsrView& matrix) {
   SparseRows result;
   result.entries.columns = matrix.columns;
+  result.entries.shape = matrix.shape;
   if (matrix.entries() == 0) return result;
   result.entries.column.assign(matrix.column, matrix.column + matrix.entries());
-  result.entries.value.assign(matrix.value, matrix.value + matrix.entries());
+  result.entries.value.assign(matrix.value, matrix.value + matrix.values());
   for (Index row = 0; row < matrix.rows; ++row) {
     if (matrix.row_length(row) == 0) continue;
     result.row.push_back(row);
     result.entries.start.push_back(matrix.start[row + 1]);
   }
   return result;
+}
+
+Csr scalar_form(const CsrView& matrix) {
+  const auto [height, width] = matrix.shape;
+  Csr result(matrix.columns * width, {}, matrix.scalar_rows(), matrix.values());
+  result.value.assign(matrix.value, matrix.value + matrix.values());
+  for (Index row = 0; row < matrix.scalar_rows(); ++row) {
+    for (Index k = matrix.start[row / height]; k < matrix.start[row / height + 1]; ++k) {
+      for (int c = 0; c < width; ++c) result.column.push_back(matrix.column[k] * width + c);
+    }
+    result.end_row();
+  }
+  return result;
+}
+
+bool has_sorted_rows(const CsrView& matrix) {
+  // Every descent must be at the start of a row.
+  std::size_t descents = 0;
+  for (Index k = 1, end = matrix.entries(); k < end; ++k)
+    descents += matrix.column[k] < matrix.column[k - 1] ? 1 : 0;
+  for (Index row = 0; row < matrix.rows; ++row) {
+    const Index k = matrix.start[row];
+    if (k > 0 && k < matrix.start[row + 1])
+      descents -= matrix.column[k] < matrix.column[k - 1] ? 1 : 0;
+  }
+  return descents == 0;
 }
 
 void sort_rows(Csr& matrix) {

@@ -38,6 +38,14 @@ void* allocate_host(std::size_t bytes) {
   return memory;
 }
 
+void release_tail(void* memory, std::size_t used, std::size_t bytes) noexcept {
+  // A multiple of every page size in use.
+  constexpr std::size_t unit = std::size_t{64} << 10;
+  const std::size_t kept = (used + unit - 1) / unit * unit;
+  if (is_mapped(bytes) && kept < whole_pages(used))
+    madvise(static_cast<char*>(memory) + kept, whole_pages(used) - kept, MADV_DONTNEED);
+}
+
 void release_host(void* memory, std::size_t bytes) noexcept {
   if (is_mapped(bytes)) {
     munmap(memory, whole_pages(bytes));

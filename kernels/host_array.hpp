@@ -9,6 +9,7 @@ namespace sstepcg {
 
 void* allocate_host(std::size_t bytes);
 void release_host(void* memory, std::size_t bytes) noexcept;
+void release_tail(void* memory, std::size_t used, std::size_t bytes) noexcept;
 
 template <class T>
 struct HostAllocator {
@@ -33,5 +34,11 @@ struct HostAllocator {
 /// Sizing one without a value leaves it uninitialised, so an upper bound costs no memory.
 template <class T>
 using HostArray = std::vector<T, HostAllocator<T>>;
+
+/// Gives back what a finished array does not use of its last huge page.
+template <class T>
+void trim(HostArray<T>& array) {
+  release_tail(array.data(), array.size() * sizeof(T), array.capacity() * sizeof(T));
+}
 
 }  // namespace sstepcg

@@ -1,4 +1,4 @@
-// The four fused operations from which the solvers and the multigrid cycle are built.
+// The fused operations from which the solvers and the multigrid cycle are built.
 // Every address is in the back end's memory.
 #pragma once
 
@@ -26,6 +26,22 @@ struct Product {
   Term second = {};
   const Scalar* diagonal = nullptr;
   Term source = {};
+  /// Lets the back end read A's entries rounded, if that is quicker.
+  bool may_round = false;
+};
+
+/// out = weight · blocks · in + first, for a block diagonal matrix
+///
+/// Each block is stored whole, by rows. `out` may be either vector.
+struct BlockScaling {
+  static constexpr int largest_size = 64;
+
+  Scalar* out = nullptr;
+  Real weight = 1;
+  const Scalar* blocks = nullptr;
+  int size = 1;
+  const Scalar* in = nullptr;
+  Term first = {};
 };
 
 /// sums[offset + i + j · left.size()] += leftᵢᴴ (rightⱼ / divisor)

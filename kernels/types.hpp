@@ -28,6 +28,9 @@ using Index = std::int32_t;
 
 constexpr int max_block_size = 90;
 
+/// Work is cut only at multiples of this many rows, which most block sizes divide.
+constexpr Index chunk_rows = 192;
+
 /// The half-open range of rows that one kernel call covers.
 struct Rows {
   Index begin = 0;

@@ -1,93 +1,137 @@
 #include "pc_amgjacobi/hierarchy.hpp"
 
 #include "kernels/petsc/events.hpp"
+#include "pc_amgjacobi/coarsening/near_null.hpp"
 #include "pc_amgjacobi/cycle/coarsest.hpp"
 
 namespace sstepcg {
 namespace {
 
-/// Coarsening that keeps more than this share of the rows has stalled.
+/// Coarsening that keeps more than this share of the nodes has stalled.
 constexpr Real stalled = 0.8;
 /// With fewer rows than this, a rank spends longer on its halo than on its rows.
 constexpr Index fewest_rows_per_rank = 400;
+/// Rows of some kind are too few to decide anything under this share of all.
+constexpr Real few_rows = 0.01;
+/// A row has drifted when its signature moves this far, and a level when its energy grows so.
+constexpr Real drifted_signature = 0.25;
+constexpr Real drifted_energy = 3;
 
 }  // namespace
 
-Hierarchy::Hierarchy(Mat aij, Candidates candidates, const AmgSettings& settings)
-    : settings_(settings) {
-  start(aij);
-  settings_ = settings.sized_for(levels_[0].matrix.row_layout()->N);
-  aggregated_rows_ = levels_[0].diagonal.coupled_rows;
-  while (wants_another_level() && link_next_level(candidates)) add_level(links_.back());
+Hierarchy::Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, Candidates candidates,
+                     const AmgSettings& settings)
+    : settings_(settings), finest_halo_(std::move(halo)) {
+  start(std::move(matrix));
+  settings_ = settings.sized_for(levels_[0].all_rows());
+  const Diagonal& finest = levels_[0].diagonal;
+  fit_.coupled_rows = finest.coupled_rows;
+  if (settings.parts.relaxes_candidate && candidates.is_constant && wants_another_level() &&
+      finest.unbalanced_rows > few_rows * finest.coupled_rows)
+    candidates = relaxed_candidate(levels_[0]);
+  const bool plain = suits_plain_aggregates(candidates);
+  if (HostArray<float> signature = std::move(levels_[0].diagonal.signature); !plain)
+    fit_.signature = std::move(signature);
+
+  while (wants_another_level() && link_next_level(candidates, plain)) add_level(links_.back());
+  fit_.coarsest_energy = levels_.back().diagonal.energy;
   summarise();
 }
 
-bool Hierarchy::refresh(Mat aij) {
-  start(aij);
+bool Hierarchy::refresh(SplitMatrix matrix) {
+  start(std::move(matrix));
+  if (has_drifted()) return false;
+  for (Link& link : links_) add_level(link);
+  summarise();
+  // The candidates are no longer smooth, as when the unknowns change their units.
+  return levels_.back().diagonal.energy <= drifted_energy * fit_.coarsest_energy;
+}
+
+bool Hierarchy::has_drifted() const {
+  const Diagonal& now = levels_[0].diagonal;
   // Rows that the smoother used to solve alone are in no aggregate.
-  if (levels_[0].diagonal.coupled_rows > 1.01 * aggregated_rows_) return false;
-  for (const Link& link : links_) add_level(link);
-  summarise();
-  return true;
+  if (now.coupled_rows > (1 + few_rows) * fit_.coupled_rows) return true;
+  Real moved = 0;
+  for (std::size_t row = 0; row < fit_.signature.size(); ++row)
+    moved += std::abs(now.signature[row] - fit_.signature[row]) > drifted_signature ? 1 : 0;
+  return reduce_all(levels_[0].matrix.comm(), moved, MPI_SUM) > few_rows * now.coupled_rows;
 }
 
-void Hierarchy::start(Mat aij) {
+void Hierarchy::start(SplitMatrix matrix) {
   levels_.clear();
-  SplitMatrix matrix(aij);
-  auto halo = std::make_shared<const Halo>(matrix);
-  Diagonal diagonal = finest_diagonal(matrix, *halo, settings_.parts);
-  levels_.push_back({std::move(matrix), std::move(halo), std::move(diagonal)});
+  Diagonal diagonal = finest_diagonal(matrix, *finest_halo_, settings_.parts);
+  levels_.push_back({std::move(matrix), finest_halo_, std::move(diagonal), true});
+}
+
+// On the M-matrix of a regular grid, pairs line up into boxes, and the coarse levels are such
+// matrices again. They are so cheap to make and to visit that they win in spite of more steps.
+bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
+  const Level& finest = levels_[0];
+  if (finest.node_size() > 1 || candidates.count > 1) return false;
+  if (!settings_.parts.smooths_scalar_problems) return true;
+  const Diagonal& rows = finest.diagonal;
+  if (!candidates.is_constant || rows.loose_rows > few_rows * rows.coupled_rows) return false;
+  const Real banded = is_mostly_banded(finest.matrix.own()) ? static_cast<Real>(finest.nodes()) : 0;
+  return 2 * reduce_all(finest.matrix.comm(), banded, MPI_SUM) >
+         static_cast<Real>(finest.all_rows());
 }
 
 bool Hierarchy::wants_another_level() const {
-  return levels() < settings_.max_levels &&
-         levels_.back().matrix.row_layout()->N > settings_.coarsest_size;
+  return levels() < settings_.max_levels && levels_.back().all_rows() > settings_.coarsest_size;
 }
 
-bool Hierarchy::link_next_level(Candidates& candidates) {
+bool Hierarchy::link_next_level(Candidates& candidates, bool plain) {
   const Level& fine = levels_.back();
-  const auto make = candidates.is_system ? make_smoothed_transfer : make_plain_transfer;
-  Link link{make(fine, candidates, settings_), {}};
+  const auto make = plain ? make_plain_transfer : make_smoothed_transfer;
+  Link link{make(fine, candidates, settings_), {}, {}};
   PetscLayout coarse = link.transfer->coarse_layout();
   if (coarse->N == 0 ||
       static_cast<Real>(coarse->N) > stalled * static_cast<Real>(fine.matrix.row_layout()->N))
     return false;
 
   const int ranks = ranks_with_rows(coarse);
-  if (ranks > 1 && coarse->N / ranks < fewest_rows_per_rank) {
-    const auto fewer = static_cast<int>(std::max<Index>(1, coarse->N / (2 * fewest_rows_per_rank)));
+  const Index rows = coarse->N * candidates.count;
+  if (ranks > 1 && rows / ranks < fewest_rows_per_rank) {
+    const auto fewer = static_cast<int>(std::max<Index>(1, rows / (2 * fewest_rows_per_rank)));
     const Move& move = link.move.emplace(coarse, merge_ranks(coarse, fewer));
-    for (HostArray<Scalar>& vector : candidates.vectors) vector = move.values(vector);
-    if (candidates.is_system) candidates.starts_node = move.values(candidates.starts_node);
+    if (!candidates.is_constant)
+      candidates.values = move.values(candidates.values, candidates.count * candidates.count);
   }
   links_.push_back(std::move(link));
   return true;
 }
 
-void Hierarchy::add_level(const Link& link) {
+void Hierarchy::add_level(Link& link) {
   const Logged logged(Event::amg_galerkin);
   const Level& fine = levels_.back();
   SplitMatrix matrix = link.transfer->galerkin(fine);
   HostArray<Real> mass = link.transfer->coarse_mass(fine.diagonal.mass);
   if (link.move) {
     matrix = link.move->rows(matrix, link.move->destination());
-    mass = link.move->values(mass);
+    mass = link.move->values(mass, matrix.shape().height);
   }
-  auto halo = std::make_shared<const Halo>(matrix);
-  Diagonal diagonal =
-      coarse_diagonal(matrix, *halo, settings_.parts, std::move(mass), fine.diagonal.sign);
-  levels_.push_back({std::move(matrix), std::move(halo), std::move(diagonal)});
+  if (!link.halo) link.halo = std::make_shared<const Halo>(matrix);
+  Diagonal diagonal = coarse_diagonal(matrix, *link.halo, settings_.parts, std::move(mass));
+  diagonal.has_both_signs = fine.diagonal.has_both_signs;
+  levels_.push_back({std::move(matrix), link.halo, std::move(diagonal)});
 }
 
 void Hierarchy::summarise() {
   std::vector<Real> entries;
-  for (const Level& level : levels_) entries.push_back(static_cast<Real>(level.matrix.entries()));
+  for (const Level& level : levels_) entries.push_back(static_cast<Real>(level.matrix.values()));
   reduce_all(levels_[0].matrix.comm(), entries.data(), levels(), MPI_SUM);
   summary_.clear();
   for (int k = 0; k < levels(); ++k) {
-    PetscLayout layout = levels_[k].matrix.row_layout();
-    summary_.push_back({layout->N, entries[k], ranks_with_rows(layout)});
+    const Level& level = levels_[k];
+    summary_.push_back({level.all_rows(), level.node_size(), entries[k],
+                        ranks_with_rows(level.matrix.row_layout())});
   }
+}
+
+bool Hierarchy::may_round(int index) const {
+  return levels_[index].diagonal.may_round &&
+         std::none_of(levels_.begin() + index, levels_.end(),
+                      [](const Level& level) { return level.diagonal.faint_rows > 0; });
 }
 
 bool Hierarchy::solves_coarsest_directly() const {
@@ -100,7 +144,7 @@ SplitMatrix Hierarchy::prolongator(int index) const {
   const Link& link = links_[index];
   SplitMatrix p = link.transfer->prolongator();
   if (!link.move) return p;
-  return split_columns(p.row_layout(), link.move->destination(), p.global_rows().view());
+  return split_columns(p.row_layout(), link.move->destination(), p.global_rows());
 }
 
 SplitMatrix Hierarchy::restrictor(int index) const {

@@ -10,6 +10,7 @@ namespace sstepcg {
 
 struct LevelSummary {
   Index rows;
+  int node_size;
   Real entries;
   int ranks;
 };
@@ -17,20 +18,26 @@ struct LevelSummary {
 /// Every call that takes a matrix is collective, and may throw BadDiagonal.
 class Hierarchy {
  public:
-  Hierarchy(Mat aij, Candidates candidates, const AmgSettings& settings);
+  Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, Candidates candidates,
+            const AmgSettings& settings);
 
-  /// Keeps the aggregates, and recomputes the rest from new values. If the aggregates plainly no
-  /// longer fit, it returns false and the hierarchy must be built anew.
-  bool refresh(Mat aij);
+  /// Keeps the transfers, and recomputes the rest from new values on the same pattern. If the
+  /// transfers plainly no longer fit, it returns false and the hierarchy must be built anew.
+  bool refresh(SplitMatrix matrix);
 
   const AmgSettings& settings() const { return settings_; }
-  /// Frees the levels. The aggregates and the summary stay.
+  /// Frees all of a transfer that refresh() does not need.
+  void release_transfer(int index) { links_[index].transfer->shrink(); }
+  void release_matrix(int index) { levels_[index].matrix = {}; }
+  /// Frees the levels. The summary stays.
   void release_levels() { levels_.clear(); }
 
   int levels() const { return length(levels_); }
-  /// Level 0 views the caller's matrix, and is valid until that changes.
+  /// Level 0 may view the caller's matrix, and is valid until that changes.
   const Level& level(int index) const { return levels_[index]; }
   const std::vector<LevelSummary>& summary() const { return summary_; }
+  /// Whether the level's smoother may read rounded entries.
+  bool may_round(int index) const;
   bool solves_coarsest_directly() const;
 
   // Between level `index` and the next.
@@ -43,19 +50,32 @@ class Hierarchy {
     std::unique_ptr<Transfer> transfer;
     /// Onto fewer ranks.
     std::optional<Move> move;
+    /// The coarse level's.
+    std::shared_ptr<const Halo> halo;
   };
 
-  void start(Mat aij);
+  /// What the transfers were made for.
+  struct Fit {
+    Real coupled_rows = 0;
+    Real coarsest_energy = 0;
+    /// Empty if the transfers do not depend on the entries' proportions.
+    HostArray<float> signature;
+  };
+
+  void start(SplitMatrix matrix);
+  bool suits_plain_aggregates(const Candidates& candidates) const;
   bool wants_another_level() const;
-  bool link_next_level(Candidates& candidates);
-  void add_level(const Link& link);
+  bool link_next_level(Candidates& candidates, bool plain);
+  void add_level(Link& link);
+  bool has_drifted() const;
   void summarise();
 
   AmgSettings settings_;
+  std::shared_ptr<const Halo> finest_halo_;
   std::vector<Level> levels_;
   std::vector<Link> links_;
   std::vector<LevelSummary> summary_;
-  Real aggregated_rows_ = 0;
+  Fit fit_;
 };
 
 }  // namespace sstepcg

@@ -1,37 +1,9 @@
 #include "pc_amgjacobi/multigrid.hpp"
 
+#include "kernels/parallel/petsc_matrix.hpp"
+
 namespace sstepcg {
 namespace {
-
-OwnedMat as_aij(Mat matrix) {
-  PetscInt rows = 0;
-  PetscInt columns = 0;
-  check(MatGetLocalSize(matrix, &rows, &columns));
-  if (reduce_all(comm_of(matrix), rows == columns ? 0 : 1, MPI_MAX) > 0) {
-    fail(comm_of(matrix), PETSC_ERR_ARG_SIZ,
-         "amgjacobi needs a square matrix whose rows and columns are laid out alike");
-  }
-  if (is_aij(matrix)) return share(matrix);
-
-  PetscBool has_rows = PETSC_FALSE;
-  check(MatHasOperation(matrix, MATOP_GET_ROW, &has_rows));
-  const bool converts = has_type(matrix, {MATIS, MATNEST}) ||
-                        (converts_parallel_sell && has_type(matrix, {MATMPISELL}));
-  if (!has_rows && !converts) {
-    fail(comm_of(matrix), PETSC_ERR_SUP,
-         std::string("amgjacobi needs the entries of the matrix, which type ") +
-             object(matrix)->type_name +
-             " does not give. Pass an assembled matrix as Pmat: KSPSetOperators(ksp, A, Pmat)");
-  }
-  // PETSc converts these by taking them apart and assembling them again, which counts as an edit.
-  OwnedMat copy;
-  if (has_type(matrix, {MATMPIBAIJ, MATMPISBAIJ, MATMPISELL}))
-    check(MatDuplicate(matrix, MAT_COPY_VALUES, copy.out()));
-  OwnedMat converted;
-  check(MatConvert(copy ? static_cast<Mat>(copy) : matrix, MATAIJ, MAT_INITIAL_MATRIX,
-                   converted.out()));
-  return converted;
-}
 
 /// A short vector of the kind that goes with the matrix.
 OwnedVec sample_vector(Mat matrix) {
@@ -48,47 +20,48 @@ OwnedVec sample_vector(Mat matrix) {
 
 }  // namespace
 
-void Multigrid::set_up(PC pc) {
-  const Logged logged(Event::amg_setup);
-  pc->failedreason = PC_NOERROR;
-  failure_.clear();
-  try {
-    build(pc, as_aij(pc->pmat));
-  } catch (const BadDiagonal& bad) {
-    discard();
-    failure_ = bad.message;
-    pc->failedreason = bad.reason;
-    if (pc->erroriffailure) fail(comm_of(pc), PETSC_ERR_MAT_LU_ZRPVT, "amgjacobi: " + failure_);
-    check(PetscInfo(pc, "amgjacobi failed: %s\n", failure_.c_str()));
-  } catch (...) {
-    discard();
-    throw;
+Multigrid::Multigrid(PC pc, const SplitMatrix& entries, const Coordinates& coordinates,
+                     const AmgSettings& settings)
+    : space_(make_space_for(sample_vector(pc->pmat))), cycle_(*space_) {
+  Arrangement::Start start;
+  arrangement_.emplace(pc, entries, coordinates, settings.parts.reorders && on_host(), start);
+  const Index rows = start.matrix.own().scalar_rows();
+  hierarchy_.emplace(std::move(start.matrix), numbering()->halo(), std::move(start.candidates),
+                     settings);
+  load(pc);
+
+  queue_.emplace(*space_, rows);
+  const Embedding* embedding = arrangement_->embedding();
+  if (embedding || numbering()->ordering()) pool_ = ColumnPool(space_->kernels(), rows, 2);
+  if (embedding) {
+    gather_.emplace(*space_, embedding->gather());
+    scatter_.emplace(*space_, embedding->scatter());
   }
+  if (!on_host()) check(MatCreateVecs(pc->pmat, device_x_.out(), device_b_.out()));
 }
 
-void Multigrid::build(PC pc, Mat aij) {
-  const bool same_pattern = hierarchy_ && pc->setupcalled && pc->flag == SAME_NONZERO_PATTERN;
-  if (!same_pattern || !hierarchy_->refresh(aij)) {
-    discard();
-    hierarchy_.emplace(aij, find_candidates(pc, coordinates), settings);
-    cycle_.emplace(make_space_for(sample_vector(pc->pmat)));
-  }
-  cycle_->load(*hierarchy_);
+bool Multigrid::refresh(PC pc, const SplitMatrix& entries) {
+  if (!arrangement_->fits(entries) || !hierarchy_->refresh(arrangement_->apply(entries)))
+    return false;
+  load(pc);
+  return true;
+}
+
+void Multigrid::load(PC pc) {
+  cycle_.load(*hierarchy_);
+  signs_ = signs_of(space_->kernels(), hierarchy_->level(0));
+  has_empty_rows_ = hierarchy_->level(0).diagonal.empty_rows > 0;
   hierarchy_->release_levels();
-  if (cycle_->space().kernels().on_host() || device_b_) return;
-  check(MatCreateVecs(pc->pmat, device_x_.out(), device_b_.out()));
+  version_ = version_of(pc->pmat);
+  block_state_ = state_of_blocks(pc->pmat);
 }
 
-void Multigrid::discard() {
-  cycle_.reset();
-  hierarchy_.reset();
-  device_b_ = {};
-  device_x_ = {};
+void Multigrid::apply(Pipeline& queue, const Scalar* b, Scalar* x) {
+  const Logged logged(Event::amg_apply);
+  cycle_.apply(queue, b, x);
 }
 
 void Multigrid::apply(Vec b, Vec x) {
-  const Logged logged(Event::amg_apply);
-  if (!cycle_) return check(fill_with_infinity(x));
   if (!device_b_ || (is_on_device(b) && is_on_device(x))) return apply_in_place(b, x);
   check(VecCopy(b, device_b_));
   apply_in_place(device_b_, device_x_);
@@ -96,23 +69,47 @@ void Multigrid::apply(Vec b, Vec x) {
 }
 
 void Multigrid::apply_in_place(Vec b, Vec x) {
-  with_entries(cycle_->space(), b, Access::read, [&](const Scalar* in) {
-    with_entries(cycle_->space(), x, Access::write, [&](Scalar* out) { cycle_->apply(in, out); });
+  with_entries(*space_, b, Access::read, [&](const Scalar* in) {
+    with_entries(*space_, x, Access::write, [&](Scalar* out) { apply_in_user_order(in, out); });
   });
 }
 
+void Multigrid::apply_in_user_order(const Scalar* b, Scalar* x) {
+  const Logged logged(Event::amg_apply);
+  const Ordering* ordering = numbering()->ordering();
+  if (!ordering && !gather_) {
+    cycle_.apply(*queue_, b, x);
+    return queue_->flush();
+  }
+  pool_.release_all();
+  Scalar* first = pool_.take();
+  Scalar* second = pool_.take();
+  if (gather_) gather_->apply({ordering ? second : first, 1, b});
+  if (ordering) ordering->to_new(gather_ ? second : b, first);
+  cycle_.apply(*queue_, first, second);
+  queue_->flush();
+  if (ordering) ordering->to_old(second, scatter_ ? first : x);
+  if (scatter_) scatter_->apply({x, 1, ordering ? first : second});
+}
+
 void Multigrid::view_levels(PetscViewer viewer) const {
-  if (!failure_.empty())
-    check(PetscViewerASCIIPrintf(viewer, "  set-up failed: %s\n", failure_.c_str()));
-  if (!cycle_) return;
   const std::vector<LevelSummary>& levels = hierarchy_->summary();
-  check(PetscViewerASCIIPrintf(viewer, "  level         rows       nonzeros  ranks  visits\n"));
+  if (block_size() > 1 || numbering()->ordering()) {
+    check(PetscViewerASCIIPrintf(viewer, "  unknowns: %d to a node%s%s\n", block_size(),
+                                 is_native() ? "" : ", gathered",
+                                 numbering()->ordering() ? ", reordered" : ""));
+  }
+  check(PetscViewerASCIIPrintf(
+      viewer, "  level         rows       nonzeros  ranks  visits  block  sweeps  coarsening\n"));
   Real rows = 0;
   Real entries = 0;
   for (int k = 0; k < length(levels); ++k) {
-    check(PetscViewerASCIIPrintf(viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d\n", k,
-                                 levels[k].rows, levels[k].entries, levels[k].ranks,
-                                 cycle_->visits(k)));
+    const Smoother* smoother = cycle_.smoother(k);
+    const std::string method = k + 1 < length(levels) ? hierarchy_->transfer(k).method() : "none";
+    check(PetscViewerASCIIPrintf(viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d %6d %7d  %s\n",
+                                 k, levels[k].rows, levels[k].entries, levels[k].ranks,
+                                 cycle_.visits(k), levels[k].node_size,
+                                 smoother ? smoother->sweeps() : 0, method.c_str()));
     rows += static_cast<Real>(levels[k].rows);
     entries += levels[k].entries;
   }

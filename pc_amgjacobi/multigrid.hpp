@@ -1,29 +1,55 @@
 // The preconditioner itself: from PETSc's Pmat to a cycle that applies to PETSc's vectors.
 #pragma once
 
+#include "kernels/parallel/native_preconditioner.hpp"
+#include "pc_amgjacobi/arrangement.hpp"
 #include "pc_amgjacobi/cycle/cycle.hpp"
 
 namespace sstepcg {
 
-class Multigrid {
+/// One matrix's multigrid. Its constructor and refresh() are collective, and may throw BadDiagonal.
+class Multigrid final : public NativePreconditioner {
  public:
-  AmgSettings settings;
-  Coordinates coordinates;
+  /// `entries` are those of the PC's matrix.
+  Multigrid(PC pc, const SplitMatrix& entries, const Coordinates& coordinates,
+            const AmgSettings& settings);
+  /// If it returns false, the multigrid must be built anew.
+  bool refresh(PC pc, const SplitMatrix& entries);
 
-  void set_up(PC pc);
   void apply(Vec b, Vec x);
-  /// Drops the hierarchy, so that the next set-up starts afresh.
-  void discard();
+  bool is_native() const { return !arrangement_->embedding(); }
+  bool has_empty_rows() const { return has_empty_rows_; }
+  bool lacks_rotations() const { return arrangement_->lacks_rotations(); }
   void view_levels(PetscViewer viewer) const;
 
- private:
-  void build(PC pc, Mat aij);
-  void apply_in_place(Vec b, Vec x);
+  bool on_host() const override { return space_->kernels().on_host(); }
+  std::shared_ptr<const Numbering> numbering() const override { return arrangement_->numbering(); }
+  bool was_built_from(Mat matrix) const override { return version_of(matrix) == version_; }
+  PetscObjectState block_state() const override { return block_state_; }
+  int block_size() const override { return arrangement_->node_size(); }
+  PackedMatrix* exact_copy() override { return cycle_.exact_matrix(); }
+  const Scalar* signs() const override { return signs_.get(); }
+  void apply(Pipeline& queue, const Scalar* b, Scalar* x) override;
 
+ private:
+  void load(PC pc);
+  void apply_in_place(Vec b, Vec x);
+  void apply_in_user_order(const Scalar* b, Scalar* x);
+
+  std::unique_ptr<MemorySpace> space_;
+  std::optional<Arrangement> arrangement_;
   std::optional<Hierarchy> hierarchy_;
-  std::optional<Cycle> cycle_;
-  /// Why the last set-up failed, if it did.
-  std::string failure_;
+  Cycle cycle_;
+  Version version_;
+  PetscObjectState block_state_ = 0;
+  bool has_empty_rows_ = false;
+  Buffer signs_;
+
+  std::optional<Pipeline> queue_;
+  /// For vectors that must be rearranged.
+  ColumnPool pool_;
+  std::optional<PackedMatrix> gather_;
+  std::optional<PackedMatrix> scatter_;
   /// For host vectors given to a cycle that lives on the device.
   OwnedVec device_b_;
   OwnedVec device_x_;

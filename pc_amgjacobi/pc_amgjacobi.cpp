@@ -2,7 +2,7 @@
 #include "pc_amgjacobi/pc_amgjacobi.hpp"
 
 #include "kernels/petsc/options.hpp"
-#include "pc_amgjacobi/multigrid.hpp"
+#include "pc_amgjacobi/life_cycle.hpp"
 
 namespace sstepcg {
 namespace {
@@ -19,24 +19,37 @@ struct Setting {
   Number AmgSettings::*member;
   Number low;
   Number high;
+  /// Records that the user chose the value, where that changes the method.
+  bool AmgSettings::*is_given = nullptr;
 };
 
 constexpr Setting<Index> sweeps{"-pc_amgjacobi_sweeps",
                                 "Smoothing sweeps before, and after, each coarse correction",
-                                &AmgSettings::sweeps, 1, 100};
+                                &AmgSettings::sweeps,
+                                1,
+                                100,
+                                &AmgSettings::sweeps_are_given};
 constexpr Setting<Index> passes{"-pc_amgjacobi_passes",
                                 "Matching passes per level; each about doubles the aggregates",
-                                &AmgSettings::passes, 1, 10};
+                                &AmgSettings::passes,
+                                1,
+                                10,
+                                &AmgSettings::passes_are_given};
 constexpr Setting<Real> threshold{"-pc_amgjacobi_threshold",
                                   "Ignore edges under this share of a row's strongest",
-                                  &AmgSettings::threshold, 0, 1};
+                                  &AmgSettings::threshold,
+                                  0,
+                                  1,
+                                  &AmgSettings::threshold_is_given};
 constexpr Setting<Index> coarsest_size{"-pc_amgjacobi_coarsest_size",
                                        "Stop coarsening at this many rows",
                                        &AmgSettings::coarsest_size, 1, INT32_MAX};
 constexpr Setting<Index> max_levels{"-pc_amgjacobi_max_levels", "Most levels, the finest included",
                                     &AmgSettings::max_levels, 1, 100};
 
-Multigrid& multigrid_of(PC pc) { return *static_cast<Multigrid*>(pc->data); }
+LifeCycle& multigrid_of(PC pc) { return *static_cast<LifeCycle*>(pc->data); }
+
+NativePreconditioner* find_native(PC pc) { return multigrid_of(pc).native(); }
 
 void set_up_again(PC pc) {
   multigrid_of(pc).discard();
@@ -52,6 +65,7 @@ template <class Number>
 void change(PC pc, const Setting<Number>& setting, Number value) {
   require_range(pc, setting.option, value, setting.low, setting.high);
   change(pc, setting.member, value);
+  if (setting.is_given) change(pc, setting.is_given, true);
 }
 
 void choose_preset(PC pc, PCAMGJacobiPreset preset) {
@@ -85,7 +99,7 @@ void view(PC pc, PetscViewer viewer) {
                                ", passes: %" PetscInt_FMT ", threshold: %g\n",
                                presets[settings.preset], cycles[settings.cycle], settings.sweeps,
                                settings.passes, settings.threshold));
-  multigrid_of(pc).view_levels(viewer);
+  multigrid_of(pc).view(viewer);
 }
 
 /// B is Hermitian, so Bᵀb is the conjugate of B applied to the conjugate of b.
@@ -129,6 +143,12 @@ PetscErrorCode create_amgjacobi(PC pc) {
   pc->ops->apply = [](PC self, Vec b, Vec x) {
     return guarded([&] { multigrid_of(self).apply(b, x); });
   };
+  pc->ops->presolve = [](PC self, KSP ksp, Vec b, Vec /*x*/) {
+    return guarded([&] { multigrid_of(self).begin_solve(self, ksp, b); });
+  };
+  pc->ops->postsolve = [](PC self, KSP /*ksp*/, Vec /*b*/, Vec /*x*/) {
+    return guarded([&] { multigrid_of(self).end_solve(); });
+  };
   pc->ops->applytranspose = [](PC self, Vec b, Vec x) {
     return guarded([&] { apply_transpose(self, b, x); });
   };
@@ -141,12 +161,15 @@ PetscErrorCode create_amgjacobi(PC pc) {
     return guarded([&] { multigrid_of(self).discard(); });
   };
   pc->ops->destroy = [](PC self) {
-    delete static_cast<Multigrid*>(std::exchange(self->data, nullptr));
-    return guarded(
-        [&] { compose<PC, decltype(set_coordinates)>(self, "PCSetCoordinates_C", nullptr); });
+    delete static_cast<LifeCycle*>(std::exchange(self->data, nullptr));
+    return guarded([&] {
+      compose<PC, decltype(set_coordinates)>(self, "PCSetCoordinates_C", nullptr);
+      compose<PC, NativePreconditioner::Finder>(self, NativePreconditioner::finder_name, nullptr);
+    });
   };
   return guarded([&] {
-    pc->data = new Multigrid;
+    pc->data = new LifeCycle;
+    compose(pc, NativePreconditioner::finder_name, find_native);
     compose(pc, "PCSetCoordinates_C", set_coordinates);
   });
 }

@@ -13,6 +13,10 @@ enum class Polynomial { chebyshev, jacobi };
 
 /// What a preset chooses and no option changes.
 struct AmgParts {
+  bool reorders = true;
+  bool relaxes_candidate = true;
+  /// Systems always get smoothed prolongators.
+  bool smooths_scalar_problems = true;
   Matching matching = Matching::greedy;
   /// Whether matching ends at the first pass that reaches the coarsest size.
   bool stops_between_passes = false;
@@ -32,6 +36,9 @@ struct AmgParts {
 
   static AmgParts of_paper() {
     AmgParts parts;
+    parts.reorders = false;
+    parts.relaxes_candidate = false;
+    parts.smooths_scalar_problems = false;
     parts.matching = Matching::suitor;
     parts.stops_between_passes = true;
     parts.normalises_prolongators = true;
@@ -55,10 +62,16 @@ struct AmgSettings {
   /// PETSC_DECIDE is the paper's 40·∛n.
   Index coarsest_size = 128;
   Index max_levels = 30;
+  /// Otherwise each level chooses for itself.
+  bool sweeps_are_given = false;
+  bool passes_are_given = false;
+  bool threshold_is_given = false;
 
   static AmgSettings of(PCAMGJacobiPreset preset) {
     if (preset == PC_AMGJACOBI_DEFAULT) return {};
-    return {preset, AmgParts::of_paper(), PC_AMGJACOBI_CYCLE_V, 4, 3, 0, PETSC_DECIDE};
+    return {
+        preset, AmgParts::of_paper(), PC_AMGJACOBI_CYCLE_V, 4, 3, 0, PETSC_DECIDE, 30, true, true,
+        true};
   }
 
   /// The same, with the coarsest size fixed for a matrix of so many rows.

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the plugin, and compares it with KSPCG on the paper's Poisson problem or on your matrix.
+# Builds the plugin, and compares it with KSPCG and PETSc's multigrids on the paper's Poisson problem or on your matrix.
 # Usage: run.sh [MATRIX_FILE [RIGHT_HAND_SIDE_FILE]]     RANKS sets the number of MPI ranks.
 set -euo pipefail
 
@@ -44,4 +44,7 @@ row() {
 row KSPCG -ksp_type cg -pc_type $pc
 row pfcg -ksp_type pfcg -pc_type $pc
 row sstepcg -ksp_type sstepcg -pc_type $pc
+# A peer that this PETSc lacks, or that fails, loses its row and no more.
+(row 'KSPCG + GAMG' -ksp_type cg -pc_type gamg -ksp_max_it 2000) 2>/dev/null || true
+(row 'KSPCG + BoomerAMG' -ksp_type cg -pc_type hypre -ksp_max_it 2000) 2>/dev/null || true
 row 'sstepcg + amgjacobi' -ksp_type sstepcg -pc_type amgjacobi

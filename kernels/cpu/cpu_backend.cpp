@@ -1,44 +1,13 @@
 #include "kernels/cpu/cpu_backend.hpp"
 
 #include <numeric>
-#include <optional>
 
+#include "kernels/cpu/cpu_matrix.hpp"
 #include "kernels/cpu/simd.hpp"
-#include "kernels/cpu/wavefront.hpp"
 #include "kernels/reference/reference_backend.hpp"
 
 namespace sstepcg {
 namespace {
-
-class CpuMatrix final : public Matrix {
- public:
-  CpuMatrix(const CsrView& own, const CsrView& ghost, Precision precision)
-      : own_(slice(own, precision)), ghost_(nonempty_rows(ghost)) {}
-
-  void multiply(const Product& product, Rows rows) const override {
-    simd::multiply(own_, product, rows);
-  }
-
-  void add_ghosts(const Product& product, const Scalar* ghosts) const override {
-    add_sparse_rows(ghost_, product, ghosts);
-  }
-
-  const Schedule* schedule(int products, const std::vector<Index>& shared_rows) override {
-    constexpr Index rows_that_fit_in_cache = 4096;
-    if (own_.rows <= rows_that_fit_in_cache) return nullptr;
-    if (!wavefront_) {
-      std::vector<Index> boundary = shared_rows;
-      boundary.insert(boundary.end(), ghost_.row.begin(), ghost_.row.end());
-      wavefront_.emplace(own_, boundary);
-    }
-    return wavefront_->schedule(products);
-  }
-
- private:
-  SlicedMatrix own_;
-  SparseRows ghost_;
-  std::optional<Wavefront> wavefront_;
-};
 
 Rows whole_slices(Rows rows) {
   return {rows.begin, rows.end - (rows.end - rows.begin) % slice_rows};
@@ -53,12 +22,16 @@ class CpuBackend final : public ReferenceBackend {
 
   std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost,
                                Precision precision) override {
-    return std::make_unique<CpuMatrix>(own, ghost, precision);
+    return make_cpu_matrix(own, ghost, precision);
   }
 
   void combine(const Product& product, Rows rows) override {
     simd::combine(product, whole_slices(rows));
     ReferenceBackend::combine(product, last_rows(rows));
+  }
+
+  void scale(const BlockScaling& scaling, Rows rows) override {
+    if (!simd::scale(scaling, rows)) ReferenceBackend::scale(scaling, rows);
   }
 
   void update(const BlockUpdate& update, Rows rows) override {

@@ -14,7 +14,19 @@ void prefetch_ahead(const CsrView& matrix, const HostArray<Index>& order, std::s
   __builtin_prefetch(matrix.start + order[place + std::size_t{2} * lookahead]);
   const Index first = matrix.start[order[place + lookahead]];
   __builtin_prefetch(matrix.column + first);
-  __builtin_prefetch(matrix.value + first);
+  __builtin_prefetch(matrix.value + first * matrix.shape.area());
+}
+
+template <class Store>
+void gather(const HostArray<Index>& sources, std::ptrdiff_t width, const Scalar* in, Scalar* out,
+            Store store) {
+  if (width == 1) {
+    for (const Index source : sources) store(*out++, in[source]);
+    return;
+  }
+  for (const Index source : sources) {
+    for (std::ptrdiff_t c = 0; c < width; ++c) store(*out++, in[source * width + c]);
+  }
 }
 
 }  // namespace
@@ -23,8 +35,9 @@ bool is_scattered(const CsrView& matrix) {
   constexpr Index rows_that_fit_in_cache = 50000;
   constexpr Index windows = 16;
   constexpr Index window_rows = 256;
-  constexpr Index entries_per_line = 64 / sizeof(Scalar);
-  if (matrix.rows < rows_that_fit_in_cache) return false;
+  const Index entries_per_line = std::max<Index>(64 / sizeof(Scalar) / matrix.shape.width, 4);
+  if (matrix.scalar_rows() < rows_that_fit_in_cache || matrix.rows < windows * window_rows)
+    return false;
 
   std::size_t entries = 0;
   std::size_t distinct_lines = 0;
@@ -40,7 +53,8 @@ bool is_scattered(const CsrView& matrix) {
   return 3 * distinct_lines > entries;
 }
 
-Ordering::Ordering(const CsrView& own, const CsrView& ghost) : position_(own.rows, unvisited) {
+Ordering::Ordering(const CsrView& own, const CsrView& ghost)
+    : block_(own.shape.height), position_(own.rows, unvisited) {
   order_.reserve(own.rows);
   const auto visit = [&](Index row) {
     position_[row] = static_cast<Index>(order_.size());
@@ -73,23 +87,23 @@ Ordering::Ordering(const CsrView& own, const CsrView& ghost) : position_(own.row
 }
 
 Csr Ordering::permute_rows(const CsrView& matrix) const {
-  Csr result;
-  result.columns = matrix.columns;
+  Csr result(matrix.columns, matrix.shape, 0, 0);
   if (matrix.entries() == 0) {
     result.start.assign(order_.size() + 1, 0);
     return result;
   }
   result.start.resize(order_.size() + 1);
   result.column.resize(matrix.entries());
-  result.value.resize(matrix.entries());
-  Index filled = 0;
+  result.value.resize(matrix.values());
+  const std::ptrdiff_t area = matrix.shape.area();
   for (std::size_t place = 0; place < order_.size(); ++place) {
     prefetch_ahead(matrix, order_, place);
-    for (Index k = matrix.start[order_[place]]; k < matrix.start[order_[place] + 1]; ++k) {
-      result.column[filled] = matrix.column[k];
-      result.value[filled++] = matrix.value[k];
-    }
-    result.start[place + 1] = filled;
+    const Index from = matrix.start[order_[place]];
+    const Index count = matrix.row_length(order_[place]);
+    const Index to = result.start[place];
+    std::copy_n(matrix.column + from, count, result.column.data() + to);
+    std::copy_n(matrix.value + from * area, count * area, result.value.data() + to * area);
+    result.start[place + 1] = to + count;
   }
   return result;
 }
@@ -97,16 +111,20 @@ Csr Ordering::permute_rows(const CsrView& matrix) const {
 Csr Ordering::permute_rows_and_columns(const CsrView& matrix) const {
   Csr result = permute_rows(matrix);
   for (Index& column : result.column) column = position_[column];
-  sort_rows(result);
   return result;
 }
 
-void Ordering::to_new(const Scalar* in, Scalar* out) const {
-  for (std::size_t place = 0; place < order_.size(); ++place) out[place] = in[order_[place]];
+void Ordering::to_new(const Scalar* in, Scalar* out, int per_row) const {
+  gather(order_, std::ptrdiff_t{block_} * per_row, in, out,
+         [](Scalar& to, Scalar from) { to = from; });
+}
+
+void Ordering::to_old(const Scalar* in, Scalar* out) const {
+  gather(position_, block_, in, out, [](Scalar& to, Scalar from) { to = from; });
 }
 
 void Ordering::add_to_old(const Scalar* in, Scalar* sum) const {
-  for (std::size_t row = 0; row < position_.size(); ++row) sum[row] += in[position_[row]];
+  gather(position_, block_, in, sum, [](Scalar& to, Scalar from) { to += from; });
 }
 
 }  // namespace sstepcg

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/cpu/sliced_matrix.hpp"
+#include "kernels/cpu/windowed_matrix.hpp"
 
 namespace sstepcg::simd {
 
@@ -11,6 +12,9 @@ constexpr int sum_lanes = 8;
 const char* instruction_set();
 
 void multiply(const SlicedMatrix& matrix, const Product& product, Rows rows);
+void multiply(const WindowedMatrix& matrix, const Product& product, Rows rows);
+/// False, with nothing done, for a block size that has no kernel of its own.
+bool scale(const BlockScaling& scaling, Rows rows);
 
 // These take a whole number of slices.
 void combine(const Product& product, Rows rows);

@@ -26,7 +26,7 @@ constexpr bool many_registers = lanes == 8;
 constexpr int tile_left = many_registers ? 4 : 2;
 constexpr int tile_right = 5;
 constexpr int tile_outputs = many_registers ? 8 : 4;
-constexpr Index strip_rows = 128;
+constexpr Index strip_rows = chunk_rows;
 constexpr Index prefetch_rows = 128;
 
 HWY_INLINE Vector load(const double* from) { return hn::LoadU(tag, from); }
@@ -178,7 +178,7 @@ void update_block_rows(const BlockUpdate& update, Rows rows) {
     return UpdateTile{columns.data(), update.coefficients, update.inputs(), previous + output,
                       output};
   };
-  constexpr Index short_strip = strip_rows / 2;
+  constexpr Index short_strip = 64;
   for (Index begin = rows.begin; begin < rows.end; begin += short_strip) {
     const Rows strip{begin, std::min(begin + short_strip, rows.end)};
     // The last columns go first, because they read the earlier ones.

@@ -5,6 +5,8 @@
 #include <cstring>
 #include <stdexcept>
 
+#include "kernels/hash.hpp"
+
 namespace sstepcg {
 namespace {
 
@@ -47,18 +49,6 @@ class SharedBlocks {
     std::size_t place = 0;
     std::size_t count = 0;
   };
-
-  static std::uint64_t hash_of(const void* data, std::size_t bytes) {
-    std::uint64_t sum = bytes;
-    std::uint64_t sum_of_sums = 0;
-    for (std::size_t at = 0; at + sizeof sum <= bytes; at += sizeof sum) {
-      std::uint64_t word = 0;
-      std::memcpy(&word, static_cast<const char*>(data) + at, sizeof word);
-      sum += word ^ (word >> 32);
-      sum_of_sums += sum;
-    }
-    return (sum * 0x9e3779b97f4a7c15U + sum_of_sums) * 0xff51afd7ed558ccdU;
-  }
 
   HostArray<T>& store_;
   std::vector<Block> recent_;
@@ -129,7 +119,12 @@ class Slicer {
     return std::size_t{most_padding + 2} * matrix.entries() + 2 * (matrix.rows + slice_rows);
   }
 
-  Value stored(Index entry) const { return static_cast<Value>(matrix_.value[entry] * unscale_); }
+  Value stored(Index entry)
+      const {  // A transfer's adjoint may be in another form, and must be rounded alike.
+    const bool is_transfer = std::is_same_v<Value, float> && matrix_.rows != matrix_.columns;
+    return static_cast<Value>((is_transfer ? rounded(matrix_.value[entry]) : matrix_.value[entry]) *
+                              unscale_);
+  }
 
   Slice commit(SliceKind kind, Index width, Index base, Index values, Index index_words) {
     const std::size_t value_place = values_.commit(values) / slice_rows;
@@ -283,10 +278,26 @@ void fill_slices(const CsrView& matrix, SlicedMatrix& sliced, HostArray<Value>& 
 
 }  // namespace
 
-SlicedMatrix slice(const CsrView& matrix, Precision precision) {
-  if (std::int64_t{std::max(matrix.rows, matrix.columns)} > INT32_MAX - slice_rows) {
-    throw std::length_error("too many rows on one rank: use more ranks");
+bool suits_slices(const CsrView& matrix) {
+  constexpr std::size_t samples = 96;
+  const Index slices = matrix.rows / slice_rows;
+  if (matrix.shape.area() > 1 || slices == 0) return false;
+  const bool is_banded = is_mostly_banded(matrix);
+  if (slices < Index{4 * samples}) return is_banded && has_sorted_rows(matrix);
+  std::vector<std::uint64_t> patterns;
+  for (std::size_t sample = 0; sample < samples; ++sample) {
+    const Index* start = matrix.start + sampled(sample, slices) * slice_rows;
+    std::uint64_t hash = 0;
+    for (Index k = start[0]; k < start[slice_rows]; ++k)
+      hash = hash * 0x9e3779b97f4a7c15U + (matrix.column[k] - matrix.column[start[0]]) + 1;
+    if (start[slice_rows] > start[0]) patterns.push_back(hash);
   }
+  std::sort(patterns.begin(), patterns.end());
+  const auto repeats = patterns.end() - std::unique(patterns.begin(), patterns.end());
+  return repeats > std::ptrdiff_t{samples} * (is_banded ? 2 : 3) / 4 && has_sorted_rows(matrix);
+}
+
+SlicedMatrix slice(const CsrView& matrix, Precision precision) {
   SlicedMatrix sliced;
   sliced.rows = matrix.rows;
   sliced.slices.resize((matrix.rows + slice_rows - 1) / slice_rows);

@@ -1,4 +1,4 @@
-// A sparse matrix in slices of 8 rows, laid out for SIMD products.
+// A matrix with a regular pattern in slices of 8 rows, laid out for SIMD products.
 //
 // Entries are stored by slice column, 8 at a time, padded with zeros. Slices with the same entries
 // or the same relative indices share them, so a constant stencil takes 2 bytes a row.
@@ -46,6 +46,9 @@ struct SlicedMatrix {
   Real scale = 1;
 };
 
+/// Whether the matrix is banded, or its pattern repeats, as on a regular grid.
+bool suits_slices(const CsrView& matrix);
+/// The entries are scalar, and the columns of each row ascend.
 SlicedMatrix slice(const CsrView& matrix, Precision precision);
 
 }  // namespace sstepcg

@@ -46,7 +46,7 @@ SymmetricBands propose_bands(const CsrView& matrix) {
   std::set<std::int32_t> found = {0};
   Index repeats = 0;
   for (std::size_t sample = 0; sample < samples; ++sample) {
-    const auto row = static_cast<Index>(sample * 2654435761U % (matrix.rows - 1));
+    const Index row = sampled(sample, matrix.rows - 1);
     repeats += have_same_values(matrix, row, row + 1) ? 1 : 0;
     for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k) {
       const auto band = static_cast<std::int32_t>(matrix.column[k] - row);

@@ -21,6 +21,10 @@ void CudaBackend::combine(const Product& product, Rows rows) {
   cuda::combine(*host_, product, rows);
 }
 
+void CudaBackend::scale(const BlockScaling& scaling, Rows rows) {
+  cuda::scale(*host_, scaling, rows);
+}
+
 void CudaBackend::update(const BlockUpdate& update, Rows rows) {
   cuda::update(*host_, update, rows);
 }

@@ -37,6 +37,7 @@ class CudaBackend : public Backend {
                                Precision precision) override;
 
   void combine(const Product& product, Rows rows) override;
+  void scale(const BlockScaling& scaling, Rows rows) override;
   void update(const BlockUpdate& update, Rows rows) override;
   void update(const FlexibleUpdate& update, Rows rows) override;
 

@@ -14,6 +14,19 @@ __global__ void combine_kernel(const Product product, const Rows rows) {
   if (row < rows.end) finish_row(product, row, product.in[row]);
 }
 
+/// A thread block takes whole matrix blocks, and reads all its input before it writes.
+__global__ void scale_kernel(const BlockScaling scaling, const Rows rows, int rows_per_block) {
+  const std::int64_t row = rows.begin + std::int64_t{blockIdx.x} * rows_per_block + threadIdx.x;
+  const bool has_row = static_cast<int>(threadIdx.x) < rows_per_block && row < rows.end;
+  double sum = 0;
+  if (has_row) {
+    const double* in = scaling.in + row / scaling.size * scaling.size;
+    for (int c = 0; c < scaling.size; ++c) sum += scaling.blocks[row * scaling.size + c] * in[c];
+  }
+  __syncthreads();
+  if (has_row) scaling.out[row] = scaling.weight * sum + term_at(scaling.first, row);
+}
+
 __global__ void divide_kernel(double* out, const double* in, const double* divisor,
                               const Rows rows) {
   const std::int64_t row = rows.begin + global_thread();
@@ -45,6 +58,13 @@ void fill(CudaHost& host, Scalar* vector, Real value, Index count) {
 
 void combine(CudaHost& host, const Product& product, Rows rows) {
   launch(host, combine_kernel, blocks_for(rows.end - rows.begin), 0, product, rows);
+}
+
+void scale(CudaHost& host, const BlockScaling& scaling, Rows rows) {
+  const int rows_per_block = block_threads / scaling.size * scaling.size;
+  const auto blocks =
+      static_cast<unsigned>((rows.end - rows.begin + rows_per_block - 1) / rows_per_block);
+  launch(host, scale_kernel, blocks, 0, scaling, rows, rows_per_block);
 }
 
 void divide(CudaHost& host, Scalar* out, const Scalar* in, const Scalar* divisor, Rows rows) {

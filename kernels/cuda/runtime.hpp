@@ -66,6 +66,7 @@ void launch(CudaHost& host, void (*kernel)(Parameters...), dim3 grid, std::size_
 
 void fill(CudaHost& host, Scalar* vector, Real value, Index count);
 void combine(CudaHost& host, const Product& product, Rows rows);
+void scale(CudaHost& host, const BlockScaling& scaling, Rows rows);
 void divide(CudaHost& host, Scalar* out, const Scalar* in, const Scalar* divisor, Rows rows);
 void update(CudaHost& host, const BlockUpdate& update, Rows rows);
 void update(CudaHost& host, const FlexibleUpdate& update, Rows rows);

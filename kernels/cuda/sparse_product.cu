@@ -1,7 +1,8 @@
 // Sparse products with the rest of the operation fused in.
 //
 // Rows are stored in slices of one warp, column by column, so that a thread per row reads
-// coalesced. Rows far longer than the rest would pad their slice, and get a warp each instead.
+// coalesced. A run of columns in a dense block shares one index. Rows far longer than the rest
+// would pad their slice, and get a warp each instead.
 #include "kernels/cuda/device.cuh"
 
 namespace sstepcg::cuda {
@@ -12,6 +13,7 @@ struct SlicesView {
   const std::int64_t* start;
   const std::int32_t* column;
   const Value* value;
+  int run;
 };
 
 struct RowsView {
@@ -28,9 +30,12 @@ __global__ void sliced_product_kernel(const SlicesView<Value> matrix, const Prod
   const std::int64_t row = rows.begin + global_thread();
   if (row >= rows.end) return;
   const std::int64_t end = matrix.start[row / warp_size + 1];
+  const std::int64_t lane = row % warp_size;
   double sum = 0;
-  for (std::int64_t k = matrix.start[row / warp_size] + row % warp_size; k < end; k += warp_size) {
-    sum += matrix.value[k] * product.in[matrix.column[k]];
+  for (std::int64_t k = matrix.start[row / warp_size] + lane; k < end; k += warp_size) {
+    const double* in = product.in + matrix.column[k];
+    const Value* value = matrix.value + (k - lane) * matrix.run + lane;
+    for (std::int64_t c = 0; c < matrix.run; ++c) sum += value[c * warp_size] * in[c];
   }
   finish_row(product, row, sum);
 }
@@ -83,37 +88,44 @@ template <class Value>
 class CudaMatrix final : public Matrix {
  public:
   CudaMatrix(CudaHost& host, const CsrView& own, const CsrView& ghost, Real scale)
-      : host_(&host), rows_(own.rows), scale_(scale), ghost_(host, nonempty_rows(ghost)) {
+      : host_(&host),
+        rows_(own.scalar_rows()),
+        run_(own.shape.width),
+        scale_(scale),
+        ghost_(host, nonempty_rows(scalar_form(ghost).view())) {
+    const int height = own.shape.height;
     const Index longest_sliced =
         std::max<Index>(4 * (own.entries() / std::max<Index>(own.rows, 1)), warp_size);
-    const auto sliced_length = [&](Index row) {
-      return own.row_length(row) > longest_sliced ? 0 : own.row_length(row);
-    };
+    const auto is_long = [&](Index row) { return own.row_length(row / height) > longest_sliced; };
     HostArray<std::int64_t> start = {0};
-    for (Index first = 0; first < own.rows; first += warp_size) {
+    for (Index first = 0; first < rows_; first += warp_size) {
       Index width = 0;
-      for (Index row = first; row < own.rows && row - first < warp_size; ++row)
-        width = std::max(width, sliced_length(row));
+      for (Index row = first; row < rows_ && row - first < warp_size; ++row)
+        width = std::max(width, is_long(row) ? 0 : own.row_length(row / height));
       start.push_back(start.back() + std::int64_t{width} * warp_size);
     }
 
     HostArray<std::int32_t> column(start.back(), 0);
-    HostArray<Value> value(start.back(), 0);
+    HostArray<Value> value(start.back() * run_, 0);
     SparseRows long_rows;
-    for (Index row = 0; row < own.rows; ++row) {
-      const bool is_long = own.row_length(row) > longest_sliced;
-      std::int64_t place = start[row / warp_size] + row % warp_size;
-      for (Index k = own.start[row]; k < own.start[row + 1]; ++k, place += warp_size) {
-        // Rounded alike in both parts, so that a symmetric matrix stays so.
-        const auto stored = static_cast<Value>(own.value[k] / scale);
-        if (is_long) {
-          long_rows.entries.append(own.column[k], stored);
-        } else {
-          column[place] = static_cast<std::int32_t>(own.column[k]);
-          value[place] = stored;
+    const Scalar* entry = own.value;
+    for (Index row = 0; row < rows_; ++row) {
+      const std::int64_t lane = row % warp_size;
+      std::int64_t step = start[row / warp_size];
+      for (Index k = own.start[row / height]; k < own.start[row / height + 1];
+           ++k, step += warp_size) {
+        if (!is_long(row)) column[step + lane] = static_cast<std::int32_t>(own.column[k] * run_);
+        for (int c = 0; c < run_; ++c) {
+          // Rounded alike in both parts, so that a symmetric matrix stays so.
+          const auto stored = static_cast<Value>(*entry++ / scale);
+          if (is_long(row)) {
+            long_rows.entries.append(own.column[k] * run_ + c, stored);
+          } else {
+            value[step * run_ + std::int64_t{c} * warp_size + lane] = stored;
+          }
         }
       }
-      if (!is_long) continue;
+      if (!is_long(row)) continue;
       long_rows.row.push_back(row);
       long_rows.entries.end_row();
     }
@@ -126,7 +138,7 @@ class CudaMatrix final : public Matrix {
   void multiply(const Product& product, Rows rows) const override {
     Product scaled = product;
     scaled.alpha *= scale_;
-    const SlicesView<Value> view{start_.get(), column_.get(), value_.get()};
+    const SlicesView<Value> view{start_.get(), column_.get(), value_.get(), run_};
     launch(*host_, sliced_product_kernel<Value>, blocks_for(rows.end - rows.begin), 0, view, scaled,
            rows);
     long_rows_.add_to(*host_, scaled, rows);
@@ -138,9 +150,13 @@ class CudaMatrix final : public Matrix {
     ghost_.add_to(*host_, with_ghosts, {0, rows_});
   }
 
+  bool is_exact() const override { return std::is_same_v<Value, double>; }
+  const char* form() const override { return run_ > 1 ? "slices of blocks" : "slices"; }
+
  private:
   CudaHost* host_;
   Index rows_;
+  int run_;
   Real scale_;
   DeviceArray<std::int64_t> start_;
   DeviceArray<std::int32_t> column_;
@@ -153,7 +169,7 @@ class CudaMatrix final : public Matrix {
 
 std::unique_ptr<Matrix> pack(CudaHost& host, const CsrView& own, const CsrView& ghost,
                              Precision precision) {
-  if (std::int64_t{own.columns} >= INT32_MAX)
+  if (std::int64_t{own.columns} * own.shape.width >= INT32_MAX)
     throw std::length_error("too many rows on one rank: use more ranks");
   if (precision.single_scale > 0)
     return std::make_unique<CudaMatrix<float>>(host, own, ghost, precision.single_scale);

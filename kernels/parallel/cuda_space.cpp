@@ -55,9 +55,10 @@ class CudaSpace final : public MemorySpace, private CudaHost {
   }
 
   // PetscSF packs on PETSc's stream, and stages through the host if MPI is not GPU-aware.
-  void begin_exchange(PetscSF halo, const Scalar* owned, Scalar* ghosts) override {
-    check(PetscSFBcastWithMemTypeBegin(halo, MPIU_SCALAR, PETSC_MEMTYPE_CUDA, owned,
-                                       PETSC_MEMTYPE_CUDA, ghosts, MPI_REPLACE));
+  void begin_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* owned,
+                      Scalar* ghosts) override {
+    check(PetscSFBcastWithMemTypeBegin(halo, unit, PETSC_MEMTYPE_CUDA, owned, PETSC_MEMTYPE_CUDA,
+                                       ghosts, MPI_REPLACE));
   }
 
  private:

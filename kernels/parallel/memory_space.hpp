@@ -25,9 +25,10 @@ class MemorySpace {
   virtual void lend(Vec vector, Access access, Scalar* column) = 0;
   virtual void reclaim(Vec vector, Access access, Scalar* column) = 0;
 
-  virtual void begin_exchange(PetscSF halo, const Scalar* owned, Scalar* ghosts) = 0;
-  virtual void end_exchange(PetscSF halo, const Scalar* owned, Scalar* ghosts) {
-    check(PetscSFBcastEnd(halo, MPIU_SCALAR, owned, ghosts, MPI_REPLACE));
+  virtual void begin_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* owned,
+                              Scalar* ghosts) = 0;
+  virtual void end_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* owned, Scalar* ghosts) {
+    check(PetscSFBcastEnd(halo, unit, owned, ghosts, MPI_REPLACE));
   }
 };
 

@@ -9,39 +9,58 @@ namespace sstepcg {
 
 class PackedMatrix {
  public:
-  PackedMatrix(MemorySpace& space, std::shared_ptr<const Halo> halo, const CsrView& own,
-               const CsrView& ghost, Precision precision = {})
+  /// Collective, unless it is given the matrix's halo.
+  PackedMatrix(MemorySpace& space, const SplitMatrix& matrix, Precision precision = {},
+               std::shared_ptr<const Halo> halo = nullptr)
       : space_(&space),
-        halo_(std::move(halo)),
-        rows_(own.rows),
-        entries_(static_cast<double>(own.entries()) + ghost.entries()),
-        ghosts_(space.kernels().allocate(halo_->ghosts())) {
+        halo_(halo ? std::move(halo) : std::make_shared<const Halo>(matrix)),
+        unit_(std::make_unique<Unit>(MPIU_SCALAR, matrix.shape().width)),
+        rows_(matrix.own().scalar_rows()),
+        entries_(static_cast<double>(matrix.values())),
+        ghosts_(space.kernels().allocate(static_cast<std::size_t>(halo_->ghosts()) *
+                                         matrix.shape().width)) {
+    refresh(matrix, precision);
+  }
+
+  /// Takes new values on the same pattern.
+  void refresh(const SplitMatrix& matrix, Precision precision = {}) {
     const Logged logged(Event::pack);
-    local_ = space.kernels().pack(own, ghost, precision);
+    if (local_ && local_->refresh(matrix.own(), matrix.ghost(), precision)) return;
+    local_.reset();
+    local_ = space_->kernels().pack(matrix.own(), matrix.ghost(), precision);
   }
 
   Index rows() const { return rows_; }
   double entries() const { return entries_; }
+  bool is_exact() const { return local_->is_exact(); }
+  const char* form() const { return local_->form(); }
   bool communicates() const { return !halo_->is_idle(); }
   const Schedule* schedule(int products) {
     return local_->schedule(products, halo_->shared_rows());
   }
 
+  void apply(const Product& product) {
+    begin(product);
+    multiply(product, {0, rows_});
+    finish(product);
+  }
+
   /// A product is begun, applied to every row, and finished. Its input may change in between only
   /// where no other rank reads it.
   void begin(const Product& product) {
-    if (halo_->graph()) space_->begin_exchange(halo_->graph(), product.in, ghosts_.get());
+    if (halo_->graph()) space_->begin_exchange(halo_->graph(), *unit_, product.in, ghosts_.get());
   }
   void multiply(const Product& product, Rows rows) const { local_->multiply(product, rows); }
   void finish(const Product& product) {
     if (!halo_->graph()) return;
-    space_->end_exchange(halo_->graph(), product.in, ghosts_.get());
+    space_->end_exchange(halo_->graph(), *unit_, product.in, ghosts_.get());
     local_->add_ghosts(product, ghosts_.get());
   }
 
  private:
   MemorySpace* space_;
   std::shared_ptr<const Halo> halo_;
+  std::unique_ptr<Unit> unit_;
   Index rows_;
   double entries_;
   Buffer ghosts_;

@@ -34,14 +34,22 @@ void Pipeline::transfer(PackedMatrix& matrix, const Product& product) {
                   flops_of(matrix, product));
   }
   flush();
-  matrix.begin(product);
-  matrix.multiply(product, {0, rows_});
-  matrix.finish(product);
+  matrix.apply(product);
   space_->log_flops(flops_of(matrix, product));
 }
 
 void Pipeline::combine(const Product& product) {
   append(product, is_being_read(product.out), Event::update, flops_per_row(product) * rows_);
+}
+
+void Pipeline::scale(const BlockScaling& scaling) {
+  const double flops = (2.0 * scaling.size + 2) * rows_;
+  if (chunk_rows % scaling.size == 0)
+    return append(scaling, is_being_read(scaling.out), Event::update, flops);
+  // A chunk would cut through a block.
+  flush();
+  space_->kernels().scale(scaling, {0, rows_});
+  space_->log_flops(flops);
 }
 
 void Pipeline::update(BlockUpdate update) {
@@ -95,7 +103,9 @@ void Pipeline::discard() {
 void Pipeline::run() {
   const Schedule* schedule = matrix_ && fuse_ ? matrix_->schedule(length(levels_) - 1) : nullptr;
   if (schedule) {
-    run_scheduled(*schedule);
+    const int depth = length(schedule->deferred);
+    for (int done = 0; done + 1 < length(levels_); done += depth)
+      run_scheduled(*schedule, done, std::min(depth, length(levels_) - 1 - done));
   } else {
     run_in_order();
   }
@@ -114,6 +124,8 @@ void Pipeline::run_operations(const Level& level, Rows rows) {
         kernels.combine(operation, tile);
       } else if constexpr (std::is_same_v<Kind, Transfer>) {
         operation.matrix->multiply(operation.product, tile);
+      } else if constexpr (std::is_same_v<Kind, BlockScaling>) {
+        kernels.scale(operation, tile);
       } else if constexpr (std::is_same_v<Kind, Dots>) {
         kernels.dots(operation, tile);
       } else {
@@ -126,26 +138,27 @@ void Pipeline::run_operations(const Level& level, Rows rows) {
 
 void Pipeline::run_in_order() {
   for (const Level& level : levels_) {
-    if (level.has_product) {
-      matrix_->begin(level.product);
-      matrix_->multiply(level.product, {0, rows_});
-      matrix_->finish(level.product);
-    }
+    if (level.has_product) matrix_->apply(level.product);
     run_operations(level, {0, rows_});
   }
 }
 
-void Pipeline::run_scheduled(const Schedule& schedule) {
-  for (const Rows rows : schedule.head) run_operations(levels_[0], rows);
-  matrix_->begin(levels_[1].product);
+void Pipeline::run_scheduled(const Schedule& schedule, int done, int count) {
+  const Level* levels = &levels_[done];
+  // A later piece starts from a level that is complete.
+  const int first = done == 0 ? 0 : 1;
+  for (const Rows rows : schedule.head) {
+    if (first == 0) run_operations(levels[0], rows);
+  }
+  if (levels[1].has_product) matrix_->begin(levels[1].product);
   for (const Schedule::Task& task : schedule.interior) {
-    if (task.level >= length(levels_)) continue;
-    const Level& level = levels_[task.level];
+    if (task.level < first || task.level > count) continue;
+    const Level& level = levels[task.level];
     if (level.has_product) matrix_->multiply(level.product, task.rows);
     if (!level.operations.empty()) run_operations(level, task.rows);
   }
-  for (std::size_t k = 1; k < levels_.size(); ++k) {
-    const Level& level = levels_[k];
+  for (int k = 1; k <= count; ++k) {
+    const Level& level = levels[k];
     if (level.has_product) {
       if (k > 1) matrix_->begin(level.product);
       for (const Rows rows : schedule.deferred[k - 1]) matrix_->multiply(level.product, rows);

@@ -19,6 +19,7 @@ class Pipeline {
   /// The matrix may be rectangular. Its input is complete.
   void transfer(PackedMatrix& matrix, const Product& product);
   void combine(const Product& product);
+  void scale(const BlockScaling& scaling);
   void update(BlockUpdate update);
   void update(const FlexibleUpdate& update);
   void dots(Dots dots);
@@ -32,7 +33,8 @@ class Pipeline {
     Product product;
   };
   /// Needs nothing from the other rows of its vectors.
-  using RowOperation = std::variant<Product, Transfer, BlockUpdate, FlexibleUpdate, Dots>;
+  using RowOperation =
+      std::variant<Product, Transfer, BlockScaling, BlockUpdate, FlexibleUpdate, Dots>;
 
   /// A product, if any, and the row operations that can follow it a chunk at a time.
   struct Level {
@@ -46,7 +48,7 @@ class Pipeline {
   void queued(Event event, double flops);
   bool is_being_read(const Scalar* vector) const;
   void run_operations(const Level& level, Rows rows);
-  void run_scheduled(const Schedule& schedule);
+  void run_scheduled(const Schedule& schedule, int done, int count);
   void run_in_order();
   void run();
 

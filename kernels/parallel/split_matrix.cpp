@@ -1,51 +1,57 @@
 #include "kernels/parallel/split_matrix.hpp"
 
-#include <petsc/private/matimpl.h>
-
 #include <algorithm>
+
+#include "kernels/hash.hpp"
 
 namespace sstepcg {
 namespace {
 
-struct Blocks {
-  Mat own = nullptr;
-  Mat ghost = nullptr;
-  const PetscInt* ghost_columns = nullptr;
-};
-
-bool derives_from(Mat matrix, const char* type) {
-  PetscBool derives = PETSC_FALSE;
-  check(PetscObjectBaseTypeCompare(object(matrix), type, &derives));
-  return derives;
-}
-
-Blocks blocks_of(Mat aij) {
-  Blocks blocks{aij};
-  if (derives_from(aij, MATMPIAIJ)) {
-    check(MatMPIAIJGetSeqAIJ(aij, &blocks.own, &blocks.ghost, &blocks.ghost_columns));
+/// Takes the ghost entries out of `joined`, in place.
+Csr extract_ghosts(Csr& joined, Index own_columns) {
+  const Shape shape = joined.shape;
+  const std::ptrdiff_t area = shape.area();
+  const auto is_ghost = [=](Index column) { return column >= own_columns; };
+  Csr ghost(0, shape, joined.rows(),
+            std::count_if(joined.column.begin(), joined.column.end(), is_ghost));
+  std::vector<Scalar> strip;
+  // Runs of rows with no ghosts move down together.
+  Index moved = 0;
+  const auto move_up_to = [&](Index end) {
+    const Index gap = ghost.start.back();
+    if (gap > 0) {
+      std::copy(&joined.column[0] + moved, &joined.column[0] + end, &joined.column[moved - gap]);
+      std::copy(&joined.value[0] + moved * area, &joined.value[0] + end * area,
+                &joined.value[(moved - gap) * area]);
+    }
+    moved = end;
+  };
+  for (Index row = 0, begin = 0; row < joined.rows(); ++row) {
+    const Index end = joined.start[row + 1];
+    const auto count = static_cast<Index>(
+        std::count_if(joined.column.data() + begin, joined.column.data() + end, is_ghost));
+    if (count > 0) move_up_to(begin);
+    Index next_ghost = ghost.add_row(count);
+    joined.start[row + 1] = end - ghost.start.back();
+    if (count > 0) {
+      strip.assign(joined.value.data() + begin * area, joined.value.data() + end * area);
+      for (Index k = begin, next_own = joined.start[row]; k < end; ++k) {
+        const Block entry = block_in(strip.data(), shape, 0, end - begin, k - begin);
+        if (is_ghost(joined.column[k])) {
+          ghost.put(next_ghost++, joined.column[k] - own_columns, entry);
+        } else {
+          joined.column[next_own] = joined.column[k];
+          copy_block(entry, shape, joined.block(row, next_own++));
+        }
+      }
+      moved = end;
+    }
+    begin = end;
   }
-  return blocks;
-}
-
-// The arrays stay valid after they are restored, until the matrix changes. Restoring at once
-// leaves the matrix free for PETSc's own use.
-CsrView view_of(Mat block) {
-  CsrView view;
-  check(MatGetLocalSize(block, &view.rows, &view.columns));
-  PetscInt rows = 0;
-  PetscBool done = PETSC_FALSE;
-  const PetscInt* start = nullptr;
-  const PetscInt* column = nullptr;
-  const PetscScalar* value = nullptr;
-  check(MatGetRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
-  if (!done) fail(PETSC_COMM_SELF, PETSC_ERR_SUP, "The matrix does not expose its rows");
-  check(MatSeqAIJGetArrayRead(block, &value));
-  view.start = start;
-  view.column = column;
-  view.value = value;
-  check(MatSeqAIJRestoreArrayRead(block, &value));
-  check(MatRestoreRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
-  return view;
+  move_up_to(static_cast<Index>(joined.column.size()));
+  joined.column.resize(joined.start.back());
+  joined.value.resize(joined.start.back() * area);
+  return ghost;
 }
 
 }  // namespace
@@ -62,102 +68,110 @@ OwnedLayout share(PetscLayout layout) {
   return shared;
 }
 
-SplitMatrix::SplitMatrix(Mat aij)
-    : row_layout_(share(aij->rmap)), column_layout_(share(aij->cmap)), source_(share(aij)) {
-  const Blocks blocks = blocks_of(aij);
-  own_ = view_of(blocks.own);
-  if (!blocks.ghost) return;
-  ghost_ = view_of(blocks.ghost);
-  ghost_columns_.assign(blocks.ghost_columns, blocks.ghost_columns + ghost_.columns);
+OwnedLayout scaled_layout(PetscLayout layout, int times, int over) {
+  if (times == over) return share(layout);
+  std::vector<Index> range(layout->range, layout->range + size_of(layout->comm) + 1);
+  for (Index& first : range) first = first * times / over;
+  OwnedLayout scaled;
+  check(
+      PetscLayoutCreateFromRanges(layout->comm, range.data(), PETSC_COPY_VALUES, 1, scaled.out()));
+  return scaled;
+}
+
+Index ColumnNumbers::local(Index global) {
+  if (global >= first_ && global < first_ + own_) return global - first_;
+  for (auto k = static_cast<Index>(places_.size()); k < count() - own_; ++k)
+    places_[ghosts_[k]] = own_ + k;
+  const auto [place, is_new] = places_.try_emplace(global, count());
+  if (is_new) ghosts_.push_back(global);
+  return place->second;
+}
+
+SplitMatrix::SplitMatrix(PetscLayout rows, PetscLayout columns, const CsrView& own,
+                         const CsrView& ghost, std::vector<Index> ghost_columns,
+                         std::shared_ptr<const void> keeper)
+    : row_layout_(share(rows)),
+      column_layout_(share(columns)),
+      own_(own),
+      ghost_(ghost),
+      has_ghosts_(ghost.entries() > 0),
+      ghost_columns_(std::move(ghost_columns)),
+      keeper_(std::move(keeper)) {
+  ghost_.shape = own_.shape;
 }
 
 SplitMatrix::SplitMatrix(PetscLayout rows, PetscLayout columns, Csr own, Csr ghost,
                          std::vector<Index> ghost_columns)
     : row_layout_(share(rows)),
       column_layout_(share(columns)),
-      ghost_columns_(std::move(ghost_columns)),
-      own_storage_(std::move(own)),
-      ghost_storage_(std::move(ghost)) {
-  own_ = own_storage_.view();
-  ghost_ = ghost_storage_.view();
+      ghost_columns_(std::move(ghost_columns)) {
+  keep(std::move(own), std::move(ghost));
+}
+
+SplitMatrix::SplitMatrix(PetscLayout rows, Csr joined, const ColumnNumbers& columns)
+    : row_layout_(share(rows)), column_layout_(share(columns.layout())) {
+  Csr ghost = columns.ghosts().empty() ? Csr() : extract_ghosts(joined, columns.own());
+  std::vector<Index> place(columns.ghosts().size(), 0);
+  for (const Index column : ghost.column) place[column] = 1;
+  for (std::size_t k = 0; k < place.size(); ++k) {
+    if (place[k] == 1) ghost_columns_.push_back(columns.ghosts()[k]);
+  }
+  std::sort(ghost_columns_.begin(), ghost_columns_.end());
+  for (std::size_t k = 0; k < place.size(); ++k)
+    place[k] = place_in(ghost_columns_, columns.ghosts()[k]);
+  for (Index& column : ghost.column) column = place[column];
+  keep(std::move(joined), std::move(ghost));
+}
+
+void SplitMatrix::keep(Csr own, Csr ghost) {
+  own.columns = column_layout()->n;
+  ghost.columns = static_cast<Index>(ghost_columns_.size());
+  ghost.shape = own.shape;
+  for (Csr* part : {&own, &ghost}) {
+    trim(part->start);
+    trim(part->column);
+    trim(part->value);
+  }
+  const auto parts = std::make_shared<std::pair<Csr, Csr>>(std::move(own), std::move(ghost));
+  own_ = parts->first.view();
+  ghost_ = parts->second.view();
+  has_ghosts_ = ghost_.entries() > 0;
+  keeper_ = parts;
+}
+
+std::uint64_t SplitMatrix::pattern() const {
+  std::uint64_t hash = hash_of(ghost_columns_.data(), ghost_columns_.size() * sizeof(Index));
+  for (const CsrView& part : {own_, ghost_}) {
+    if (part.entries() == 0) continue;
+    hash = 3 * hash + hash_of(part.start, (part.rows + 1) * sizeof(Index));
+    hash = 3 * hash + hash_of(part.column, part.entries() * sizeof(Index));
+  }
+  return hash;
 }
 
 Csr SplitMatrix::global_rows() const {
-  Csr global;
-  global.columns = column_layout()->N;
-  for (Index row = 0; row < own_.rows; ++row) {
-    for (Index k = own_.start[row]; k < own_.start[row + 1]; ++k) {
-      global.append(column_layout()->rstart + own_.column[k], own_.value[k]);
-    }
-    if (ghost_.entries() > 0) {
-      for (Index k = ghost_.start[row]; k < ghost_.start[row + 1]; ++k) {
-        global.append(ghost_columns_[ghost_.column[k]], ghost_.value[k]);
-      }
-    }
-    global.end_row();
-  }
-  sort_rows(global);
+  Csr global(column_layout()->N, shape(), own_.rows, entries());
+  for (Index row = 0; row < own_.rows; ++row) append_joined_row(global, own_, ghost_, row);
+  const ColumnNumbers numbers = column_numbers();
+  for (Index& column : global.column) column = numbers.global(column);
   return global;
 }
 
-OwnedMat SplitMatrix::to_petsc() const {
-  if (source_ && has_type(source_, {MATSEQAIJ, MATMPIAIJ})) return share(source_);
-  const Csr global = global_rows();
-  PetscLayout columns = column_layout();
-  OwnedMat matrix;
-  check(MatCreate(comm(), matrix.out()));
-  check(MatSetSizes(matrix, own_.rows, columns->n, row_layout()->N, columns->N));
-  check(MatSetType(matrix, MATAIJ));
-  const auto fill =
-      size_of(comm()) > 1 ? MatMPIAIJSetPreallocationCSR : MatSeqAIJSetPreallocationCSR;
-  check(fill(matrix, global.start.data(), global.column.data(), global.value.data()));
-  return matrix;
-}
-
-SplitMatrix split_columns(PetscLayout rows, PetscLayout columns, const CsrView& global) {
-  const auto is_own = [&](Index column) {
-    return column >= columns->rstart && column < columns->rend;
-  };
-  std::vector<Index> ghosts;
-  std::remove_copy_if(global.column, global.column + global.entries(), std::back_inserter(ghosts),
-                      is_own);
-  sort_unique(ghosts);
-
-  Csr own;
-  Csr ghost;
-  own.columns = columns->n;
-  ghost.columns = length(ghosts);
-  for (Index row = 0; row < global.rows; ++row) {
-    for (Index k = global.start[row]; k < global.start[row + 1]; ++k) {
-      if (is_own(global.column[k])) {
-        own.append(global.column[k] - columns->rstart, global.value[k]);
-      } else {
-        ghost.append(place_in(ghosts, global.column[k]), global.value[k]);
-      }
-    }
-    own.end_row();
-    ghost.end_row();
+void append_joined_row(Csr& joined, const CsrView& own, const CsrView& ghost, Index row) {
+  const Index ghosts = ghost.entries() > 0 ? ghost.row_length(row) : 0;
+  Index next = joined.add_row(own.row_length(row) + ghosts);
+  for (Index k = own.start[row]; k < own.start[row + 1]; ++k)
+    joined.put(next++, own.column[k], own.block(row, k));
+  for (Index k = 0; k < ghosts; ++k) {
+    const Index entry = ghost.start[row] + k;
+    joined.put(next++, own.columns + ghost.column[entry], ghost.block(row, entry));
   }
-  return {rows, columns, std::move(own), std::move(ghost), std::move(ghosts)};
 }
 
-bool is_aij(Mat matrix) {
-  return derives_from(matrix, MATSEQAIJ) || derives_from(matrix, MATMPIAIJ);
-}
-
-bool multiplies_as_stored(Mat matrix) {
-  if (!has_type(matrix, {MATSEQAIJ, MATMPIAIJ, MATSEQAIJCUSPARSE, MATMPIAIJCUSPARSE})) return false;
-  if (!matrix->assembled || matrix->factortype != MAT_FACTOR_NONE) return false;
-  OwnedMat untouched;
-  check(MatCreate(PETSC_COMM_SELF, untouched.out()));
-  check(MatSetSizes(untouched, 0, 0, 0, 0));
-  check(MatSetType(untouched, object(matrix)->type_name));
-  return matrix->ops->mult == static_cast<Mat>(untouched)->ops->mult;
-}
-
-PetscObjectState state_of_blocks(Mat aij) {
-  const Blocks blocks = blocks_of(aij);
-  return state_of(blocks.own) + (blocks.ghost ? state_of(blocks.ghost) : 0);
+SplitMatrix split_columns(PetscLayout rows, PetscLayout columns, Csr global) {
+  ColumnNumbers numbers(columns);
+  for (Index& column : global.column) column = numbers.local(column);
+  return {rows, std::move(global), numbers};
 }
 
 }  // namespace sstepcg

@@ -1,6 +1,9 @@
 // A rank's rows of a distributed matrix, split as PETSc splits them: its own columns, and the
-// other ranks' columns, called ghosts.
+// other ranks' columns, called ghosts. Layouts count blocks.
 #pragma once
+
+#include <memory>
+#include <unordered_map>
 
 #include "kernels/csr.hpp"
 #include "kernels/petsc/object.hpp"
@@ -9,15 +12,45 @@ namespace sstepcg {
 
 OwnedLayout make_layout(MPI_Comm comm, Index local_size);
 OwnedLayout share(PetscLayout layout);
+/// The same partition, with each rank's size multiplied by `times` and divided by `over`.
+OwnedLayout scaled_layout(PetscLayout layout, int times, int over = 1);
+
+/// Numbers the rank's own columns from 0, and then the ghosts as they appear.
+class ColumnNumbers {
+ public:
+  explicit ColumnNumbers(PetscLayout layout, std::vector<Index> ghosts = {})
+      : layout_(share(layout)),
+        first_(layout->rstart),
+        own_(layout->n),
+        ghosts_(std::move(ghosts)) {}
+
+  PetscLayout layout() const { return layout_; }
+  Index own() const { return own_; }
+  Index count() const { return own_ + static_cast<Index>(ghosts_.size()); }
+  const std::vector<Index>& ghosts() const { return ghosts_; }
+  Index global(Index local) const { return local < own_ ? first_ + local : ghosts_[local - own_]; }
+  Index local(Index global);
+
+ private:
+  OwnedLayout layout_;
+  Index first_;
+  Index own_;
+  std::vector<Index> ghosts_;
+  /// Filled when it is first needed.
+  std::unordered_map<Index, Index> places_;
+};
 
 class SplitMatrix {
  public:
   SplitMatrix() = default;
-  /// Views an AIJ matrix's own arrays.
-  explicit SplitMatrix(Mat aij);
+  /// Views arrays that `keeper` keeps alive.
+  SplitMatrix(PetscLayout rows, PetscLayout columns, const CsrView& own, const CsrView& ghost,
+              std::vector<Index> ghost_columns, std::shared_ptr<const void> keeper);
   /// `ghost` may be left without rows if there are no ghosts.
   SplitMatrix(PetscLayout rows, PetscLayout columns, Csr own, Csr ghost = {},
               std::vector<Index> ghost_columns = {});
+  /// Splits rows whose columns are numbered so. Ghosts that no entry uses are dropped.
+  SplitMatrix(PetscLayout rows, Csr joined, const ColumnNumbers& columns);
 
   MPI_Comm comm() const { return row_layout()->comm; }
   PetscLayout row_layout() const { return row_layout_; }
@@ -25,36 +58,56 @@ class SplitMatrix {
   const CsrView& own() const { return own_; }
   /// Its arrays may be absent when it has no entries.
   const CsrView& ghost() const { return ghost_; }
-  /// The global number of each ghost, ascending.
+  /// The global number of each ghost.
   const std::vector<Index>& ghost_columns() const { return ghost_columns_; }
+  ColumnNumbers column_numbers() const { return ColumnNumbers(column_layout_, ghost_columns_); }
+  Shape shape() const { return own_.shape; }
   Index entries() const { return own_.entries() + ghost_.entries(); }
+  std::size_t values() const { return own_.values() + ghost_.values(); }
 
-  /// The rank's rows with global column numbers, ascending.
+  /// Calls visit(column, block), with the ghosts numbered after the rank's own columns.
+  template <class Visit>
+  void visit_row(Index row, Visit visit) const {
+    visit_part(own_, row, 0, visit);
+    if (has_ghosts_) visit_part(ghost_, row, own_.columns, visit);
+  }
+  Index row_length(Index row) const {
+    return own_.row_length(row) + (has_ghosts_ ? ghost_.row_length(row) : 0);
+  }
+
+  /// A hash of this rank's pattern. PETSc's own nonzero state misses some changes.
+  std::uint64_t pattern() const;
+  /// The rank's rows with global column numbers.
   Csr global_rows() const;
-  /// A host AIJ matrix with these entries: the one that is viewed, if it is such.
-  OwnedMat to_petsc() const;
+  /// Another view of the same entries.
+  SplitMatrix shared() const {
+    return {row_layout_, column_layout_, own_, ghost_, ghost_columns_, keeper_};
+  }
 
  private:
+  template <class Visit>
+  static void visit_part(const CsrView& part, Index row, Index offset, Visit& visit) {
+    const Index* column = part.column + part.start[row];
+    const Index* end = part.column + part.start[row + 1];
+    const std::ptrdiff_t width = part.shape.width;
+    for (Block block = part.block(row, part.start[row]); column != end; block.first += width)
+      visit(offset + *column++, block);
+  }
+  void keep(Csr own, Csr ghost);
+
   OwnedLayout row_layout_;
   OwnedLayout column_layout_;
   CsrView own_;
   CsrView ghost_;
+  bool has_ghosts_ = false;
   std::vector<Index> ghost_columns_;
-  // What the views point into: one or the other.
-  OwnedMat source_;
-  Csr own_storage_;
-  Csr ghost_storage_;
+  std::shared_ptr<const void> keeper_;
 };
 
+/// Appends a row's own entries, and its ghost entries numbered after the own columns.
+void append_joined_row(Csr& joined, const CsrView& own, const CsrView& ghost, Index row);
+
 /// The inverse of global_rows().
-SplitMatrix split_columns(PetscLayout rows, PetscLayout columns, const CsrView& global);
-
-bool is_aij(Mat matrix);
-
-/// Whether MatMult is the product with the stored entries of an AIJ matrix.
-bool multiplies_as_stored(Mat matrix);
-
-/// Changes when an AIJ matrix is edited, even through one rank's blocks alone.
-PetscObjectState state_of_blocks(Mat aij);
+SplitMatrix split_columns(PetscLayout rows, PetscLayout columns, Csr global);
 
 }  // namespace sstepcg

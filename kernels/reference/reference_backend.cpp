@@ -5,10 +5,14 @@
 namespace sstepcg {
 namespace {
 
-Scalar row_sum(const Csr& matrix, Index row, const Scalar* in) {
+Scalar row_sum(const CsrView& matrix, Index scalar_row, const Scalar* in) {
+  const auto [height, width] = matrix.shape;
+  const Index row = scalar_row / height;
+  const Block strip = matrix.block(row, matrix.start[row]);
+  const Scalar* value = strip.first + scalar_row % height * strip.stride;
   Scalar sum = 0;
   for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k) {
-    sum += matrix.value[k] * in[matrix.column[k]];
+    for (int c = 0; c < width; ++c) sum += *value++ * in[matrix.column[k] * width + c];
   }
   return sum;
 }
@@ -20,13 +24,22 @@ class ReferenceMatrix final : public Matrix {
 
   void multiply(const Product& product, Rows rows) const override {
     for (Index row = rows.begin; row < rows.end; ++row) {
-      finish_row(product, row, row_sum(own_, row, product.in));
+      finish_row(product, row, row_sum(own_.view(), row, product.in));
     }
   }
 
   void add_ghosts(const Product& product, const Scalar* ghosts) const override {
-    add_sparse_rows(ghost_, product, ghosts);
+    const CsrView entries = ghost_.entries.view();
+    const int height = entries.shape.height;
+    for (Index k = 0; k < entries.scalar_rows(); ++k) {
+      const Index row = ghost_.row[k / height] * height + k % height;
+      const Scalar sum = product.alpha * row_sum(entries, k, ghosts);
+      product.out[row] += product.diagonal ? product.diagonal[row] * sum : sum;
+    }
   }
+
+  bool is_exact() const override { return true; }
+  const char* form() const override { return "compressed rows"; }
 
  private:
   Csr own_;
@@ -34,14 +47,6 @@ class ReferenceMatrix final : public Matrix {
 };
 
 }  // namespace
-
-void add_sparse_rows(const SparseRows& matrix, const Product& product, const Scalar* in) {
-  for (Index k = 0; k < matrix.entries.rows(); ++k) {
-    const Index row = matrix.row[k];
-    const Scalar sum = product.alpha * row_sum(matrix.entries, k, in);
-    product.out[row] += product.diagonal ? product.diagonal[row] * sum : sum;
-  }
-}
 
 Buffer ReferenceBackend::allocate(std::size_t count) {
   const std::size_t bytes = count * sizeof(Scalar);
@@ -64,6 +69,17 @@ std::unique_ptr<Matrix> ReferenceBackend::pack(const CsrView& own, const CsrView
 
 void ReferenceBackend::combine(const Product& product, Rows rows) {
   for (Index row = rows.begin; row < rows.end; ++row) finish_row(product, row, product.in[row]);
+}
+
+void ReferenceBackend::scale(const BlockScaling& scaling, Rows rows) {
+  const std::ptrdiff_t size = scaling.size;
+  std::vector<Scalar> in(size);
+  for (Index row = rows.begin; row < rows.end; ++row) {
+    if (row % size == 0) std::copy_n(scaling.in + row, size, in.begin());
+    Scalar sum = 0;
+    for (int c = 0; c < size; ++c) sum += scaling.blocks[row * size + c] * in[c];
+    finish_row({scaling.out, scaling.weight, nullptr, scaling.first}, row, sum);
+  }
 }
 
 void ReferenceBackend::update(const BlockUpdate& update, Rows rows) {

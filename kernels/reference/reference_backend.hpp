@@ -16,13 +16,11 @@ inline void finish_row(const Product& product, Index row, Scalar sum) {
   product.out[row] = result + value(product.first) + value(product.second);
 }
 
-void add_sparse_rows(const SparseRows& matrix, const Product& product, const Scalar* in);
-
 class ReferenceBackend : public Backend {
  public:
   const char* name() const override { return "reference"; }
   bool on_host() const override { return true; }
-  Index tile_rows() const override { return 512; }
+  Index tile_rows() const override { return 3 * chunk_rows; }
 
   Buffer allocate(std::size_t count) override;
   void upload(Scalar* to, const Scalar* host, std::size_t count) override;
@@ -31,6 +29,7 @@ class ReferenceBackend : public Backend {
                                Precision precision) override;
 
   void combine(const Product& product, Rows rows) override;
+  void scale(const BlockScaling& scaling, Rows rows) override;
   void update(const BlockUpdate& update, Rows rows) override;
   void update(const FlexibleUpdate& update, Rows rows) override;
 

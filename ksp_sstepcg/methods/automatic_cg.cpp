@@ -7,7 +7,7 @@
 namespace sstepcg {
 namespace {
 
-/// A shorter solve, as under multigrid, cannot repay even the first touch of a basis.
+/// A shorter solve cannot repay even the first touch of a basis.
 constexpr Real short_solve_steps = 32;
 constexpr Real quick_rate = 0.7;
 
@@ -15,9 +15,11 @@ constexpr Real quick_rate = 0.7;
 
 void automatic_cg(const Solve& solve, int largest_block, SpectralBound& bound) {
   const System& system = solve.system;
+  // Beside a cycle, a reduction is cheap, and a basis would take as much memory as the hierarchy.
   const auto blocks_pay = [&](Real steps_needed) {
     return system.waits_on_network() ||
-           (steps_needed > short_solve_steps && solve.lanczos.rate() > quick_rate);
+           (steps_needed > short_solve_steps && solve.lanczos.rate() > quick_rate &&
+            !system.has_multigrid());
   };
   const Handover from = system.waits_on_network() ? Handover{} : flexible_cg(solve, {}, blocks_pay);
   if (solve.stop.finished()) return;

@@ -64,7 +64,7 @@ void ChebyshevMethod::extend(Real steps_needed) {
   // Any other B might not be quite symmetric, or linear, and the step must not rely on it.
   if (pointwise) dots.symmetric_from = length(previous_);
   dots.left.insert(dots.left.end(), basis_.begin(), basis_.end());
-  gram_offset_ = system.dots(std::move(dots));
+  gram_offset_ = system.inner(std::move(dots));
   if (remeasure_) queue_conjugacy();
 }
 
@@ -73,7 +73,7 @@ void ChebyshevMethod::queue_conjugacy() {
   Scalar* image = system.pool().take();
   for (auto p = previous_.begin(); p != previous_.end(); ++p) {
     system.multiply({image, 1, *p});
-    const int offset = system.dots({{previous_.begin(), p + 1}, {image}});
+    const int offset = system.inner({{previous_.begin(), p + 1}, {image}});
     if (p == previous_.begin()) conjugacy_offset_ = offset;
   }
   system.pool().release(image);

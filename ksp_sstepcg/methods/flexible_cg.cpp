@@ -17,23 +17,17 @@ struct StepSums {
 
 /// The step's only reduction.
 StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* s) {
+  System& system = solve.system;
   const KSPNormType type = solve.stop.norm_type();
-  Dots dots{{u}, {r, w}};
-  if (s) dots.right.push_back(s);
-  int norm = 0;
-  if (u != r && type == KSP_NORM_PRECONDITIONED) {
-    norm = length(dots.right);
-    dots.right.push_back(u);
-  } else if (u != r && type == KSP_NORM_UNPRECONDITIONED) {
-    norm = 1;
-    dots.left.push_back(r);
-  }
-  const std::size_t stride = dots.left.size();
-  solve.system.dots(std::move(dots));
-  const std::vector<Scalar>& sums = solve.system.reduce();
-  return {{std::real(sums[0]), std::real(sums[norm])},
-          std::real(sums[stride]),
-          s ? conjugate(sums[2 * stride]) : Scalar{0}};
+  const int table = system.inner({{u}, s ? Columns{r, w, s} : Columns{r, w}});
+  Scalar* measured = type == KSP_NORM_PRECONDITIONED ? u : r;
+  const bool own_dot =
+      u != r && (type == KSP_NORM_PRECONDITIONED || type == KSP_NORM_UNPRECONDITIONED);
+  const int norm = own_dot ? system.dot(measured, measured) : table;
+  const std::vector<Scalar>& sums = system.reduce();
+  return {{std::real(sums[table]), std::real(sums[norm])},
+          std::real(sums[table + 1]),
+          s ? conjugate(sums[table + 2]) : Scalar{0}};
 }
 
 }  // namespace
@@ -47,7 +41,7 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
   Real curvature = 0;  // pᴴAp, or 0 when there is no earlier direction.
   if (from.direction) {
     system.multiply({s, 1, p});
-    const int offset = system.dot(p, s);
+    const int offset = system.inner(p, s);
     curvature = std::real(system.reduce()[offset]);
   }
 

@@ -9,7 +9,7 @@ void MomentsMethod::find_scale() {
   System& system = solve_.system;
   system.precondition(solve_.iterate.residual(), basis_[0]);
   system.multiply({images_[0], 1, basis_[0]});
-  system.dots({{basis_[0]}, {solve_.iterate.residual(), images_[0]}});
+  system.inner({{basis_[0]}, {solve_.iterate.residual(), images_[0]}});
   const std::vector<Scalar>& sums = system.reduce();
   const Real inverse_rayleigh = std::abs(sums[0]) / std::abs(sums[1]);
   scale_ = std::isnormal(inverse_rayleigh) ? std::ldexp(1.0, std::ilogb(inverse_rayleigh)) : 1;
@@ -31,7 +31,7 @@ void MomentsMethod::extend(Real /*steps_needed*/) {
     system.multiply({images_[j], scale_, basis_[j]});
   }
   queue_norm();
-  moments_offset_ = system.dots({basis_, {r, images_.back()}});
+  moments_offset_ = system.inner({basis_, {r, images_.back()}});
 }
 
 // νₖ = (the last block's r)ᴴMᵏBr vanishes for k under that block's size. The rest follow from

@@ -88,7 +88,7 @@ class BlockLoop {
     Scalar* image = system.pool().take();
     system.queue().update(BlockUpdate{method_.previous(), {}, system.stage(projection), p});
     system.multiply({image, 1, p});
-    const int offset = system.dot(p, image);
+    const int offset = system.inner(p, image);
     const Real curvature = sign * std::real(system.reduce()[offset]);
     system.pool().release(image);
 

@@ -4,6 +4,9 @@
 
 #include <array>
 
+#include "kernels/parallel/blocked_matrix.hpp"
+#include "kernels/parallel/petsc_matrix.hpp"
+
 namespace sstepcg {
 namespace {
 
@@ -11,64 +14,119 @@ namespace {
 constexpr Real products_to_repay_packing = 12;
 /// The same for a banded matrix, which packs sooner and gains more, unless it is small.
 constexpr Real products_to_repay_bands = 5;
+/// The same for a type whose entries must be read row by row.
+constexpr Real products_to_repay_reading = 40;
 constexpr Index fewest_banded_rows_per_rank = 4096;
-constexpr Index light_row_entries = 12;
+constexpr std::size_t light_row_entries = 12;
 
 }  // namespace
 
-void FastOperator::follow(Mat matrix, bool may_reorder) {
-  const bool unchanged = matrix && matrix == matrix_ && version_of(matrix) == version_ &&
-                         matrix->ops->mult == multiply_ && may_reorder == may_reorder_;
-  if (unchanged) {
-    // An edit through one rank's blocks shows on that rank alone, so the repair is local.
-    if (packed_ && state_of_blocks(matrix) != block_state_) copy_entries(SplitMatrix(matrix));
-    return;
-  }
-  *this = FastOperator(*space_);
+bool FastOperator::follow(Mat matrix, Terms terms) {
+  const bool same_matrix = matrix && matrix == matrix_ && object(matrix)->id == version_.first &&
+                           matrix->ops->mult == multiply_;
+  if (!same_matrix || terms.movable_rows != movable_rows_) *this = FastOperator(*space_);
   matrix_ = matrix;
-  may_reorder_ = may_reorder;
-  if (!matrix) return;
-  version_ = version_of(matrix);
+  movable_rows_ = terms.movable_rows;
+  borrowed_ = nullptr;
+  if (!matrix) {
+    description_ = "MatMult";
+    return false;
+  }
   multiply_ = matrix->ops->mult;
+  if (std::exchange(version_, version_of(matrix)) != version_of(matrix)) {
+    is_current_ = refused_ = false;
+    is_bypassable_.reset();
+    products_ = 0;
+  }
+
+  const bool borrows = terms.lender && is_bypassable();
+  if (borrows ? terms.lender->numbering() != numbering_ : numbering_is_lent_) forget_copy();
+  if (borrows) {
+    numbering_ = terms.lender->numbering();
+    numbering_is_lent_ = true;
+    block_ = terms.lender->block_size();
+    borrowed_ = terms.lender->exact_copy();
+  }
+  if (!is_current_) description_ = "MatMult";
+  if (borrowed_ && state_of_blocks(matrix) == terms.lender->block_state()) {
+    describe("the preconditioner's", *borrowed_);
+    return true;
+  }
+  // An edit through one rank's blocks shows on that rank alone, so the repair is local.
+  const bool needs_copy = is_current_ || borrowed_ || (borrows && numbering_->ordering());
+  if (needs_copy && !(is_current_ && state_of_blocks(matrix) == block_state_))
+    copy_entries(entries_of(matrix));
+  if (borrowed_) borrowed_ = &*copy_;
+  return borrows;
+}
+
+bool FastOperator::is_bypassable() {
+  if (!is_bypassable_) is_bypassable_ = multiplies_as_stored(matrix_);
+  return *is_bypassable_;
+}
+
+void FastOperator::forget_copy() {
+  copy_.reset();
+  numbering_.reset();
+  is_current_ = numbering_is_lent_ = false;
+  block_ = 1;
 }
 
 bool FastOperator::worth_packing(Real products_ahead) const {
-  if (!matrix_ || packed_ || refused_) return false;
-  if (products_ + products_ahead >= products_to_repay_packing) return true;
-  return products_ == 0 && products_ahead >= products_to_repay_bands &&
+  if (!matrix_ || borrowed_ || is_current_ || refused_) return false;
+  const Real products = products_ + products_ahead;
+  if (products >= products_to_repay_reading) return true;
+  if (!is_aij(matrix_)) return false;
+  if (products >= products_to_repay_packing) return true;
+  return products_ == 0 && products >= products_to_repay_bands &&
          matrix_->rmap->N / size_of(comm_of(matrix_)) >= fewest_banded_rows_per_rank;
 }
 
 void FastOperator::pack(Real products_ahead) {
-  const bool only_if_banded = products_ + products_ahead < products_to_repay_packing;
-  const bool allowed = multiplies_as_stored(matrix_);
-  const SplitMatrix split = allowed ? SplitMatrix(matrix_) : SplitMatrix();
-  const bool scattered = may_reorder_ && space_->kernels().on_host() && is_scattered(split.own());
-  const bool heavy =
-      split.entries() / light_row_entries > split.own().rows || !space_->kernels().on_host();
-  const bool waits = only_if_banded && !is_mostly_banded(split.own());
-  std::array<Real, 4> anywhere = {allowed ? 0.0 : 1.0, scattered ? 1.0 : 0.0, heavy ? 1.0 : 0.0,
-                                  waits ? 1.0 : 0.0};
-  reduce_all(comm_of(matrix_), anywhere.data(), length(anywhere), MPI_MAX);
-  refused_ = anywhere[0] > 0;
-  is_light_ = anywhere[2] == 0;
-  if (refused_ || anywhere[3] > 0) return;
-  if (anywhere[1] > 0) {
-    const Logged logged(Event::pack);
-    ordering_.emplace(split.own(), split.ghost());
+  refused_ = !is_bypassable();
+  if (refused_) return forget_copy();
+  SplitMatrix entries = entries_of(matrix_);
+  enum Finding { scattered, heavy, too_soon, new_pattern, findings };
+  std::array<Real, findings> anywhere{};
+  const bool on_host = space_->kernels().on_host();
+  const bool waits =
+      products_ + products_ahead < products_to_repay_packing && !is_mostly_banded(entries.own());
+  anywhere[too_soon] = waits ? 1 : 0;
+  anywhere[scattered] = !waits && on_host && is_scattered(entries.own()) ? 1 : 0;
+  anywhere[heavy] = !on_host || entries.values() > light_row_entries * entries.own().rows ? 1 : 0;
+  anywhere[new_pattern] = !numbering_is_lent_ && (!copy_ || entries.pattern() != pattern_) ? 1 : 0;
+  reduce_all(comm_of(matrix_), anywhere.data(), findings, MPI_MAX);
+  if (anywhere[too_soon] > 0) return;
+  is_light_ = anywhere[heavy] == 0;
+
+  // A product that waits on cache misses is no quicker in any form.
+  const bool reorders = anywhere[scattered] > 0;
+  refused_ = reorders && movable_rows_ == 0;
+  if (refused_) return forget_copy();
+  if (anywhere[new_pattern] > 0) {
+    forget_copy();
+    block_ = reorders ? movable_rows_ : 1;
+    numbering_ = std::make_shared<const Numbering>(in_blocks(entries.shared(), block_), reorders);
   }
-  halo_ = std::make_shared<Halo>(split, ordering());
-  copy_entries(split);
+  copy_entries(std::move(entries));
 }
 
-void FastOperator::copy_entries(const SplitMatrix& split) {
-  if (ordering_) {
-    packed_.emplace(*space_, halo_, ordering_->permute_rows_and_columns(split.own()).view(),
-                    ordering_->permute_rows(split.ghost()).view());
+void FastOperator::copy_entries(SplitMatrix entries) {
+  if (std::exchange(pattern_, entries.pattern()) != pattern_) copy_.reset();
+  entries = numbering_->apply(in_blocks(std::move(entries), block_));
+  if (copy_) {
+    copy_->refresh(entries);
   } else {
-    packed_.emplace(*space_, halo_, split.own(), split.ghost());
+    copy_.emplace(*space_, entries, Precision{}, numbering_->halo());
   }
+  is_current_ = true;
   block_state_ = state_of_blocks(matrix_);
+  describe("a", *copy_);
+}
+
+void FastOperator::describe(const char* owner, const PackedMatrix& packed) {
+  description_ = std::string(owner) + (numbering_->ordering() ? " packed, reordered" : " packed") +
+                 " copy of the matrix, in " + packed.form();
 }
 
 }  // namespace sstepcg

@@ -1,46 +1,68 @@
 // The packed copy of the user's matrix: when it may be made, when it pays, and when it is stale.
 #pragma once
 
-#include <optional>
-
-#include "kernels/parallel/packed_matrix.hpp"
+#include "kernels/parallel/native_preconditioner.hpp"
 
 namespace sstepcg {
 
 class FastOperator {
  public:
+  /// What the preconditioner allows.
+  struct Terms {
+    /// Runs of so many rows may be reordered; 0 if none.
+    int movable_rows = 0;
+    /// One that was set up from this very matrix, and whose numbering is then binding.
+    NativePreconditioner* lender = nullptr;
+  };
+
   explicit FastOperator(MemorySpace& space) : space_(&space) {}
 
-  /// Starts a solve with this matrix, or with null if the solve must go through MatMult.
-  void follow(Mat matrix, bool may_reorder);
+  /// Collective. Starts a solve with this matrix, or with null if it must go through MatMult.
+  /// Returns whether the lender's numbering was taken.
+  bool follow(Mat matrix, Terms terms);
 
-  /// Whether packing may pay, counting the products that this matrix has had.
+  /// Whether packing may pay, counting the products that these values have had.
   bool worth_packing(Real products_ahead) const;
   /// Collective. Packs if the matrix allows it, and is of a kind that so many products repay.
   void pack(Real products_ahead);
   void count_product() { ++products_; }
 
-  PackedMatrix* packed() { return packed_ ? &*packed_ : nullptr; }
+  PackedMatrix* packed() { return borrowed_ ? borrowed_ : is_current_ ? &*copy_ : nullptr; }
   /// Whether a product costs little more than reading its vectors. The same on every rank.
-  bool is_light() const { return packed_ && is_light_; }
+  bool is_light() const { return !borrowed_ && is_current_ && is_light_; }
   /// The numbering that the packed copy works in, if it is not the user's.
-  const Ordering* ordering() const { return ordering_ ? &*ordering_ : nullptr; }
+  const Ordering* ordering() const {
+    return borrowed_ || is_current_ ? numbering_->ordering() : nullptr;
+  }
+  const std::string& description() const { return description_; }
 
  private:
-  void copy_entries(const SplitMatrix& split);
+  bool is_bypassable();
+  void forget_copy();
+  void copy_entries(SplitMatrix entries);
+  void describe(const char* owner, const PackedMatrix& packed);
 
   MemorySpace* space_;
   Mat matrix_ = nullptr;
-  bool may_reorder_ = false;
-  bool refused_ = false;
-  bool is_light_ = false;
   Version version_;
   PetscErrorCode (*multiply_)(Mat, Vec, Vec) = nullptr;
-  PetscObjectState block_state_ = 0;
+  std::optional<bool> is_bypassable_;
+  int movable_rows_ = 0;
+  bool refused_ = false;
   Real products_ = 0;
-  std::optional<Ordering> ordering_;
-  std::shared_ptr<const Halo> halo_;
-  std::optional<PackedMatrix> packed_;
+
+  std::shared_ptr<const Numbering> numbering_;
+  bool numbering_is_lent_ = false;
+  int block_ = 1;
+  /// Kept when the values change, for its pattern.
+  std::optional<PackedMatrix> copy_;
+  bool is_current_ = false;
+  bool is_light_ = false;
+  std::uint64_t pattern_ = 0;
+  PetscObjectState block_state_ = 0;
+  /// Valid during one solve.
+  PackedMatrix* borrowed_ = nullptr;
+  std::string description_;
 };
 
 }  // namespace sstepcg

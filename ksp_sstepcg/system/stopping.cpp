@@ -111,7 +111,7 @@ Stopping::Measurement Stopping::measure() {
   int norm = size;
   if (norm_type() != KSP_NORM_UNPRECONDITIONED) {
     system_->precondition(r, work);
-    norm = system_->dot(work, norm_type() == KSP_NORM_NATURAL ? r : work);
+    norm = norm_type() == KSP_NORM_NATURAL ? system_->inner(work, r) : system_->dot(work, work);
   }
   const std::vector<Scalar>& sums = system_->reduce();
   pool.release(work);

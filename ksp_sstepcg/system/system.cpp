@@ -11,14 +11,6 @@ constexpr int own_columns = 2;
 
 }  // namespace
 
-bool has_pointwise_preconditioner(KSP ksp) {
-  Mat matrix = nullptr;
-  MatNullSpace null_space = nullptr;
-  check(PCGetOperators(ksp->pc, &matrix, nullptr));
-  check((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(matrix, &null_space));
-  return !null_space && has_type(ksp->pc, {PCNONE, PCJACOBI});
-}
-
 System::System(KSP ksp, SStepCGKernels kernels)
     : ksp_(ksp),
       kernels_(kernels),
@@ -53,6 +45,17 @@ void System::begin_solve(int columns, int largest_block) {
   }
   pending_sums_ = 0;
 
+  follow_operators();
+  // Few preconditioners gain more than a digit a step.
+  expect_products(std::min(static_cast<Real>(ksp_->max_it), -std::log10(ksp_->rtol)));
+  find_pointwise_preconditioner();
+  find_diagonal_blocks();
+  clock_.start_work();
+}
+
+void System::follow_operators() {
+  // PCApply would do this at its first call, and a native preconditioner gets none.
+  check(PCSetUp(ksp_->pc));
   Mat preconditioning_matrix = nullptr;
   check(PCGetOperators(ksp_->pc, &matrix_, &preconditioning_matrix));
   const decltype(operators_) operators{version_of(matrix_),
@@ -61,11 +64,28 @@ void System::begin_solve(int columns, int largest_block) {
                                        object(ksp_->pc)->type_name};
   has_same_operators_ = std::exchange(operators_, operators) == operators;
   is_pointwise_ = has_pointwise_preconditioner(ksp_);
-  fast_.follow(ksp_->transpose_solve ? nullptr : matrix_, is_pointwise_);
-  // Few preconditioners gain more than a digit a step.
-  expect_products(std::min(static_cast<Real>(ksp_->max_it), -std::log10(ksp_->rtol)));
-  find_pointwise_preconditioner();
-  clock_.start_work();
+  block_size_ = diagonal_block_size(ksp_);
+
+  native_ = ksp_->transpose_solve ? nullptr : NativePreconditioner::of(ksp_->pc);
+  if (native_ && native_->on_host() != space_->kernels().on_host()) native_ = nullptr;
+  // PETSc projects a null space out in the user's order.
+  const bool projects = has_null_space(ksp_);
+  const bool reorders = native_ && native_->numbering()->ordering();
+  const bool lends = native_ && native_->was_built_from(matrix_) && !(reorders && projects);
+  const bool borrows = fast_.follow(ksp_->transpose_solve ? nullptr : matrix_,
+                                    {block_size_, lends ? native_ : nullptr});
+  if (reorders && !borrows) native_ = nullptr;
+  signs_ = native_ ? native_->signs() : nullptr;
+  if (projects || kernels_ != SSTEPCG_KERNELS_FUSED) native_ = reorders ? native_ : nullptr;
+  if (!has_same_operators_ || !fast_.packed() || block_size_ == 0) blocks_.reset();
+}
+
+void System::find_diagonal_blocks() {
+  if (is_pointwise_ || block_size_ == 0 || blocks_ || !fast_.packed()) return;
+  HostArray<Scalar> blocks = probe_blocks(ksp_, block_size_);
+  blocks_ = space_->kernels().allocate(blocks.size());
+  if (fast_.ordering()) return fast_.ordering()->to_new(blocks.data(), blocks_.get(), block_size_);
+  space_->kernels().upload(blocks_.get(), blocks.data(), blocks.size());
 }
 
 void System::find_pointwise_preconditioner() {
@@ -80,10 +100,7 @@ void System::find_pointwise_preconditioner() {
 }
 
 std::string System::description() {
-  const char* products = !fast_.packed()    ? "MatMult"
-                         : fast_.ordering() ? "a packed, reordered copy of the matrix"
-                                            : "a packed copy of the matrix";
-  return std::string(space_->kernels().name()) + " kernels, products by " + products;
+  return std::string(space_->kernels().name()) + " kernels, products by " + fast_.description();
 }
 
 void System::fill(Scalar* column, Real value) {
@@ -125,6 +142,7 @@ void System::expect_products(Real count) {
   queue_.flush();
   fast_.pack(count);
   for (Scalar* column : pool_.taken()) renumber(column);
+  find_diagonal_blocks();
 }
 
 void System::renumber(Scalar* column) {
@@ -137,6 +155,8 @@ void System::renumber(Scalar* column) {
 
 void System::precondition(const Scalar* in, Scalar* out) {
   if (is_pointwise_) return queue_.combine({out, 1, in, {}, {}, diagonal_});
+  if (blocks_) return queue_.scale({out, 1, blocks_.get(), block_size_, in});
+  if (native_) return native_->apply(queue_, in, out);
   through_petsc(in, out, [&] { return KSP_PCApply(ksp_, input_, output_); });
 }
 

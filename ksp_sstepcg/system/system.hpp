@@ -6,12 +6,10 @@
 #include "kernels/parallel/column_pool.hpp"
 #include "kernels/parallel/pipeline.hpp"
 #include "ksp_sstepcg/system/fast_operator.hpp"
+#include "ksp_sstepcg/system/preconditioner.hpp"
 #include "ksp_sstepcg/system/reduction_clock.hpp"
 
 namespace sstepcg {
-
-/// Whether B is diagonal, with no null space to project out after it.
-bool has_pointwise_preconditioner(KSP ksp);
 
 class System {
  public:
@@ -36,6 +34,9 @@ class System {
 
   bool products_are_cheap() const { return fast_.is_light(); }
 
+  bool has_multigrid() const {
+    return has_type(ksp_->pc, {PCAMGJACOBI, PCGAMG, PCMG, PCHYPRE, PCML, PCHMG});
+  }
   bool preconditioner_is_identity() const { return is_pointwise_ && !diagonal_; }
   /// Whether B is diagonal, so that B⁻¹ is at hand.
   bool preconditioner_is_pointwise() const { return is_pointwise_; }
@@ -46,6 +47,12 @@ class System {
   /// Adds dots to the next reduction, and returns where their sums will start.
   int dots(Dots dots);
   int dot(Scalar* left, Scalar* right) { return dots({{left}, {right}}); }
+  /// Dots in CG's own inner product, in which the parts of A that are negative count as positive.
+  int inner(Dots table) {
+    if (signs_) table.divisor = signs_;
+    return dots(std::move(table));
+  }
+  int inner(Scalar* left, Scalar* right) { return inner({{left}, {right}}); }
   const std::vector<Scalar>& reduce();
   void assume_latency(std::optional<Real> seconds) { clock_.assume(seconds); }
   /// The same on every rank.
@@ -60,7 +67,9 @@ class System {
   void through_petsc(const Scalar* in, Scalar* out, const std::function<PetscErrorCode()>& apply);
   /// From the user's numbering to that of the packed matrix.
   void renumber(Scalar* column);
+  void follow_operators();
   void find_pointwise_preconditioner();
+  void find_diagonal_blocks();
 
   KSP ksp_;
   SStepCGKernels kernels_;
@@ -78,6 +87,11 @@ class System {
   Buffer staged_;
   bool is_pointwise_ = false;
   Scalar* diagonal_ = nullptr;
+  int block_size_ = 0;
+  /// Those of point-block Jacobi, once the matrix is packed.
+  Buffer blocks_;
+  NativePreconditioner* native_ = nullptr;
+  const Scalar* signs_ = nullptr;
   int pending_sums_ = 0;
   std::vector<Scalar> sums_;
   ReductionClock clock_;

@@ -17,9 +17,8 @@ void Aggregates::list_members(Index aggregate_count) {
   start.pop_back();
 }
 
-AggregateGraph::AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal,
-                               Real sign)
-    : matrix_(matrix), smooth_(smooth), diagonal_(diagonal), sign_(sign) {}
+AggregateGraph::AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal)
+    : matrix_(matrix), smooth_(smooth), diagonal_(diagonal) {}
 
 AggregateGraph::Groups AggregateGraph::no_groups() const {
   Groups groups{HostArray<Index>(vertices(), no_aggregate), {}};

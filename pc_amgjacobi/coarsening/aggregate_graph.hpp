@@ -2,6 +2,8 @@
 // asked for, so the passes of one level need no matrices between them.
 #pragma once
 
+#include <cmath>
+
 #include "kernels/csr.hpp"
 #include "pc_amgjacobi/coarsening/row_accumulator.hpp"
 
@@ -23,9 +25,9 @@ struct Aggregates {
 
 class AggregateGraph {
  public:
-  /// Starts with one vertex per row. `smooth` is w, or null for ones. `diagonal` holds |aᵢᵢ|, or 0
-  /// to leave the row out, and `sign` is that of the matrix.
-  AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal, Real sign);
+  /// Starts with one vertex per row. `smooth` is w, or null for ones. `diagonal` holds aᵢᵢ, or 0
+  /// to leave the row out.
+  AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal);
 
   Index vertices() const { return merged_ ? aggregates_.count() : matrix_.rows; }
   Real mean_row_length() const {
@@ -36,7 +38,7 @@ class AggregateGraph {
   /// stays out of every aggregate.
   Real size(Index index) const {
     if (merged_) return sizes_[index];
-    return smooth_ ? diagonal_[index] * std::norm(smooth_[index]) : diagonal_[index];
+    return std::abs(diagonal_[index]) * (smooth_ ? std::norm(smooth_[index]) : 1);
   }
 
   /// Calls visit(neighbour, pull), where pull is −aᵢⱼ·wᵢ·wⱼ summed over the two groups. The vertex
@@ -79,7 +81,7 @@ class AggregateGraph {
   void visit_row(Index row, Visit visit) const {
     const Index* column = matrix_.column;
     const Scalar* value = matrix_.value;
-    const Real sign = -sign_;
+    const Real sign = std::copysign(1.0, -diagonal_[row]);
     const std::ptrdiff_t begin = matrix_.start[row];
     const std::ptrdiff_t end = matrix_.start[row + 1];
     if (smooth_) {
@@ -94,7 +96,6 @@ class AggregateGraph {
   CsrView matrix_;
   const Scalar* smooth_;
   const Real* diagonal_;
-  Real sign_;
   HostArray<Real> sizes_;
   bool merged_ = false;
   Aggregates aggregates_;

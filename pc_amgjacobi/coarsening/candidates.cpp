@@ -2,39 +2,21 @@
 
 #include <petscdm.h>
 
+#include <algorithm>
+#include <array>
+
 namespace sstepcg {
 namespace {
 
-using Vectors = std::vector<HostArray<Scalar>>;
-
-Vectors component_constants(Index rows, Index block_size) {
-  Vectors vectors(block_size, HostArray<Scalar>(rows, 0));
-  for (Index row = 0; row < rows; ++row) vectors[row % block_size][row] = 1;
-  return vectors;
+Candidates zeros(Index rows, int count) {
+  return {count, HostArray<Scalar>(static_cast<std::size_t>(rows) * count, 0), false};
 }
 
-Vectors rigid_body_modes(Mat matrix, Index rows, Index block_size, const Coordinates& coordinates) {
-  const Index dimension = coordinates.dimension;
-  const Index nodes = rows / block_size;
-  const auto points = static_cast<Index>(coordinates.values.size()) / dimension;
-  const bool fits = points == nodes || points == rows;
-  if (reduce_all(comm_of(matrix), fits ? 0 : 1, MPI_MAX) > 0) {
-    fail(comm_of(matrix), PETSC_ERR_ARG_INCOMP,
-         "PCSetCoordinates needs one point for each local block of the matrix, or for each local "
-         "row");
-  }
-  const Index stride = dimension * (points == nodes ? 1 : block_size);
-  Vectors vectors = component_constants(rows, block_size);
-  for (Index a = 0; a < dimension; ++a) {
-    for (Index b = a + 1; b < dimension; ++b) {
-      HostArray<Scalar>& rotation = vectors.emplace_back(rows, 0);
-      for (Index node = 0; node < nodes; ++node) {
-        rotation[node * block_size + a] = -coordinates.values[node * stride + b];
-        rotation[node * block_size + b] = coordinates.values[node * stride + a];
-      }
-    }
-  }
-  return vectors;
+Candidates translations(Index rows, int node_size, int count) {
+  Candidates candidates = zeros(rows, count);
+  for (std::ptrdiff_t row = 0; row < rows; ++row)
+    candidates.values[row * count + row % node_size] = 1;
+  return candidates;
 }
 
 MatNullSpace near_null_space(PC pc) {
@@ -54,49 +36,66 @@ MatNullSpace near_null_space(PC pc) {
   return reinterpret_cast<MatNullSpace>(found);
 }
 
-Vectors vectors_of(MatNullSpace space, Index rows) {
+}  // namespace
+
+Candidates attached_candidates(PC pc) {
+  MatNullSpace space = near_null_space(pc);
   PetscBool has_constant = PETSC_FALSE;
   PetscInt count = 0;
   const Vec* basis = nullptr;
-  check(MatNullSpaceGetVecs(space, &has_constant, &count, &basis));
-  Vectors vectors;
-  if (has_constant && count > 0) vectors.emplace_back(rows, 1);
+  if (space) check(MatNullSpaceGetVecs(space, &has_constant, &count, &basis));
+  if (count == 0) return {};
+
+  PetscInt rows = 0;
+  check(MatGetLocalSize(pc->pmat, &rows, nullptr));
+  const bool fit =
+      std::all_of(basis, basis + count, [&](Vec vector) { return local_size(vector) == rows; });
+  if (reduce_all(comm_of(pc), fit ? 0 : 1, MPI_MAX) > 0)
+    fail(comm_of(pc), PETSC_ERR_ARG_SIZ, "The near-null vectors are not laid out as the matrix is");
+  const int first = has_constant ? 1 : 0;
+  Candidates candidates = translations(rows, 1, first + static_cast<int>(count));
   for (PetscInt k = 0; k < count; ++k) {
-    PetscInt size = 0;
-    check(VecGetLocalSize(basis[k], &size));
-    if (reduce_all(comm_of(space), size == rows ? 0 : 1, MPI_MAX) > 0) {
-      fail(comm_of(space), PETSC_ERR_ARG_SIZ,
-           "The near-null vectors are not laid out as the matrix is");
-    }
     const PetscScalar* entries = nullptr;
     check(VecGetArrayRead(basis[k], &entries));
-    vectors.emplace_back(entries, entries + rows);
+    for (std::ptrdiff_t row = 0; row < rows; ++row)
+      candidates.values[row * candidates.count + first + k] = entries[row];
     check(VecRestoreArrayRead(basis[k], &entries));
   }
-  return vectors;
+  return candidates;
 }
 
-}  // namespace
+Candidates component_constants(Index rows, int node_size) {
+  return translations(rows, node_size, node_size);
+}
 
-Candidates find_candidates(PC pc, const Coordinates& coordinates) {
-  PetscInt rows = 0;
-  PetscInt block_size = 1;
-  check(MatGetLocalSize(pc->pmat, &rows, nullptr));
-  check(MatGetBlockSize(pc->pmat, &block_size));
+bool coordinates_fit(MPI_Comm comm, const Coordinates& coordinates, Index rows, int node_size) {
+  const auto points = static_cast<Index>(coordinates.values.size()) / coordinates.dimension;
+  return reduce_all(comm, points == rows / node_size || points == rows ? 0 : 1, MPI_MAX) == 0;
+}
 
-  Candidates candidates;
-  if (coordinates.dimension > 1 && block_size >= coordinates.dimension) {
-    candidates.vectors = rigid_body_modes(pc->pmat, rows, block_size, coordinates);
-  } else if (MatNullSpace space = near_null_space(pc)) {
-    candidates.vectors = vectors_of(space, rows);
+Candidates rigid_body_modes(MPI_Comm comm, const Coordinates& coordinates, Index rows,
+                            int node_size) {
+  const auto dimension = static_cast<int>(coordinates.dimension);
+  const std::vector<Real>& values = coordinates.values;
+  // Far from the origin, a rotation about it would be all but a translation.
+  std::array<Real, 4> centre = {0, 0, 0, static_cast<Real>(values.size()) / dimension};
+  for (std::size_t k = 0; k < values.size(); ++k) centre[k % dimension] += values[k];
+  reduce_all(comm, centre.data(), length(centre), MPI_SUM);
+
+  const int count = node_size + dimension * (dimension - 1) / 2;
+  Candidates modes = translations(rows, node_size, count);
+  const std::ptrdiff_t nodes = rows / node_size;
+  for (std::ptrdiff_t node = 0; node < nodes; ++node) {
+    const Real* point = &values[node * (values.size() / nodes)];
+    Scalar* rotation = &modes.values[node * node_size * count + node_size];
+    for (std::ptrdiff_t a = 0; a < dimension; ++a) {
+      for (std::ptrdiff_t b = a + 1; b < dimension; ++b, ++rotation) {
+        rotation[a * count] = centre[b] / centre[3] - point[b];
+        rotation[b * count] = point[a] - centre[a] / centre[3];
+      }
+    }
   }
-  if (candidates.vectors.empty() && block_size > 1)
-    candidates.vectors = component_constants(rows, block_size);
-
-  candidates.is_system = block_size > 1 || candidates.vectors.size() > 1;
-  for (Index row = 0; candidates.is_system && row < rows; ++row)
-    candidates.starts_node.push_back(row % block_size == 0 ? 1 : 0);
-  return candidates;
+  return modes;
 }
 
 }  // namespace sstepcg

@@ -7,11 +7,11 @@
 namespace sstepcg {
 
 struct Candidates {
-  /// One value per row each. None stands for the constant vector.
-  std::vector<HostArray<Scalar>> vectors;
-  /// For a system of PDEs, 1 at the first row of each node and 0 at the others; otherwise empty.
-  HostArray<Index> starts_node;
-  bool is_system = false;
+  int count = 1;
+  /// All vectors' entries for the first row, then for the second, and so on.
+  HostArray<Scalar> values;
+  /// The one vector of ones has no values.
+  bool is_constant = true;
 };
 
 struct Coordinates {
@@ -19,8 +19,15 @@ struct Coordinates {
   std::vector<Real> values;
 };
 
-/// As GAMG chooses: rigid-body modes from coordinates, the matrix's near-null space, that of the
-/// DM's first field, or else a constant for each component of a block.
-Candidates find_candidates(PC pc, const Coordinates& coordinates);
+/// Collective. The matrix's near-null space, that of the DM's first field, or else the constant.
+Candidates attached_candidates(PC pc);
+
+Candidates component_constants(Index rows, int node_size);
+
+/// Collective. Whether there is a point for each local node, or for each local row.
+bool coordinates_fit(MPI_Comm comm, const Coordinates& coordinates, Index rows, int node_size);
+/// Collective.
+Candidates rigid_body_modes(MPI_Comm comm, const Coordinates& coordinates, Index rows,
+                            int node_size);
 
 }  // namespace sstepcg

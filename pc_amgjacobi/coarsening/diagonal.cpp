@@ -3,140 +3,150 @@
 #include <array>
 #include <cmath>
 
+#include "pc_amgjacobi/coarsening/row_scan.hpp"
+#include "pc_amgjacobi/coarsening/small_factor.hpp"
+
 namespace sstepcg {
 namespace {
 
-/// An M-matrix's rows add up to twice their diagonal. Far more than that suggests bad scaling.
-constexpr Real loose_bound = 2.5;
+/// An M-matrix's rows add up to twice their diagonal at most.
+constexpr Real loose_bound = 2.1;
+/// Far more than that suggests bad scaling.
+constexpr Real badly_scaled_bound = 4;
 /// How far under the largest diagonal entry the smallest may be for floats to hold the matrix.
 constexpr Real single_range = 1e-24;
-
-template <class Weight>
-Real weighted_row_sum(const CsrView& matrix, Index row, Weight weight) {
-  Real sum = 0;
-  if (matrix.entries() == 0) return sum;
-  for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k)
-    sum += std::abs(matrix.value[k]) * weight(matrix.column[k]);
-  return sum;
-}
-
-/// Leaves aᵢᵢ in `coupled` and Σⱼ|aᵢⱼ| in `inverse_bound`.
-Diagonal scan_rows(const SplitMatrix& matrix) {
-  const CsrView own = matrix.own();
-  const CsrView ghost = matrix.ghost();
-  Diagonal rows;
-  rows.coupled.resize(own.rows);
-  rows.inverse_bound.resize(own.rows);
-  for (Index row = 0; row < own.rows; ++row) {
-    Real sum = weighted_row_sum(ghost, row, [](Index /*column*/) { return 1.0; });
-    Index below = own.start[row];
-    const Index end = own.start[row + 1];
-    for (Index k = below; k < end; ++k) {
-      sum += std::abs(own.value[k]);
-      below += own.column[k] < row ? 1 : 0;
-    }
-    rows.coupled[row] = below < end && own.column[below] == row ? std::real(own.value[below]) : 0;
-    rows.inverse_bound[row] = sum;
-  }
-  return rows;
-}
+constexpr Real faint_energy = 1e-8;
+/// A block with a smaller pivot could lose its definiteness when its entries are rounded.
+constexpr Real roundable_pivot = 1e-4;
 
 /// Σⱼ|aᵢⱼ|·√(aᵢᵢ/aⱼⱼ) bounds A as Σⱼ|aᵢⱼ| does, whatever the units of the unknowns.
-void bound_free_of_scaling(const SplitMatrix& matrix, const Halo& halo, Diagonal& rows) {
-  HostArray<Real> own(rows.coupled.size());
-  std::transform(rows.coupled.begin(), rows.coupled.end(), own.begin(),
-                 [](Real entry) { return entry == 0 ? 0 : 1 / std::sqrt(std::abs(entry)); });
-  const std::vector<Real> ghost = halo.fetch(own.data());
-  for (Index row = 0; row < matrix.own().rows; ++row) {
-    if (own[row] == 0) continue;
-    rows.inverse_bound[row] =
-        (weighted_row_sum(matrix.own(), row, [&](Index k) { return own[k]; }) +
-         weighted_row_sum(matrix.ghost(), row, [&](Index k) { return ghost[k]; })) /
-        own[row];
+void bound_free_of_scaling(const SplitMatrix& matrix, const Halo& halo, RowScan& rows) {
+  HostArray<Real> scale;
+  scale.reserve(rows.diagonal.size() + matrix.ghost_columns().size());
+  for (const Real entry : rows.diagonal)
+    scale.push_back(entry == 0 ? 0 : 1 / std::sqrt(std::abs(entry)));
+  halo.extend(scale, matrix.shape().width);
+  const HostArray<Real> sums = weighted_magnitudes(matrix, scale);
+  for (std::size_t row = 0; row < sums.size(); ++row) {
+    if (scale[row] != 0) rows.magnitude[row] = sums[row] / scale[row];
   }
 }
 
-void finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts, Diagonal& rows) {
-  const Index count = matrix.own().rows;
-  Real loose_rows = 0;
+/// Returns the least pivot. Rows that are not coupled keep just their own diagonal entry.
+Real invert_blocks(const CsrView& own, Diagonal& rows) {
+  const int size = own.shape.height;
+  rows.inverse_blocks.resize(own.rows * own.shape.area());
+  SmallFactor factor(size);
+  Real least_pivot = 1;
+  Scalar* inverse = rows.inverse_blocks.data();
+  for (Index node = 0; node < own.rows; ++node) {
+    const Index* found =
+        std::find(own.column + own.start[node], own.column + own.start[node + 1], node);
+    const Block block = own.block(node, static_cast<Index>(found - own.column));
+    const Index first = node * size;
+    const auto is_coupled = [&](int r) { return rows.coupled[first + r] != 0; };
+    factor.factor([&](int r, int c) { return is_coupled(r) && is_coupled(c) ? block(r, c) : 0; },
+                  [&](int r) { return null_fraction * rows.mass[first + r]; });
+    least_pivot = std::min(least_pivot, factor.least_pivot());
+    for (int r = 0; r < size; ++r) {
+      for (int c = 0; c < size; ++c)
+        *inverse++ =
+            r == c && !is_coupled(r) ? rows.inverse_bound[first + r] : factor.inverse(r, c);
+    }
+  }
+  return least_pivot;
+}
+
+Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts, RowScan scan,
+                HostArray<Real> mass, bool is_finest) {
+  const auto count = static_cast<Index>(mass.size());
+  enum Sum { loose, badly_scaled, unbalanced, empty, faint, live, energy, signs, sums };
+  std::array<Real, sums> all{};
   Real smallest = std::numeric_limits<Real>::infinity();
   Real largest = 0;
   for (Index row = 0; row < count; ++row) {
-    const Real entry = rows.sign * rows.coupled[row];
-    const Real sum = std::real(rows.inverse_bound[row]);
-    largest = std::max(largest, sum);
-    if (entry > null_fraction * rows.mass[row]) {
+    const Real entry = std::abs(scan.diagonal[row]);
+    const Real magnitude = std::real(scan.magnitude[row]);
+    const Real share = mass[row] != 0 ? scan.diagonal[row] / mass[row] : 0;
+    largest = std::max(largest, magnitude);
+    if (share > null_fraction) {
       smallest = std::min(smallest, entry);
-      loose_rows += sum > loose_bound * entry ? 1 : 0;
+      all[loose] += magnitude > loose_bound * entry ? 1 : 0;
+      all[badly_scaled] += magnitude > badly_scaled_bound * entry ? 1 : 0;
+      all[faint] += share < faint_energy ? 1 : 0;
+      all[live] += 1;
+      all[energy] += share;
+      all[signs] += std::copysign(1.0, mass[row]);
     } else {
-      rows.coupled[row] = 0;
+      scan.diagonal[row] = 0;
+      all[empty] += 1;
     }
   }
-  if (parts.rounds_entries && largest > 0 && smallest > single_range * largest)
-    rows.precision.single_scale = std::ldexp(1.0, std::ilogb(largest));
-  if (parts.tightens_bound && reduce_all(matrix.comm(), loose_rows, MPI_SUM) > 0)
-    bound_free_of_scaling(matrix, halo, rows);
+  all[unbalanced] = static_cast<Real>(scan.unbalanced_rows);
+  reduce_all(matrix.comm(), all.data(), sums, MPI_SUM);
+  // A row must dominate both as it stands and free of scaling: the first misleads where unknowns
+  // have units of their own, and the second beside stiff neighbours.
+  const auto dominates = [&](Index row) {
+    // A coarse node's rows are mixtures of its candidates, which no row can represent alone.
+    const Real share = is_finest || matrix.shape().height == 1 ? parts.dominance : 0;
+    return std::real(scan.magnitude[row]) <= (1 + share) * std::abs(scan.diagonal[row]);
+  };
+  HostArray<char> is_alone(count);
+  for (Index row = 0; row < count; ++row) is_alone[row] = dominates(row);
+  if (parts.tightens_bound && all[badly_scaled] > 1e-3 * all[live] &&
+      (is_finest || matrix.shape().height == 1)) {
+    bound_free_of_scaling(matrix, halo, scan);
+    for (Index row = 0; row < count; ++row) is_alone[row] &= dominates(row);
+  }
 
+  Diagonal rows;
+  rows.coupled = std::move(scan.diagonal);
+  rows.inverse_bound = std::move(scan.magnitude);
+  rows.mass = std::move(mass);
+  if (is_finest) rows.signature = std::move(scan.signature);
+  rows.empty_rows = all[empty];
+  rows.faint_rows = all[faint];
+  rows.loose_rows = all[loose];
+  rows.unbalanced_rows = all[unbalanced];
+  rows.energy = all[energy] / std::max<Real>(all[live], 1);
+  // An empty row gets a small weight, so that a load on it cannot hide from the preconditioned
+  // norm.
+  const Real of_empty = is_finest ? std::copysign(largest > 0 ? 1 / largest : 1, all[signs]) : 0;
   Index coupled_rows = 0;
   for (Index row = 0; row < count; ++row) {
     const Real entry = std::abs(rows.coupled[row]);
     const Real bound = std::real(rows.inverse_bound[row]);
-    rows.inverse_bound[row] = entry == 0 ? 0 : rows.sign / bound;
-    rows.coupled[row] = bound - entry > parts.dominance * entry ? entry : 0;
+    rows.inverse_bound[row] = entry == 0 ? of_empty : std::copysign(1 / bound, rows.coupled[row]);
+    if (is_alone[row]) rows.coupled[row] = 0;
     coupled_rows += rows.coupled[row] != 0 ? 1 : 0;
   }
-  rows.coupled_rows = reduce_all(matrix.comm(), static_cast<Real>(coupled_rows), MPI_SUM);
-}
 
-/// The sign that all diagonal entries share.
-Real definite_sign(const SplitMatrix& matrix, const Diagonal& rows) {
-  enum Kind { not_finite, zero, positive, negative, kinds };
-  constexpr Real none = std::numeric_limits<Real>::infinity();
-  std::array<Real, kinds> first = {none, none, none, none};
-  for (Index row = matrix.own().rows - 1; row >= 0; --row) {
-    const Real entry = rows.coupled[row];
-    const bool finite = std::isfinite(std::real(rows.inverse_bound[row]));
-    first[!finite      ? not_finite
-          : entry == 0 ? zero
-          : entry > 0  ? positive
-                       : negative] = static_cast<Real>(matrix.row_layout()->rstart + row);
-  }
-  reduce_all(matrix.comm(), first.data(), kinds, MPI_MIN);
-
-  const auto row = [&](Kind kind) {
-    return "row " + std::to_string(static_cast<Index>(first[kind]));
-  };
-  if (first[not_finite] != none)
-    throw BadDiagonal{PC_FACTOR_OTHER, "NaN or infinity in " + row(not_finite)};
-  if (first[zero] != none)
-    throw BadDiagonal{PC_FACTOR_NUMERIC_ZEROPIVOT,
-                      "zero or missing diagonal entry in " + row(zero)};
-  if (first[positive] != none && first[negative] != none) {
-    throw BadDiagonal{PC_FACTOR_OTHER, "indefinite matrix: the diagonal entry is positive in " +
-                                           row(positive) + " and negative in " + row(negative)};
-  }
-  return first[negative] != none ? -1 : 1;
+  rows.has_blocks = matrix.shape().height > 1 &&
+                    matrix.shape().height <= BlockScaling::largest_size && parts.tightens_bound;
+  const bool is_delicate = rows.has_blocks && invert_blocks(matrix.own(), rows) < roundable_pivot;
+  std::array<Real, 2> totals = {static_cast<Real>(coupled_rows), is_delicate ? 1.0 : 0.0};
+  reduce_all(matrix.comm(), totals.data(), length(totals), MPI_SUM);
+  rows.coupled_rows = totals[0];
+  rows.may_round = parts.rounds_entries && totals[1] == 0;
+  if (rows.may_round && largest > 0 && smallest > single_range * largest)
+    rows.precision.single_scale = std::ldexp(1.0, std::ilogb(largest));
+  return rows;
 }
 
 }  // namespace
 
 Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts) {
-  Diagonal rows = scan_rows(matrix);
-  rows.sign = definite_sign(matrix, rows);
-  rows.mass.resize(rows.coupled.size());
-  std::transform(rows.coupled.begin(), rows.coupled.end(), rows.mass.begin(),
-                 [](Real entry) { return std::abs(entry); });
-  finish(matrix, halo, parts, rows);
+  RowScan scan = scan_rows(matrix);
+  const bool has_both_signs = require_definite_parts(matrix, halo, scan);
+  HostArray<Real> mass = scan.diagonal;
+  Diagonal rows = finish(matrix, halo, parts, std::move(scan), std::move(mass), true);
+  rows.has_both_signs = has_both_signs;
   return rows;
 }
 
 Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts,
-                         HostArray<Real> mass, Real sign) {
-  Diagonal rows = scan_rows(matrix);
-  rows.sign = sign;
-  rows.mass = std::move(mass);
-  finish(matrix, halo, parts, rows);
-  return rows;
+                         HostArray<Real> mass) {
+  return finish(matrix, halo, parts, scan_rows(matrix), std::move(mass), false);
 }
 
 }  // namespace sstepcg

@@ -1,4 +1,4 @@
-// What the smoother and the matching need to know about each row of a level.
+// What the smoother and the coarsening need to know about each scalar row of a level.
 #pragma once
 
 #include "kernels/backend.hpp"
@@ -8,16 +8,34 @@
 namespace sstepcg {
 
 struct Diagonal {
-  /// |aᵢᵢ| where the row takes part in coarsening, and 0 where the smoother alone deals with it.
+  /// aᵢᵢ where the row takes part in coarsening, and 0 where the smoother alone deals with it.
   HostArray<Real> coupled;
   /// The inverse of a diagonal D with the spectrum of D⁻¹A in [0, 1]; 0 for a null row.
   HostArray<Scalar> inverse_bound;
-  /// The finest level's |aᵢᵢ|, summed into this level. Rounding errors are relative to it.
+  /// The inverse of each node's diagonal block, if the level has blocks and the preset uses them.
+  HostArray<Scalar> inverse_blocks;
+  /// The finest level's aᵢᵢ, summed into this level. It has the sign of the row's part of the
+  /// matrix, and rounding errors are relative to it.
   HostArray<Real> mass;
+  /// On the finest level, a fixed mixture of the row's entries over aᵢᵢ, to show how far they
+  /// drift.
+  HostArray<float> signature;
   Precision precision;
-  /// Over all ranks.
+
+  // The same on every rank.
+  bool has_blocks = false;
+  bool may_round = false;
+  bool has_both_signs = false;
   Real coupled_rows = 0;
-  Real sign = 1;
+  Real empty_rows = 0;
+  /// Rows whose other entries outweigh the diagonal, as they never do in an M-matrix.
+  Real loose_rows = 0;
+  /// Rows whose sum has the wrong sign, so that the constant is not the smoothest vector.
+  Real unbalanced_rows = 0;
+  /// Rows with so little energy for their mass that rounding a finer level would swamp it.
+  Real faint_rows = 0;
+  /// The mean of aᵢᵢ over its mass.
+  Real energy = 0;
 };
 
 /// A matrix that cannot be definite. Every rank throws the same one.
@@ -30,8 +48,9 @@ struct BadDiagonal {
 /// space.
 constexpr Real null_fraction = 1e-13;
 
+/// Collective. Names the rows as this matrix numbers them.
 Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts);
 Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts,
-                         HostArray<Real> mass, Real sign);
+                         HostArray<Real> mass);
 
 }  // namespace sstepcg

@@ -144,11 +144,10 @@ AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
   return groups;
 }
 
-Aggregates aggregate(MPI_Comm comm, AggregateGraph graph, const AmgSettings& settings,
-                     Index passes) {
+Aggregates aggregate(MPI_Comm comm, AggregateGraph graph, const AmgSettings& settings) {
   const Logged logged(Event::amg_match);
   const auto match = settings.parts.matching == Matching::suitor ? match_by_suitor : match_greedily;
-  for (Index pass = 0; pass < passes; ++pass) {
+  for (Index pass = 0; pass < settings.passes; ++pass) {
     graph.merge(match(graph, settings.threshold));
     if (!settings.parts.stops_between_passes) continue;
     if (reduce_all(comm, static_cast<Real>(graph.vertices()), MPI_SUM) <=

@@ -15,7 +15,6 @@ AggregateGraph::Groups match_by_suitor(AggregateGraph& graph, Real threshold);
 AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold);
 
 /// Collective. The paper's passes end as soon as the level is small enough to be the coarsest.
-Aggregates aggregate(MPI_Comm comm, AggregateGraph graph, const AmgSettings& settings,
-                     Index passes);
+Aggregates aggregate(MPI_Comm comm, AggregateGraph graph, const AmgSettings& settings);
 
 }  // namespace sstepcg

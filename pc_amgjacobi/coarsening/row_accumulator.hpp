@@ -1,14 +1,30 @@
 // Sums values by key, for one sparse row at a time.
+//
+// No predictor could learn which keys are new, so nothing branches on that. Nor does the address of
+// a store wait on it: where speculative store bypass is disabled, as on most virtual machines,
+// every later load would wait too.
 #pragma once
+
+#include <algorithm>
+#include <cstdint>
 
 #include "kernels/host_array.hpp"
 #include "kernels/types.hpp"
 
 namespace sstepcg {
 
+/// Calls visit(k) for each k under `count` that passes the test, on the same principle.
+template <class Test, class Visit>
+inline void visit_passing(std::ptrdiff_t count, Test passes, Visit visit) {
+  for (std::ptrdiff_t first = 0; first < count; first += 64) {
+    std::uint64_t passed = 0;
+    for (std::ptrdiff_t k = std::min(first + 64, count) - 1; k >= first; --k)
+      passed = 2 * passed + static_cast<std::uint64_t>(passes(k));
+    for (; passed != 0; passed &= passed - 1) visit(first + __builtin_ctzll(passed));
+  }
+}
+
 /// Keys run from 0. What is added under −1 is dropped.
-///
-/// Terms are listed first, then summed with no branch on their keys: no predictor could learn it.
 template <class Value>
 class RowAccumulator {
  public:
@@ -17,38 +33,73 @@ class RowAccumulator {
     Value value;
   };
 
-  /// No row has more than `most_terms` terms.
-  RowAccumulator(Index keys, Index most_terms)
-      : slots_(keys + 1, Slot{0, 1}), terms_(most_terms + 1) {
+  /// A row has at most `most_terms` terms, unless room is made for more.
+  RowAccumulator(Index keys, std::size_t most_terms)
+      : slots_(keys + 1, Slot{0, 1}), terms_(most_terms + batch) {
     slots_[0].unseen = 0;
   }
+  void allow_keys(Index keys) { slots_.resize(keys + 1, Slot{0, 1}); }
 
   /// Where the caller lists a row's terms.
   Term* terms() { return terms_.data(); }
+  /// Makes room for more terms after `end`, and returns where that now is.
+  Term* make_room(Term* end, std::size_t more) {
+    if (more + batch <= static_cast<std::size_t>(terms_.data() + terms_.size() - end)) return end;
+    const std::size_t listed = end - terms();
+    terms_.resize(2 * (listed + more + batch));
+    return terms() + listed;
+  }
 
-  /// Calls visit(key, sum) for the terms up to `end`, in the order in which the keys first appear.
-  template <class Visit>
-  void sum(const Term* end, Visit visit) {
+  /// Replaces the terms up to `end` with their sums, in the order in which the keys first appear.
+  Term* sum(Term* end) {
     Slot* slots = slots_.data() + 1;
-    Term* distinct_end = terms();
-    for (const Term* term = terms(); term != end; ++term) {
-      Slot& slot = slots[term->key];
-      slot.sum += term->value;
-      distinct_end->key = term->key;
-      distinct_end += std::exchange(slot.unseen, 0);
+    std::fill_n(end, batch, Term{-1, 0});
+    if (firsts_.size() * 64 < terms_.size()) firsts_.resize(terms_.size() / 64 + 1);
+    std::uint64_t* firsts = firsts_.data();
+    for (const Term* run = terms(); run < end; run += 64) {
+      std::uint64_t bits = 0;
+      for (std::ptrdiff_t at = 0; at < std::min<std::ptrdiff_t>(64, end - run); at += batch) {
+        Slot* slot[batch];
+        for (int k = 0; k < batch; ++k) slot[k] = slots + run[at + k].key;
+        std::uint64_t fresh = 0;
+        for (int k = 0; k < batch; ++k) {
+          slot[k]->sum += run[at + k].value;
+          fresh |= std::exchange(slot[k]->unseen, 0) << k;
+        }
+        bits |= fresh << at;
+      }
+      *firsts++ = bits;
     }
-    for (const Term* term = terms(); term != distinct_end; ++term)
-      visit(term->key, std::exchange(slots[term->key], {0, 1}).sum);
+    Term* distinct = terms();
+    firsts = firsts_.data();
+    for (const Term* run = terms(); run < end; run += 64) {
+      for (std::uint64_t bits = *firsts++; bits != 0; bits &= bits - 1) {
+        const Index key = run[__builtin_ctzll(bits)].key;
+        *distinct++ = {key, std::exchange(slots[key], {0, 1}).sum};
+      }
+    }
+    return distinct;
+  }
+
+  /// The same, calling visit(key, sum) for each.
+  template <class Visit>
+  void sum(Term* end, Visit visit) {
+    for (const Term *term = terms(), *last = sum(end); term != last; ++term)
+      visit(term->key, term->value);
   }
 
  private:
+  static constexpr int batch = 8;
+
   struct Slot {
     Value sum;
-    std::ptrdiff_t unseen;
+    std::uint64_t unseen;
   };
 
   HostArray<Slot> slots_;
   HostArray<Term> terms_;
+  /// A bit for each term, set if it is the first with its key.
+  HostArray<std::uint64_t> firsts_;
 };
 
 }  // namespace sstepcg

@@ -1,23 +1,33 @@
 // The multigrid cycle, on the back end: a fixed symmetric definite operator made of products alone.
 #pragma once
 
+#include <deque>
+
 #include "kernels/parallel/column_pool.hpp"
-#include "kernels/parallel/pipeline.hpp"
+#include "pc_amgjacobi/cycle/smoother.hpp"
 #include "pc_amgjacobi/hierarchy.hpp"
 
 namespace sstepcg {
 
 class Cycle {
  public:
-  explicit Cycle(std::unique_ptr<MemorySpace> space) : space_(std::move(space)) {}
+  explicit Cycle(MemorySpace& space) : space_(&space) {}
 
-  /// Collective. Copies what it needs. A second call must bring the same hierarchy, refreshed.
-  void load(const Hierarchy& hierarchy);
+  /// Collective. Copies what it needs, and frees the originals as it goes. A second call must bring
+  /// the same hierarchy, refreshed.
+  void load(Hierarchy& hierarchy);
 
-  MemorySpace& space() { return *space_; }
   /// How often each visit to the level before visits this one.
   int visits(int level) const { return stages_[level].is_visited_twice ? 2 : 1; }
-  void apply(const Scalar* b, Scalar* x) { solve(0, b, x); }
+  /// Null on a level that is solved directly.
+  const Smoother* smoother(int level) const {
+    return stages_[level].smoother ? &*stages_[level].smoother : nullptr;
+  }
+  /// The finest matrix, if every rank has it to the last bit.
+  PackedMatrix* exact_matrix() { return is_exact_ ? &*stages_[0].matrix : nullptr; }
+
+  /// Leaves the last sweeps in the queue.
+  void apply(Pipeline& queue, const Scalar* b, Scalar* x) { solve(0, queue, b, x); }
 
  private:
   struct Stage {
@@ -25,7 +35,6 @@ class Cycle {
 
     Pipeline queue;
     ColumnPool pool;
-    Scalar* inverse_bound;
     Scalar* scratch;
     // Coarse levels only.
     Scalar* b = nullptr;
@@ -34,24 +43,21 @@ class Cycle {
 
     /// The level's matrix, or its inverse for the direct solve.
     std::optional<PackedMatrix> matrix;
-    bool is_direct = false;
+    std::optional<Smoother> smoother;
     bool is_visited_twice = false;
     std::optional<PackedMatrix> restrictor;
     std::optional<PackedMatrix> prolongator;
-    /// Of the sweeps x += weight · D⁻¹(b − Ax).
-    std::vector<Real> weights;
     Real correction_weight = 1;
   };
 
-  PackedMatrix pack(const SplitMatrix& matrix, Precision precision,
-                    std::shared_ptr<const Halo> halo = nullptr);
-  void load_stage(const Hierarchy& hierarchy, int level, bool visit_twice);
-  void solve(int level, const Scalar* b, Scalar* x);
+  void add_stages(Hierarchy& hierarchy);
+  void load_stage(const Hierarchy& hierarchy, int index);
+  void solve(int level, Pipeline& queue, const Scalar* b, Scalar* x);
   void correct(int level);
-  static void smooth(Stage& stage, const Scalar* b, bool from_zero, Scalar*& x, Scalar*& spare);
 
-  std::unique_ptr<MemorySpace> space_;
-  std::vector<Stage> stages_;
+  MemorySpace* space_;
+  std::deque<Stage> stages_;
+  bool is_exact_ = false;
 };
 
 }  // namespace sstepcg

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "kernels/parallel/row_exchange.hpp"
+
 namespace sstepcg {
 namespace {
 
@@ -41,22 +43,10 @@ Move::Move(PetscLayout from, PetscLayout to)
     : to_(share(to)), rows_(from, consecutive(to->rstart, to->n)) {}
 
 SplitMatrix Move::rows(const SplitMatrix& matrix, PetscLayout columns) const {
-  const Csr before = matrix.global_rows();
-  const OwnedLayout entry_layout = make_layout(matrix.comm(), before.start.back());
-  HostArray<Index> starts = before.start;
-  for (Index& start : starts) start += static_cast<PetscLayout>(entry_layout)->rstart;
-  const std::vector<Index> begins = rows_.fetch(starts.data());
-  const std::vector<Index> ends = rows_.fetch(starts.data() + 1);
-
-  // The new rows are consecutive, and so are their entries.
-  const Index first = begins.empty() ? 0 : begins.front();
-  std::vector<Index> start = {0};
-  for (const Index end : ends) start.push_back(end - first);
-  const Halo entries(entry_layout, consecutive(first, start.back()));
-  const std::vector<Index> column = entries.fetch(before.column.data());
-  const std::vector<Scalar> value = entries.fetch(before.value.data());
-  return split_columns(to_, columns,
-                       {destination()->n, columns->N, start.data(), column.data(), value.data()});
+  ColumnNumbers before = matrix.column_numbers();
+  Csr moved = fetch_rows(rows_, matrix, before);
+  for (Index& column : moved.column) column = before.global(column);
+  return split_columns(to_, columns, std::move(moved));
 }
 
 }  // namespace sstepcg

@@ -18,9 +18,10 @@ class Move {
   PetscLayout destination() const { return to_; }
 
   template <class T>
-  HostArray<T> values(const HostArray<T>& per_row) const {
-    const std::vector<T> moved = rows_.fetch(per_row.data());
-    return {moved.begin(), moved.end()};
+  HostArray<T> values(const HostArray<T>& array, int per_row = 1) const {
+    HostArray<T> moved(static_cast<std::size_t>(rows_.ghosts()) * per_row);
+    rows_.fetch(array.data(), moved.data(), per_row);
+    return moved;
   }
 
   /// Moves the rows, and shares the columns out by `columns`.

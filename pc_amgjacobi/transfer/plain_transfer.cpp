@@ -13,20 +13,17 @@ class PlainTransfer final : public Transfer {
   PlainTransfer(const Level& fine, Candidates& candidates, const AmgSettings& settings)
       : fine_layout_(share(fine.matrix.row_layout())),
         stretch_(settings.parts.plain_stretch),
-        has_weights_(!candidates.vectors.empty()) {
-    if (has_weights_) weights_ = std::move(candidates.vectors[0]);
-    candidates.vectors.clear();
-    aggregates_ =
-        aggregate(fine.matrix.comm(),
-                  {fine.matrix.own(), weights(), fine.diagonal.coupled.data(), fine.diagonal.sign},
-                  settings, settings.passes);
+        has_weights_(!candidates.is_constant),
+        weights_(std::exchange(candidates, {}).values) {
+    aggregates_ = aggregate(fine.matrix.comm(),
+                            {fine.matrix.own(), weights(), fine.diagonal.coupled.data()}, settings);
     coarse_layout_ = make_layout(fine.matrix.comm(), aggregates_.count());
-    if (settings.parts.normalises_prolongators) candidates.vectors.push_back(normalise_columns());
+    if (settings.parts.normalises_prolongators) candidates = {1, normalise_columns(), false};
   }
 
+  std::string method() const override { return "matching, plain"; }
+  CycleAdvice advice() const override { return {stretch_, true, 0.75}; }
   PetscLayout coarse_layout() const override { return coarse_layout_; }
-  bool follows_values() const override { return false; }
-  CycleAdvice advice() const override { return {stretch_, true}; }
   Precision precision() const override { return {has_weights_ ? 0.0 : 1.0}; }
 
   SplitMatrix galerkin(const Level& fine) override {
@@ -70,8 +67,10 @@ class PlainTransfer final : public Transfer {
   }
 
   SplitMatrix restrictor() const override {
-    Csr r{static_cast<Index>(aggregates_.of_row.size()), aggregates_.start, aggregates_.members,
-          HostArray<Scalar>(aggregates_.members.size())};
+    Csr r;
+    r.start = aggregates_.start;
+    r.column = aggregates_.members;
+    r.value.resize(r.column.size());
     std::transform(r.column.begin(), r.column.end(), r.value.begin(),
                    [&](Index row) { return conjugate(weight(row)); });
     return {coarse_layout_, fine_layout_, std::move(r)};

@@ -1,4 +1,6 @@
 // Seeded properties of the matching, the hierarchy and the cycle.
+#include "kernels/parallel/blocked_matrix.hpp"
+#include "kernels/parallel/petsc_matrix.hpp"
 #include "pc_amgjacobi/coarsening/matching.hpp"
 #include "pc_amgjacobi/hierarchy.hpp"
 #include "tests/support/solver.hpp"
@@ -49,17 +51,22 @@ void check_equal(Mat found, Mat expected) {
   CHECK(error <= 1e-11 * size);
 }
 
+Hierarchy hierarchy_of(SplitMatrix matrix, Candidates candidates, PCAMGJacobiPreset preset) {
+  auto halo = std::make_shared<const Halo>(matrix);
+  return {std::move(matrix), std::move(halo), std::move(candidates), AmgSettings::of(preset)};
+}
+
 void check_galerkin(const Hierarchy& hierarchy) {
   REQUIRE(hierarchy.levels() > 1);
   for (int level = 0; level + 1 < hierarchy.levels(); ++level) {
-    const OwnedMat p = hierarchy.prolongator(level).to_petsc();
+    const OwnedMat p = to_petsc(hierarchy.prolongator(level));
     OwnedMat r;
     OwnedMat expected;
     check(MatHermitianTranspose(p, MAT_INITIAL_MATRIX, r.out()));
-    check(MatMatMatMult(r, hierarchy.level(level).matrix.to_petsc(), p, MAT_INITIAL_MATRIX,
+    check(MatMatMatMult(r, to_petsc(hierarchy.level(level).matrix), p, MAT_INITIAL_MATRIX,
                         PETSC_DEFAULT, expected.out()));
-    check_equal(hierarchy.level(level + 1).matrix.to_petsc(), expected);
-    check_equal(hierarchy.restrictor(level).to_petsc(), r);
+    check_equal(to_petsc(hierarchy.level(level + 1).matrix), expected);
+    check_equal(to_petsc(hierarchy.restrictor(level)), r);
   }
 }
 
@@ -71,7 +78,7 @@ std::pair<HostArray<Index>, std::vector<int>> match(const CsrView& matrix,
     for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k)
       diagonal[row] += matrix.column[k] == row ? std::real(matrix.value[k]) : 0;
   }
-  AggregateGraph graph(matrix, nullptr, diagonal.data(), 1);
+  AggregateGraph graph(matrix, nullptr, diagonal.data());
   const AggregateGraph::Groups groups = method(graph, 0);
   std::vector<int> sizes(groups.sizes.size());
   for (const Index group : groups.of_vertex) ++sizes.at(group);
@@ -99,21 +106,30 @@ TEST_CASE("each coarse operator is PETSc's Galerkin product, also after a refres
     for (const PCAMGJacobiPreset preset : {PC_AMGJACOBI_DEFAULT, PC_AMGJACOBI_BOOTCMATCH}) {
       CAPTURE(seed, preset);
       const OwnedMat matrix = seeded_matrix(seed);
-      Hierarchy hierarchy(matrix, {}, AmgSettings::of(preset));
+      Hierarchy hierarchy = hierarchy_of(entries_of(matrix), {}, preset);
       check_galerkin(hierarchy);
-      check(MatShift(matrix, 0.5));
-      REQUIRE(hierarchy.refresh(matrix));
+      check(MatShift(matrix, 1e-3));
+      check(MatScale(matrix, 3));
+      hierarchy.release_transfer(0);
+      REQUIRE(hierarchy.refresh(entries_of(matrix)));
       check_galerkin(hierarchy);
     }
   }
   const Beam beam = make_beam(4, 30);
-  const Solver solver(beam.matrix, amg);
-  check_galerkin(Hierarchy(beam.matrix, find_candidates(solver.pc(), {}), {}));
+  const SplitMatrix blocks = in_blocks(entries_of(beam.matrix), 3);
+  // Sizes with kernels of their own, and one without.
+  for (const int count : {3, 4, 6}) {
+    CAPTURE(count);
+    Candidates candidates{count, HostArray<Scalar>(blocks.own().scalar_rows() * count), false};
+    for (std::size_t k = 0; k < candidates.values.size(); ++k)
+      candidates.values[k] = (k / count % 3 == k % count ? 1 : 0) + 0.01 * uniform(k);
+    check_galerkin(hierarchy_of(blocks.shared(), std::move(candidates), PC_AMGJACOBI_DEFAULT));
+  }
 }
 
 TEST_CASE("the matchings are valid and maximal") {
   for (std::uint64_t seed = 0; seed < 10; ++seed) {
-    const SplitMatrix split(
+    const SplitMatrix split = entries_of(
         assemble(seed < 8 ? random_definite(300, seed) : diffusion(named_grid("varcoef", 7)),
                  PETSC_COMM_SELF));
     const CsrView& matrix = split.own();

@@ -7,27 +7,10 @@ namespace {
 
 using OwnedNullSpace = Owned<MatNullSpace, MatNullSpaceDestroy>;
 
-Real operator_complexity(const Solver& solver) {
-  const std::string view = solver.view();
-  const std::string label = "operator complexity: ";
-  return std::stod(view.substr(view.find(label) + label.size()));
-}
-
-std::string levels_of(const Solver& solver) {
-  const std::string view = solver.view();
-  const std::size_t first = view.find("nonzeros  ranks");
-  return view.substr(first, view.find("grid complexity") - first);
-}
-
 OwnedNullSpace rigid_body_modes(const Beam& beam) {
   OwnedNullSpace modes;
   check(MatNullSpaceCreateRigidBody(beam.coordinates, modes.out()));
   return modes;
-}
-
-void check_quickly_solved(const Outcome& outcome, Index most_steps) {
-  check_solved(outcome);
-  CHECK(outcome.steps <= most_steps);
 }
 
 }  // namespace
@@ -115,21 +98,14 @@ TEST_CASE("new values keep the aggregates, and the reuse flag keeps everything")
 
 TEST_CASE("awkward matrices") {
   const Rule grid = diffusion(named_grid("poisson", 14));
-  const auto edited = [&](const std::function<void(Index, Row&)>& edit) {
-    return Rule{grid.rows, [=](Index row) {
-                  Row entries = grid.row(row);
-                  edit(row, entries);
-                  return entries;
-                }};
-  };
-  const Rule stored_zeros = edited([&](Index row, Row& entries) {
+  const Rule stored_zeros = edited(grid, [&](Index row, Row& entries) {
     for (auto& [column, value] : entries)
       value *= column != row && (row % 7 == 0 || column % 7 == 0) ? 0 : 1;
   });
-  const Rule positive_entries = edited([](Index /*row*/, Row& entries) {
+  const Rule positive_entries = edited(grid, [](Index /*row*/, Row& entries) {
     for (auto& entry : entries) entry.second = std::abs(entry.second);
   });
-  const Rule dense_rows = edited([&](Index row, Row& entries) {
+  const Rule dense_rows = edited(grid, [&](Index row, Row& entries) {
     for (Index other = 0; other < (row < 2 ? grid.rows : 2); ++other) {
       if ((row < 2) != (other < 2)) entries.insert(entries.end(), {{other, -0.01}, {row, 0.01}});
     }
@@ -149,7 +125,7 @@ TEST_CASE("awkward matrices") {
 }
 
 TEST_CASE("a zero or missing diagonal entry is reported with its row, on every rank") {
-  for (const Row& bad : {Row{{37, 0}}, Row{}}) {
+  for (const Row& bad : {Row{{37, 0}, {36, 1}}, Row{{36, 1}}}) {
     const OwnedMat matrix = assemble({40, [&](Index row) {
                                         return row == 37 ? bad : Row{{row, 1}};
                                       }});
@@ -169,7 +145,8 @@ TEST_CASE("small levels move to fewer ranks, and at last to one", "[many-ranks]"
   std::vector<int> ranks_per_level;
   std::string line;
   std::getline(table, line);
-  for (std::array<int, 5> row{}; table >> row[0] >> row[1] >> row[2] >> row[3] >> row[4];)
+  for (std::array<int, 4> row{}; table >> row[0] >> row[1] >> row[2] >> row[3];
+       std::getline(table, line))
     ranks_per_level.push_back(row[3]);
   REQUIRE(ranks_per_level.size() >= 3);
   CHECK(ranks_per_level.front() == ranks());

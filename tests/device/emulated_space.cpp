@@ -48,18 +48,22 @@ class EmulatedSpace final : public MemorySpace, private CudaHost {
     host_->reclaim(vector, access, lent_[vector].data());
   }
 
-  void begin_exchange(PetscSF halo, const Scalar* owned, Scalar* /*ghosts*/) override {
+  void begin_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* owned,
+                      Scalar* /*ghosts*/) override {
     PetscInt roots = 0;
     PetscInt leaves = 0;
     check(PetscSFGetGraph(halo, &roots, &leaves, nullptr, nullptr));
-    owned_.resize(roots);
-    ghosts_.resize(leaves);
-    copy(owned_.data(), owned, roots, cudaMemcpyDeviceToHost);
-    host_->begin_exchange(halo, owned_.data(), ghosts_.data());
+    int bytes = 0;
+    check_mpi(MPI_Type_size(unit, &bytes));
+    owned_.resize(roots * (bytes / sizeof(Scalar)));
+    ghosts_.resize(leaves * (bytes / sizeof(Scalar)));
+    copy(owned_.data(), owned, length(owned_), cudaMemcpyDeviceToHost);
+    host_->begin_exchange(halo, unit, owned_.data(), ghosts_.data());
   }
 
-  void end_exchange(PetscSF halo, const Scalar* /*owned*/, Scalar* ghosts) override {
-    host_->end_exchange(halo, owned_.data(), ghosts_.data());
+  void end_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* /*owned*/,
+                    Scalar* ghosts) override {
+    host_->end_exchange(halo, unit, owned_.data(), ghosts_.data());
     copy(ghosts, ghosts_.data(), length(ghosts_), cudaMemcpyHostToDevice);
   }
 

@@ -35,27 +35,38 @@ Csr scattered(Index rows, Index columns, const std::function<Index(Index)>& row_
                 columns);
 }
 
-void check_products(const Csr& own) {
-  const Csr ghost = scattered(
-      own.rows(), 90, [&](Index row) { return row % 11 == 0 ? 1 + own.rows() % 2 * 40 : 0; });
+Csr in_blocks_of(Shape shape, Csr pattern) {
+  pattern.shape = shape;
+  pattern.value.resize(pattern.column.size() * shape.area());
+  for (std::size_t k = 0; k < pattern.value.size(); ++k) pattern.value[k] = uniform(k) - 0.5;
+  return pattern;
+}
+
+void check_products(const Csr& own, const std::string& host_form = "") {
+  const Csr ghost = in_blocks_of(own.shape, scattered(own.rows(), 90, [&](Index row) {
+                                   return row % 11 == 0 ? 1 + own.rows() % 2 * 40 : 0;
+                                 }));
+  const Index rows = own.view().scalar_rows();
   for_each_backend([&](Backend& backend) {
-    for (const Real single_scale : {0.0, 4.0}) {
-      CAPTURE(single_scale);
+    for (const Precision precision : {Precision{}, Precision{4}}) {
+      CAPTURE(precision.single_scale);
       const auto work = [&](Workspace& space) {
         const std::unique_ptr<Matrix> matrix =
-            space.kernels.pack(own.view(), ghost.view(), {single_scale});
-        const Scalar* in = space.vector(own.columns);
+            space.kernels.pack(own.view(), ghost.view(), precision);
+        if (&space.kernels == &backend && backend.on_host() && !host_form.empty())
+          CHECK(matrix->form() == host_form);
+        const Scalar* in = space.vector(own.columns * own.shape.width);
         const Columns v = space.columns(5);
         for (const Product& product :
              {Product{v[0], 1, in},
               Product{v[1], -0.5, in, {2, v[1]}, {-1, v[2]}, v[3], {3, v[4]}}}) {
-          const Index split = own.rows() / 1024 * 512;
-          matrix->multiply(product, {split, own.rows()});
+          const Index split = rows / (2 * chunk_rows) * chunk_rows;
+          matrix->multiply(product, {split, rows});
           matrix->multiply(product, {0, split});
-          matrix->add_ghosts(product, space.vector(ghost.columns));
+          matrix->add_ghosts(product, space.vector(ghost.columns * own.shape.width));
         }
       };
-      check_against_reference(backend, own.rows(), work, single_scale > 0 ? 1e-4 : 1e-11);
+      check_against_reference(backend, rows, work, precision.single_scale > 0 ? 1e-4 : 1e-11);
     }
   });
 }
@@ -82,6 +93,71 @@ TEST_CASE("products with unstructured matrices match the reference", "[kernels]"
   check_products(scattered(131, 3000, [](Index row) { return row % 50 == 3 ? 2500 : 2; }));
   check_products(scattered(45, 45, [](Index /*row*/) { return 300; }));
   check_products(scattered(20, 20, [](Index /*row*/) { return 0; }));
+}
+
+TEST_CASE("rows of every length are sorted, with short and long indices", "[kernels]") {
+  for (const Index columns : {500, 70000})
+    check_products(scattered(401, columns, [](Index row) { return row * 7 % 110; }), "sorted rows");
+}
+
+TEST_CASE("products with dense blocks of any size, declared or not, match the reference",
+          "[kernels]") {
+  for (const Shape shape :
+       {Shape{2, 2}, {3, 3}, {6, 6}, {3, 6}, {6, 3}, {4, 4}, {5, 5}, {1, 6}, {7, 1}, {11, 9}}) {
+    CAPTURE(shape.height, shape.width);
+    const Index columns = shape.height == 3 ? 30000 : 60;
+    const Csr blocks = in_blocks_of(shape, scattered(71, columns, [](Index row) {
+                                      return row % 20 == 7 ? 0 : row == 9 ? 50 : 4 + row % 4;
+                                    }));
+    check_products(blocks, "dense panels");
+    if (shape.height > 1) check_products(scalar_form(blocks.view()), "dense panels");
+  }
+}
+
+TEST_CASE("one copy gives the exact product and the rounded one, and takes new values",
+          "[kernels]") {
+  for (const Shape shape : {Shape{}, {3, 3}}) {
+    const Csr before =
+        in_blocks_of(shape, scattered(300, 300, [](Index row) { return 3 + row % 9; }));
+    Csr after = before;
+    for (Scalar& value : after.value) value = std::exp(value);
+    Csr shortened = after;
+    for (Scalar& value : shortened.value) value = rounded(value);
+    for_each_backend([&](Backend& backend) {
+      if (!backend.on_host()) return;
+      check_against_reference(
+          backend, after.view().scalar_rows(),
+          [&](Workspace& space) {
+            for (const bool may_round : {false, true}) {
+              auto matrix = space.kernels.pack(before.view(), {}, {1, true});
+              CHECK(matrix->is_exact());
+              if (&space.kernels == &backend) {
+                REQUIRE(matrix->refresh(after.view(), {}, {1, true}));
+              } else {
+                matrix = space.kernels.pack((may_round ? shortened : after).view(), {}, {});
+              }
+              Product product{space.vector(), 1, space.vector()};
+              product.may_round = may_round;
+              matrix->multiply(product, {0, space.rows});
+            }
+          },
+          1e-14);
+    });
+  }
+}
+
+TEST_CASE("products with diagonal blocks match the reference, in place too", "[kernels]") {
+  for_each_backend([](Backend& backend) {
+    for (const int size : {1, 2, 3, 4, 5, 6, 7, BlockScaling::largest_size}) {
+      CAPTURE(size);
+      check_against_reference(backend, 101 * size, [&](Workspace& space) {
+        const Scalar* blocks = space.vector(space.rows * size);
+        const Columns v = space.columns(3);
+        space.kernels.scale({v[0], 2, blocks, size, v[1]}, {0, space.rows});
+        space.kernels.scale({v[1], -0.5, blocks, size, v[1], {3, v[2]}}, {0, space.rows});
+      });
+    }
+  });
 }
 
 }  // namespace sstepcg::testing

@@ -80,7 +80,7 @@ TEST_CASE("the sign and the scale of A and b change no step count") {
   }
 }
 
-TEST_CASE("one part positive and another negative") {
+TEST_CASE("one part positive and another negative: the multigrid gives each its sign") {
   const Rule half = diffusion(named_grid("poisson", 6));
   const OwnedMat matrix = assemble({2 * half.rows, [&](Index row) {
                                       Row entries = half.row(row % half.rows);
@@ -89,7 +89,14 @@ TEST_CASE("one part positive and another negative") {
                                         entry = {entry.first + half.rows, -entry.second};
                                       return entries;
                                     }});
-  check_reason_is_that_of_cg(matrix, consistent_right_side(matrix));
+  for (const std::string& method : robust_methods) {
+    CAPTURE(method);
+    const KSPConvergedReason reason = solve(matrix, method + jacobi).reason;
+    CHECK(reason < 0);
+    if (cg_checks_the_preconditioner) CHECK(reason == solve(matrix, cg + jacobi).reason);
+    for (const std::string& norm : norm_types)
+      check_quickly_solved(solve(matrix, method + amg + norm + "-ksp_rtol 1e-10"), 20);
+  }
 }
 
 TEST_CASE("an indefinite matrix with a positive diagonal") {

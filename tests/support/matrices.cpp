@@ -25,6 +25,14 @@ Rule with_phases(const Rule& rule) {
           }};
 }
 
+Rule edited(const Rule& rule, const std::function<void(Index, Row&)>& edit) {
+  return {rule.rows, [=](Index row) {
+            Row entries = rule.row(row);
+            edit(row, entries);
+            return entries;
+          }};
+}
+
 OwnedMat grid_matrix(const std::string& name, Index side) {
   const Rule rule = diffusion(named_grid(name, side));
   return assemble(name == "neumann" ? rule : with_phases(rule));

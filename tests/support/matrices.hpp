@@ -10,6 +10,7 @@ using namespace problems;
 /// In a complex build the off-diagonal entries are turned, so that the matrix is truly Hermitian.
 OwnedMat grid_matrix(const std::string& name, Index side);
 Rule with_phases(const Rule& rule);
+Rule edited(const Rule& rule, const std::function<void(Index, Row&)>& edit);
 /// Diagonally dominant, on a random graph, with entries of both signs.
 Rule random_definite(Index rows, std::uint64_t seed);
 Rule diagonal_rule(Index rows, const std::function<Real(Index)>& entry);

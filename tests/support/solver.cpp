@@ -91,6 +91,23 @@ void check_like(const Outcome& outcome, const Outcome& reference) {
   CHECK(outcome.steps <= reference.steps + reference.steps / 7 + 4);
 }
 
+Real operator_complexity(const Solver& solver) {
+  const std::string view = solver.view();
+  const std::string label = "operator complexity: ";
+  return std::stod(view.substr(view.find(label) + label.size()));
+}
+
+std::string levels_of(const Solver& solver) {
+  const std::string view = solver.view();
+  const std::size_t first = view.find("nonzeros  ranks");
+  return view.substr(first, view.find("grid complexity") - first);
+}
+
+void check_quickly_solved(const Outcome& outcome, Index most_steps) {
+  check_solved(outcome);
+  CHECK(outcome.steps <= most_steps);
+}
+
 OwnedVec zero_like(Vec vector) {
   OwnedVec zero;
   check(VecDuplicate(vector, zero.out()));

@@ -53,6 +53,11 @@ Outcome solve(Mat matrix, const std::string& options);
 /// Converged to 1e-8 in truth, and in about as many steps as the reference.
 void check_like(const Outcome& outcome, const Outcome& reference);
 void check_solved(const Outcome& outcome);
+void check_quickly_solved(const Outcome& outcome, Index most_steps);
+
+// From the multigrid's view.
+Real operator_complexity(const Solver& solver);
+std::string levels_of(const Solver& solver);
 
 inline const std::string cg = "-ksp_type cg ";
 inline const std::string pfcg = "-ksp_type pfcg ";

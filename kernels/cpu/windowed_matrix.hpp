@@ -1,0 +1,65 @@
+// A matrix with no regular pattern, as from a mesh, laid out for SIMD products.
+//
+// Each chunk of rows is a window, with column indices that count from its first column, in 16 bits
+// where they fit. A window is a list of groups, in one of two forms:
+// - Sorted rows. Eight rows of about one length make a group, stored column by column. A long row
+//   is a group by itself, spread over the eight lanes.
+// - Panels. Up to eight rows with the same columns make a group, with one index for each run of
+//   consecutive columns. This is the form for dense blocks, of any size and alignment.
+//
+// The leading and trailing 32 bits of the entries lie in separate arrays, two entries to a word. A
+// smoother reads only the first, so one copy serves it and the exact product.
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/backend.hpp"
+
+namespace sstepcg {
+
+constexpr int group_lanes = 8;
+
+struct RowGroup {
+  /// Sorted rows: steps of 8 entries. Panels: pairs of runs.
+  std::uint32_t steps;
+  std::uint16_t rows;
+  /// Panels: the columns in a run.
+  std::uint16_t run;
+};
+
+struct Window {
+  std::size_t words;
+  /// In 16-bit units.
+  std::size_t indices;
+  std::uint32_t groups;
+  std::int32_t first_column;
+  std::int32_t last_column;
+
+  bool is_wide() const { return last_column - first_column > UINT16_MAX; }
+};
+
+struct WindowedMatrix {
+  Index rows = 0;
+  bool has_panels = false;
+  /// One more than there are chunks, for the ends.
+  HostArray<Window> windows;
+  HostArray<RowGroup> groups;
+  HostArray<std::uint16_t> indices;
+  /// Sorted rows: each row's place in the order of its window's groups.
+  HostArray<std::uint8_t> place;
+  HostArray<std::uint64_t> leading;
+  /// Empty unless the matrix is exact.
+  HostArray<std::uint64_t> trailing;
+};
+
+/// Whether the entries are blocks, or most rows have the columns of a neighbour.
+bool suits_panels(const CsrView& matrix);
+
+/// The pattern, with room for the values.
+WindowedMatrix lay_out_sorted_rows(const CsrView& matrix);
+WindowedMatrix lay_out_panels(const CsrView& matrix);
+
+void store_sorted_rows(const CsrView& matrix, WindowedMatrix& packed);
+void store_panels(const CsrView& matrix, WindowedMatrix& packed);
+
+}  // namespace sstepcg

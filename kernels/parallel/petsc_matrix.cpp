@@ -1,0 +1,167 @@
+#include "kernels/parallel/petsc_matrix.hpp"
+
+#include <petsc/private/matimpl.h>
+
+#include "kernels/parallel/row_exchange.hpp"
+
+namespace sstepcg {
+namespace {
+
+struct Blocks {
+  Mat own = nullptr;
+  Mat ghost = nullptr;
+  const PetscInt* ghost_columns = nullptr;
+};
+
+bool derives_from(Mat matrix, const char* type) {
+  PetscBool derives = PETSC_FALSE;
+  check(PetscObjectBaseTypeCompare(object(matrix), type, &derives));
+  return derives;
+}
+
+Blocks blocks_of(Mat aij) {
+  Blocks blocks{aij};
+  if (derives_from(aij, MATMPIAIJ)) {
+    check(MatMPIAIJGetSeqAIJ(aij, &blocks.own, &blocks.ghost, &blocks.ghost_columns));
+  }
+  return blocks;
+}
+
+// The arrays stay valid after they are restored, until the matrix changes. Restoring at once
+// leaves the matrix free for PETSc's own use.
+CsrView view_of(Mat block) {
+  CsrView view;
+  check(MatGetLocalSize(block, &view.rows, &view.columns));
+  PetscInt rows = 0;
+  PetscBool done = PETSC_FALSE;
+  const PetscInt* start = nullptr;
+  const PetscInt* column = nullptr;
+  const PetscScalar* value = nullptr;
+  check(MatGetRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
+  if (!done) fail(PETSC_COMM_SELF, PETSC_ERR_SUP, "The matrix does not expose its rows");
+  check(MatSeqAIJGetArrayRead(block, &value));
+  view.start = start;
+  view.column = column;
+  view.value = value;
+  check(MatSeqAIJRestoreArrayRead(block, &value));
+  check(MatRestoreRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
+  return view;
+}
+
+bool is_sbaij(Mat matrix) { return has_type(matrix, {MATSEQSBAIJ, MATMPISBAIJ}); }
+
+SplitMatrix view_aij(Mat aij) {
+  const Blocks blocks = blocks_of(aij);
+  const CsrView ghost = blocks.ghost ? view_of(blocks.ghost) : CsrView{};
+  return {aij->rmap,
+          aij->cmap,
+          view_of(blocks.own),
+          ghost,
+          {blocks.ghost_columns, blocks.ghost_columns + ghost.columns},
+          std::make_shared<OwnedMat>(share(aij))};
+}
+
+SplitMatrix copy_rows(Mat matrix, bool upper_only) {
+  MatInfo info;
+  check(MatGetInfo(matrix, MAT_LOCAL, &info));
+  Csr global(matrix->cmap->N, {}, matrix->rmap->n, static_cast<std::size_t>(info.nz_used));
+  for (Index row = matrix->rmap->rstart; row < matrix->rmap->rend; ++row) {
+    PetscInt count = 0;
+    const PetscInt* column = nullptr;
+    const PetscScalar* value = nullptr;
+    check(MatGetRow(matrix, row, &count, &column, &value));
+    const auto first = upper_only ? std::lower_bound(column, column + count, row) - column : 0;
+    global.column.insert(global.column.end(), column + first, column + count);
+    global.value.insert(global.value.end(), value + first, value + count);
+    global.end_row();
+    check(MatRestoreRow(matrix, row, &count, &column, &value));
+  }
+  return split_columns(matrix->rmap, matrix->cmap, std::move(global));
+}
+
+/// Each row of `lower`, less its last entry if that is on the diagonal, and then that of `upper`.
+Csr side_by_side(const CsrView& lower, const CsrView& upper, Index rows, bool is_square) {
+  Csr whole(0, {}, rows, lower.entries() + upper.entries());
+  const Index offset = is_square ? 0 : lower.columns;
+  for (Index row = 0; row < rows; ++row) {
+    for (Index k = 0; lower.entries() > 0 && k < lower.row_length(row); ++k) {
+      const Index entry = lower.start[row] + k;
+      if (!is_square || lower.column[entry] != row)
+        whole.append(lower.column[entry], lower.value[entry]);
+    }
+    for (Index k = 0; upper.entries() > 0 && k < upper.row_length(row); ++k)
+      whole.append(offset + upper.column[upper.start[row] + k], upper.value[upper.start[row] + k]);
+    whole.end_row();
+  }
+  return whole;
+}
+
+SplitMatrix mirror_sbaij(Mat matrix) {
+  check(MatGetRowUpperTriangular(matrix));
+  const SplitMatrix upper = copy_rows(matrix, true);
+  check(MatRestoreRowUpperTriangular(matrix));
+  const SplitMatrix lower = adjoint(upper, Halo(upper));
+  std::vector<Index> ghosts = lower.ghost_columns();
+  ghosts.insert(ghosts.end(), upper.ghost_columns().begin(), upper.ghost_columns().end());
+  const Index rows = upper.own().rows;
+  return {matrix->rmap, matrix->cmap, side_by_side(lower.own(), upper.own(), rows, true),
+          side_by_side(lower.ghost(), upper.ghost(), rows, false), std::move(ghosts)};
+}
+
+}  // namespace
+
+bool is_aij(Mat matrix) {
+  return derives_from(matrix, MATSEQAIJ) || derives_from(matrix, MATMPIAIJ);
+}
+
+bool has_readable_entries(Mat matrix) {
+  return is_aij(matrix) || has_type(matrix, {MATSEQBAIJ, MATMPIBAIJ}) ||
+         (std::is_same_v<Scalar, Real> && is_sbaij(matrix));
+}
+
+SplitMatrix entries_of(Mat matrix) {
+  if (is_aij(matrix)) return view_aij(matrix);
+  return is_sbaij(matrix) ? mirror_sbaij(matrix) : copy_rows(matrix, false);
+}
+
+OwnedMat to_petsc(const SplitMatrix& matrix) {
+  Csr global = scalar_form(matrix.global_rows().view());
+  sort_rows(global);
+  const auto [height, width] = matrix.shape();
+  OwnedMat result;
+  check(MatCreate(matrix.comm(), result.out()));
+  check(MatSetSizes(result, global.rows(), matrix.column_layout()->n * width,
+                    matrix.row_layout()->N * height, global.columns));
+  check(MatSetBlockSizes(result, height, width));
+  check(MatSetType(result, MATAIJ));
+  const auto fill =
+      size_of(matrix.comm()) > 1 ? MatMPIAIJSetPreallocationCSR : MatSeqAIJSetPreallocationCSR;
+  check(fill(result, global.start.data(), global.column.data(), global.value.data()));
+  return result;
+}
+
+bool multiplies_as_stored(Mat matrix) {
+  const bool is_plain_aij =
+      has_type(matrix, {MATSEQAIJ, MATMPIAIJ, MATSEQAIJCUSPARSE, MATMPIAIJCUSPARSE});
+  if (!is_plain_aij && (is_aij(matrix) || !has_readable_entries(matrix))) return false;
+  if (!matrix->assembled || matrix->factortype != MAT_FACTOR_NONE) return false;
+  OwnedMat untouched;
+  check(MatCreate(PETSC_COMM_SELF, untouched.out()));
+  check(MatSetSizes(untouched, 0, 0, 0, 0));
+  check(MatSetType(untouched, object(matrix)->type_name));
+  // These pick their product by the block size.
+  if (has_type(matrix, {MATSEQBAIJ, MATSEQSBAIJ})) {
+    PetscInt size = 1;
+    check(MatGetBlockSize(matrix, &size));
+    check(MatSeqBAIJSetPreallocation(untouched, size, 0, nullptr));
+    check(MatSeqSBAIJSetPreallocation(untouched, size, 0, nullptr));
+  }
+  return matrix->ops->mult == static_cast<Mat>(untouched)->ops->mult;
+}
+
+PetscObjectState state_of_blocks(Mat matrix) {
+  const Blocks blocks = blocks_of(matrix);
+  return state_of(blocks.own) + (blocks.ghost ? state_of(blocks.ghost) : 0);
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,25 @@
+// Between PETSc's matrices and split ones.
+#pragma once
+
+#include "kernels/parallel/split_matrix.hpp"
+
+namespace sstepcg {
+
+bool is_aij(Mat matrix);
+
+/// Whether entries_of() takes the matrix: AIJ, BAIJ, or real SBAIJ.
+bool has_readable_entries(Mat matrix);
+
+/// Views an AIJ matrix's own arrays, until the matrix changes. Copies the others, collectively.
+SplitMatrix entries_of(Mat matrix);
+
+/// A host AIJ matrix with these entries.
+OwnedMat to_petsc(const SplitMatrix& matrix);
+
+/// Whether MatMult is the product with those entries.
+bool multiplies_as_stored(Mat matrix);
+
+/// Changes when an AIJ matrix is edited, even through one rank's blocks alone.
+PetscObjectState state_of_blocks(Mat matrix);
+
+}  // namespace sstepcg

@@ -1,0 +1,46 @@
+#include "ksp_sstepcg/system/preconditioner.hpp"
+
+namespace sstepcg {
+
+bool has_null_space(KSP ksp) {
+  Mat matrix = nullptr;
+  MatNullSpace null_space = nullptr;
+  check(PCGetOperators(ksp->pc, &matrix, nullptr));
+  check((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(matrix, &null_space));
+  return null_space != nullptr;
+}
+
+bool has_pointwise_preconditioner(KSP ksp) {
+  return !has_null_space(ksp) && has_type(ksp->pc, {PCNONE, PCJACOBI});
+}
+
+int diagonal_block_size(KSP ksp) {
+  if (has_pointwise_preconditioner(ksp)) return 1;
+  if (has_null_space(ksp) || ksp->transpose_solve || !has_type(ksp->pc, {PCPBJACOBI})) return 0;
+  PetscInt size = 1;
+  check(MatGetBlockSize(ksp->pc->pmat, &size));
+  return size <= BlockScaling::largest_size ? static_cast<int>(size) : 0;
+}
+
+HostArray<Scalar> probe_blocks(KSP ksp, int size) {
+  const std::unique_ptr<MemorySpace> host = make_host_space();
+  const std::ptrdiff_t rows = local_size(ksp->vec_sol);
+  OwnedVec unit;
+  OwnedVec image;
+  check(VecDuplicate(ksp->vec_sol, unit.out()));
+  check(VecDuplicate(ksp->vec_sol, image.out()));
+  HostArray<Scalar> blocks(rows * size);
+  for (int c = 0; c < size; ++c) {
+    check(VecSet(unit, 0));
+    with_entries(*host, unit, Access::read_write, [&](Scalar* entries) {
+      for (std::ptrdiff_t row = c; row < rows; row += size) entries[row] = 1;
+    });
+    check(PCApply(ksp->pc, unit, image));
+    with_entries(*host, image, Access::read, [&](const Scalar* entries) {
+      for (std::ptrdiff_t row = 0; row < rows; ++row) blocks[row * size + c] = entries[row];
+    });
+  }
+  return blocks;
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,20 @@
+// What the solvers can do with the user's PC besides calling PCApply.
+#pragma once
+
+#include "kernels/parallel/native_preconditioner.hpp"
+
+namespace sstepcg {
+
+/// Whether a null space must be projected out after B.
+bool has_null_space(KSP ksp);
+
+/// The size of the blocks if B is block diagonal with nothing to project out, and otherwise 0.
+int diagonal_block_size(KSP ksp);
+
+/// Whether B is diagonal, with no null space to project out after it.
+bool has_pointwise_preconditioner(KSP ksp);
+
+/// Collective. B's diagonal blocks, by rows, found by applying it to one component at a time.
+HostArray<Scalar> probe_blocks(KSP ksp, int size);
+
+}  // namespace sstepcg

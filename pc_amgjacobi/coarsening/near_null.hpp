@@ -1,0 +1,15 @@
+// Prepares a level's candidates for coarsening.
+#pragma once
+
+#include "pc_amgjacobi/coarsening/candidates.hpp"
+#include "pc_amgjacobi/level.hpp"
+
+namespace sstepcg {
+
+/// Collective. A scalar matrix's smoothest vector, by relaxation on A·w = 0.
+Candidates relaxed_candidate(const Level& level);
+
+/// Collective. The values, with zeros in the rows that are not coupled, and then the ghosts'.
+HostArray<Scalar> coupled_values(const Level& level, Candidates candidates);
+
+}  // namespace sstepcg

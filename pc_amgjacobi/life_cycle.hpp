@@ -1,0 +1,36 @@
+// The PC from one set-up to the next: building, refreshing, and failing in PETSc's way.
+#pragma once
+
+#include "pc_amgjacobi/multigrid.hpp"
+
+namespace sstepcg {
+
+class LifeCycle {
+ public:
+  AmgSettings settings;
+  Coordinates coordinates;
+
+  void set_up(PC pc);
+  /// Drops the multigrid, so that the next set-up starts afresh.
+  void discard() { multigrid_.reset(); }
+
+  /// Collective. Fails the solve if an empty row has a load that the tolerance cannot overlook.
+  void begin_solve(PC pc, KSP ksp, Vec b);
+  void end_solve() { refuses_load_ = false; }
+
+  void apply(Vec b, Vec x);
+  NativePreconditioner* native();
+  void view(PetscViewer viewer) const;
+
+ private:
+  void build(PC pc, const SplitMatrix& entries);
+  void report_failure(PC pc, const BadDiagonal& bad, bool as_error);
+
+  std::optional<Multigrid> multigrid_;
+  /// Why the last set-up or solve failed, if it did.
+  std::string failure_;
+  std::vector<Index> empty_rows_;
+  bool refuses_load_ = false;
+};
+
+}  // namespace sstepcg

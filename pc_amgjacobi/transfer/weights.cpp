@@ -1,0 +1,87 @@
+#include "pc_amgjacobi/transfer/weights.hpp"
+
+#include "kernels/parallel/row_exchange.hpp"
+#include "pc_amgjacobi/coarsening/row_accumulator.hpp"
+
+namespace sstepcg {
+namespace {
+
+constexpr Real damping = 2.0 / 3;
+/// A weight under this share of the row's largest is dropped.
+constexpr Real least_weight = 0.05;
+/// A hub with more strong edges stays in its own aggregate, or it would make several dense rows.
+constexpr std::ptrdiff_t hub_edges = 200;
+
+using Term = RowAccumulator<Real>::Term;
+
+/// Keeps the first term, the node's own aggregate, and the largest others. Returns their end.
+Term* keep_largest(Term* first, Term* end, int width) {
+  Real largest = 0;
+  for (const Term* term = first; term != end; ++term) largest = std::max(largest, term->value);
+  while (end - first > 1) {
+    Term* smallest = first + 1;
+    for (Term* term = first + 2; term < end; ++term)
+      smallest = term->value < smallest->value ? term : smallest;
+    if (end - first <= width && smallest->value >= least_weight * largest) break;
+    *smallest = *--end;
+  }
+  return end;
+}
+
+Real total(const Term* first, const Term* end) {
+  Real sum = 0;
+  for (; first != end; ++first) sum += first->value;
+  return sum;
+}
+
+/// `before` also has the ghosts' rows. Each has one entry at most.
+Csr take_jacobi_step(const StrongGraph& graph, const CsrView before, int width, Index columns) {
+  Csr after;
+  after.start.resize(graph.nodes() + 1);
+  after.column.resize(static_cast<std::size_t>(graph.nodes()) * width);
+  after.value.resize(after.column.size());
+  RowAccumulator<Real> row(columns, hub_edges + 1);
+  Index filled = 0;
+  for (Index node = 0; node < graph.nodes(); ++node) {
+    StrongGraph::Edges edges = graph.of(node);
+    if (edges.last - edges.first > hub_edges) edges.last = edges.first;
+    Real pulls = graph.anchor[node];
+    for (const StrongGraph::Edge& edge : edges) pulls += edge.share;
+    Term* end = row.terms();
+    const auto add = [&](Index other, Real factor) {
+      for (Index k = before.start[other], last = before.start[other + 1]; k < last; ++k)
+        *end++ = {before.column[k], factor * std::real(before.value[k])};
+    };
+    add(node, edges.first == edges.last ? 1 : 1 - damping);
+    const Real step = damping / pulls;
+    for (const StrongGraph::Edge& edge : edges) add(edge.neighbour, step * edge.share);
+    end = row.sum(end);
+    const Real sum = total(row.terms(), end);
+    end = keep_largest(row.terms(), end, width);
+    const Real scale = sum / total(row.terms(), end);
+    for (const Term* term = row.terms(); term != end; ++term, ++filled) {
+      after.column[filled] = term->key;
+      after.value[filled] = scale * term->value;
+    }
+    after.start[node + 1] = filled;
+  }
+  after.column.resize(filled);
+  after.value.resize(filled);
+  return after;
+}
+
+}  // namespace
+
+Csr spread_aggregates(const StrongGraph& graph, const Halo& halo,
+                      const HostArray<Index>& aggregates, int width, ColumnNumbers& coarse) {
+  const Index rows = graph.nodes() + halo.ghosts();
+  Csr weights(coarse.count(), {}, rows, rows);
+  for (const Index aggregate : aggregates) {
+    if (aggregate != no_aggregate) weights.append(aggregate, 1);
+    weights.end_row();
+  }
+  append_rows(weights, fetch_rows(halo, weights.view(), coarse).view());
+  return take_jacobi_step(graph, weights.view(), width, coarse.count());
+}
+
+}  // namespace sstepcg
