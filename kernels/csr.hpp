@@ -115,9 +115,10 @@ inline Index place_in(const std::vector<Index>& sorted, Index index) {
   return static_cast<Index>(std::lower_bound(sorted.begin(), sorted.end(), index) - sorted.begin());
 }
 
-/// Spreads the samples 0, 1, … over so many places, with no pattern that a grid could share.
+/// Spreads the samples 0, 1, … evenly over so many places.
 inline Index sampled(std::size_t sample, Index places) {
-  return static_cast<Index>(sample * 2654435761U % places);
+  const auto golden_fraction = static_cast<Real>(sample * 0x9e3779b97f4a7c15U >> 16) * 0x1p-48;
+  return static_cast<Index>(golden_fraction * static_cast<Real>(places));
 }
 
 /// Whether most of a sample of rows have the pattern of the row before them, one column on.

@@ -29,7 +29,7 @@ Hierarchy::Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, Candi
   if (settings.parts.relaxes_candidate && candidates.is_constant && wants_another_level() &&
       finest.unbalanced_rows > few_rows * finest.coupled_rows)
     candidates = relaxed_candidate(levels_[0]);
-  const bool plain = suits_plain_aggregates(candidates);
+  bool plain = suits_plain_aggregates(candidates);
   if (HostArray<float> signature = std::move(levels_[0].diagonal.signature); !plain)
     fit_.signature = std::move(signature);
 
@@ -71,7 +71,10 @@ bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   if (!settings_.parts.smooths_scalar_problems) return true;
   const Diagonal& rows = finest.diagonal;
   if (!candidates.is_constant || rows.loose_rows > few_rows * rows.coupled_rows) return false;
-  const Real banded = is_mostly_banded(finest.matrix.own()) ? static_cast<Real>(finest.nodes()) : 0;
+  const Real banded =
+      is_mostly_banded(finest.matrix.own()) && is_mostly_banded(finest.matrix.ghost())
+          ? static_cast<Real>(finest.nodes())
+          : 0;
   return 2 * reduce_all(finest.matrix.comm(), banded, MPI_SUM) >
          static_cast<Real>(finest.all_rows());
 }
@@ -80,10 +83,16 @@ bool Hierarchy::wants_another_level() const {
   return levels() < settings_.max_levels && levels_.back().all_rows() > settings_.coarsest_size;
 }
 
-bool Hierarchy::link_next_level(Candidates& candidates, bool plain) {
+bool Hierarchy::link_next_level(Candidates& candidates, bool& plain) {
   const Level& fine = levels_.back();
-  const auto make = plain ? make_plain_transfer : make_smoothed_transfer;
-  Link link{make(fine, candidates, settings_), {}, {}};
+  Link link;
+  if (plain) {
+    link.transfer = make_plain_transfer(fine, candidates, settings_);
+    // Matching stays inside each rank, and fails where the strong edges leave it.
+    const bool may_switch = settings_.parts.smooths_scalar_problems && !settings_.passes_are_given;
+    plain = !may_switch || 2 * link.transfer->coarse_layout()->N <= fine.all_rows();
+  }
+  if (!plain) link.transfer = make_smoothed_transfer(fine, candidates, settings_);
   PetscLayout coarse = link.transfer->coarse_layout();
   if (coarse->N == 0 ||
       static_cast<Real>(coarse->N) > stalled * static_cast<Real>(fine.matrix.row_layout()->N))

@@ -65,7 +65,7 @@ class Hierarchy {
   void start(SplitMatrix matrix);
   bool suits_plain_aggregates(const Candidates& candidates) const;
   bool wants_another_level() const;
-  bool link_next_level(Candidates& candidates, bool plain);
+  bool link_next_level(Candidates& candidates, bool& plain);
   void add_level(Link& link);
   bool has_drifted() const;
   void summarise();

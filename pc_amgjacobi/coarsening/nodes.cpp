@@ -108,13 +108,14 @@ class Poll {
       magnitude[c] += std::abs(*entry.first);
       if (column == row) own = c;
     });
-    bool is_coupled = false;
+    int coupled = 0;
     for (int c = 0; c < size; ++c) {
       if (c == own || magnitude[c] <= 1e-3 * magnitude[own]) continue;
       if (std::abs(sum[c]) > cancelled * magnitude[c]) return false;
-      is_coupled = true;
+      ++coupled;
     }
-    return is_coupled;
+    // Too many ranges would each hold a part of one component, and pass if some could be absent.
+    return coupled >= (order < by_component ? 1 : size - 1);
   }
 
   const SplitMatrix* matrix_;

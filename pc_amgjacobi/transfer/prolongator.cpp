@@ -10,7 +10,12 @@ namespace {
 /// A candidate that keeps less of its squared length than this is in the span of those before it.
 constexpr Real dependent = 1e-14;
 
-/// Minimises over one row of P at a time, subject to the sum of its blocks.
+/// A weaker anchor may be rounding, or a small mass term.
+constexpr float least_anchor = 0.01F;
+
+/// Minimises over one row of P at a time, subject to the sum of its blocks. At an anchored
+/// node that sum takes a relaxation step of its own, which shrinks just the candidates that are
+/// held.
 template <class B, class K>
 class EnergySweep {
  public:
@@ -26,24 +31,24 @@ class EnergySweep {
         step_(b * k),
         inverse_(b * b) {}
 
-  void relax(Index node) {
+  void relax(Index node, bool is_anchored) {
     const Index begin = p_.start[node];
     const Index count = p_.start[node + 1] - begin;
-    if (count < 2) return;
+    if (count < (is_anchored ? 1 : 2)) return;
     const std::ptrdiff_t area = b_ * k_;
-    // Slot 0 takes the terms outside the pattern, and then the mean.
+    // Slot 0 takes the terms outside the pattern, and then the part of the step that is not taken.
     gradient_.assign((count + 1) * area, 0);
     for (Index t = 0; t < count; ++t) slot_of_[p_.column[begin + t]] = t + 1;
     fine_.matrix.visit_row(node, [&](Index other, Block entry) {
-      if (other < own_rows_.rows) return add_products(entry, own_rows_, other);
-      add_products(entry, ghost_rows_, other - own_rows_.rows);
+      if (other < own_rows_.rows) return add_products(entry, own_rows_, other, is_anchored);
+      add_products(entry, ghost_rows_, other - own_rows_.rows, is_anchored);
     });
 
     Scalar* mean = gradient_.data();
     for (std::ptrdiff_t e = 0; e < area; ++e) {
       Scalar sum = 0;
       for (Index t = 1; t <= count; ++t) sum += gradient_[t * area + e];
-      mean[e] = sum / static_cast<Real>(count);
+      mean[e] = (is_anchored ? -gradient_[e] : sum) / static_cast<Real>(count);
     }
     load_inverse(node);
     for (Index t = 0; t < count; ++t) {
@@ -59,12 +64,12 @@ class EnergySweep {
   }
 
  private:
-  void add_products(Block entry, const CsrView& p, Index row) {
+  void add_products(Block entry, const CsrView& p, Index row, bool outside_too) {
     const Index begin = p.start[row];
     const Index end = p.start[row + 1];
     for (Index e = begin; e < end; ++e) {
       const Index slot = slot_of_[p.column[e]];
-      if (!is_one<K> && slot == 0) continue;
+      if (slot == 0 && !outside_too) continue;
       Factor(block_in(p.value, {b_, k_}, begin, end, e), b_, k_)
           .add_to(gradient_.data() + slot * b_ * k_, entry, b_);
     }
@@ -134,12 +139,16 @@ Csr weigh_candidates(Csr weights, const HostArray<Scalar>& candidates, Shape sha
   return weights;
 }
 
-void lower_energy(const Level& fine, Csr& prolongator, ColumnNumbers& coarse, bool backwards) {
+void lower_energy(const Level& fine, const HostArray<float>& anchor, Csr& prolongator,
+                  ColumnNumbers& coarse, bool backwards) {
   const Csr ghost_rows = fetch_rows(*fine.halo, prolongator.view(), coarse);
   with_block_sizes(prolongator.shape.height, prolongator.shape.width, [&](auto b, auto k) {
     EnergySweep sweep(fine, prolongator, ghost_rows.view(), coarse.count(), b, k);
     vectorised(k, [&] {
-      for (Index n = 0; n < fine.nodes(); ++n) sweep.relax(backwards ? fine.nodes() - 1 - n : n);
+      for (Index n = 0; n < fine.nodes(); ++n) {
+        const Index node = backwards ? fine.nodes() - 1 - n : n;
+        sweep.relax(node, anchor[node] > least_anchor);
+      }
     });
   });
 }

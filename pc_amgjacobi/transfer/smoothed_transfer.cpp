@@ -44,7 +44,11 @@ class SmoothedTransfer final : public Transfer {
         recipe_(recipe_for(fine, candidates.count, settings)) {
     const Shape shape{fine.node_size(), candidates.count};
     const HostArray<Scalar> values = coupled_values(fine, std::move(candidates));
-    const StrongGraph graph = find_strong_edges(fine, values, shape.width, recipe_.threshold);
+    StrongGraph graph = find_strong_edges(fine, values, shape.width, recipe_.threshold);
+    // The weights cannot tell which of a node's components are held, and the sweeps can.
+    HostArray<float> anchor;
+    if (recipe_.energy_sweeps > 0)
+      anchor = std::exchange(graph.anchor, HostArray<float>(fine.nodes(), 0));
     const Membership members = by_matching_
                                    ? aggregate_pairs(fine, graph, settings)
                                    : aggregate_neighbourhoods(fine, graph, recipe_.threshold);
@@ -55,7 +59,7 @@ class SmoothedTransfer final : public Transfer {
           spread_aggregates(graph, *fine.halo, members.of_node, recipe_.width, coarse), values,
           shape);
       for (int sweep = 0; sweep < recipe_.energy_sweeps; ++sweep)
-        lower_energy(fine, p, coarse, sweep % 2 == 1);
+        lower_energy(fine, anchor, p, coarse, sweep % 2 == 1);
       candidates = shape.width > 1 ? orthonormalise(fine, p, coarse) : Candidates{};
       galerkin_.emplace(fine, std::move(p), std::move(coarse));
       if (recipe_.width == 1 || !fills_in(fine)) break;
