@@ -54,13 +54,6 @@ bool is_mostly_banded(const CsrView& matrix) {
   return 4 * shifted >= 3 * samples;
 }
 
-void append_rows(Csr& matrix, const CsrView& more) {
-  const Index first = matrix.start.back();
-  for (Index row = 0; row < more.rows; ++row) matrix.start.push_back(first + more.start[row + 1]);
-  matrix.column.insert(matrix.column.end(), more.column, more.column + more.entries());
-  matrix.value.insert(matrix.value.end(), more.value, more.value + more.values());
-}
-
 Csr copy_of(const CsrView& matrix) {
   Csr copy;
   copy.columns = matrix.columns;

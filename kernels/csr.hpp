@@ -124,7 +124,6 @@ inline Index sampled(std::size_t sample, Index places) {
 /// Whether most of a sample of rows have the pattern of the row before them, one column on.
 bool is_mostly_banded(const CsrView& matrix);
 
-void append_rows(Csr& matrix, const CsrView& more);
 Csr copy_of(const CsrView& matrix);
 Csr adjoint(const CsrView& matrix);
 SparseRows nonempty_rows(const CsrView& matrix);

@@ -60,7 +60,18 @@ Real invert_blocks(const CsrView& own, Diagonal& rows) {
 Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts, RowScan scan,
                 HostArray<Real> mass, bool is_finest) {
   const auto count = static_cast<Index>(mass.size());
-  enum Sum { loose, badly_scaled, unbalanced, empty, faint, live, energy, signs, sums };
+  enum Sum {
+    loose,
+    badly_scaled,
+    unbalanced,
+    net_deficit,
+    empty,
+    faint,
+    live,
+    energy,
+    signs,
+    sums
+  };
   std::array<Real, sums> all{};
   Real smallest = std::numeric_limits<Real>::infinity();
   Real largest = 0;
@@ -83,6 +94,7 @@ Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& par
     }
   }
   all[unbalanced] = static_cast<Real>(scan.unbalanced_rows);
+  all[net_deficit] = 2 * scan.deficit - scan.surplus;
   reduce_all(matrix.comm(), all.data(), sums, MPI_SUM);
   // A row must dominate both as it stands and free of scaling: the first misleads where unknowns
   // have units of their own, and the second beside stiff neighbours.
@@ -108,6 +120,7 @@ Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& par
   rows.faint_rows = all[faint];
   rows.loose_rows = all[loose];
   rows.unbalanced_rows = all[unbalanced];
+  rows.may_be_mass_term = all[net_deficit] < 0;
   rows.energy = all[energy] / std::max<Real>(all[live], 1);
   // An empty row gets a small weight, so that a load on it cannot hide from the preconditioned
   // norm.

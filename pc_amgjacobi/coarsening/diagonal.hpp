@@ -32,6 +32,8 @@ struct Diagonal {
   Real loose_rows = 0;
   /// Rows whose sum has the wrong sign, so that the constant is not the smoothest vector.
   Real unbalanced_rows = 0;
+  /// A high-order mass term makes such rows too, but outweighs them with sums of the right sign.
+  bool may_be_mass_term = false;
   /// Rows with so little energy for their mass that rounding a finer level would swamp it.
   Real faint_rows = 0;
   /// The mean of aᵢᵢ over its mass.

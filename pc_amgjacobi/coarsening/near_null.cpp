@@ -38,7 +38,12 @@ Candidates relaxed_candidate(const Level& level) {
   HostArray<Scalar> w = coupled_values(level, {});
   HostArray<Scalar> other = coupled_values(level, std::move(by_units));
   const Real of_constant = roughness(level, w);
-  if (roughness(level, other) < of_constant) w = std::move(other);
+  // The two tie where the matrix has been scaled to a unit diagonal.
+  if (roughness(level, other) < 1.01 * of_constant) {
+    w = std::move(other);
+  } else if (level.diagonal.may_be_mass_term) {
+    return {};
+  }
 
   for (int sweep = 0; sweep < sweeps; ++sweep) {
     if (sweep > 0) level.halo->extend(w);

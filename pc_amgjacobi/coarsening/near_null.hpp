@@ -6,7 +6,8 @@
 
 namespace sstepcg {
 
-/// Collective. A scalar matrix's smoothest vector, by relaxation on A·w = 0.
+/// Collective. A scalar matrix's smoothest vector, by relaxation on A·w = 0, unless the
+/// constant turns out to be that vector.
 Candidates relaxed_candidate(const Level& level);
 
 /// Collective. The values, with zeros in the rows that are not coupled, and then the ghosts'.

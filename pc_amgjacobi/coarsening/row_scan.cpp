@@ -77,7 +77,10 @@ RowScan scan_rows(const SplitMatrix& matrix) {
       rows.diagonal[row] = diagonal;
       rows.magnitude[row] = sums.magnitude;
       rows.signature[row] = static_cast<float>(sums.mixed * inverse);
-      rows.unbalanced_rows += sums.plain * inverse < -imbalance ? 1 : 0;
+      const Real excess = sums.plain * inverse;
+      rows.unbalanced_rows += excess < -imbalance ? 1 : 0;
+      rows.deficit += std::max(-excess, 0.0);
+      rows.surplus += sums.magnitude > 1.5 * std::abs(diagonal) ? std::max(excess, 0.0) : 0;
     }
   }
   return rows;

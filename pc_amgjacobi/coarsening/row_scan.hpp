@@ -10,8 +10,12 @@ struct RowScan {
   /// Σⱼ|aᵢⱼ|
   HostArray<Scalar> magnitude;
   HostArray<float> signature;
-  /// On this rank.
+  // On this rank.
   Index unbalanced_rows = 0;
+  /// The rows' sums over their diagonals, added up by sign. Rows that nearly stand alone are left
+  /// out.
+  Real deficit = 0;
+  Real surplus = 0;
 };
 
 RowScan scan_rows(const SplitMatrix& matrix);

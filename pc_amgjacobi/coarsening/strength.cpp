@@ -16,6 +16,8 @@ using Edge = StrongGraph::Edge;
 
 /// A push under this share of the least strong pull is ignored.
 constexpr Real least_push = 0.6;
+/// So are all of a node's, if together they are under this share of its largest pull.
+constexpr Real least_pushes = 0.3;
 /// A node is bound tightly by the pulls over this share of its largest.
 constexpr float tight = 0.5F;
 /// The share of a ghost's push that is set against a weak pull.
@@ -46,10 +48,13 @@ std::pair<StrongGraph, StrongGraph> sort_edges(const Level& level, Real threshol
     auto* end = row.data();
     Real largest = 0;
     Real sum = 0;
+    Real pushed = 0;
     if (trace != 0) {
       level.matrix.visit_row(node, [&](Index other, Block block) {
         const Real force = sign * pull(node, other, block);
-        *end++ = {other, other != node ? force : 0};
+        const Real across = other != node ? force : 0;
+        *end++ = {other, across};
+        pushed += std::abs(across) - across;
         sum += force;
         largest = std::max(largest, force);
       });
@@ -65,9 +70,11 @@ std::pair<StrongGraph, StrongGraph> sort_edges(const Level& level, Real threshol
           end - entries, [=](std::ptrdiff_t k) { return entries[k].second >= least_pull; },
           [&](std::ptrdiff_t k) { *next_pull++ = edge(k); });
       const Real push = -least_push * least_pull;
-      visit_passing(
-          end - entries, [=](std::ptrdiff_t k) { return entries[k].second <= push; },
-          [&](std::ptrdiff_t k) { *next_push++ = edge(k); });
+      if (pushed / 2 >= least_pushes * largest) {
+        visit_passing(
+            end - entries, [=](std::ptrdiff_t k) { return entries[k].second <= push; },
+            [&](std::ptrdiff_t k) { *next_push++ = edge(k); });
+      }
     }
     pulls.largest[node] = trace != 0 ? largest : -1;
     pulls.anchor[node] = static_cast<float>(std::clamp(-sum * scale, 0.0, 1e30));
@@ -77,68 +84,91 @@ std::pair<StrongGraph, StrongGraph> sort_edges(const Level& level, Real threshol
   return {std::move(pulls), std::move(pushes)};
 }
 
-/// The shares that are left of each pull.
-HostArray<float> cancel_pushes(const StrongGraph& pulls, const StrongGraph& pushes, Index columns) {
-  constexpr Index most_edges = 128;
-  const Index nodes = pulls.nodes();
-  const Index spare = pulls.start.back();
-  HostArray<float> left(spare + 1);
-  left[spare] = 0;
-  HostArray<Index> edge_to(columns, spare);
-  for (Index node = 0; node < nodes; ++node) {
-    const Index begin = pulls.start[node];
-    const Index end = pulls.start[node + 1];
-    for (Index k = begin; k < end; ++k) left[k] = pulls.edges[k].share;
-    if (pushes.start[node] == pushes.start[node + 1]) continue;
-    for (Index k = begin; k < end; ++k) edge_to[pulls.edges[k].neighbour] = k;
+/// Sets a node's pushes against its pulls.
+class Canceller {
+ public:
+  Canceller(const StrongGraph& pulls, Index columns) : pulls_(pulls), place_of_(columns, absent) {}
+
+  /// The shares that are left of the node's pulls.
+  const std::vector<float>& cancel(Index node, StrongGraph::Edges pushes) {
+    const StrongGraph::Edges edges = pulls_.of(node);
+    left_.resize(edges.last - edges.first);
+    for (int k = 0; k < length(left_); ++k) {
+      left_[k] = edges.first[k].share;
+      place_of_[edges.first[k].neighbour] = k;
+    }
     float unseen = 0;
-    for (const Edge& push : pushes.of(node)) {
-      if (push.neighbour >= nodes) {
+    for (const Edge& push : pushes) {
+      if (push.neighbour < pulls_.nodes()) {
+        spread(push);
+      } else {
         unseen = std::max(unseen, -push.share);
-        continue;
       }
-      const StrongGraph::Edges bonds = pulls.of(push.neighbour);
-      if (bonds.last - bonds.first > most_edges) continue;
-      float total = 0;
-      for (const Edge& bond : bonds)
-        total += bond.share *
-                 static_cast<float>((bond.share >= tight) & (edge_to[bond.neighbour] != spare));
-      if (total == 0) continue;
-      const float factor = push.share / total;
-      for (const Edge& bond : bonds)
-        left[edge_to[bond.neighbour]] +=
-            factor * bond.share * static_cast<float>(bond.share >= tight);
     }
     // A ghost's bonds are not known here, so its push is set against every pull.
-    for (Index k = begin; k < end; ++k) {
-      left[k] -= blind * unseen * (1 - pulls.edges[k].share);
-      edge_to[pulls.edges[k].neighbour] = spare;
+    for (int k = 0; k < length(left_); ++k) {
+      left_[k] -= blind * unseen * (1 - edges.first[k].share);
+      place_of_[edges.first[k].neighbour] = absent;
     }
+    return left_;
   }
-  return left;
-}
 
-/// Applies the threshold again. A node whose pulls all but vanish keeps them as they were.
-void keep_strong(StrongGraph& graph, const HostArray<float>& left, Real threshold) {
-  Index kept = 0;
-  for (Index node = 0, begin = 0; node < graph.nodes(); ++node) {
-    const Index end = graph.start[node + 1];
-    float largest = 0;
-    for (Index k = begin; k < end; ++k) largest = std::max(largest, left[k]);
-    const bool is_kept_whole = largest < vanished;
-    const float scale = is_kept_whole ? 1 : 1 / largest;
-    const auto share = [&](Index k) {
-      return is_kept_whole ? graph.edges[k].share : scale * left[k];
-    };
-    for (Index k = begin; k < end; ++k) {
-      if (share(k) >= threshold && share(k) > 0)
-        graph.edges[kept++] = {graph.edges[k].neighbour, share(k)};
-    }
-    graph.largest[node] /= scale;
-    graph.anchor[node] *= scale;
-    graph.start[node + 1] = kept;
-    begin = end;
+ private:
+  static constexpr int absent = -1;
+
+  void spread(const Edge& push) {
+    const StrongGraph::Edges bonds = pulls_.of(push.neighbour);
+    // A hub's bonds would be read once for each of its neighbours.
+    constexpr std::ptrdiff_t most_bonds = 64;
+    if (bonds.last - bonds.first > most_bonds) return;
+    Edge common[most_bonds];
+    Edge* end = common;
+    float total = 0;
+    visit_passing(
+        bonds.last - bonds.first,
+        [&](std::ptrdiff_t k) {
+          return (bonds.first[k].share >= tight) & (place_of_[bonds.first[k].neighbour] != absent);
+        },
+        [&](std::ptrdiff_t k) { total += (*end++ = bonds.first[k]).share; });
+    for (const Edge* bond = common; bond != end; ++bond)
+      left_[place_of_[bond->neighbour]] += push.share * bond->share / total;
   }
+
+  const StrongGraph& pulls_;
+  HostArray<int> place_of_;
+  std::vector<float> left_;
+};
+
+/// Applies the threshold to what is left. A node whose pulls would all but vanish keeps them as
+/// they were.
+void cancel_pushes(StrongGraph& graph, const StrongGraph& pushes, Index columns, Real threshold) {
+  Canceller canceller(graph, columns);
+  HostArray<Edge> edges(graph.start.back());
+  HostArray<Index> start(graph.start.size());
+  Edge* next = edges.data();
+  for (Index node = 0; node < graph.nodes(); ++node) {
+    start[node] = static_cast<Index>(next - edges.data());
+    const StrongGraph::Edges before = graph.of(node);
+    const bool is_pushed = pushes.start[node] < pushes.start[node + 1];
+    const float* left = is_pushed ? canceller.cancel(node, pushes.of(node)).data() : nullptr;
+    const float largest =
+        is_pushed ? *std::max_element(left, left + (before.last - before.first)) : 0;
+    if (largest < vanished) {
+      next = std::copy(before.first, before.last, next);
+      continue;
+    }
+    const auto least = static_cast<float>(std::max(threshold, 1e-30) * largest);
+    visit_passing(
+        before.last - before.first, [=](std::ptrdiff_t k) { return left[k] >= least; },
+        [&](std::ptrdiff_t k) {
+          *next++ = {before.first[k].neighbour, left[k] / largest};
+        });
+    graph.largest[node] *= largest;
+    graph.anchor[node] /= largest;
+  }
+  start.back() = static_cast<Index>(next - edges.data());
+  graph.edges = std::move(edges);
+  graph.start = std::move(start);
 }
 
 }  // namespace
@@ -168,8 +198,7 @@ StrongGraph find_strong_edges(const Level& level, const HostArray<Scalar>& candi
     vectorised(k, [&] { std::tie(pulls, pushes) = sort_edges(level, threshold, pull); });
   });
   if (pushes.start.back() > 0)
-    keep_strong(pulls, cancel_pushes(pulls, pushes, level.nodes() + level.halo->ghosts()),
-                threshold);
+    cancel_pushes(pulls, pushes, level.nodes() + level.halo->ghosts(), threshold);
   return pulls;
 }
 

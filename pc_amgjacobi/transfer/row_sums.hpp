@@ -128,6 +128,8 @@ class RowSums<Fixed<1>, Fixed<1>> {
         std::ptrdiff_t e = 0;
         do {
           for (int c = 0; c < chunk; ++c) list(e + c);
+          // Rows are too short to repay the vector loop that the compiler would make of this one.
+          asm("" : "+r"(e));
         } while ((e += chunk) < row.count);
       } else {
         for (std::ptrdiff_t e = 0; e < row.count; ++e) list(e);

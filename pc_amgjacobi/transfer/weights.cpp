@@ -1,6 +1,5 @@
 #include "pc_amgjacobi/transfer/weights.hpp"
 
-#include "kernels/parallel/row_exchange.hpp"
 #include "pc_amgjacobi/coarsening/row_accumulator.hpp"
 
 namespace sstepcg {
@@ -34,8 +33,8 @@ Real total(const Term* first, const Term* end) {
   return sum;
 }
 
-/// `before` also has the ghosts' rows. Each has one entry at most.
-Csr take_jacobi_step(const StrongGraph& graph, const CsrView before, int width, Index columns) {
+/// `aggregates` also has the ghosts'.
+Csr take_jacobi_step(const StrongGraph& graph, const Index* aggregates, int width, Index columns) {
   Csr after;
   after.start.resize(graph.nodes() + 1);
   after.column.resize(static_cast<std::size_t>(graph.nodes()) * width);
@@ -48,13 +47,10 @@ Csr take_jacobi_step(const StrongGraph& graph, const CsrView before, int width, 
     Real pulls = graph.anchor[node];
     for (const StrongGraph::Edge& edge : edges) pulls += edge.share;
     Term* end = row.terms();
-    const auto add = [&](Index other, Real factor) {
-      for (Index k = before.start[other], last = before.start[other + 1]; k < last; ++k)
-        *end++ = {before.column[k], factor * std::real(before.value[k])};
-    };
-    add(node, edges.first == edges.last ? 1 : 1 - damping);
+    *end++ = {aggregates[node], edges.first == edges.last ? 1 : 1 - damping};
     const Real step = damping / pulls;
-    for (const StrongGraph::Edge& edge : edges) add(edge.neighbour, step * edge.share);
+    for (const StrongGraph::Edge& edge : edges)
+      *end++ = {aggregates[edge.neighbour], step * edge.share};
     end = row.sum(end);
     const Real sum = total(row.terms(), end);
     end = keep_largest(row.terms(), end, width);
@@ -74,14 +70,15 @@ Csr take_jacobi_step(const StrongGraph& graph, const CsrView before, int width, 
 
 Csr spread_aggregates(const StrongGraph& graph, const Halo& halo,
                       const HostArray<Index>& aggregates, int width, ColumnNumbers& coarse) {
-  const Index rows = graph.nodes() + halo.ghosts();
-  Csr weights(coarse.count(), {}, rows, rows);
-  for (const Index aggregate : aggregates) {
-    if (aggregate != no_aggregate) weights.append(aggregate, 1);
-    weights.end_row();
+  HostArray<Index> all(graph.nodes() + halo.ghosts());
+  for (const Index node : halo.shared_rows())
+    all[node] = aggregates[node] == no_aggregate ? no_aggregate : coarse.global(aggregates[node]);
+  halo.extend(all);
+  std::copy(aggregates.begin(), aggregates.end(), all.begin());
+  for (auto ghost = all.begin() + graph.nodes(); ghost != all.end(); ++ghost) {
+    if (*ghost != no_aggregate) *ghost = coarse.local(*ghost);
   }
-  append_rows(weights, fetch_rows(halo, weights.view(), coarse).view());
-  return take_jacobi_step(graph, weights.view(), width, coarse.count());
+  return take_jacobi_step(graph, all.data(), width, coarse.count());
 }
 
 }  // namespace sstepcg
