@@ -13,23 +13,52 @@ AMG = {"amgjacobi": "-ksp_type sstepcg -pc_type amgjacobi"}
 HYPRE = "-ksp_type cg -pc_type hypre"
 GAMG = {"GAMG": "-ksp_type cg -pc_type gamg"}
 HYPRE_TUNING = {
-    "agg_nl": 1,
     "coarsen_type": "HMIS",
     "interp_type": "ext+i",
     "no_CF": 1,
     "P_max": 4,
     "relax_type_down": "l1-Gauss-Seidel",
     "relax_type_up": "backward-l1-Gauss-Seidel",
-    "strong_threshold": 0.25,
 }
-BOOMERAMG = {
-    "BoomerAMG": HYPRE
-    + "".join(f" -pc_hypre_boomeramg_{name} {value}" for name, value in HYPRE_TUNING.items())
-}
+
+
+def boomeramg(aggressive_levels: int, threshold: float) -> str:
+    tuning = HYPRE_TUNING | {"agg_nl": aggressive_levels, "strong_threshold": threshold}
+    return HYPRE + "".join(f" -pc_hypre_boomeramg_{name} {value}" for name, value in tuning.items())
+
+
+BOOMERAMG = {"BoomerAMG": boomeramg(1, 0.25)}
+GENTLE_BOOMERAMG = {"BoomerAMG, not aggressive": boomeramg(0, 0.5)}
+TUNED_GAMG = {"GAMG": GAMG["GAMG"] + " -pc_gamg_coarse_eq_limit 1000 -mg_levels_pc_type jacobi"}
 
 
 def sized(s: int) -> str:
     return f"-ksp_type sstepcg -ksp_sstepcg_s {s}"
+
+
+def mesh_krylov(runner: Runner) -> dict[str, Race]:
+    sides = {"p1": 70, "p2": 66, "solid-p1": 42}
+    common = "-pc_type jacobi -ksp_max_it 300 -ksp_rtol 1e-30 -ksp_divtol 1e30"
+    return {
+        f"{name} {n}³": runner.race(f"-problem {name} -n {n} {common}", CG | SSTEP | PFCG)
+        for name, n in sides.items()
+    }
+
+
+def meshes(runner: Runner) -> dict[str, Race]:
+    sides = {"p1": 70, "p2": 66, "inclusions": 70, "fibres": 60, "flat": 56, "dg": 66}
+    solvers = BOOMERAMG | GENTLE_BOOMERAMG | AMG
+    return {
+        f"{name} {n}³": runner.race(f"-problem {name} -n {n}", solvers) for name, n in sides.items()
+    }
+
+
+def solids(runner: Runner) -> dict[str, Race]:
+    sides = {"solid-p1": 38, "solid-p2": 32}
+    solvers = TUNED_GAMG | GENTLE_BOOMERAMG | AMG
+    return {
+        f"{name} {n}³": runner.race(f"-problem {name} -n {n}", solvers) for name, n in sides.items()
+    }
 
 
 def krylov(runner: Runner) -> dict[str, Race]:
@@ -83,8 +112,12 @@ def breakdown(runner: Runner) -> dict[str, Race]:
 
 
 def growth(runner: Runner) -> dict[str, Race]:
-    solvers = CG | SSTEP | BOOMERAMG | AMG
-    return {f"{n}³": runner.race(f"-n {n} -pc_type none", solvers, rounds=1) for n in (64, 138)}
+    sides = {"poisson": (64, 138), "p1": (46, 100), "solid-p1": (30, 66)}
+    return {
+        f"{name} {n}³": runner.race(f"-problem {name} -n {n}", AMG)
+        for name, both in sides.items()
+        for n in both
+    }
 
 
 def short(runner: Runner) -> dict[str, Race]:
@@ -143,6 +176,9 @@ def gpu_solvers(runner: Runner) -> dict[str, Race]:
 
 
 ON_CPU: dict[str, Callable[[Runner], Any]] = {
+    "meshes": meshes,
+    "solids": solids,
+    "mesh_krylov": mesh_krylov,
     "krylov": krylov,
     "multigrid": multigrid,
     "matrices": matrices,

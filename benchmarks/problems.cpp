@@ -120,8 +120,14 @@ OwnedMat assemble(const Rule& rule, MPI_Comm comm, Index local_rows, MatType typ
   check(type ? MatSetType(matrix, type) : MatSetFromOptions(matrix));
   preallocate(rule, layout, matrix);
   for (Index row = layout->rstart; row < layout->rend; ++row) {
-    for (const auto& [column, value] : rule.row(row))
-      check(MatSetValues(matrix, 1, &row, 1, &column, &value, ADD_VALUES));
+    std::vector<PetscInt> columns;
+    std::vector<Scalar> values;
+    for (const auto& [column, value] : rule.row(row)) {
+      columns.push_back(column);
+      values.push_back(value);
+    }
+    check(
+        MatSetValues(matrix, 1, &row, length(columns), columns.data(), values.data(), ADD_VALUES));
   }
   check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));

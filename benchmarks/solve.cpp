@@ -73,6 +73,7 @@ void run() {
   check(KSPSetTolerances(ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, 30000));
   check(KSPSetFromOptions(ksp));
 
+  const double megabytes_before = peak_megabytes();
   const double setup = seconds_of([&] { return KSPSetUp(ksp); });
   std::vector<double> solves(std::stoi(option("-solves", "1")));
   network::set_latency(std::stod(option("-latency", "0")));
@@ -81,6 +82,8 @@ void run() {
   const long reductions = (network::reductions() - reductions_before) / length(solves);
   network::set_latency(0);
 
+  PetscInt rows = 0;
+  check(VecGetSize(b, &rows));
   PetscInt steps = 0;
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   check(KSPGetIterationNumber(ksp, &steps));
@@ -89,7 +92,9 @@ void run() {
   json << "{\"reason\": " << reason << ", \"steps\": " << steps
        << ", \"reductions\": " << reductions << ", \"setup\": " << setup
        << ", \"solve\": " << *std::min_element(solves.begin(), solves.end())
-       << ", \"total\": " << setup + solves[0] << ", \"megabytes\": " << peak_megabytes();
+       << ", \"total\": " << setup + solves[0] << ", \"megabytes\": " << peak_megabytes()
+       << ", \"added_megabytes\": " << peak_megabytes() - megabytes_before << ", \"rows\": " << rows
+       << ", \"ranks\": " << size_of(PETSC_COMM_WORLD);
   if (!option("-events").empty()) report_events(json);
   json << ", \"residual\": " << std::fmin(relative_residual(matrix, b, x), 1e300) << "}";
   check(PetscPrintf(PETSC_COMM_WORLD, "%s\n", json.str().c_str()));

@@ -8,7 +8,7 @@ from model import Model
 from runner import Race, Run
 
 CG_PEERS = ("cg", "cg, single reduction")
-AMG_PEERS = ("BoomerAMG", "ML", "GAMG")
+AMG_PEERS = ("BoomerAMG", "BoomerAMG, not aggressive", "ML", "GAMG")
 
 
 def table(header: str, rows: Iterable[Sequence[object]]) -> str:
@@ -51,7 +51,7 @@ def multigrid(races: dict[str, Race]) -> str:
     rows = [
         (
             case,
-            race["amgjacobi"]["steps"],
+            f"{race['amgjacobi']['steps']} / {best(race, AMG_PEERS, 'steps'):.0f}",
             versus(race, "amgjacobi", AMG_PEERS, "total"),
             versus(race, "amgjacobi", AMG_PEERS, "solve"),
             memory(race, "amgjacobi", AMG_PEERS),
@@ -85,6 +85,16 @@ def each_solver(races: dict[str, Race]) -> str:
     ]
     rows.sort(key=lambda row: row[0])
     return table("Solver|Problem|Steps|Set-up, s|Solve, s|MB", rows)
+
+
+def growth(races: dict[str, Race]) -> str:
+    rows = []
+    for case, race in races.items():
+        run = race["amgjacobi"]
+        per_row = [f"{1e6 * run[key] / run['rows']:.2f}" for key in ("setup", "solve")]
+        added = 2**20 * run["added_megabytes"] * run["ranks"] / run["rows"]
+        rows.append((case, f"{run['rows']:,}", run["steps"], *per_row, f"{added:.0f}"))
+    return table("Problem|Rows|Steps|Set-up, µs a row|Solve, µs a row|Bytes a row", rows)
 
 
 def short(races: dict[str, Race]) -> str:
@@ -135,10 +145,13 @@ def step_costs(races: dict[str, Race]) -> str:
 def all_tables(results: dict[str, Any]) -> dict[str, str]:
     makers: dict[str, Any] = {
         "machine": str,
+        "meshes": multigrid,
+        "solids": multigrid,
+        "mesh_krylov": krylov,
         "krylov": krylov,
         "multigrid": multigrid,
         "matrices": matrices,
-        "growth": each_solver,
+        "growth": growth,
         "short": short,
         "latency": latency,
         "kernels": kernels,

@@ -136,10 +136,11 @@ HWY_INLINE void mix_rows(const UpdateTile& tile, std::ptrdiff_t row) {
 }
 
 template <int Outputs = tile_outputs>
-HWY_NOINLINE void mix_strip(int outputs, const UpdateTile tile, Rows rows) {
+HWY_NOINLINE void mix_strip(int outputs, const UpdateTile& given, Rows rows) {
   if constexpr (Outputs > 1) {
-    if (outputs < Outputs) return mix_strip<Outputs - 1>(outputs, tile, rows);
+    if (outputs < Outputs) return mix_strip<Outputs - 1>(outputs, given, rows);
   }
+  const UpdateTile tile = given;
   Index row = rows.begin;
   for (; row + 2 * lanes <= rows.end; row += 2 * lanes) mix_rows<Outputs, 2>(tile, row);
   if (row < rows.end) mix_rows<Outputs, 1>(tile, row);

@@ -41,11 +41,11 @@ HWY_INLINE Vector gather(const double* base, const char* offsets,
   return load(reinterpret_cast<const double*>(&entries));
 }
 
-/// The rest of the product, for `Count` vectors of rows that are a slice apart.
+/// The rest of the product, for `Count` consecutive vectors of rows.
 template <int Count>
 HWY_INLINE void finish_rows(const Product& product, std::ptrdiff_t row, Vector (&sums)[Count]) {
   const auto for_each = [&](auto change) HWY_ATTR {
-    for (std::ptrdiff_t k = 0; k < Count; ++k) change(sums[k], row + k * slice_rows);
+    for (std::ptrdiff_t k = 0; k < Count; ++k) change(sums[k], row + k * lanes);
   };
   const auto add = [&](const Term& term) HWY_ATTR {
     if (!term.vector) return;
@@ -113,16 +113,22 @@ HWY_INLINE void multiply_group(const Product& product, std::ptrdiff_t row,
                                const std::int32_t* bands, std::ptrdiff_t width, Entries entries) {
   for (std::ptrdiff_t g = 0; g < group_slices; ++g)
     hwy::Prefetch(product.out + row + (prefetch_columns + g) * slice_rows);
-  for (std::ptrdiff_t lane = 0; lane < slice_rows; lane += lanes) {
-    Vector sums[group_slices];
-    std::fill_n(sums, group_slices, hn::Zero(tag));
+  // Eight chains hide the latency of the multiply-add.
+  constexpr std::ptrdiff_t group_rows = std::ptrdiff_t{group_slices} * slice_rows;
+  constexpr int count = std::min<int>(group_rows / lanes, 8);
+  for (std::ptrdiff_t first = 0; first < group_rows; first += count * lanes) {
+    Vector sums[count];
+    std::fill_n(sums, count, hn::Zero(tag));
     for (std::ptrdiff_t k = 0; k < width; ++k) {
-      const double* in = product.in + row + lane + bands[k];
-      for (std::ptrdiff_t g = 0; g < group_slices; ++g) {
-        sums[g] = hn::MulAdd(load(entries(g, k) + lane), load(in + g * slice_rows), sums[g]);
+      const double* in = product.in + row + bands[k];
+#pragma GCC unroll 8
+      for (std::ptrdiff_t v = 0; v < count; ++v) {
+        const std::ptrdiff_t at = first + v * lanes;
+        sums[v] =
+            hn::MulAdd(load(entries(at / slice_rows, k) + at % slice_rows), load(in + at), sums[v]);
       }
     }
-    finish_rows(product, row + lane, sums);
+    finish_rows(product, row + first, sums);
   }
 }
 
@@ -149,9 +155,18 @@ HWY_NOINLINE void multiply_slices(const SlicedMatrix& matrix, const Value* all_v
     const Slice* slice = matrix.slices.data() + row / slice_rows;
     const std::int32_t* indices = matrix.indices.data() + slice->indices;
     if (slice->kind == SliceKind::banded_group) {
-      multiply_group(product, row, indices, slice->width, [=](std::ptrdiff_t g, std::ptrdiff_t k) {
-        return values_of(slice[g]) + k * slice_rows;
-      });
+      const auto shares_values = [=](const Slice& other) { return other.values == slice->values; };
+      if (std::all_of(slice + 1, slice + group_slices, shares_values)) {
+        multiply_group(product, row, indices, slice->width,
+                       [=](std::ptrdiff_t /*g*/, std::ptrdiff_t k) {
+                         return values_of(*slice) + k * slice_rows;
+                       });
+      } else {
+        multiply_group(product, row, indices, slice->width,
+                       [=](std::ptrdiff_t g, std::ptrdiff_t k) {
+                         return values_of(slice[g]) + k * slice_rows;
+                       });
+      }
       row += std::ptrdiff_t{group_slices - 1} * slice_rows;
     } else if (slice->kind == SliceKind::symmetric_group) {
       multiply_group(product, row, indices, slice->width, [=](std::ptrdiff_t g, std::ptrdiff_t k) {
