@@ -25,7 +25,6 @@ struct BlockAt {
   std::ptrdiff_t stride;
 
   Value& operator()(int r, int c) const { return first[r * stride + c]; }
-  operator BlockAt<const Scalar>() const { return {first, stride}; }
 };
 using Block = BlockAt<const Scalar>;
 

@@ -36,7 +36,7 @@ Csr extract_ghosts(Csr& joined, Index own_columns) {
     if (count > 0) {
       strip.assign(joined.value.data() + begin * area, joined.value.data() + end * area);
       for (Index k = begin, next_own = joined.start[row]; k < end; ++k) {
-        const Block entry = block_in(strip.data(), shape, 0, end - begin, k - begin);
+        const Block entry = block_in<const Scalar>(strip.data(), shape, 0, end - begin, k - begin);
         if (is_ghost(joined.column[k])) {
           ghost.put(next_ghost++, joined.column[k] - own_columns, entry);
         } else {
