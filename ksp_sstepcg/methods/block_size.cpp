@@ -12,6 +12,8 @@ constexpr int usual_size = 8;
 constexpr int shortest_size = 2;
 /// A residual this far from orthogonal to the last directions delays convergence.
 constexpr Real harmful_loss = 1e-5;
+/// A block in which rᴴBr rises so far has met an eigenvalue that its Gram matrix barely resolves.
+constexpr Real harmful_rise = 1e3;
 constexpr int sound_blocks_before_growing = 3;
 
 }  // namespace
@@ -39,9 +41,12 @@ void BlockSize::observe(const BlockStep& block, bool waits_on_network) {
     reliable_ = std::min(limit_, reliable_ + 1);
   }
   if (!automatic_) return;
+  Real rise = 1;
+  for (const CgStep& step : block.steps) rise = std::max(rise, std::abs(step.rho / rho_before_));
+  rho_before_ = block.steps.front().rho;
   if (waits_on_network) {
     if (block.count() == full_) full_ = std::min(2 * full_, limit_);
-  } else if (block.lost_conjugacy() > harmful_loss) {
+  } else if (block.lost_conjugacy() > harmful_loss || rise > harmful_rise) {
     // Shorter blocks amplify rounding less.
     blocks_fail_ = full_ == shortest_size;
     full_ = limit_ = std::max(full_ / 2, shortest_size);

@@ -31,6 +31,8 @@ class BlockSize {
   /// What the basis has lately been able to deliver.
   int reliable_;
   int sound_blocks_ = 0;
+  /// rᴴBr at the start of the block before.
+  Real rho_before_ = std::numeric_limits<Real>::infinity();
   bool blocks_fail_ = false;
 };
 
