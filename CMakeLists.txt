@@ -81,6 +81,10 @@ add_library(sstepcg_core OBJECT
   pc_amgjacobi/life_cycle.cpp
   pc_amgjacobi/multigrid.cpp
   pc_amgjacobi/pc_amgjacobi.cpp
+  pc_amgjacobi/resident/resident_galerkin.cpp
+  pc_amgjacobi/resident/resident_hierarchy.cpp
+  pc_amgjacobi/resident/resident_level.cpp
+  pc_amgjacobi/resident/value_map.cpp
   pc_amgjacobi/transfer/embedding.cpp
   pc_amgjacobi/transfer/galerkin.cpp
   pc_amgjacobi/transfer/gather.cpp

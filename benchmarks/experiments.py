@@ -164,17 +164,6 @@ def kernels(runner: Runner) -> list[Run]:
     return runner.records("kernel_benchmark", "-n 128")
 
 
-def gpu_solvers(runner: Runner) -> dict[str, Race]:
-    common = "-n 200 -solves 2 -mat_type aijcusparse -vec_type cuda -use_gpu_aware_mpi 0"
-    cublas = {"sstepcg on cuBLAS": "-ksp_type sstepcg -ksp_sstepcg_kernels cublas"}
-    return {
-        problem: runner.race(
-            f"{common} -problem {problem} -pc_type jacobi", CG | PFCG | SSTEP | cublas | GAMG | AMG
-        )
-        for problem in ("poisson", "varcoef")
-    }
-
-
 ON_CPU: dict[str, Callable[[Runner], Any]] = {
     "meshes": meshes,
     "solids": solids,

@@ -3,25 +3,14 @@
 //   -n SIDE   -gpu (our CUDA kernels and cuBLAS, instead of the CPU's)
 #include <algorithm>
 
+#include "benchmarks/gpu_probe.hpp"
 #include "benchmarks/problems.hpp"
 #include "kernels/parallel/column_pool.hpp"
 #include "kernels/parallel/memory_space.hpp"
 #include "kernels/parallel/petsc_matrix.hpp"
 
-#if PetscDefined(HAVE_CUDA)
-#include <cuda_runtime.h>
-#endif
-
 namespace sstepcg {
 namespace {
-
-bool has_gpu() {
-  int devices = 0;
-#if PetscDefined(HAVE_CUDA)
-  if (cudaGetDeviceCount(&devices) != cudaSuccess) return false;
-#endif
-  return devices > 0;
-}
 
 class Bench {
  public:
@@ -40,10 +29,12 @@ class Bench {
       kernels_->update(FlexibleUpdate{1e-9, 0.5, v_[0], v_[1], v_[2], v_[3], v_[4], v_[5]}, all_);
     });
     for (const int s : {4, 8, 16}) time_block(s);
-    // The entries of the matrix that the CPU's formats read for a row, and four vector entries.
-    time_product("poisson", 2 + 32);
-    time_product("varcoef", 2 + 4 * 8 + 32);
-    time_product("box27", 2 + 14 * 8 + 32);
+    // The entries of the matrix that a row's product reads, and four vector entries. The CPU reads
+    // a slice's description too, and keeps equal slices once.
+    const int slice = kernels_->on_host() ? 2 : 0;
+    time_product("poisson", slice + (kernels_->on_host() ? 0 : 4 * 8) + 32);
+    time_product("varcoef", slice + 4 * 8 + 32);
+    time_product("box27", slice + 14 * 8 + 32);
   }
 
  private:
@@ -63,12 +54,11 @@ class Bench {
   }
 
   void time_product(const std::string& problem, int bytes_per_row) {
-    const SplitMatrix split = entries_of(problems::assemble(
-        problems::diffusion(problems::named_grid(problem, side_)), PETSC_COMM_SELF));
+    const SplitMatrix split =
+        entries_of(problems::assemble(problems::diffusion(problems::named_grid(problem, side_)),
+                                      PETSC_COMM_SELF, PETSC_DECIDE, MATAIJ));
     const std::unique_ptr<Matrix> matrix = kernels_->pack(split.own(), {}, {});
-    const auto device_bytes =
-        static_cast<int>(12 * split.own().row_length(all_.end / 2 + side_ * (side_ + 1) / 2) + 24);
-    time("product, " + problem, kernels_->on_host() ? bytes_per_row : device_bytes, [&] {
+    time("product, " + problem, bytes_per_row, [&] {
       matrix->multiply({v_[0], 0.1, v_[1], {-2, v_[1]}, {-1, v_[2]}}, all_);
     });
   }
@@ -108,11 +98,11 @@ int main(int argc, char** argv) {
   PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
   PetscCall(PetscOptionsGetInt(nullptr, nullptr, "-n", &side, nullptr));
   PetscCall(PetscOptionsGetBool(nullptr, nullptr, "-gpu", &on_gpu, nullptr));
-  const bool skip = on_gpu && !has_gpu();
-  if (skip) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Skipped: no GPU is present\n"));
+  bool skip = false;
   PetscCall(guarded([&] {
-    if (!on_gpu) Bench(make_host_space()->kernels(), side).run();
-    if (!on_gpu || skip) return;
+    if (!on_gpu) return Bench(make_host_space()->kernels(), side).run();
+    skip = has_no_gpu();
+    if (skip) return check(PetscPrintf(PETSC_COMM_WORLD, "Skipped: no GPU is present\n"));
     for (const DenseKernels dense : {DenseKernels::own, DenseKernels::cublas})
       Bench(make_device_space(dense)->kernels(), side).run();
   }));

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import experiments
+import gpu_report
 import plots
 import tables
 from runner import Runner
@@ -21,14 +22,6 @@ def describe_machine(runner: Runner) -> str:
     petsc = re.findall(r"SSTEPCG_PETSC_VERSION:INTERNAL=(.*)", cache)[0]
     name = processor[1] if processor else "an unnamed processor"
     return f"Measured on {name}, with {runner.ranks} ranks and PETSc {petsc}."
-
-
-def run_on_gpu(runner: Runner) -> None:
-    kernels = runner.records("kernel_benchmark", "-gpu -n 200")
-    if not kernels:
-        print("Skipped: no GPU is present, so nothing was timed.")
-        return
-    print(tables.kernels(kernels), tables.each_solver(experiments.gpu_solvers(runner)), sep="\n\n")
 
 
 def run_on_cpu(runner: Runner, names: list[str]) -> None:
@@ -62,7 +55,7 @@ def main() -> None:
     ranks = given.ranks or (1 if given.cuda else 2)
     runner = Runner(given.build, given.mpiexec, ranks, given.rounds, given.matrices)
     if given.cuda:
-        run_on_gpu(runner)
+        gpu_report.write(runner, describe_machine(runner))
     else:
         run_on_cpu(runner, [] if given.redraw else given.names or list(experiments.ON_CPU))
 

@@ -14,6 +14,10 @@ Race = dict[str, Run]
 SKIPPED = 77
 
 
+def records_in(output: str) -> list[Run]:
+    return [json.loads(line) for line in output.splitlines() if line.startswith("{")]
+
+
 @dataclass
 class Runner:
     build: Path
@@ -22,7 +26,7 @@ class Runner:
     rounds: int
     matrices: Path | None
 
-    def output(self, program: str, options: str) -> str:
+    def start(self, program: str, options: str) -> subprocess.CompletedProcess[str]:
         print(program, options, file=sys.stderr, flush=True)
         plugin = ["-dll_append", str(self.build / "libsstepcg.so")]
         command = [self.mpiexec, "-n", str(self.ranks), str(self.build / program), *plugin]
@@ -31,11 +35,10 @@ class Runner:
         )
         if done.returncode not in (0, SKIPPED):
             print(f"  failed: {done.stderr[:400]}", file=sys.stderr)
-        return done.stdout
+        return done
 
     def records(self, program: str, options: str) -> list[Run]:
-        lines = self.output(f"benchmarks/{program}", options).splitlines()
-        return [json.loads(line) for line in lines if line.startswith("{")]
+        return records_in(self.start(f"benchmarks/{program}", options).stdout)
 
     def solve(self, options: str) -> Run:
         """Empty unless the true residual met the tolerance, or the steps were capped."""
@@ -45,7 +48,7 @@ class Runner:
         return {}
 
     def solve_file(self, options: str) -> Run:
-        text = self.output("tutorials/from_file", options)
+        text = self.start("tutorials/from_file", options).stdout
         found = re.search(r"^CONVERGED\w+ in (\d+) steps, true residual (\S+), (\S+) s", text, re.M)
         if not found or float(found[2]) > 2e-8:
             return {}

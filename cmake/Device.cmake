@@ -1,13 +1,11 @@
 # The target sstepcg_device: the CUDA back end when PETSc has CUDA, and otherwise a stand-in that
 # sends every vector to the host. Sets SSTEPCG_CUDA.
 set(SSTEPCG_CUDA_KERNELS
-  ${PROJECT_SOURCE_DIR}/kernels/cuda/block_update.cu
-  ${PROJECT_SOURCE_DIR}/kernels/cuda/elementwise.cu
-  ${PROJECT_SOURCE_DIR}/kernels/cuda/multi_dot.cu
-  ${PROJECT_SOURCE_DIR}/kernels/cuda/sparse_product.cu)
-set(SSTEPCG_CUDA_BACKENDS
-  ${PROJECT_SOURCE_DIR}/kernels/cuda/cublas_backend.cpp
-  ${PROJECT_SOURCE_DIR}/kernels/cuda/cuda_backend.cpp)
+  bands.cu block_update.cu cuda_matrix.cu elementwise.cu multi_dot.cu row_survey.cu slices.cu triple_product.cu)
+list(TRANSFORM SSTEPCG_CUDA_KERNELS PREPEND ${PROJECT_SOURCE_DIR}/kernels/cuda/)
+set(SSTEPCG_CUDA_HOST_CODE
+  cuda/cublas_backend.cpp cuda/cuda_backend.cpp cuda/cuda_host.cpp parallel/cuda_space.cpp)
+list(TRANSFORM SSTEPCG_CUDA_HOST_CODE PREPEND ${PROJECT_SOURCE_DIR}/kernels/)
 
 set(SSTEPCG_CUDA ${PETSC_HAS_CUDA})
 if(PETSC_HAS_CUDA AND PETSC_IS_COMPLEX)
@@ -33,20 +31,21 @@ petsc_variable(petsc_nvcc_flags CUDAC_FLAGS)
 if(NOT CMAKE_CUDA_COMPILER)
   find_program(CMAKE_CUDA_COMPILER NAMES "${petsc_nvcc}" nvcc REQUIRED)
 endif()
+include(${CMAKE_CURRENT_LIST_DIR}/CudaArchitectures.cmake)
+execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-code OUTPUT_VARIABLE known_gpus)
+execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader
+  OUTPUT_VARIABLE present_gpus ERROR_QUIET)
 if(NOT CMAKE_CUDA_ARCHITECTURES)
-  string(REGEX MATCHALL "sm_[0-9]+" architectures "${petsc_nvcc_flags}")
-  list(TRANSFORM architectures REPLACE "sm_" "")
-  list(REMOVE_DUPLICATES architectures)
-  if(architectures)
-    set(CMAKE_CUDA_ARCHITECTURES ${architectures})
-  endif()
+  set(CMAKE_CUDA_ARCHITECTURES "$ENV{CUDAARCHS}")
 endif()
+sstepcg_cuda_architectures(CMAKE_CUDA_ARCHITECTURES
+  "${CMAKE_CUDA_ARCHITECTURES}" "${petsc_nvcc_flags}" "${known_gpus}" "${present_gpus}")
 set(CMAKE_CUDA_RUNTIME_LIBRARY Shared)
 set(CMAKE_CUDA_STANDARD 17)
 enable_language(CUDA)
 find_package(CUDAToolkit 11.8 REQUIRED)
 
-add_library(sstepcg_device OBJECT ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_BACKENDS} kernels/parallel/cuda_space.cpp)
+add_library(sstepcg_device OBJECT ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_HOST_CODE})
 target_link_libraries(sstepcg_device PUBLIC sstepcg_core CUDA::cudart CUDA::cublas)
 if(SSTEPCG_WERROR)
   target_compile_options(sstepcg_device PRIVATE

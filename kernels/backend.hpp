@@ -7,6 +7,7 @@
 
 #include "kernels/csr.hpp"
 #include "kernels/operations.hpp"
+#include "kernels/refresh_kernels.hpp"
 
 namespace sstepcg {
 
@@ -66,6 +67,8 @@ class Matrix {
   virtual bool refresh(const CsrView& /*own*/, const CsrView& /*ghost*/, Precision /*precision*/) {
     return false;
   }
+  /// The same, from values that are in the back end's own memory.
+  virtual bool refill(const Scalar* /*own*/, const Scalar* /*ghost*/) { return false; }
   virtual const char* form() const = 0;
 
   /// Null when products are best run one after another. `shared_rows` are those other ranks read.
@@ -83,6 +86,10 @@ class Backend {
   /// How many rows of several consecutive operations to run together.
   virtual Index tile_rows() const { return std::numeric_limits<Index>::max(); }
 
+  /// Null on the host, whose set-up serves new values too.
+  virtual RefreshKernels* refresh_kernels() { return nullptr; }
+
+  /// Throws std::bad_alloc, as every call does that runs out of memory.
   virtual Buffer allocate(std::size_t count) = 0;
   virtual void upload(Scalar* to, const Scalar* host, std::size_t count) = 0;
   virtual void fill(Scalar* vector, Real value, Index count) = 0;
@@ -105,10 +112,14 @@ class Backend {
   virtual void collect_sums(Scalar* host, int count) = 0;
 };
 
-inline Buffer copy_to(Backend& kernels, const HostArray<Scalar>& values) {
-  Buffer copy = kernels.allocate(values.size());
-  kernels.upload(copy.get(), values.data(), values.size());
+inline Buffer copy_to(Backend& kernels, const Scalar* values, std::size_t count) {
+  Buffer copy = kernels.allocate(count);
+  kernels.upload(copy.get(), values, count);
   return copy;
+}
+
+inline Buffer copy_to(Backend& kernels, const HostArray<Scalar>& values) {
+  return copy_to(kernels, values.data(), values.size());
 }
 
 }  // namespace sstepcg

@@ -48,6 +48,8 @@ struct CsrView {
   const Index* column = nullptr;
   const Scalar* value = nullptr;
   Shape shape = {};
+  /// Whether `value` is in a device's memory, where only that device's back end may read it.
+  bool has_resident_values = false;
 
   Index entries() const { return rows > 0 ? start[rows] : 0; }
   std::size_t values() const { return entries() * shape.area(); }

@@ -13,8 +13,7 @@ constexpr Real stalled = 0.8;
 constexpr Index fewest_rows_per_rank = 400;
 /// Rows of some kind are too few to decide anything under this share of all.
 constexpr Real few_rows = 0.01;
-/// A row has drifted when its signature moves this far, and a level when its energy grows so.
-constexpr Real drifted_signature = 0.25;
+/// A level has drifted when its energy grows so.
 constexpr Real drifted_energy = 3;
 
 }  // namespace
@@ -43,18 +42,25 @@ bool Hierarchy::refresh(SplitMatrix matrix) {
   if (has_drifted()) return false;
   for (Link& link : links_) add_level(link);
   summarise();
-  // The candidates are no longer smooth, as when the unknowns change their units.
-  return levels_.back().diagonal.energy <= drifted_energy * fit_.coarsest_energy;
+  return is_still_smooth(levels_.back().diagonal.energy);
 }
 
 bool Hierarchy::has_drifted() const {
   const Diagonal& now = levels_[0].diagonal;
-  // Rows that the smoother used to solve alone are in no aggregate.
-  if (now.coupled_rows > (1 + few_rows) * fit_.coupled_rows) return true;
   Real moved = 0;
   for (std::size_t row = 0; row < fit_.signature.size(); ++row)
     moved += std::abs(now.signature[row] - fit_.signature[row]) > drifted_signature ? 1 : 0;
-  return reduce_all(levels_[0].matrix.comm(), moved, MPI_SUM) > few_rows * now.coupled_rows;
+  return is_drift(now.coupled_rows, reduce_all(levels_[0].matrix.comm(), moved, MPI_SUM));
+}
+
+bool Hierarchy::is_drift(Real coupled_rows, Real drifted_rows) const {
+  // Rows that the smoother used to solve alone are in no aggregate.
+  return coupled_rows > (1 + few_rows) * fit_.coupled_rows ||
+         drifted_rows > few_rows * coupled_rows;
+}
+
+bool Hierarchy::is_still_smooth(Real coarsest_energy) const {
+  return coarsest_energy <= drifted_energy * fit_.coarsest_energy;
 }
 
 void Hierarchy::start(SplitMatrix matrix) {
@@ -70,6 +76,7 @@ bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   if (finest.node_size() > 1 || candidates.count > 1) return false;
   if (!settings_.parts.smooths_scalar_problems) return true;
   const Diagonal& rows = finest.diagonal;
+  if (!settings_.parts.matches_regular_grids) return false;
   if (!candidates.is_constant || rows.loose_rows > few_rows * rows.coupled_rows) return false;
   const Real banded =
       is_mostly_banded(finest.matrix.own()) && is_mostly_banded(finest.matrix.ghost())

@@ -24,6 +24,11 @@ class Hierarchy {
   /// Keeps the transfers, and recomputes the rest from new values on the same pattern. If the
   /// transfers plainly no longer fit, it returns false and the hierarchy must be built anew.
   bool refresh(SplitMatrix matrix);
+  /// Whether the finest level, with so many rows of each kind, has outgrown its aggregates.
+  bool is_drift(Real coupled_rows, Real drifted_rows) const;
+  /// False once the candidates are no longer smooth, as when the unknowns change their units.
+  bool is_still_smooth(Real coarsest_energy) const;
+  const HostArray<float>& signature() const { return fit_.signature; }
 
   const AmgSettings& settings() const { return settings_; }
   /// Frees all of a transfer that refresh() does not need.

@@ -59,7 +59,8 @@ void LifeCycle::set_up(PC pc) {
   pc->failedreason = PC_NOERROR;
   failure_.clear();
   try {
-    build(pc, entries_of(readable(pc->pmat)));
+    stayed_on_device_ = may_refresh(pc) && multigrid_->refresh_on_device(pc);
+    if (!stayed_on_device_) build(pc, entries_of(readable(pc->pmat)));
   } catch (const BadDiagonal& bad) {
     discard();
     report_failure(pc, bad, pc->erroriffailure);
@@ -69,10 +70,13 @@ void LifeCycle::set_up(PC pc) {
   }
 }
 
+bool LifeCycle::may_refresh(PC pc) const {
+  return multigrid_ && pc->setupcalled && pc->flag == SAME_NONZERO_PATTERN;
+}
+
 void LifeCycle::build(PC pc, const SplitMatrix& entries) {
   try {
-    const bool same_pattern = multigrid_ && pc->setupcalled && pc->flag == SAME_NONZERO_PATTERN;
-    if (!same_pattern || !multigrid_->refresh(pc, entries)) {
+    if (!may_refresh(pc) || !multigrid_->refresh(pc, entries)) {
       multigrid_.emplace(pc, entries, coordinates, settings);
       check(PetscInfo(pc, "amgjacobi made new aggregates\n"));
       if (multigrid_->lacks_rotations()) check(PetscInfo(pc, "amgjacobi: %s\n", rotations_advice));
@@ -138,6 +142,8 @@ void LifeCycle::view(PetscViewer viewer) const {
   if (!multigrid_) return;
   if (multigrid_->lacks_rotations())
     check(PetscViewerASCIIPrintf(viewer, "  %s\n", rotations_advice));
+  if (stayed_on_device_)
+    check(PetscViewerASCIIPrintf(viewer, "  new values were taken on the device\n"));
   multigrid_->view_levels(viewer);
 }
 

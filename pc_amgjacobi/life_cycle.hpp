@@ -10,6 +10,10 @@ class LifeCycle {
   AmgSettings settings;
   Coordinates coordinates;
 
+  const AmgSettings& settings_in_use() const {
+    return multigrid_ ? multigrid_->settings() : settings;
+  }
+
   void set_up(PC pc);
   /// Drops the multigrid, so that the next set-up starts afresh.
   void discard() { multigrid_.reset(); }
@@ -23,6 +27,7 @@ class LifeCycle {
   void view(PetscViewer viewer) const;
 
  private:
+  bool may_refresh(PC pc) const;
   void build(PC pc, const SplitMatrix& entries);
   void report_failure(PC pc, const BadDiagonal& bad, bool as_error);
 
@@ -31,6 +36,7 @@ class LifeCycle {
   std::string failure_;
   std::vector<Index> empty_rows_;
   bool refuses_load_ = false;
+  bool stayed_on_device_ = false;
 };
 
 }  // namespace sstepcg

@@ -3,31 +3,16 @@
 #include "kernels/parallel/petsc_matrix.hpp"
 
 namespace sstepcg {
-namespace {
-
-/// A short vector of the kind that goes with the matrix.
-OwnedVec sample_vector(Mat matrix) {
-  VecType type = nullptr;
-  PetscBool bound = PETSC_FALSE;
-  check(MatGetVecType(matrix, &type));
-  check(MatBoundToCPU(matrix, &bound));
-  OwnedVec sample;
-  check(VecCreate(comm_of(matrix), sample.out()));
-  check(VecSetSizes(sample, 1, size_of(comm_of(matrix))));
-  check(VecSetType(sample, bound || has_type(matrix, {MATNEST}) ? VECSTANDARD : type));
-  return sample;
-}
-
-}  // namespace
 
 Multigrid::Multigrid(PC pc, const SplitMatrix& entries, const Coordinates& coordinates,
                      const AmgSettings& settings)
-    : space_(make_space_for(sample_vector(pc->pmat))), cycle_(*space_) {
+    : space_(make_space_for(pc->pmat)), cycle_(*space_) {
   Arrangement::Start start;
   arrangement_.emplace(pc, entries, coordinates, settings.parts.reorders && on_host(), start);
   const Index rows = start.matrix.own().scalar_rows();
   hierarchy_.emplace(std::move(start.matrix), numbering()->halo(), std::move(start.candidates),
-                     settings);
+                     on_host() ? settings : settings.for_device());
+  resident_ = ResidentHierarchy::plan(*space_, entries, *arrangement_, *hierarchy_);
   load(pc);
 
   queue_.emplace(*space_, rows);
@@ -37,13 +22,22 @@ Multigrid::Multigrid(PC pc, const SplitMatrix& entries, const Coordinates& coord
     gather_.emplace(*space_, embedding->gather());
     scatter_.emplace(*space_, embedding->scatter());
   }
-  if (!on_host()) check(MatCreateVecs(pc->pmat, device_x_.out(), device_b_.out()));
 }
 
 bool Multigrid::refresh(PC pc, const SplitMatrix& entries) {
   if (!arrangement_->fits(entries) || !hierarchy_->refresh(arrangement_->apply(entries)))
     return false;
+  if (resident_) resident_->follow(*hierarchy_);
   load(pc);
+  return true;
+}
+
+bool Multigrid::refresh_on_device(PC pc) {
+  if (!resident_ || !is_aij(pc->pmat)) return false;
+  const SplitMatrix entries = entries_of(pc->pmat, space_.get());
+  if (!arrangement_->fits(entries) || !resident_->refresh(entries, *hierarchy_, cycle_))
+    return false;
+  note_source(pc);
   return true;
 }
 
@@ -52,6 +46,10 @@ void Multigrid::load(PC pc) {
   signs_ = signs_of(space_->kernels(), hierarchy_->level(0));
   has_empty_rows_ = hierarchy_->level(0).diagonal.empty_rows > 0;
   hierarchy_->release_levels();
+  note_source(pc);
+}
+
+void Multigrid::note_source(PC pc) {
   version_ = version_of(pc->pmat);
   block_state_ = state_of_blocks(pc->pmat);
 }
@@ -62,13 +60,6 @@ void Multigrid::apply(Pipeline& queue, const Scalar* b, Scalar* x) {
 }
 
 void Multigrid::apply(Vec b, Vec x) {
-  if (!device_b_ || (is_on_device(b) && is_on_device(x))) return apply_in_place(b, x);
-  check(VecCopy(b, device_b_));
-  apply_in_place(device_b_, device_x_);
-  check(VecCopy(device_x_, x));
-}
-
-void Multigrid::apply_in_place(Vec b, Vec x) {
   with_entries(*space_, b, Access::read, [&](const Scalar* in) {
     with_entries(*space_, x, Access::write, [&](Scalar* out) { apply_in_user_order(in, out); });
   });

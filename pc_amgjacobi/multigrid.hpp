@@ -2,8 +2,7 @@
 #pragma once
 
 #include "kernels/parallel/native_preconditioner.hpp"
-#include "pc_amgjacobi/arrangement.hpp"
-#include "pc_amgjacobi/cycle/cycle.hpp"
+#include "pc_amgjacobi/resident/resident_hierarchy.hpp"
 
 namespace sstepcg {
 
@@ -15,7 +14,10 @@ class Multigrid final : public NativePreconditioner {
             const AmgSettings& settings);
   /// If it returns false, the multigrid must be built anew.
   bool refresh(PC pc, const SplitMatrix& entries);
+  /// If it returns false, refresh() must follow.
+  bool refresh_on_device(PC pc);
 
+  const AmgSettings& settings() const { return hierarchy_->settings(); }
   void apply(Vec b, Vec x);
   bool is_native() const { return !arrangement_->embedding(); }
   bool has_empty_rows() const { return has_empty_rows_; }
@@ -33,13 +35,14 @@ class Multigrid final : public NativePreconditioner {
 
  private:
   void load(PC pc);
-  void apply_in_place(Vec b, Vec x);
+  void note_source(PC pc);
   void apply_in_user_order(const Scalar* b, Scalar* x);
 
   std::unique_ptr<MemorySpace> space_;
   std::optional<Arrangement> arrangement_;
   std::optional<Hierarchy> hierarchy_;
   Cycle cycle_;
+  std::unique_ptr<ResidentHierarchy> resident_;
   Version version_;
   PetscObjectState block_state_ = 0;
   bool has_empty_rows_ = false;
@@ -50,9 +53,6 @@ class Multigrid final : public NativePreconditioner {
   ColumnPool pool_;
   std::optional<PackedMatrix> gather_;
   std::optional<PackedMatrix> scatter_;
-  /// For host vectors given to a cycle that lives on the device.
-  OwnedVec device_b_;
-  OwnedVec device_x_;
 };
 
 }  // namespace sstepcg

@@ -73,6 +73,11 @@ void choose_preset(PC pc, PCAMGJacobiPreset preset) {
   set_up_again(pc);
 }
 
+void choose_cycle(PC pc, PCAMGJacobiCycle cycle) {
+  change(pc, &AmgSettings::cycle, cycle);
+  change(pc, &AmgSettings::cycle_is_given, true);
+}
+
 void read_options(PC pc, OptionItems items) {
   Options options(items, "amgjacobi options");
   const AmgSettings& current = multigrid_of(pc).settings;
@@ -80,9 +85,9 @@ void read_options(PC pc, OptionItems items) {
   options.read(preset_option, "Our configuration, or the paper's", presets, preset);
   if (preset != current.preset) choose_preset(pc, preset);
   PCAMGJacobiCycle cycle = current.cycle;
-  options.read(cycle_option, "Visit each coarse level once, or twice where that is cheap", cycles,
-               cycle);
-  change(pc, &AmgSettings::cycle, cycle);
+  if (options.read(cycle_option, "Visit each coarse level once, or twice where that is cheap",
+                   cycles, cycle))
+    choose_cycle(pc, cycle);
   const auto read = [&](const auto& setting) {
     auto value = current.*setting.member;
     if (options.read(setting.option, setting.help, value)) change(pc, setting, value);
@@ -93,7 +98,7 @@ void read_options(PC pc, OptionItems items) {
 
 void view(PC pc, PetscViewer viewer) {
   if (!is_ascii(viewer)) return;
-  const AmgSettings& settings = multigrid_of(pc).settings;
+  const AmgSettings& settings = multigrid_of(pc).settings_in_use();
   check(PetscViewerASCIIPrintf(viewer,
                                "  preset: %s, cycle: %s, sweeps: %" PetscInt_FMT
                                ", passes: %" PetscInt_FMT ", threshold: %g\n",
@@ -188,7 +193,7 @@ PetscErrorCode PCAMGJacobiSetPreset(PC pc, PCAMGJacobiPreset preset) {
 PetscErrorCode PCAMGJacobiSetCycle(PC pc, PCAMGJacobiCycle cycle) {
   return set_on(pc, PCAMGJACOBI, [&] {
     require_choice(pc, cycle_option, cycle, cycles);
-    change(pc, &AmgSettings::cycle, cycle);
+    choose_cycle(pc, cycle);
   });
 }
 

@@ -17,6 +17,8 @@ struct AmgParts {
   bool relaxes_candidate = true;
   /// Systems always get smoothed prolongators.
   bool smooths_scalar_problems = true;
+  /// Whether regular grids are the exception, with plain aggregates.
+  bool matches_regular_grids = true;
   Matching matching = Matching::greedy;
   /// Whether matching ends at the first pass that reaches the coarsest size.
   bool stops_between_passes = false;
@@ -66,12 +68,21 @@ struct AmgSettings {
   bool sweeps_are_given = false;
   bool passes_are_given = false;
   bool threshold_is_given = false;
+  bool cycle_is_given = false;
 
   static AmgSettings of(PCAMGJacobiPreset preset) {
     if (preset == PC_AMGJACOBI_DEFAULT) return {};
     return {
         preset, AmgParts::of_paper(), PC_AMGJACOBI_CYCLE_V, 4, 3, 0, PETSC_DECIDE, 30, true, true,
         true};
+  }
+
+  /// On a device, a second visit costs launches, and plain aggregates are poor without it.
+  AmgSettings for_device() const {
+    AmgSettings suited = *this;
+    if (!cycle_is_given) suited.cycle = PC_AMGJACOBI_CYCLE_V;
+    suited.parts.matches_regular_grids = passes_are_given || suited.cycle != PC_AMGJACOBI_CYCLE_V;
+    return suited;
   }
 
   /// The same, with the coarsest size fixed for a matrix of so many rows.

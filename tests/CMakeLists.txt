@@ -1,11 +1,12 @@
 find_package(Catch2 REQUIRED)
 
+set(test_options "-malloc_dump -no_signal_handler")
 set(test_environment
   OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
   PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_hwloc_base_binding_policy=none
   OMPI_MCA_mpi_yield_when_idle=1 OPENBLAS_NUM_THREADS=1
   ASAN_OPTIONS=detect_stack_use_after_return=0:leak_check_at_exit=0
-  "PETSC_OPTIONS=-malloc_dump -no_signal_handler")
+  "PETSC_OPTIONS=${test_options}")
 
 # The test NAME_RANKS. It fails if PETSc reports memory that was never freed.
 function(add_mpi_test name ranks)

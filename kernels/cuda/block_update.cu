@@ -1,7 +1,8 @@
 // The block update and the vector update in one pass: the paper's Dgemmv.
 //
-// A thread owns a row, and forms 8 new entries of it at a time in registers. Their coefficients are
-// tiled through shared memory, so s = 90 needs 13 KB of it, not the 131 KB of the whole matrix.
+// A thread owns a row, and forms up to 8 new entries of it at a time in registers. Their
+// coefficients are tiled through shared memory, so s = 90 needs 13 KB of it, not the 131 KB of the
+// whole matrix.
 #include "kernels/cuda/device.cuh"
 
 extern __shared__ double shared_memory[];
@@ -20,21 +21,31 @@ struct Block {
   double* step;
 };
 
-/// Overwrites columns `first` to `first + outputs − 1` in one row, and returns their share of the
-/// step. The first tile of outputs also takes the share of the previous directions.
+/// Overwrites so many columns from `first` on in one row, and returns their share of the step. The
+/// first tile of outputs also takes the share of the previous directions.
+template <int Outputs>
 __device__ inline double mix_row(const Block& block, std::int64_t row, int first, int outputs,
                                  const double* tile, const double* weights) {
+  if constexpr (Outputs > 0) {
+    if (outputs < Outputs) return mix_row<Outputs - 1>(block, row, first, outputs, tile, weights);
+  }
   double step = 0;
-  double sums[tile_outputs] = {};
-  for (int i = 0; i < first + outputs; ++i) {
+  double sums[Outputs > 0 ? Outputs : 1] = {};
+  for (int i = 0; i < first; ++i) {
     const double entry = block.columns.address[i][row];
-    if (first == block.previous && i < first) step += weights[i] * entry;
+    if (first == block.previous) step += weights[i] * entry;
 #pragma unroll
-    for (int j = 0; j < tile_outputs; ++j) sums[j] += tile[i * tile_outputs + j] * entry;
+    for (int j = 0; j < Outputs; ++j) sums[j] += tile[i * tile_outputs + j] * entry;
+  }
+  // The tile's own columns are a triangle, whose zeros are never read.
+#pragma unroll
+  for (int i = 0; i < Outputs; ++i) {
+    const double entry = block.columns.address[first + i][row];
+#pragma unroll
+    for (int j = i; j < Outputs; ++j) sums[j] += tile[(first + i) * tile_outputs + j] * entry;
   }
 #pragma unroll
-  for (int j = 0; j < tile_outputs; ++j) {
-    if (j >= outputs) continue;
+  for (int j = 0; j < Outputs; ++j) {
     block.columns.address[first + j][row] = sums[j];
     step += weights[first + j] * sums[j];
   }
@@ -59,11 +70,11 @@ __global__ void __launch_bounds__(block_threads)
     const int outputs = fresh - output < tile_outputs ? fresh - output : tile_outputs;
     for (int k = thread; k < inputs * tile_outputs; k += block_threads) {
       const int j = k % tile_outputs;
-      tile[k] = j < outputs ? block.coefficients[(output + j) * inputs + k / tile_outputs] : 0;
+      if (j < outputs) tile[k] = block.coefficients[(output + j) * inputs + k / tile_outputs];
     }
     __syncthreads();
     if (row < rows.end)
-      step += mix_row(block, row, block.previous + output, outputs, tile, weights);
+      step += mix_row<tile_outputs>(block, row, block.previous + output, outputs, tile, weights);
     if (output > 0) __syncthreads();
   }
   if (row >= rows.end) return;

@@ -5,7 +5,7 @@ namespace sstepcg {
 Buffer CudaBackend::allocate(std::size_t count) { return cuda::allocate_device<Scalar>(count); }
 
 void CudaBackend::upload(Scalar* to, const Scalar* host, std::size_t count) {
-  cuda::copy_to_device(*host_, to, host, count);
+  host_->upload(to, host, count * sizeof(Scalar));
 }
 
 void CudaBackend::fill(Scalar* vector, Real value, Index count) {
@@ -34,11 +34,14 @@ void CudaBackend::update(const FlexibleUpdate& update, Rows rows) {
 }
 
 void CudaBackend::reserve_sums(int count) {
-  sums_ = allocate(count);
-  fill(sums_.get(), 0, count);
-  // A large table has enough tiles to fill the device with few partial sums each.
-  partial_capacity_ = std::max(std::size_t{1} << 19, std::size_t{32} * count);
-  partial_sums_ = allocate(partial_capacity_);
+  if (count > sum_capacity_) {
+    sums_ = allocate(count);
+    // A large table has enough tiles to fill the device with few partial sums each.
+    partial_capacity_ = std::max(std::size_t{1} << 19, std::size_t{32} * count);
+    partial_sums_ = allocate(partial_capacity_);
+    sum_capacity_ = count;
+  }
+  host_->clear(sums_.get(), sum_capacity_ * sizeof(Scalar));
 }
 
 void CudaBackend::dots(const Dots& dots, Rows rows) {
@@ -46,14 +49,24 @@ void CudaBackend::dots(const Dots& dots, Rows rows) {
 }
 
 void CudaBackend::collect_sums(Scalar* host, int count) {
-  if (count == 0) return;
-  const std::size_t bytes = count * sizeof(Scalar);
-  cudaStream_t stream = host_->stream();
-  cuda::check_cuda(cudaMemcpyAsync(host, sums_.get(), bytes, cudaMemcpyDeviceToHost, stream),
-                   "cudaMemcpyAsync");
-  cuda::check_cuda(cudaMemsetAsync(sums_.get(), 0, bytes, stream), "cudaMemsetAsync");
-  cuda::check_cuda(cudaStreamSynchronize(stream), "cudaStreamSynchronize");
-  host_->log_download(bytes);
+  download(host, sums_.get(), count);
+  host_->clear(sums_.get(), count * sizeof(Scalar));
 }
+
+IndexBuffer CudaBackend::copy_indices(const Index* host, std::size_t count) {
+  return cuda::device_copy(*host_, host, count);
+}
+
+void CudaBackend::download(Scalar* host, const Scalar* from, std::size_t count) {
+  host_->download(host, from, count * sizeof(Scalar));
+}
+
+void CudaBackend::multiply(const TripleProduct& product) { cuda::multiply(*host_, product); }
+
+void CudaBackend::take_diagonal(const ResidentRows& matrix, const Scalar* signs, Scalar* out) {
+  cuda::take_diagonal(*host_, matrix, signs, out);
+}
+
+void CudaBackend::survey(const RowSurvey& survey) { cuda::survey(*host_, survey); }
 
 }  // namespace sstepcg

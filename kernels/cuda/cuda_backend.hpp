@@ -1,34 +1,19 @@
-// The back end for NVIDIA GPUs. Every call is queued on one stream; only collect_sums() waits.
+// The back end for NVIDIA GPUs. Every call is queued on one stream. Of those that a solve
+// repeats, only collect_sums() waits.
 #pragma once
 
-#include <cublas_v2.h>
-#include <cuda_runtime.h>
-
 #include "kernels/backend.hpp"
+#include "kernels/cuda/cuda_host.hpp"
 
 namespace sstepcg {
 
-/// What the back end needs from the program around it.
-class CudaHost {
- public:
-  virtual ~CudaHost() = default;
-
-  virtual cudaStream_t stream() = 0;
-  /// Bound to that stream.
-  virtual cublasHandle_t blas() = 0;
-
-  virtual void log_upload(std::size_t bytes) = 0;
-  virtual void log_download(std::size_t bytes) = 0;
-  virtual void start_timer() = 0;
-  virtual void stop_timer() = 0;
-};
-
-class CudaBackend : public Backend {
+class CudaBackend : public Backend, private RefreshKernels {
  public:
   explicit CudaBackend(CudaHost& host) : host_(&host) {}
 
   const char* name() const override { return "CUDA"; }
   bool on_host() const override { return false; }
+  RefreshKernels* refresh_kernels() override { return this; }
 
   Buffer allocate(std::size_t count) override;
   void upload(Scalar* to, const Scalar* host, std::size_t count) override;
@@ -50,6 +35,13 @@ class CudaBackend : public Backend {
   Buffer sums_;
 
  private:
+  IndexBuffer copy_indices(const Index* host, std::size_t count) override;
+  void download(Scalar* host, const Scalar* from, std::size_t count) override;
+  void multiply(const TripleProduct& product) override;
+  void take_diagonal(const ResidentRows& matrix, const Scalar* signs, Scalar* out) override;
+  void survey(const RowSurvey& survey) override;
+
+  int sum_capacity_ = 0;
   Buffer partial_sums_;
   std::size_t partial_capacity_ = 0;
 };

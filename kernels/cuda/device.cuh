@@ -5,6 +5,10 @@
 
 #include "kernels/cuda/runtime.hpp"
 
+#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ < 700
+#error "sstepcg's kernels need sm_70 or later"
+#endif
+
 namespace sstepcg::cuda {
 
 /// Travels as a kernel argument, so that no table of addresses has to be uploaded.
@@ -31,6 +35,23 @@ __device__ inline double warp_sum(double value) {
   for (int distance = warp_size / 2; distance > 0; distance /= 2)
     value += __shfl_down_sync(whole_warp, value, distance);
   return value;
+}
+
+/// One scalar row of a matrix of blocks.
+struct Strip {
+  /// The node's first block, and how many it has.
+  std::int64_t first;
+  std::int64_t count;
+  const double* value;
+};
+
+__device__ inline Strip strip_of(const ResidentRows& matrix, std::int64_t row) {
+  const int height = matrix.shape.height;
+  const std::int64_t node = height == 1 ? row : row / height;
+  const std::int64_t first = matrix.start[node];
+  const std::int64_t count = matrix.start[node + 1] - first;
+  return {first, count,
+          matrix.value + (first * height + (row - node * height) * count) * matrix.shape.width};
 }
 
 __device__ inline double term_at(const Term& term, std::int64_t row) {

@@ -24,7 +24,8 @@ struct DotTable {
   int shares;
 };
 
-__global__ void __launch_bounds__(block_threads)
+// Four blocks to a multiprocessor leave 64 registers to a thread.
+__global__ void __launch_bounds__(block_threads, 4)
     multi_dot_kernel(const __grid_constant__ DotTable table, const Rows rows, double* partial) {
   const int lane = static_cast<int>(threadIdx.x) % warp_size;
   const int warp = static_cast<int>(threadIdx.x) / warp_size;

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <stdexcept>
-#include <string>
 
 #include "kernels/cuda/cuda_backend.hpp"
 
@@ -12,11 +11,6 @@ constexpr int warp_size = 32;
 constexpr int block_threads = 256;
 constexpr unsigned whole_warp = 0xffffffffU;
 
-inline void check_cuda(cudaError_t code, const char* call) {
-  if (code != cudaSuccess)
-    throw std::runtime_error(std::string(call) + " failed: " + cudaGetErrorString(code));
-}
-
 template <class T>
 using DeviceArray = std::unique_ptr<T, std::function<void(T*)>>;
 
@@ -24,24 +18,21 @@ template <class T>
 DeviceArray<T> allocate_device(std::size_t count) {
   void* memory = nullptr;
   if (count > 0) check_cuda(cudaMalloc(&memory, count * sizeof(T)), "cudaMalloc");
-  // A failure here cannot be thrown. It is sticky, so the next checked call reports it.
+  // Freeing waits for the kernels that use the array. A failure there cannot be thrown, but it is
+  // sticky, so the next checked call reports it.
   return {static_cast<T*>(memory), [](T* array) { static_cast<void>(cudaFree(array)); }};
 }
 
-/// The source is pageable, so CUDA has staged it by the time that this returns.
 template <class T>
-void copy_to_device(CudaHost& host, T* to, const T* from, std::size_t count) {
-  if (count == 0) return;
-  check_cuda(cudaMemcpyAsync(to, from, count * sizeof(T), cudaMemcpyHostToDevice, host.stream()),
-             "cudaMemcpyAsync");
-  host.log_upload(count * sizeof(T));
+DeviceArray<T> device_copy(CudaHost& host, const T* array, std::size_t count) {
+  DeviceArray<T> copy = allocate_device<T>(count);
+  host.upload(copy.get(), array, count * sizeof(T));
+  return copy;
 }
 
 template <class T>
 DeviceArray<T> device_copy(CudaHost& host, const HostArray<T>& array) {
-  DeviceArray<T> copy = allocate_device<T>(array.size());
-  copy_to_device(host, copy.get(), array.data(), array.size());
-  return copy;
+  return device_copy(host, array.data(), array.size());
 }
 
 inline unsigned blocks_for(std::int64_t threads) {
@@ -75,5 +66,8 @@ void dots(CudaHost& host, const Dots& dots, Rows rows, Scalar* scratch, std::siz
           Scalar* sums);
 std::unique_ptr<Matrix> pack(CudaHost& host, const CsrView& own, const CsrView& ghost,
                              Precision precision);
+void multiply(CudaHost& host, const TripleProduct& product);
+void take_diagonal(CudaHost& host, const ResidentRows& matrix, const Scalar* signs, Scalar* out);
+void survey(CudaHost& host, const RowSurvey& survey);
 
 }  // namespace sstepcg::cuda

@@ -1,4 +1,4 @@
-// Work vectors cut from one allocation. On the host, one that is never taken costs no memory.
+// Work vectors cut from a few allocations. One that is never taken costs no memory.
 #pragma once
 
 #include <algorithm>
@@ -12,17 +12,15 @@ class ColumnPool {
  public:
   ColumnPool() = default;
   ColumnPool(Backend& kernels, Index rows, int capacity)
-      : stride_(stride_for(rows)),
-        capacity_(capacity),
-        memory_(kernels.allocate(stride_ * capacity)) {
-    release_all();
-  }
+      : kernels_(&kernels), stride_(stride_for(rows)), capacity_(capacity) {}
 
   int capacity() const { return capacity_; }
+  /// The entries that it may still allocate.
+  std::size_t unallocated() const { return stride_ * (capacity_ - length(columns_)); }
 
   /// The column released last, which is the likeliest to be in cache.
   Scalar* take() {
-    if (free_.empty()) throw std::logic_error("sstepcg ran out of work vectors");
+    if (free_.empty()) add_slab();
     Scalar* column = free_.back();
     free_.pop_back();
     return column;
@@ -35,16 +33,12 @@ class ColumnPool {
     columns.clear();
   }
 
-  void release_all() {
-    free_.clear();
-    for (int k = capacity_ - 1; k >= 0; --k) release(column(k));
-  }
+  void release_all() { free_.assign(columns_.rbegin(), columns_.rend()); }
 
   Columns taken() const {
     Columns columns;
-    for (int k = 0; k < capacity_; ++k) {
-      if (std::find(free_.begin(), free_.end(), column(k)) == free_.end())
-        columns.push_back(column(k));
+    for (Scalar* column : columns_) {
+      if (std::find(free_.begin(), free_.end(), column) == free_.end()) columns.push_back(column);
     }
     return columns;
   }
@@ -56,11 +50,22 @@ class ColumnPool {
     return (((rows + unit - 1) / unit) | 1) * unit;
   }
 
-  Scalar* column(int k) const { return memory_.get() + stride_ * k; }
+  /// The host backs a page only when it is written. A device does so at once.
+  void add_slab() {
+    constexpr int device_slab = 8;
+    const int left = capacity_ - length(columns_);
+    if (left == 0) throw std::logic_error("sstepcg ran out of work vectors");
+    const int count = kernels_->on_host() ? left : std::min(left, device_slab);
+    Scalar* first = slabs_.emplace_back(kernels_->allocate(stride_ * count)).get();
+    for (int k = 0; k < count; ++k) columns_.push_back(first + stride_ * k);
+    free_.assign(columns_.rbegin(), columns_.rbegin() + count);
+  }
 
+  Backend* kernels_ = nullptr;
   std::size_t stride_ = 0;
   int capacity_ = 0;
-  Buffer memory_;
+  std::vector<Buffer> slabs_;
+  Columns columns_;
   Columns free_;
 };
 

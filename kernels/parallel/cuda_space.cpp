@@ -8,14 +8,42 @@
 namespace sstepcg {
 namespace {
 
+bool is_cuda(Vec vector) { return has_type(vector, {VECSEQCUDA, VECMPICUDA}); }
+
+/// On this rank. A CUDA vector that is bound to the CPU keeps its entries on the host.
+bool is_resident(Vec vector) {
+  PetscBool is_bound = PETSC_FALSE;
+  check(VecBoundToCPU(vector, &is_bound));
+  return is_cuda(vector) && !is_bound;
+}
+
+bool on_any_rank(MPI_Comm comm, bool holds) { return reduce_all(comm, holds ? 1 : 0, MPI_MAX) > 0; }
+
+/// Any other vector is copied through the host.
 class CudaSpace final : public MemorySpace, private CudaHost {
  public:
-  explicit CudaSpace(DenseKernels dense) : backend_(make_cuda_backend(*this, dense)) {}
+  explicit CudaSpace(DenseKernels dense) : backend_(make_cuda_backend(*this, dense)) {
+    // Until PETSc has chosen the rank's device, cudaMalloc would use the first.
+    check(PetscDeviceInitialize(PETSC_DEVICE_CUDA));
+    CudaSpace::stream();
+  }
 
   Backend& kernels() override { return *backend_; }
   void log_flops(double flops) override { check(PetscLogGpuFlops(flops)); }
 
+  const Scalar* resident_values(Mat block) override {
+    Scalar* values = nullptr;
+    PetscMemType memory = PETSC_MEMTYPE_HOST;
+    check(MatSeqAIJGetCSRAndMemType(block, nullptr, nullptr, &values, &memory));
+    return memory == PETSC_MEMTYPE_CUDA ? values : nullptr;
+  }
+
   Scalar* open(Vec vector, Access access) override {
+    if (!is_resident(vector)) {
+      Scalar* copy = copies_.emplace_back(backend_->allocate(local_size(vector))).get();
+      if (access != Access::write) to_device(vector, copy);
+      return copy;
+    }
     Scalar* entries = nullptr;
     switch (access) {
       case Access::read:
@@ -28,6 +56,12 @@ class CudaSpace final : public MemorySpace, private CudaHost {
   }
 
   void close(Vec vector, Access access, Scalar* entries) override {
+    if (!is_resident(vector)) {
+      if (access != Access::read) to_host(vector, entries);
+      copies_.erase(std::find_if(copies_.begin(), copies_.end(),
+                                 [&](const Buffer& copy) { return copy.get() == entries; }));
+      return;
+    }
     switch (access) {
       case Access::read:
         check(VecCUDARestoreArrayRead(vector, const_cast<const Scalar**>(&entries)));
@@ -45,16 +79,19 @@ class CudaSpace final : public MemorySpace, private CudaHost {
     return wrapper;
   }
 
-  void lend(Vec vector, Access /*access*/, Scalar* column) override {
-    check(VecCUDAPlaceArray(vector, column));
+  void lend(Vec vector, Access access, Scalar* column) override {
+    if (is_resident(vector)) return check(VecCUDAPlaceArray(vector, column));
+    if (access != Access::write) to_host(vector, column);
   }
 
-  // If a host preconditioner wrote the result, this is what uploads it to the column.
-  void reclaim(Vec vector, Access /*access*/, Scalar* /*column*/) override {
-    check(VecCUDAResetArray(vector));
+  void reclaim(Vec vector, Access access, Scalar* column) override {
+    // If a host preconditioner wrote the result, this is what uploads it to the column.
+    if (is_resident(vector)) return check(VecCUDAResetArray(vector));
+    if (access != Access::read) to_device(vector, column);
   }
 
-  // PetscSF packs on PETSc's stream, and stages through the host if MPI is not GPU-aware.
+  // PetscSF packs on PETSc's stream and waits for it. It stages through the host if MPI is not
+  // GPU-aware.
   void begin_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* owned,
                       Scalar* ghosts) override {
     check(PetscSFBcastWithMemTypeBegin(halo, unit, PETSC_MEMTYPE_CUDA, owned, PETSC_MEMTYPE_CUDA,
@@ -62,6 +99,18 @@ class CudaSpace final : public MemorySpace, private CudaHost {
   }
 
  private:
+  void to_device(Vec vector, Scalar* column) {
+    with_entries(*host_, vector, Access::read, [&](const Scalar* entries) {
+      upload(column, entries, local_size(vector) * sizeof(Scalar));
+    });
+  }
+
+  void to_host(Vec vector, const Scalar* column) {
+    with_entries(*host_, vector, Access::write, [&](Scalar* entries) {
+      download(entries, column, local_size(vector) * sizeof(Scalar));
+    });
+  }
+
   cudaStream_t stream() override {
     cudaStream_t current = nullptr;
     check(PetscGetCurrentCUDAStream(&current));
@@ -84,18 +133,27 @@ class CudaSpace final : public MemorySpace, private CudaHost {
   void stop_timer() override { check(PetscLogGpuTimeEnd()); }
 
   std::unique_ptr<Backend> backend_;
+  std::unique_ptr<MemorySpace> host_ = make_host_space();
+  /// Of the host vectors that are open.
+  std::vector<Buffer> copies_;
 };
 
 }  // namespace
 
 bool is_on_device(Vec vector) {
-  if (!has_type(vector, {VECSEQCUDA, VECMPICUDA})) return false;
-  // A CUDA vector that is bound to the CPU hands out host memory.
-  PetscMemType memory = PETSC_MEMTYPE_HOST;
-  const PetscScalar* entries = nullptr;
-  check(VecGetArrayReadAndMemType(vector, &entries, &memory));
-  check(VecRestoreArrayReadAndMemType(vector, &entries));
-  return PetscMemTypeDevice(memory);
+  // Every rank has the same type, so a host vector costs no reduction.
+  return is_cuda(vector) && on_any_rank(comm_of(vector), is_resident(vector));
+}
+
+bool is_on_device(Mat matrix) {
+  if (has_type(matrix, {MATNEST})) return false;
+  VecType type = nullptr;
+  PetscBool is_bound = PETSC_FALSE;
+  check(MatGetVecType(matrix, &type));
+  check(MatBoundToCPU(matrix, &is_bound));
+  const std::string name = type ? type : "";
+  return on_any_rank(comm_of(matrix),
+                     !is_bound && (name == VECCUDA || name == VECSEQCUDA || name == VECMPICUDA));
 }
 
 std::unique_ptr<MemorySpace> make_device_space(DenseKernels dense) {

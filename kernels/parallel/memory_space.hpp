@@ -15,7 +15,11 @@ class MemorySpace {
   virtual Backend& kernels() = 0;
   virtual void log_flops(double flops) = 0;
 
-  /// A Vec's entries, for the kernels. Close it before PETSc uses the Vec again.
+  /// A sequential AIJ matrix's values, if it keeps them in a device's memory that is this space.
+  virtual const Scalar* resident_values(Mat /*block*/) { return nullptr; }
+
+  /// A Vec's entries, wherever it keeps them, for the kernels. Close it before PETSc uses the Vec
+  /// again.
   virtual Scalar* open(Vec vector, Access access) = 0;
   virtual void close(Vec vector, Access access, Scalar* entries) = 0;
 
@@ -32,16 +36,21 @@ class MemorySpace {
   }
 };
 
-/// Whether the vector is one that the device kernels can work on. The same on every rank.
+/// Collective. Whether any rank keeps the vector, or the matrix's vectors, where the device
+/// kernels work. Options such as -vec_bind_below leave some ranks on the host.
 bool is_on_device(Vec vector);
+bool is_on_device(Mat matrix);
+/// Has PETSc choose the rank's device first.
 std::unique_ptr<MemorySpace> make_device_space(DenseKernels dense);
 std::unique_ptr<MemorySpace> make_host_space();
 
-inline std::unique_ptr<MemorySpace> make_space_for(Vec vector,
-                                                   DenseKernels dense = DenseKernels::own) {
-  if (is_on_device(vector)) return make_device_space(dense);
+/// Collective.
+template <class VecOrMat>
+std::unique_ptr<MemorySpace> make_space_for(VecOrMat model,
+                                            DenseKernels dense = DenseKernels::own) {
+  if (is_on_device(model)) return make_device_space(dense);
   if (dense == DenseKernels::cublas) {
-    fail(comm_of(vector), PETSC_ERR_SUP,
+    fail(comm_of(model), PETSC_ERR_SUP,
          "-ksp_sstepcg_kernels cublas and -ksp_pfcg_kernels cublas need CUDA vectors: add "
          "-vec_type cuda -mat_type aijcusparse");
   }

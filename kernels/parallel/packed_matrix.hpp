@@ -30,6 +30,11 @@ class PackedMatrix {
     local_ = space_->kernels().pack(matrix.own(), matrix.ghost(), precision);
   }
 
+  /// The same, from values in a device's memory.
+  void refill(const Scalar* own, const Scalar* ghost) {
+    if (!local_->refill(own, ghost)) throw std::logic_error("this back end refills no matrix");
+  }
+
   Index rows() const { return rows_; }
   double entries() const { return entries_; }
   bool is_exact() const { return local_->is_exact(); }

@@ -29,33 +29,38 @@ Blocks blocks_of(Mat aij) {
 
 // The arrays stay valid after they are restored, until the matrix changes. Restoring at once
 // leaves the matrix free for PETSc's own use.
-CsrView view_of(Mat block) {
+CsrView view_of(Mat block, MemorySpace* space) {
   CsrView view;
   check(MatGetLocalSize(block, &view.rows, &view.columns));
   PetscInt rows = 0;
   PetscBool done = PETSC_FALSE;
   const PetscInt* start = nullptr;
   const PetscInt* column = nullptr;
-  const PetscScalar* value = nullptr;
   check(MatGetRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
   if (!done) fail(PETSC_COMM_SELF, PETSC_ERR_SUP, "The matrix does not expose its rows");
-  check(MatSeqAIJGetArrayRead(block, &value));
   view.start = start;
   view.column = column;
+  check(MatRestoreRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
+  // A block with no entries may have nothing on the device to ask about.
+  if (view.entries() == 0) return view;
+  view.value = space ? space->resident_values(block) : nullptr;
+  view.has_resident_values = view.value != nullptr;
+  if (view.value) return view;
+  const PetscScalar* value = nullptr;
+  check(MatSeqAIJGetArrayRead(block, &value));
   view.value = value;
   check(MatSeqAIJRestoreArrayRead(block, &value));
-  check(MatRestoreRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
   return view;
 }
 
 bool is_sbaij(Mat matrix) { return has_type(matrix, {MATSEQSBAIJ, MATMPISBAIJ}); }
 
-SplitMatrix view_aij(Mat aij) {
+SplitMatrix view_aij(Mat aij, MemorySpace* space) {
   const Blocks blocks = blocks_of(aij);
-  const CsrView ghost = blocks.ghost ? view_of(blocks.ghost) : CsrView{};
+  const CsrView ghost = blocks.ghost ? view_of(blocks.ghost, space) : CsrView{};
   return {aij->rmap,
           aij->cmap,
-          view_of(blocks.own),
+          view_of(blocks.own, space),
           ghost,
           {blocks.ghost_columns, blocks.ghost_columns + ghost.columns},
           std::make_shared<OwnedMat>(share(aij))};
@@ -119,8 +124,8 @@ bool has_readable_entries(Mat matrix) {
          (std::is_same_v<Scalar, Real> && is_sbaij(matrix));
 }
 
-SplitMatrix entries_of(Mat matrix) {
-  if (is_aij(matrix)) return view_aij(matrix);
+SplitMatrix entries_of(Mat matrix, MemorySpace* space) {
+  if (is_aij(matrix)) return view_aij(matrix, space);
   return is_sbaij(matrix) ? mirror_sbaij(matrix) : copy_rows(matrix, false);
 }
 

@@ -1,6 +1,7 @@
 // Between PETSc's matrices and split ones.
 #pragma once
 
+#include "kernels/parallel/memory_space.hpp"
 #include "kernels/parallel/split_matrix.hpp"
 
 namespace sstepcg {
@@ -11,7 +12,8 @@ bool is_aij(Mat matrix);
 bool has_readable_entries(Mat matrix);
 
 /// Views an AIJ matrix's own arrays, until the matrix changes. Copies the others, collectively.
-SplitMatrix entries_of(Mat matrix);
+/// Values that the matrix keeps in the device memory of `space` are viewed there.
+SplitMatrix entries_of(Mat matrix, MemorySpace* space = nullptr);
 
 /// A host AIJ matrix with these entries.
 OwnedMat to_petsc(const SplitMatrix& matrix);

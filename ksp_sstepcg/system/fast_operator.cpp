@@ -47,7 +47,7 @@ bool FastOperator::follow(Mat matrix, Terms terms) {
     block_ = terms.lender->block_size();
     borrowed_ = terms.lender->exact_copy();
   }
-  if (!is_current_) description_ = "MatMult";
+  if (!is_current_ && !refused_) description_ = "MatMult";
   if (borrowed_ && state_of_blocks(matrix) == terms.lender->block_state()) {
     describe("the preconditioner's", *borrowed_);
     return true;
@@ -55,7 +55,7 @@ bool FastOperator::follow(Mat matrix, Terms terms) {
   // An edit through one rank's blocks shows on that rank alone, so the repair is local.
   const bool needs_copy = is_current_ || borrowed_ || (borrows && numbering_->ordering());
   if (needs_copy && !(is_current_ && state_of_blocks(matrix) == block_state_))
-    copy_entries(entries_of(matrix));
+    copy_entries(read_entries());
   if (borrowed_) borrowed_ = &*copy_;
   return borrows;
 }
@@ -82,10 +82,10 @@ bool FastOperator::worth_packing(Real products_ahead) const {
          matrix_->rmap->N / size_of(comm_of(matrix_)) >= fewest_banded_rows_per_rank;
 }
 
-void FastOperator::pack(Real products_ahead) {
+void FastOperator::pack(Real products_ahead, std::size_t room) {
   refused_ = !is_bypassable();
   if (refused_) return forget_copy();
-  SplitMatrix entries = entries_of(matrix_);
+  SplitMatrix entries = read_entries();
   enum Finding { scattered, heavy, too_soon, new_pattern, findings };
   std::array<Real, findings> anywhere{};
   const bool on_host = space_->kernels().on_host();
@@ -108,7 +108,26 @@ void FastOperator::pack(Real products_ahead) {
     block_ = reorders ? movable_rows_ : 1;
     numbering_ = std::make_shared<const Numbering>(in_blocks(entries.shared(), block_), reorders);
   }
-  copy_entries(std::move(entries));
+  if (on_host) return copy_entries(std::move(entries));
+  copy_if_room(std::move(entries), room);
+}
+
+SplitMatrix FastOperator::read_entries() const {
+  // Blocks are formed on the host.
+  return entries_of(matrix_, block_ == 1 ? space_ : nullptr);
+}
+
+void FastOperator::copy_if_room(SplitMatrix entries, std::size_t room) {
+  try {
+    copy_entries(std::move(entries));
+    space_->kernels().allocate(room);
+  } catch (const std::bad_alloc&) {
+    refused_ = true;
+  }
+  refused_ = reduce_all(comm_of(matrix_), refused_ ? 1 : 0, MPI_MAX) > 0;
+  if (!refused_) return;
+  forget_copy();
+  description_ = "MatMult, for want of device memory";
 }
 
 void FastOperator::copy_entries(SplitMatrix entries) {

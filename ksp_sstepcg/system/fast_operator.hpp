@@ -24,7 +24,8 @@ class FastOperator {
   /// Whether packing may pay, counting the products that these values have had.
   bool worth_packing(Real products_ahead) const;
   /// Collective. Packs if the matrix allows it, and is of a kind that so many products repay.
-  void pack(Real products_ahead);
+  /// On a device, room for so many more entries of vectors must be left.
+  void pack(Real products_ahead, std::size_t room);
   void count_product() { ++products_; }
 
   PackedMatrix* packed() { return borrowed_ ? borrowed_ : is_current_ ? &*copy_ : nullptr; }
@@ -39,7 +40,9 @@ class FastOperator {
  private:
   bool is_bypassable();
   void forget_copy();
+  SplitMatrix read_entries() const;
   void copy_entries(SplitMatrix entries);
+  void copy_if_room(SplitMatrix entries, std::size_t room);
   void describe(const char* owner, const PackedMatrix& packed);
 
   MemorySpace* space_;
@@ -62,7 +65,7 @@ class FastOperator {
   PetscObjectState block_state_ = 0;
   /// Valid during one solve.
   PackedMatrix* borrowed_ = nullptr;
-  std::string description_;
+  std::string description_ = "MatMult";
 };
 
 }  // namespace sstepcg

@@ -23,9 +23,9 @@ System::System(KSP ksp, SStepCGKernels kernels)
       queue_(*space_, rows_, kernels == SSTEPCG_KERNELS_FUSED) {}
 
 bool System::serves(Vec solution, SStepCGKernels kernels) const {
+  // The binding to the CPU is left out: it may differ between ranks, and either space serves both.
   return kernels == kernels_ && local_size(solution) == rows_ &&
-         has_type(solution, {object(input_)->type_name}) &&
-         is_on_device(solution) != space_->kernels().on_host();
+         has_type(solution, {object(input_)->type_name});
 }
 
 void System::begin_solve(int columns, int largest_block) {
@@ -140,7 +140,7 @@ void System::multiply(const Product& product) {
 void System::expect_products(Real count) {
   if (!fast_.worth_packing(count)) return;
   queue_.flush();
-  fast_.pack(count);
+  fast_.pack(count, pool_.unallocated());
   for (Scalar* column : pool_.taken()) renumber(column);
   find_diagonal_blocks();
 }
@@ -195,9 +195,11 @@ void System::add_to(Vec vector, const Scalar* column) {
 
 void System::true_residual(Scalar* column) {
   queue_.flush();
-  with_column(*space_, output_, Access::write, column, [&] {
-    check(KSP_MatMult(ksp_, matrix_, ksp_->vec_sol, output_));
-    check(VecAYPX(output_, -1, ksp_->vec_rhs));
+  with_column(*space_, output_, Access::write, column,
+              [&] { check(KSP_MatMult(ksp_, matrix_, ksp_->vec_sol, output_)); });
+  // PETSc's own update would need b to be of x's kind.
+  with_entries(*space_, ksp_->vec_rhs, Access::read, [&](const Scalar* b) {
+    space_->kernels().combine({column, -1, column, {1, b}}, {0, rows_});
   });
   renumber(column);
 }

@@ -57,6 +57,20 @@ Real invert_blocks(const CsrView& own, Diagonal& rows) {
   return least_pivot;
 }
 
+RowSurvey::Limits limits_of(const Diagonal& rows, Real dominance, bool is_finest) {
+  // Floats have this much range to spare on both sides.
+  constexpr Real slack = 1e4;
+  const Real scale = rows.precision.single_scale;
+  return {null_fraction,
+          rows.faint_rows > 0 ? 0 : faint_energy,
+          scale * single_range / slack,
+          scale > 0 ? scale * slack : std::numeric_limits<Real>::max(),
+          dominance,
+          drifted_signature,
+          rows.may_round ? roundable_pivot : 0,
+          is_finest};
+}
+
 Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts, RowScan scan,
                 HostArray<Real> mass, bool is_finest) {
   const auto count = static_cast<Index>(mass.size());
@@ -96,22 +110,24 @@ Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& par
   all[unbalanced] = static_cast<Real>(scan.unbalanced_rows);
   all[net_deficit] = 2 * scan.deficit - scan.surplus;
   reduce_all(matrix.comm(), all.data(), sums, MPI_SUM);
+  // A coarse node's rows are mixtures of its candidates, which no row can represent alone.
+  const bool has_plain_rows = is_finest || matrix.shape().height == 1;
+  const Real dominance = has_plain_rows ? parts.dominance : 0;
   // A row must dominate both as it stands and free of scaling: the first misleads where unknowns
   // have units of their own, and the second beside stiff neighbours.
   const auto dominates = [&](Index row) {
-    // A coarse node's rows are mixtures of its candidates, which no row can represent alone.
-    const Real share = is_finest || matrix.shape().height == 1 ? parts.dominance : 0;
-    return std::real(scan.magnitude[row]) <= (1 + share) * std::abs(scan.diagonal[row]);
+    return std::real(scan.magnitude[row]) <= (1 + dominance) * std::abs(scan.diagonal[row]);
   };
   HostArray<char> is_alone(count);
   for (Index row = 0; row < count; ++row) is_alone[row] = dominates(row);
-  if (parts.tightens_bound && all[badly_scaled] > 1e-3 * all[live] &&
-      (is_finest || matrix.shape().height == 1)) {
+  Diagonal rows;
+  rows.is_free_of_scaling =
+      parts.tightens_bound && all[badly_scaled] > 1e-3 * all[live] && has_plain_rows;
+  if (rows.is_free_of_scaling) {
     bound_free_of_scaling(matrix, halo, scan);
     for (Index row = 0; row < count; ++row) is_alone[row] &= dominates(row);
   }
 
-  Diagonal rows;
   rows.coupled = std::move(scan.diagonal);
   rows.inverse_bound = std::move(scan.magnitude);
   rows.mass = std::move(mass);
@@ -143,6 +159,8 @@ Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& par
   rows.may_round = parts.rounds_entries && totals[1] == 0;
   if (rows.may_round && largest > 0 && smallest > single_range * largest)
     rows.precision.single_scale = std::ldexp(1.0, std::ilogb(largest));
+  rows.inverse_of_null_rows = of_empty;
+  rows.limits = limits_of(rows, dominance, is_finest);
   return rows;
 }
 

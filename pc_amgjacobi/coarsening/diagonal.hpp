@@ -21,8 +21,12 @@ struct Diagonal {
   /// drift.
   HostArray<float> signature;
   Precision precision;
+  /// Values within these limits leave every choice here valid.
+  RowSurvey::Limits limits;
+  Real inverse_of_null_rows = 0;
 
   // The same on every rank.
+  bool is_free_of_scaling = false;
   bool has_blocks = false;
   bool may_round = false;
   bool has_both_signs = false;
@@ -49,6 +53,8 @@ struct BadDiagonal {
 /// A diagonal entry under this fraction of its mass is rounding error: the row is in the null
 /// space.
 constexpr Real null_fraction = 1e-13;
+/// A row has drifted when its signature moves this far.
+constexpr Real drifted_signature = 0.25;
 
 /// Collective. Names the rows as this matrix numbers them.
 Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts);

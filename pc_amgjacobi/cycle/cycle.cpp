@@ -92,6 +92,16 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
                          plan_smoother(hierarchy, index, stage.is_visited_twice));
 }
 
+void Cycle::refill(int level, const Scalar* own, const Scalar* ghost, Buffer inverse,
+                   Scalar* rough_residual) {
+  stages_[level].matrix->refill(own, ghost);
+  stages_[level].smoother->refit(std::move(inverse), rough_residual);
+}
+
+void Cycle::invert_coarsest(const Level& level) {
+  stages_.back().matrix->refresh(coarsest_inverse(level));
+}
+
 void Cycle::solve(int level, Pipeline& queue, const Scalar* b, Scalar* result) {
   Stage& stage = stages_[level];
   Scalar* x = result;

@@ -16,6 +16,12 @@ class Cycle {
   /// Collective. Copies what it needs, and frees the originals as it goes. A second call must bring
   /// the same hierarchy, refreshed.
   void load(Hierarchy& hierarchy);
+  /// Collective. New values for one level that are in the back end's memory, as Smoother takes
+  /// them.
+  void refill(int level, const Scalar* own, const Scalar* ghost, Buffer inverse,
+              Scalar* rough_residual);
+  /// Collective. New values for a last level that is solved directly.
+  void invert_coarsest(const Level& level);
 
   /// How often each visit to the level before visits this one.
   int visits(int level) const { return stages_[level].is_visited_twice ? 2 : 1; }

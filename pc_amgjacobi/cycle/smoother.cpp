@@ -24,17 +24,23 @@ std::vector<Real> chebyshev_weights(Index sweeps, Index highest_degree) {
 /// Random, and of one size in every row's own unit. Zero where the smoother is exact.
 HostArray<Scalar> rough_residual(const Level& level) {
   const HostArray<Real>& diagonal = level.diagonal.coupled;
-  HostArray<Scalar> residual(diagonal.size());
-  std::uint64_t state = level.matrix.row_layout()->rstart + 1;
-  for (std::size_t row = 0; row < diagonal.size(); ++row) {
-    state = state * 6364136223846793005U + 1442695040888963407U;
-    residual[row] =
-        (static_cast<Real>(state >> 40) - (1 << 23)) * std::sqrt(std::abs(diagonal[row]));
-  }
+  HostArray<Scalar> residual = noise_for(level);
+  for (std::size_t row = 0; row < diagonal.size(); ++row)
+    residual[row] *= std::sqrt(std::abs(diagonal[row]));
   return residual;
 }
 
 }  // namespace
+
+HostArray<Scalar> noise_for(const Level& level) {
+  HostArray<Scalar> noise(level.diagonal.coupled.size());
+  std::uint64_t state = level.matrix.row_layout()->rstart + 1;
+  for (Scalar& entry : noise) {
+    state = state * 6364136223846793005U + 1442695040888963407U;
+    entry = static_cast<Real>(state >> 40) - (1 << 23);
+  }
+  return noise;
+}
 
 Buffer signs_of(Backend& kernels, const Level& level) {
   if (!level.diagonal.has_both_signs) return nullptr;
@@ -45,7 +51,10 @@ Buffer signs_of(Backend& kernels, const Level& level) {
 }
 
 Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix, Plan plan)
-    : matrix_(&matrix),
+    : space_(&space),
+      comm_(level.matrix.comm()),
+      all_rows_(level.all_rows()),
+      matrix_(&matrix),
       may_round_(plan.may_round),
       block_size_(level.diagonal.has_blocks ? level.node_size() : 1) {
   const Diagonal& rows = level.diagonal;
@@ -57,24 +66,30 @@ Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix,
   // A higher degree would leave less room for an eigenvalue above a measured bound.
   weights_ = chebyshev_weights(plan.sweeps, uses_blocks() ? 4 : 8);
   if (!uses_blocks()) return;
+  fit_bound(copy_to(space.kernels(), rough_residual(level)).get(),
+            signs_of(space.kernels(), level).get());
+}
+
+void Smoother::refit(Buffer inverse, Scalar* rough_residual) {
+  inverse_ = std::move(inverse);
+  if (uses_blocks()) fit_bound(rough_residual, nullptr);
+}
+
+void Smoother::fit_bound(Scalar* rough_residual, const Scalar* signs) {
   // The polynomial of degree 2 still damps an eigenvalue 25% over its bound; that of degree 4, 9%.
-  const Real bound = std::max((plan.sweeps <= 2 ? 1.05 : 1.2) * measure_bound(space, level), 1.0);
-  for (Real& weight : weights_) weight /= bound;
+  bound_ = std::max((sweeps() <= 2 ? 1.05 : 1.2) * measure_bound(rough_residual, signs), 1.0);
 }
 
 // Lanczos steps on D⁻¹A. The largest Ritz value comes from below, and is soon close.
-Real Smoother::measure_bound(MemorySpace& space, const Level& level) const {
+Real Smoother::measure_bound(Scalar* r, const Scalar* signs) const {
   // An eigenvalue far enough out to do harm gains a factor of about 3 a step, from 1/√rows.
-  const int steps = 3 + static_cast<int>(0.47 * std::log(static_cast<Real>(level.all_rows()) + 1));
-  Backend& kernels = space.kernels();
-  Pipeline queue(space, matrix_->rows());
-  ColumnPool pool(kernels, matrix_->rows(), 4);
-  Scalar* r = pool.take();
+  const int steps = 3 + static_cast<int>(0.47 * std::log(static_cast<Real>(all_rows_) + 1));
+  Backend& kernels = space_->kernels();
+  Pipeline queue(*space_, matrix_->rows());
+  ColumnPool pool(kernels, matrix_->rows(), 3);
   Scalar* before = pool.take();
   Scalar* z = pool.take();
   Scalar* image = pool.take();
-  const Buffer signs = signs_of(kernels, level);
-  kernels.upload(r, rough_residual(level).data(), matrix_->rows());
   kernels.reserve_sums(2);
 
   std::vector<Real> diagonal;
@@ -85,12 +100,12 @@ Real Smoother::measure_bound(MemorySpace& space, const Level& level) const {
     Product product{image, 1, z};
     product.may_round = may_round_;
     queue.multiply(*matrix_, product);
-    queue.dots({{z}, {r, image}, signs.get()});
+    queue.dots({{z}, {r, image}, signs});
     queue.flush();
     std::array<Scalar, 2> sums{};
     kernels.collect_sums(sums.data(), 2);
     std::array<Real, 2> real = {std::real(sums[0]), std::real(sums[1])};
-    reduce_all(level.matrix.comm(), real.data(), 2, MPI_SUM);
+    reduce_all(comm_, real.data(), 2, MPI_SUM);
     const Real norm = std::sqrt(std::abs(real[0]));
     if (!(norm > (step == 0 ? 0 : 1e-6)) || !std::isfinite(real[1])) break;
     diagonal.push_back(real[1] / real[0]);
@@ -117,7 +132,8 @@ void Smoother::residual(Pipeline& queue, Scalar* out, const Scalar* b, const Sca
 
 void Smoother::smooth(Pipeline& queue, const Scalar* b, bool from_zero, Scalar*& x,
                       Scalar*& spare) const {
-  for (const Real weight : weights_) {
+  for (const Real unbounded : weights_) {
+    const Real weight = unbounded / bound_;
     if (std::exchange(from_zero, false)) {
       scale(queue, spare, weight, b);
     } else if (uses_blocks()) {

@@ -1,23 +1,39 @@
-# The kernels' own source, compiled for the host against the emulator's headers.
+# The device side's own source, compiled for the host against the emulator's headers. The linker
+# sends its calls to PETSc's CUDA interface to the emulator's stand-ins.
 find_package(Boost REQUIRED CONFIG COMPONENTS context)
-set_source_files_properties(${SSTEPCG_CUDA_KERNELS} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS -Wno-unknown-pragmas)
+set_source_files_properties(${SSTEPCG_CUDA_KERNELS} PROPERTIES LANGUAGE CXX)
+set_source_files_properties(${SSTEPCG_CUDA_KERNELS} emulator/threads.cpp PROPERTIES
+  COMPILE_OPTIONS "-O1;-Wno-unknown-pragmas")
 add_executable(emulated_tests
-  ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_BACKENDS} ../support/host_program.cpp
-  emulator/blas.cpp emulator/memory.cpp emulator/threads.cpp
-  device_subjects.cpp emulated_space.cpp emulator_test.cpp)
+  ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_HOST_CODE} ../support/host_program.cpp
+  emulator/blas.cpp emulator/memory.cpp emulator/petsc_device.cpp emulator/petsc_vectors.cpp
+  emulator/stream.cpp emulator/threads.cpp
+  count_test.cpp device_subjects.cpp emulator_test.cpp)
 target_include_directories(emulated_tests BEFORE PRIVATE emulator)
 target_compile_options(emulated_tests PRIVATE -fsanitize=address -g1)
-target_link_options(emulated_tests PRIVATE -fsanitize=address)
+set(stand_ins
+  MatSeqAIJGetArrayRead MatSeqAIJGetCSRAndMemType PetscCUBLASGetHandle PetscDeviceInitialize
+  PetscGetCurrentCUDAStream PetscInitializeNoArguments PetscSFBcastEnd PetscSFBcastWithMemTypeBegin
+  VecCUDAGetArray VecCUDAGetArrayRead VecCUDAGetArrayWrite VecCUDAPlaceArray VecCUDAResetArray
+  VecCUDARestoreArray VecCUDARestoreArrayRead VecCUDARestoreArrayWrite)
+list(TRANSFORM stand_ins PREPEND LINKER:--wrap=)
+target_link_options(emulated_tests PRIVATE -fsanitize=address ${stand_ins})
 
-add_library(device_solve_tests OBJECT solve_test.cpp)
+add_library(device_solve_tests OBJECT placement_test.cpp refresh_test.cpp solve_test.cpp)
 target_link_libraries(device_solve_tests PRIVATE test_support)
 set(shared_by_both test_support test_runner model_problems kernel_tests device_solve_tests sstepcg_core)
 target_link_libraries(emulated_tests PRIVATE ${shared_by_both} Boost::context)
 
+function(add_petsc_options options)
+  set_property(TEST ${ARGN} APPEND PROPERTY ENVIRONMENT "PETSC_OPTIONS=${test_options} ${options}")
+endfunction()
+
 add_mpi_test(emulated_kernels 1 $<TARGET_FILE:emulated_tests> [kernels])
+add_mpi_test(emulated_counts 1 $<TARGET_FILE:emulated_tests> [one-rank])
 foreach(ranks 1 2)
   add_mpi_test(emulated_solves ${ranks} $<TARGET_FILE:emulated_tests> [device])
 endforeach()
+add_petsc_options("-mat_vec_type cuda" emulated_counts_1 emulated_solves_1 emulated_solves_2)
 add_mpi_test(emulator_catches_host_read 1 $<TARGET_FILE:emulated_tests> [host-read])
 add_mpi_test(emulator_catches_overrun 1 $<TARGET_FILE:emulated_tests> [overrun])
 set_tests_properties(emulator_catches_host_read_1 PROPERTIES PASS_REGULAR_EXPRESSION "SEGV")
@@ -32,6 +48,11 @@ add_mpi_test(gpu_kernels 1 $<TARGET_FILE:gpu_tests> [kernels])
 foreach(ranks 1 2)
   add_mpi_test(gpu_solves ${ranks} $<TARGET_FILE:gpu_tests> [device])
 endforeach()
-set_property(TEST gpu_kernels_1 gpu_solves_1 gpu_solves_2 APPEND PROPERTY ENVIRONMENT
-  "PETSC_OPTIONS=-mat_type aijcusparse -vec_type cuda -use_gpu_aware_mpi 0")
 add_mpi_test(gpu_benchmark 1 $<TARGET_FILE:kernel_benchmark> -gpu -n 40)
+add_petsc_options("-mat_type aijcusparse -vec_type cuda -use_gpu_aware_mpi 0"
+  gpu_kernels_1 gpu_solves_1 gpu_solves_2 gpu_benchmark_1)
+
+set(architectures_test ${CMAKE_CURRENT_SOURCE_DIR}/architectures_test.cmake)
+add_test(NAME cuda_architectures COMMAND ${CMAKE_COMMAND} -P ${architectures_test})
+add_test(NAME cuda_architecture_too_old COMMAND ${CMAKE_COMMAND} -DTOO_OLD=ON -P ${architectures_test})
+set_tests_properties(cuda_architecture_too_old PROPERTIES PASS_REGULAR_EXPRESSION "need sm_70 or later")

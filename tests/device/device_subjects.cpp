@@ -15,8 +15,8 @@ void for_each_backend(const std::function<void(Backend&)>& test) {
 }
 
 void download(Scalar* host, const Scalar* from, std::size_t count) {
-  cuda::check_cuda(cudaMemcpy(host, from, count * sizeof(Scalar), cudaMemcpyDeviceToHost),
-                   "cudaMemcpy");
+  check_cuda(cudaDeviceSynchronize(), "cudaDeviceSynchronize");
+  check_cuda(cudaMemcpy(host, from, count * sizeof(Scalar), cudaMemcpyDeviceToHost), "cudaMemcpy");
 }
 
 }  // namespace sstepcg::testing

@@ -1,8 +1,6 @@
-#include <cuda_runtime.h>
-
+#include "benchmarks/gpu_probe.hpp"
 #include "tests/support/runner.hpp"
 
 const char* sstepcg::testing::reason_to_skip() {
-  int devices = 0;
-  return cudaGetDeviceCount(&devices) == cudaSuccess && devices > 0 ? nullptr : "no GPU is present";
+  return has_no_gpu() ? "no GPU is present" : nullptr;
 }

@@ -1,4 +1,4 @@
-// Whole solves through the device branch. On a GPU, -mat_type aijcusparse makes the objects.
+// Whole solves through the device branch. PETSC_OPTIONS picks the objects' types.
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
@@ -6,8 +6,8 @@ namespace sstepcg::testing {
 TEST_CASE("device solves take KSPCG's steps", "[device]") {
   const OwnedMat matrix = grid_matrix("varcoef", 8);
   const OwnedVec b = consistent_right_side(matrix);
-  for (const std::string& pc : {std::string("-pc_type none "), jacobi, amg,
-                                std::string("-pc_type bjacobi -sub_pc_type sor ")}) {
+  for (const std::string& pc :
+       {std::string("-pc_type none "), jacobi, amg, std::string("-pc_type sor ")}) {
     const Outcome reference = Solver(matrix, cg + pc).solve(b);
     for (const std::string& method :
          {pfcg, sstep, moments, sstep + "-ksp_sstepcg_s 12 ", pfcg + "-ksp_pfcg_kernels cublas ",

@@ -21,11 +21,11 @@ void take_dots(Workspace& space, int previous, int s, bool symmetric) {
   }
 }
 
-void update_block(Workspace& space, int previous, int s) {
+void update_block(Workspace& space, int previous, int s, Scalar zero = 0) {
   std::vector<Scalar> coefficients;
   for (int j = 0; j <= s; ++j) {
     for (int i = 0; i < previous + s; ++i)
-      coefficients.push_back(i > previous + j ? 0 : space.draw());
+      coefficients.push_back(i > previous + j ? zero : space.draw());
   }
   const BlockUpdate update{space.columns(previous),
                            space.columns(s),
@@ -78,6 +78,17 @@ TEST_CASE("the block update matches the reference for every s", "[kernels][updat
         check_against_reference(backend, rows_for(s),
                                 [&](Workspace& space) { update_block(space, previous, s); });
       }
+    }
+  });
+}
+
+TEST_CASE("a device's block update spends no arithmetic on the triangle's zeros", "[kernels]") {
+  for_each_backend([](Backend& backend) {
+    if (backend.on_host()) return;
+    for (const int s : {2, 4, 8, 11}) {
+      check_against_reference(backend, 33, [&](Workspace& space) {
+        update_block(space, s, s, &space.kernels == &backend ? std::nan("") : 0);
+      });
     }
   });
 }

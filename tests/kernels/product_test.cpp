@@ -42,7 +42,8 @@ Csr in_blocks_of(Shape shape, Csr pattern) {
   return pattern;
 }
 
-void check_products(const Csr& own, const std::string& host_form = "") {
+void check_products(const Csr& own, const std::string& host_form = "",
+                    const std::string& device_form = "") {
   const Csr ghost = in_blocks_of(own.shape, scattered(own.rows(), 90, [&](Index row) {
                                    return row % 11 == 0 ? 1 + own.rows() % 2 * 40 : 0;
                                  }));
@@ -53,8 +54,8 @@ void check_products(const Csr& own, const std::string& host_form = "") {
       const auto work = [&](Workspace& space) {
         const std::unique_ptr<Matrix> matrix =
             space.kernels.pack(own.view(), ghost.view(), precision);
-        if (&space.kernels == &backend && backend.on_host() && !host_form.empty())
-          CHECK(matrix->form() == host_form);
+        const std::string& form = backend.on_host() ? host_form : device_form;
+        if (&space.kernels == &backend && !form.empty()) CHECK(matrix->form() == form);
         const Scalar* in = space.vector(own.columns * own.shape.width);
         const Columns v = space.columns(5);
         for (const Product& product :
@@ -82,8 +83,9 @@ TEST_CASE("products with stencils match the reference", "[kernels]") {
 
 TEST_CASE("a banded matrix that is not quite symmetric keeps both triangles", "[kernels]") {
   Csr matrix = square(diffusion(named_grid("varcoef", 17)));
+  check_products(matrix, "", "symmetric bands");
   matrix.value[matrix.start[3000]] += 1;
-  check_products(matrix);
+  check_products(matrix, "", "bands");
 }
 
 TEST_CASE("products with unstructured matrices match the reference", "[kernels]") {
@@ -92,6 +94,7 @@ TEST_CASE("products with unstructured matrices match the reference", "[kernels]"
   check_products(scattered(1100, 40, [](Index row) { return row % 9 == 0 ? 0 : 1; }));
   check_products(scattered(131, 3000, [](Index row) { return row % 50 == 3 ? 2500 : 2; }));
   check_products(scattered(45, 45, [](Index /*row*/) { return 300; }));
+  check_products(scattered(45, 900, [](Index /*row*/) { return 100; }), "", "rows of a warp each");
   check_products(scattered(20, 20, [](Index /*row*/) { return 0; }));
 }
 
@@ -122,9 +125,11 @@ TEST_CASE("one copy gives the exact product and the rounded one, and takes new v
     Csr after = before;
     for (Scalar& value : after.value) value = std::exp(value);
     Csr shortened = after;
-    for (Scalar& value : shortened.value) value = rounded(value);
     for_each_backend([&](Backend& backend) {
-      if (!backend.on_host()) return;
+      std::transform(after.value.begin(), after.value.end(), shortened.value.begin(),
+                     [&](Scalar value) {
+                       return backend.on_host() ? rounded(value) : static_cast<float>(value);
+                     });
       check_against_reference(
           backend, after.view().scalar_rows(),
           [&](Workspace& space) {

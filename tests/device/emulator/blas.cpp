@@ -17,8 +17,11 @@ cublasStatus_t assign(cublasHandle_t handle, bool valid, int count, const double
       !is_device_memory(out))
     return CUBLAS_STATUS_INVALID_VALUE;
   ++traffic.launches;
-  const DeviceAccess access;
-  for (std::ptrdiff_t i = 0; i < count; ++i) out[i] = entry(i);
+  enqueue([=] {
+    const DeviceAccess access;
+    for (std::ptrdiff_t i = 0; i < count; ++i) out[i] = entry(i);
+    return true;
+  });
   return CUBLAS_STATUS_SUCCESS;
 }
 
@@ -44,13 +47,14 @@ cublasStatus_t cublasDcopy(cublasHandle_t handle, int n, const double* x, int x_
 
 cublasStatus_t cublasDscal(cublasHandle_t handle, int n, const double* alpha, double* x,
                            int x_step) {
-  return assign(handle, x_step == 1, n, x, x, [=](std::ptrdiff_t i) { return *alpha * x[i]; });
+  return assign(handle, x_step == 1, n, x, x,
+                [=, factor = *alpha](std::ptrdiff_t i) { return factor * x[i]; });
 }
 
 cublasStatus_t cublasDaxpy(cublasHandle_t handle, int n, const double* alpha, const double* x,
                            int x_step, double* y, int y_step) {
   return assign(handle, x_step == 1 && y_step == 1, n, x, y,
-                [=](std::ptrdiff_t i) { return y[i] + *alpha * x[i]; });
+                [=, factor = *alpha](std::ptrdiff_t i) { return y[i] + factor * x[i]; });
 }
 
 cublasStatus_t cublasDgemv(cublasHandle_t handle, cublasOperation_t operation, int rows,
@@ -59,10 +63,12 @@ cublasStatus_t cublasDgemv(cublasHandle_t handle, cublasOperation_t operation, i
   const bool transposed = operation == CUBLAS_OP_T;
   const bool valid =
       x_step == 1 && y_step == 1 && stride >= std::max(rows, 1) && is_device_memory(a);
+  const double factor = *alpha;
+  const double keep = *beta;
   return assign(handle, valid, transposed ? columns : rows, x, y, [=](std::ptrdiff_t i) {
     double sum = 0;
     for (std::ptrdiff_t k = 0; k < (transposed ? rows : columns); ++k)
       sum += a[transposed ? k + i * stride : i + k * stride] * x[k];
-    return *alpha * sum + (*beta == 0 ? 0 : *beta * y[i]);
+    return factor * sum + (keep == 0 ? 0 : keep * y[i]);
   });
 }

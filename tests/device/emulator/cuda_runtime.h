@@ -1,6 +1,7 @@
 // As much of CUDA as the kernels use, for a host compiler. For tests only.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <functional>
 
@@ -9,11 +10,14 @@
 #define __device__
 #define __shared__
 #define __grid_constant__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 
 void __syncthreads(int line = __builtin_LINE());
 double __shfl_down_sync(unsigned mask, double value, int distance);
+inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 // NOLINTEND(bugprone-reserved-identifier)
+
+inline double rsqrt(double value) { return 1 / std::sqrt(value); }
 
 struct dim3 {
   dim3(unsigned first = 1, unsigned second = 1) : x(first), y(second) {}
@@ -28,6 +32,7 @@ extern dim3 blockDim;
 enum cudaError_t {
   cudaSuccess,
   cudaErrorInvalidValue,
+  cudaErrorInvalidDevice,
   cudaErrorMemoryAllocation,
   cudaErrorLaunchFailure
 };
@@ -44,6 +49,10 @@ struct cudaLaunchConfig_t {
 const char* cudaGetErrorString(cudaError_t code);
 cudaError_t cudaMalloc(void** memory, std::size_t bytes);
 cudaError_t cudaFree(void* memory);
+cudaError_t cudaMallocHost(void** memory, std::size_t bytes);
+cudaError_t cudaFreeHost(void* memory);
+cudaError_t cudaGetLastError();
+cudaError_t cudaDeviceSynchronize();
 cudaError_t cudaMemcpy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind);
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
                             cudaStream_t stream);
@@ -51,12 +60,14 @@ cudaError_t cudaMemsetAsync(void* memory, int byte, std::size_t bytes, cudaStrea
 cudaError_t cudaStreamSynchronize(cudaStream_t stream);
 
 namespace sstepcg::emulator {
-cudaError_t run_grid(const cudaLaunchConfig_t& config, const std::function<void()>& thread);
-}
+cudaError_t launch_grid(const cudaLaunchConfig_t& config, std::function<void()> thread);
+/// Keeps the code for cudaGetLastError(), and returns it.
+cudaError_t remember(cudaError_t code);
+}  // namespace sstepcg::emulator
 
 template <class... Parameters, class... Arguments>
 cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...),
                                const Arguments&... arguments) {
   static_assert((sizeof(Parameters) + ...) <= 4096, "too many bytes of kernel arguments");
-  return sstepcg::emulator::run_grid(*config, [&] { kernel(arguments...); });
+  return sstepcg::emulator::launch_grid(*config, [=] { kernel(arguments...); });
 }

@@ -3,7 +3,9 @@
 
 #include <cuda_runtime.h>
 
+#include <cstdint>
 #include <set>
+#include <utility>
 
 namespace sstepcg::emulator {
 
@@ -14,8 +16,17 @@ struct Controls {
   /// The source line of a __syncthreads() that does nothing.
   int removed_barrier = 0;
   std::set<int> barriers_seen;
+  /// Otherwise they are only counted, so that a large problem takes no time.
+  bool runs_kernels = true;
+  bool counts_bytes = false;
+  /// cudaMalloc fails until PETSc has done so.
+  bool has_chosen_device = false;
+  std::size_t most_bytes = SIZE_MAX;
+  /// Whether AIJ matrices keep their values on the device, as cuSPARSE ones do.
+  bool keeps_matrices = true;
 };
 
+/// What the plugin asks for. PETSc's own work on its vectors is left out.
 struct Traffic {
   long launches = 0;
   long allocations = 0;
@@ -23,23 +34,65 @@ struct Traffic {
   long uploaded_bytes = 0;
   long downloads = 0;
   long downloaded_bytes = 0;
+  /// Each time that the host stops for the stream, an exchange's wait included.
+  long waits = 0;
+  /// Those in which this rank has a neighbour.
+  long exchanges = 0;
+  /// What they stage through the host if MPI is not GPU-aware.
+  long exchanged_bytes = 0;
+  /// Columns that PETSc was lent, for a MatMult or a PCApply.
+  long loans = 0;
+  /// Requests for the host's copy of a matrix's values, which PETSc would have to download.
+  long matrix_reads = 0;
+  /// Of device memory: each page that a kernel reads, and each that it writes, once a launch.
+  long kernel_bytes = 0;
 };
 
 inline Controls controls;
 inline Traffic traffic;
 
+/// Gives a variable another value for as long as it lives.
+template <class T>
+class Setting {
+ public:
+  Setting(T& variable, T value) : variable_(&variable), before_(std::exchange(variable, value)) {}
+  Setting(const Setting&) = delete;
+  Setting& operator=(const Setting&) = delete;
+  ~Setting() { *variable_ = before_; }
+
+ private:
+  T* variable_;
+  T before_;
+};
+
 /// The only stream that the emulator accepts, so that no call can fall back on the default one.
 cudaStream_t stream();
+/// The work is put off until something waits for the stream. It returns false if it fails.
+void enqueue(std::function<bool()> work);
+/// Runs all of that work, without counting a wait.
+cudaError_t drain();
 
 /// Device memory can be touched only while one of these lives.
 class DeviceAccess {
  public:
-  DeviceAccess();
+  explicit DeviceAccess(bool counts_bytes = false);
   DeviceAccess(const DeviceAccess&) = delete;
   DeviceAccess& operator=(const DeviceAccess&) = delete;
   ~DeviceAccess();
+
+ private:
+  bool counts_bytes_;
 };
 
 bool is_device_memory(const void* address);
+std::size_t allocated_bytes();
+
+/// Memory of PETSc's own, which is neither counted nor limited.
+void* allocate_for_petsc(std::size_t bytes);
+void free_for_petsc(void* memory);
+/// Waits for the stream, and copies either way.
+void copy_for_petsc(void* to, const void* from, std::size_t bytes);
+
+void register_cuda_vectors();
 
 }  // namespace sstepcg::emulator

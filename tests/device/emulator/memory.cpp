@@ -2,27 +2,25 @@
 // guards the gaps between arrays. New arrays hold NaNs.
 #include <sanitizer/asan_interface.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
-#include <cstdint>
+#include <csignal>
+#include <cstdlib>
 #include <cstring>
 #include <map>
-#include <string>
-#include <vector>
 
 #include "tests/device/emulator/emulator.hpp"
-
-struct EmulatedStream {};
 
 namespace sstepcg::emulator {
 namespace {
 
-constexpr std::size_t capacity = std::size_t{1} << 30;
+constexpr std::size_t capacity = std::size_t{8} << 30;
 constexpr std::size_t alignment = 256;
 constexpr std::size_t huge_page = std::size_t{2} << 20;
 
 std::map<char*, std::size_t> arrays;
-/// Like a real copy, one to the host lands only when the stream is synchronised.
-std::vector<std::pair<void*, std::string>> pending_downloads;
+std::size_t plugins_bytes = 0;
+struct sigaction usual_handler {};
 
 // Changing the protection takes time for each page, so the pages are huge, and few.
 char* arena() {
@@ -36,88 +34,105 @@ char* arena() {
   return memory;
 }
 
-std::size_t bytes_in_use() {
+std::size_t extent() {
   return arrays.empty() ? 0 : arrays.rbegin()->first + arrays.rbegin()->second - arena();
 }
 
-void protect(int access) {
-  mprotect(arena(), (bytes_in_use() / huge_page + 1) * huge_page, access);
+void protect(int access) { mprotect(arena(), (extent() / huge_page + 1) * huge_page, access); }
+
+/// Opens a page for reading at its first read, and for writing at its first write.
+void count_page(int /*signal*/, siginfo_t* fault, [[maybe_unused]] void* context) {
+  if (!is_device_memory(fault->si_addr)) std::abort();
+#ifdef __x86_64__
+  const bool is_write = (static_cast<ucontext_t*>(context)->uc_mcontext.gregs[REG_ERR] & 2) != 0;
+#else
+  // A second fault in a row on one page must be a write. That counts a read too many.
+  static const void* last_address = nullptr;
+  const bool is_write = std::exchange(last_address, fault->si_addr) == fault->si_addr;
+#endif
+  const long page = getpagesize();
+  mprotect(arena() + (static_cast<char*>(fault->si_addr) - arena()) / page * page, page,
+           is_write ? PROT_READ | PROT_WRITE : PROT_READ);
+  traffic.kernel_bytes += page;
 }
 
 }  // namespace
 
-cudaStream_t stream() {
-  static const EmulatedStream only;
-  return &only;
+DeviceAccess::DeviceAccess(bool counts_bytes) : counts_bytes_(counts_bytes) {
+  if (!counts_bytes) {
+    protect(PROT_READ | PROT_WRITE);
+    return;
+  }
+  struct sigaction handler {};
+  handler.sa_sigaction = count_page;
+  handler.sa_flags = SA_SIGINFO;
+  sigaction(SIGSEGV, &handler, &usual_handler);
 }
 
-DeviceAccess::DeviceAccess() { protect(PROT_READ | PROT_WRITE); }
-DeviceAccess::~DeviceAccess() { protect(PROT_NONE); }
+DeviceAccess::~DeviceAccess() {
+  if (counts_bytes_) sigaction(SIGSEGV, &usual_handler, nullptr);
+  protect(PROT_NONE);
+}
 
 bool is_device_memory(const void* address) {
   return address >= arena() && address < arena() + capacity;
+}
+
+std::size_t allocated_bytes() { return plugins_bytes; }
+
+void* allocate_for_petsc(std::size_t bytes) {
+  const std::size_t start = (extent() / alignment + 2) * alignment;
+  if (start + bytes + huge_page > capacity) std::abort();
+  char* array = arena() + start;
+  ASAN_POISON_MEMORY_REGION(array - alignment, bytes + 3 * alignment);
+  ASAN_UNPOISON_MEMORY_REGION(array, bytes);
+  arrays[array] = bytes;
+  if (!controls.runs_kernels) return array;
+  const DeviceAccess access;
+  return std::memset(array, 0xFF, bytes);
+}
+
+void free_for_petsc(void* memory) {
+  static_cast<void>(drain());
+  const auto array = arrays.extract(static_cast<char*>(memory));
+  if (array) ASAN_POISON_MEMORY_REGION(array.key(), array.mapped());
+}
+
+void copy_for_petsc(void* to, const void* from, std::size_t bytes) {
+  if (drain() != cudaSuccess) std::abort();
+  const DeviceAccess access;
+  if (bytes > 0) std::memcpy(to, from, bytes);
 }
 
 }  // namespace sstepcg::emulator
 
 using namespace sstepcg::emulator;
 
-const char* cudaGetErrorString(cudaError_t code) {
-  return code == cudaErrorLaunchFailure ? "threads diverged at a barrier or a shuffle"
-                                        : "invalid call";
-}
-
 cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
-  const std::size_t start = (bytes_in_use() / alignment + 2) * alignment;
-  if (start + bytes + 2 * alignment > capacity) return cudaErrorMemoryAllocation;
-  char* array = arena() + start;
-  ASAN_POISON_MEMORY_REGION(array - alignment, bytes + 3 * alignment);
-  ASAN_UNPOISON_MEMORY_REGION(array, bytes);
-  arrays[array] = bytes;
-  const DeviceAccess access;
-  *memory = std::memset(array, 0xFF, bytes);
+  if (!controls.has_chosen_device) return remember(cudaErrorInvalidDevice);
+  if (plugins_bytes + bytes > controls.most_bytes) return remember(cudaErrorMemoryAllocation);
+  *memory = allocate_for_petsc(bytes);
+  plugins_bytes += bytes;
   ++traffic.allocations;
   return cudaSuccess;
 }
 
 cudaError_t cudaFree(void* memory) {
-  const auto array = arrays.extract(static_cast<char*>(memory));
-  if (!array) return cudaErrorInvalidValue;
-  ASAN_POISON_MEMORY_REGION(array.key(), array.mapped());
+  const auto array = arrays.find(static_cast<char*>(memory));
+  if (array == arrays.end()) return cudaErrorInvalidValue;
+  plugins_bytes -= array->second;
+  const cudaError_t code = cudaDeviceSynchronize();
+  free_for_petsc(memory);
+  return code;
+}
+
+cudaError_t cudaMallocHost(void** memory, std::size_t bytes) {
+  if (!controls.has_chosen_device) return remember(cudaErrorInvalidDevice);
+  *memory = std::malloc(bytes);
   return cudaSuccess;
 }
 
-cudaError_t cudaMemcpy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) {
-  if (bytes == 0) return cudaSuccess;
-  const bool upward = kind == cudaMemcpyHostToDevice;
-  if (is_device_memory(to) != upward || is_device_memory(from) == upward)
-    return cudaErrorInvalidValue;
-  const DeviceAccess access;
-  std::memcpy(to, from, bytes);
-  return cudaSuccess;
-}
-
-cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
-                            cudaStream_t stream) {
-  if (stream != sstepcg::emulator::stream()) return cudaErrorInvalidValue;
-  const bool upward = kind == cudaMemcpyHostToDevice;
-  ++(upward ? traffic.uploads : traffic.downloads);
-  (upward ? traffic.uploaded_bytes : traffic.downloaded_bytes) += static_cast<long>(bytes);
-  if (!upward) to = pending_downloads.emplace_back(to, std::string(bytes, '\0')).second.data();
-  return cudaMemcpy(to, from, bytes, kind);
-}
-
-cudaError_t cudaMemsetAsync(void* memory, int byte, std::size_t bytes, cudaStream_t stream) {
-  if (stream != sstepcg::emulator::stream() || !is_device_memory(memory))
-    return cudaErrorInvalidValue;
-  const DeviceAccess access;
-  std::memset(memory, byte, bytes);
-  return cudaSuccess;
-}
-
-cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
-  if (stream != sstepcg::emulator::stream()) return cudaErrorInvalidValue;
-  for (const auto& [to, bytes] : pending_downloads) std::memcpy(to, bytes.data(), bytes.size());
-  pending_downloads.clear();
+cudaError_t cudaFreeHost(void* memory) {
+  std::free(memory);
   return cudaSuccess;
 }

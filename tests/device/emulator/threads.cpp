@@ -98,25 +98,32 @@ std::vector<unsigned> in_order(unsigned count) {
   return order;
 }
 
+bool run_grid(const cudaLaunchConfig_t& config, const std::function<void()>& thread) {
+  const dim3 grid = config.gridDim;
+  kernel = &thread;
+  blockDim = config.blockDim;
+  ASAN_POISON_MEMORY_REGION(shared_memory, sizeof shared_memory);
+  ASAN_UNPOISON_MEMORY_REGION(shared_memory, config.dynamicSmemBytes);
+  const DeviceAccess access(controls.counts_bytes);
+  const std::vector<unsigned> order = in_order(blockDim.x);
+  const std::vector<unsigned> blocks = in_order(grid.x * grid.y);
+  return std::all_of(blocks.begin(), blocks.end(), [&](unsigned block) {
+    blockIdx = dim3(block % grid.x, block / grid.x);
+    return run_block(order, config.dynamicSmemBytes);
+  });
+}
+
 }  // namespace
 
-cudaError_t run_grid(const cudaLaunchConfig_t& config, const std::function<void()>& thread) {
+cudaError_t launch_grid(const cudaLaunchConfig_t& config, std::function<void()> thread) {
   const dim3 grid = config.gridDim;
   const bool fits = grid.x > 0 && grid.y > 0 && grid.y <= 65535 &&
                     config.blockDim.x <= most_threads && config.blockDim.x % warp_size == 0 &&
                     config.dynamicSmemBytes <= sizeof shared_memory;
   if (!fits || config.stream != stream()) return cudaErrorInvalidValue;
   ++traffic.launches;
-  kernel = &thread;
-  blockDim = config.blockDim;
-  ASAN_POISON_MEMORY_REGION(shared_memory, sizeof shared_memory);
-  ASAN_UNPOISON_MEMORY_REGION(shared_memory, config.dynamicSmemBytes);
-  const DeviceAccess access;
-  const std::vector<unsigned> order = in_order(blockDim.x);
-  for (const unsigned block : in_order(grid.x * grid.y)) {
-    blockIdx = dim3(block % grid.x, block / grid.x);
-    if (!run_block(order, config.dynamicSmemBytes)) return cudaErrorLaunchFailure;
-  }
+  if (controls.runs_kernels)
+    enqueue([config, thread = std::move(thread)] { return run_grid(config, thread); });
   return cudaSuccess;
 }
 

@@ -1,0 +1,62 @@
+"""One report from a GPU: our kernels against cuBLAS, and our solvers against KSPCG."""
+
+import shutil
+import subprocess
+import sys
+
+import tables
+from experiments import AMG, CG, GAMG, PFCG, SSTEP
+from runner import SKIPPED, Race, Runner, records_in
+
+# Without this, PETSc aborts where MPI is not GPU-aware.
+ON_DEVICE = "-mat_type aijcusparse -vec_type cuda -use_gpu_aware_mpi 0"
+SIDES = {"poisson": 200, "varcoef": 200, "p2": 100, "solid-p1": 70}
+CUBLAS = {"sstepcg on cuBLAS": "-ksp_type sstepcg -ksp_sstepcg_kernels cublas"}
+SOLVERS = CG | PFCG | SSTEP | CUBLAS | GAMG | AMG
+
+
+def name_gpus() -> str:
+    if not shutil.which("nvidia-smi"):
+        return "unnamed"
+    query = ["nvidia-smi", "--query-gpu=name", "--format=csv,noheader"]
+    return ", ".join(subprocess.run(query, capture_output=True, text=True).stdout.splitlines())
+
+
+def solver_table(races: dict[str, Race]) -> str:
+    rows: list[tuple[object, ...]] = []
+    for case, race in races.items():
+        for name in SOLVERS:
+            if name not in race:
+                rows.append((case, name, "failed", "", "", ""))
+                continue
+            run = race[name]
+            peer = race.get("GAMG" if name in GAMG | AMG else "cg")
+            gains = [f"{peer[key] / run[key]:.2f}×" if peer else "" for key in ("total", "solve")]
+            rows.append((case, name, run["steps"], f"{run['total']:.3g}", *gains))
+    return tables.table("Problem|Solver|Steps|Seconds in all|Speed-up|In a later solve", rows)
+
+
+def write(runner: Runner, machine: str) -> None:
+    kernels = runner.start("benchmarks/kernel_benchmark", f"-gpu -n 200 {ON_DEVICE}")
+    if kernels.returncode == SKIPPED:
+        print("Skipped: no GPU is present, so nothing was timed.")
+        return
+    if kernels.returncode != 0:
+        sys.exit(f"The kernel benchmark failed:\n{kernels.stderr}")
+    races = {
+        f"{name} {n}³": runner.race(
+            f"-problem {name} -n {n} -solves 2 -pc_type jacobi {ON_DEVICE}", SOLVERS
+        )
+        for name, n in SIDES.items()
+    }
+    parts = [
+        f"# sstepcg on a GPU\n\n{machine} GPUs: {name_gpus()}.",
+        f"## Kernels\n\n{tables.kernels(records_in(kernels.stdout))}",
+        "## Solvers\n\nSpeed-ups are over KSPCG, with GAMG for the multigrids and else Jacobi.",
+        solver_table(races),
+    ]
+    report = runner.build / "gpu-report.md"
+    report.write_text("\n\n".join(parts) + "\n")
+    print(report.read_text(), f"Wrote {report}", sep="\n")
+    if any(len(race) < len(SOLVERS) for race in races.values()):
+        sys.exit("Some solves failed: see above.")

@@ -1,0 +1,192 @@
+// What a solve asks of the device, counted on the emulator. docs/gpu.md quotes what these print.
+#include "benchmarks/meshes.hpp"
+#include "kernels/parallel/memory_space.hpp"
+#include "tests/device/emulator/emulator.hpp"
+#include "tests/support/solver.hpp"
+
+namespace sstepcg::testing {
+namespace {
+
+using emulator::controls;
+using emulator::Setting;
+using emulator::Traffic;
+
+void print(const std::string& what, Real count) {
+  check(PetscPrintf(PETSC_COMM_WORLD, "%s: %.4g\n", what.c_str(), count));
+}
+
+Traffic traffic_of(const std::function<void()>& work) {
+  REQUIRE(!emulator::drain());
+  emulator::traffic = {};
+  work();
+  REQUIRE(!emulator::drain());
+  return emulator::traffic;
+}
+
+/// What `blocks` more blocks add to a solve that is past its start.
+Traffic cost_of_blocks(const std::string& options, Index s, Index blocks, Index side = 12) {
+  const OwnedMat matrix = grid_matrix("varcoef", side);
+  const OwnedVec b = consistent_right_side(matrix);
+  Solver solver(matrix, options);
+  const auto run = [&](Index steps) {
+    check(KSPSetTolerances(solver, 1e-30, PETSC_DEFAULT, PETSC_DEFAULT, steps));
+    return traffic_of([&] { REQUIRE(solver.solve(b).steps == steps); });
+  };
+  run(32);
+  const Traffic before = run(3 * s);
+  Traffic cost = run((3 + blocks) * s);
+  for (long Traffic::*count :
+       {&Traffic::launches, &Traffic::allocations, &Traffic::uploads, &Traffic::uploaded_bytes,
+        &Traffic::downloads, &Traffic::downloaded_bytes, &Traffic::waits, &Traffic::exchanges,
+        &Traffic::loans, &Traffic::kernel_bytes}) {
+    cost.*count -= before.*count;
+  }
+  return cost;
+}
+
+Traffic cost_of_cycle(Mat matrix, const std::string& options) {
+  const OwnedVec b = consistent_right_side(matrix);
+  const OwnedVec x = zero_like(b);
+  const Solver solver(matrix, amg + options);
+  check(PCSetUp(solver.pc()));
+  return traffic_of([&] { check(PCApply(solver.pc(), b, x)); });
+}
+
+Real bytes_of_values(Mat matrix) {
+  MatInfo info;
+  check(MatGetInfo(matrix, MAT_LOCAL, &info));
+  return info.nz_used * sizeof(Scalar);
+}
+
+}  // namespace
+
+TEST_CASE("a block waits once, and once more for each exchange", "[device][counts]") {
+  constexpr long blocks = 2;
+  const long exchange = ranks() > 1 ? 1 : 0;
+  struct Expected {
+    std::string options;
+    long s;
+    long products;
+    long other_launches;
+    long numbers_down;
+    long numbers_up;
+  };
+  for (const Expected& block :
+       {Expected{sstep + "-ksp_sstepcg_s 4", 4, 5, 6, 8 * 5 + 1, 8 * 5},
+        Expected{sstep + "-ksp_sstepcg_s 8 -pc_type none", 8, 9, 4, 16 * 9, 16 * 9},
+        Expected{moments + "-ksp_sstepcg_s 3 -pc_type none", 3, 3, 7, 6, 6 * 4},
+        Expected{pfcg + "-pc_type none", 1, 1, 3, 3, 0}}) {
+    CAPTURE(block.options);
+    const Traffic cost = cost_of_blocks(block.options, static_cast<Index>(block.s), blocks);
+    // A product takes one more launch for the other ranks' columns.
+    CHECK(cost.launches == blocks * ((1 + exchange) * block.products + block.other_launches));
+    CHECK(cost.exchanges == blocks * exchange * block.products);
+    CHECK(cost.waits == blocks + cost.exchanges);
+    CHECK(cost.downloads == blocks);
+    CHECK(cost.downloaded_bytes == blocks * 8 * block.numbers_down);
+    CHECK(cost.uploads == (block.numbers_up > 0 ? blocks : 0));
+    CHECK(cost.uploaded_bytes == blocks * 8 * block.numbers_up);
+    CHECK(cost.allocations == 0);
+    CHECK(cost.loans == 0);
+  }
+}
+
+TEST_CASE("the cycle moves nothing but its halos, and waits for nothing else", "[device][counts]") {
+  const Traffic cost = cost_of_cycle(grid_matrix("poisson", 12),
+                                     "-pc_amgjacobi_max_levels 2 -pc_amgjacobi_coarsest_size 400");
+  CHECK(cost.uploads + cost.downloads + cost.allocations == 0);
+  CHECK(cost.waits == cost.exchanges);
+  // Three sweeps and the residual need a plane each way. The transfers need less.
+  CHECK(cost.exchanges == (ranks() > 1 ? 6 : 0));
+  CHECK(cost.exchanged_bytes <= cost.exchanges * 2 * 12 * 12 * 8);
+  // Those, the first sweep and the coarsest solve.
+  CHECK(cost.launches >= 8);
+  CHECK(cost.launches <= 8 + cost.exchanges);
+}
+
+TEST_CASE("a step on seven points moves at most 130 bytes a row", "[one-rank][counts]") {
+  constexpr Index side = 32;
+  const Setting counting(controls.counts_bytes, true);
+  const Traffic cost = cost_of_blocks(sstep, 8, 1, side);
+  const Real bytes = static_cast<Real>(cost.kernel_bytes) / (8 * side * side * side);
+  print("Bytes a row in a step with Jacobi", bytes);
+  CHECK(bytes > 100);
+  CHECK(bytes <= 130);
+}
+
+TEST_CASE("a cycle on 128³ takes under 50 launches", "[one-rank][counts]") {
+  const Setting idle(controls.runs_kernels, false);
+  const long launches = cost_of_cycle(grid_matrix("poisson", 128), "").launches;
+  print("Launches in a cycle on 128³", static_cast<Real>(launches));
+  CHECK(launches < 50);
+}
+
+TEST_CASE("new values stay on the device", "[device][counts]") {
+  const OwnedMat grid = grid_matrix("varcoef", 16);
+  const OwnedMat solid = assemble(Mesh{{4, 4, 24}, {1, 1, 6}, Element::linear, nullptr, 3});
+  const std::string small_end = amg + "-pc_amgjacobi_coarsest_size 30 ";
+  for (const auto& [matrix, pc] :
+       {std::pair<Mat, std::string>(grid, jacobi), {grid, small_end}, {solid, small_end}}) {
+    CAPTURE(pc);
+    const OwnedVec b = consistent_right_side(matrix);
+    Solver solver(matrix, pfcg + pc + "-ksp_max_it 12");
+    solver.solve(b);
+    check(MatScale(matrix, 1.5));
+    const Traffic cost = traffic_of([&, &b = b] { solver.solve(b); });
+    const Real share =
+        static_cast<Real>(cost.uploaded_bytes + cost.downloaded_bytes) / bytes_of_values(matrix);
+    print("Bytes moved for new values, over the values' bytes", share);
+    CHECK(cost.matrix_reads == 0);
+    CHECK(cost.loans <= 3);
+    CHECK(share < 0.1);
+  }
+}
+
+TEST_CASE("a short solve with the multigrid reserves few vectors", "[one-rank][counts]") {
+  const OwnedMat matrix = grid_matrix("poisson", 16);
+  const OwnedVec b = consistent_right_side(matrix);
+  const auto reserved_by = [&](const std::string& options) {
+    Solver solver(matrix, options);
+    // A first solve that takes no step allocates all but the later vectors.
+    solver.solve(zero_like(b));
+    const std::size_t before = emulator::allocated_bytes();
+    check_solved(solver.solve(b));
+    return (emulator::allocated_bytes() - before) / (local_size(b) * sizeof(Scalar));
+  };
+  CHECK(reserved_by(sstep + amg) == 0);
+  CHECK(reserved_by(sstep + amg + "-ksp_sstepcg_s 8") >= 8);
+}
+
+TEST_CASE("with no room for our copy on one rank, all use MatMult", "[device]") {
+  const OwnedMat matrix = grid_matrix("box27", 12);
+  const OwnedVec b = consistent_right_side(matrix);
+  std::size_t needed = emulator::allocated_bytes();
+  Solver roomy(matrix, pfcg);
+  const Outcome reference = roomy.solve(b);
+  needed = emulator::allocated_bytes() - needed;
+  const auto half_a_copy = static_cast<std::size_t>(bytes_of_values(matrix) / 4);
+  const Setting limit(controls.most_bytes, rank() == ranks() - 1
+                                               ? emulator::allocated_bytes() + needed - half_a_copy
+                                               : SIZE_MAX);
+  Solver cramped(matrix, pfcg);
+  check_like(cramped.solve(b), reference);
+  const std::string view = cramped.view();
+  CHECK(contains(view, "MatMult, for want of device memory"));
+  CHECK(cudaGetLastError() == cudaSuccess);
+}
+
+TEST_CASE("a matrix that keeps its values on the host is uploaded", "[device]") {
+  const Setting on_host(controls.keeps_matrices, false);
+  const OwnedMat matrix = grid_matrix("varcoef", 8);
+  for (const std::string& pc : {jacobi, amg}) {
+    Solver solver(matrix, sstep + pc);
+    for (int solves = 0; solves < 2; ++solves) {
+      const Traffic cost =
+          traffic_of([&] { check_solved(solver.solve(consistent_right_side(matrix))); });
+      CHECK(cost.matrix_reads > 0);
+      check(MatScale(matrix, 3));
+    }
+  }
+}
+
+}  // namespace sstepcg::testing

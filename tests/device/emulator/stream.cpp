@@ -1,0 +1,91 @@
+// The stream, as late as CUDA may be: nothing runs until the host waits. A copy reads its source
+// only then, so a buffer that is freed or rewritten too soon shows, as does a missing wait.
+#include <cstring>
+#include <vector>
+
+#include "tests/device/emulator/emulator.hpp"
+
+struct EmulatedStream {};
+
+namespace sstepcg::emulator {
+namespace {
+
+std::vector<std::function<bool()>> queue;
+cudaError_t last_error = cudaSuccess;
+
+bool goes(cudaMemcpyKind kind, const void* to, const void* from) {
+  const bool upward = kind == cudaMemcpyHostToDevice;
+  return is_device_memory(to) == upward && is_device_memory(from) != upward;
+}
+
+bool copy(void* to, const void* from, std::size_t bytes) {
+  const DeviceAccess access;
+  std::memcpy(to, from, bytes);
+  return true;
+}
+
+}  // namespace
+
+cudaStream_t stream() {
+  static const EmulatedStream only;
+  return &only;
+}
+
+void enqueue(std::function<bool()> work) { queue.push_back(std::move(work)); }
+
+cudaError_t drain() {
+  for (const auto& work : std::exchange(queue, {})) {
+    if (!work()) return remember(cudaErrorLaunchFailure);
+  }
+  return cudaSuccess;
+}
+
+cudaError_t remember(cudaError_t code) { return last_error = code; }
+
+}  // namespace sstepcg::emulator
+
+using namespace sstepcg::emulator;
+
+const char* cudaGetErrorString(cudaError_t code) {
+  return code == cudaErrorLaunchFailure   ? "threads diverged at a barrier or a shuffle"
+         : code == cudaErrorInvalidDevice ? "PETSc has not chosen a device"
+                                          : "invalid call";
+}
+
+cudaError_t cudaGetLastError() { return std::exchange(last_error, cudaSuccess); }
+
+/// It is on the default stream, which need not wait for PETSc's.
+cudaError_t cudaMemcpy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) {
+  return bytes == 0 || (goes(kind, to, from) && copy(to, from, bytes)) ? cudaSuccess
+                                                                       : cudaErrorInvalidValue;
+}
+
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
+                            cudaStream_t stream) {
+  if (stream != sstepcg::emulator::stream() || !goes(kind, to, from)) return cudaErrorInvalidValue;
+  const bool upward = kind == cudaMemcpyHostToDevice;
+  ++(upward ? traffic.uploads : traffic.downloads);
+  (upward ? traffic.uploaded_bytes : traffic.downloaded_bytes) += static_cast<long>(bytes);
+  enqueue([=] { return copy(to, from, bytes); });
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemsetAsync(void* memory, int byte, std::size_t bytes, cudaStream_t stream) {
+  if (stream != sstepcg::emulator::stream() || !is_device_memory(memory))
+    return cudaErrorInvalidValue;
+  enqueue([=] {
+    const DeviceAccess access;
+    std::memset(memory, byte, bytes);
+    return true;
+  });
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+  return stream == sstepcg::emulator::stream() ? cudaDeviceSynchronize() : cudaErrorInvalidValue;
+}
+
+cudaError_t cudaDeviceSynchronize() {
+  ++traffic.waits;
+  return drain();
+}

@@ -1,0 +1,68 @@
+// Every mix of objects on the host and on the device.
+#include "tests/support/solver.hpp"
+
+namespace sstepcg::testing {
+namespace {
+
+enum class Place { host, device, bound_on_first_rank };
+
+OwnedVec copy_in(Place place, Vec original) {
+  OwnedVec copy;
+  check(VecCreate(PETSC_COMM_WORLD, copy.out()));
+  check(VecSetSizes(copy, local_size(original), PETSC_DETERMINE));
+  check(VecSetType(copy, place == Place::host ? VECSTANDARD : VECCUDA));
+  // As -vec_bind_below does.
+  if (place == Place::bound_on_first_rank && rank() == 0) check(VecBindToCPU(copy, PETSC_TRUE));
+  const Scalar* from = nullptr;
+  Scalar* to = nullptr;
+  check(VecGetArrayRead(original, &from));
+  check(VecGetArrayWrite(copy, &to));
+  std::copy_n(from, local_size(original), to);
+  check(VecRestoreArrayWrite(copy, &to));
+  check(VecRestoreArrayRead(original, &from));
+  return copy;
+}
+
+OwnedMat matrix_in(Place place, const Rule& rule) {
+  if (place != Place::host) {
+    OwnedMat matrix = assemble(rule);
+    if (place == Place::bound_on_first_rank && rank() == 0) check(MatBindToCPU(matrix, PETSC_TRUE));
+    return matrix;
+  }
+  return assemble(rule, PETSC_COMM_WORLD, PETSC_DECIDE, MATAIJ);
+}
+
+}  // namespace
+
+TEST_CASE("b, x and the matrix may each be anywhere", "[device]") {
+  const Rule rule = shuffled(diffusion(named_grid("varcoef", 6)), ranks());
+  const OwnedMat on_host = matrix_in(Place::host, rule);
+  const OwnedVec b = consistent_right_side(on_host);
+  const OwnedVec guess = consistent_right_side(on_host, 1);
+  const OwnedVec expected = zero_like(b);
+  Solver(on_host, cg + "-ksp_rtol 1e-12").solve(b, expected);
+
+  const auto places = {Place::host, Place::device, Place::bound_on_first_rank};
+  // With no norm, nothing but this test would notice a stale b.
+  const std::vector<std::string> methods = {
+      sstep + jacobi + "-ksp_norm_type none -ksp_max_it 40 ", pfcg + amg + "-ksp_rtol 1e-10 ",
+      sstep + "-pc_type sor -ksp_rtol 1e-11 -ksp_initial_guess_nonzero 1 "};
+  for (const Place of_matrix : places) {
+    const OwnedMat matrix = matrix_in(of_matrix, rule);
+    for (const Place of_x : places) {
+      for (const std::string& method : methods) {
+        Solver solver(matrix, method);
+        for (const Place of_b : places) {
+          CAPTURE(of_matrix, of_x, of_b, method);
+          const OwnedVec x = copy_in(of_x, guess);
+          check(KSPSolve(solver, copy_in(of_b, b), x));
+          CHECK(relative_distance(copy_in(Place::host, x), expected) < 1e-6);
+        }
+        const bool on_device = of_x == Place::device || (of_x != Place::host && ranks() > 1);
+        CHECK(contains(solver.view(), "CUDA kernels") == on_device);
+      }
+    }
+  }
+}
+
+}  // namespace sstepcg::testing
