@@ -49,6 +49,7 @@ add_library(sstepcg_core OBJECT
   ksp_sstepcg/krylov_solver.cpp
   ksp_sstepcg/ksp_pfcg.cpp
   ksp_sstepcg/ksp_sstepcg.cpp
+  ksp_sstepcg/many_columns.cpp
   ksp_sstepcg/methods/automatic_cg.cpp
   ksp_sstepcg/methods/block_size.cpp
   ksp_sstepcg/methods/block_step.cpp
@@ -56,12 +57,15 @@ add_library(sstepcg_core OBJECT
   ksp_sstepcg/methods/flexible_cg.cpp
   ksp_sstepcg/methods/inner_steps.cpp
   ksp_sstepcg/methods/lanczos.cpp
+  ksp_sstepcg/methods/lane_cg.cpp
   ksp_sstepcg/methods/moments_method.cpp
   ksp_sstepcg/methods/sstep_cg.cpp
+  ksp_sstepcg/methods/trust_region.cpp
   ksp_sstepcg/system/fast_operator.cpp
   ksp_sstepcg/system/iterate.cpp
   ksp_sstepcg/system/preconditioner.cpp
   ksp_sstepcg/system/reduction_clock.cpp
+  ksp_sstepcg/system/rounding_floor.cpp
   ksp_sstepcg/system/stopping.cpp
   ksp_sstepcg/system/system.cpp
   pc_amgjacobi/arrangement.cpp
@@ -81,6 +85,7 @@ add_library(sstepcg_core OBJECT
   pc_amgjacobi/life_cycle.cpp
   pc_amgjacobi/multigrid.cpp
   pc_amgjacobi/pc_amgjacobi.cpp
+  pc_amgjacobi/petsc_levels.cpp
   pc_amgjacobi/resident/resident_galerkin.cpp
   pc_amgjacobi/resident/resident_hierarchy.cpp
   pc_amgjacobi/resident/resident_level.cpp
@@ -110,6 +115,8 @@ else()
     kernels/cpu/cpu_matrix.cpp
     kernels/cpu/panels.cpp
     kernels/cpu/simd_block.cpp
+    kernels/cpu/simd_lane_product.cpp
+    kernels/cpu/simd_lane_rows.cpp
     kernels/cpu/simd_product.cpp
     kernels/cpu/simd_windows.cpp
     kernels/cpu/sliced_matrix.cpp

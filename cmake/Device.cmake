@@ -1,7 +1,8 @@
 # The target sstepcg_device: the CUDA back end when PETSc has CUDA, and otherwise a stand-in that
 # sends every vector to the host. Sets SSTEPCG_CUDA.
 set(SSTEPCG_CUDA_KERNELS
-  bands.cu block_update.cu cuda_matrix.cu elementwise.cu multi_dot.cu row_survey.cu slices.cu triple_product.cu)
+  bands.cu block_update.cu cuda_matrix.cu elementwise.cu lanes.cu multi_dot.cu row_survey.cu slices.cu
+  triple_product.cu)
 list(TRANSFORM SSTEPCG_CUDA_KERNELS PREPEND ${PROJECT_SOURCE_DIR}/kernels/cuda/)
 set(SSTEPCG_CUDA_HOST_CODE
   cuda/cublas_backend.cpp cuda/cuda_backend.cpp cuda/cuda_host.cpp parallel/cuda_space.cpp)

@@ -92,7 +92,7 @@ class Backend {
   /// Throws std::bad_alloc, as every call does that runs out of memory.
   virtual Buffer allocate(std::size_t count) = 0;
   virtual void upload(Scalar* to, const Scalar* host, std::size_t count) = 0;
-  virtual void fill(Scalar* vector, Real value, Index count) = 0;
+  virtual void fill(Scalar* vector, Real value, std::size_t count) = 0;
 
   virtual std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost,
                                        Precision precision) = 0;
@@ -103,11 +103,14 @@ class Backend {
   virtual void scale(const BlockScaling& scaling, Rows rows) = 0;
   virtual void update(const BlockUpdate& update, Rows rows) = 0;
   virtual void update(const FlexibleUpdate& update, Rows rows) = 0;
+  virtual void update(const LaneUpdate& update, Rows rows) = 0;
+  virtual void interleave(const Interleaving& operation, Rows rows) = 0;
 
   /// Makes room for `count` sums, at least as many as are ever pending.
   virtual void reserve_sums(int count) = 0;
   /// Between two collections, calls with one offset cover each row once.
   virtual void dots(const Dots& dots, Rows rows) = 0;
+  virtual void dots(const LaneDots& dots, Rows rows) = 0;
   /// Copies the first `count` sums to the host, and resets them.
   virtual void collect_sums(Scalar* host, int count) = 0;
 };

@@ -8,6 +8,12 @@
 
 namespace sstepcg {
 
+// Several vectors may be interleaved as one, so that a matrix is read once for them all. Entry
+// row · lanes + k then belongs to vector k. There are 1, 4 or 8 lanes. A diagonal, a divisor and
+// diagonal blocks are never interleaved: they serve every lane.
+constexpr int few_lanes = 4;
+constexpr int most_lanes = 8;
+
 /// weight · vector, or nothing when there is no vector.
 struct Term {
   Real weight = 0;
@@ -28,6 +34,7 @@ struct Product {
   Term source = {};
   /// Lets the back end read A's entries rounded, if that is quicker.
   bool may_round = false;
+  int lanes = 1;
 };
 
 /// out = weight · blocks · in + first, for a block diagonal matrix
@@ -42,6 +49,7 @@ struct BlockScaling {
   int size = 1;
   const Scalar* in = nullptr;
   Term first = {};
+  int lanes = 1;
 };
 
 /// sums[offset + i + j · left.size()] += leftᵢᴴ (rightⱼ / divisor)
@@ -91,6 +99,47 @@ struct FlexibleUpdate {
   Scalar* s = nullptr;
   Scalar* x = nullptr;
   Scalar* r = nullptr;
+};
+
+/// The same for each lane. It always reads p and s.
+struct LaneUpdate {
+  int lanes = most_lanes;
+  const Scalar* u = nullptr;
+  const Scalar* w = nullptr;
+  Scalar* p = nullptr;
+  Scalar* s = nullptr;
+  Scalar* x = nullptr;
+  Scalar* r = nullptr;
+  Scalar alpha[most_lanes] = {};
+  Scalar beta[most_lanes] = {};
+};
+
+/// sums[offset + k · lanes + lane] += the k-th of uᴴr, uᴴw, uᴴs and ‖measured‖², with u over the
+/// divisor
+struct LaneDots {
+  static constexpr int per_lane = 4;
+
+  int lanes = most_lanes;
+  const Scalar* u = nullptr;
+  const Scalar* r = nullptr;
+  const Scalar* w = nullptr;
+  const Scalar* s = nullptr;
+  const Scalar* measured = nullptr;
+  const Scalar* divisor = nullptr;
+  int offset = 0;
+
+  int count() const { return per_lane * lanes; }
+};
+
+/// Copies between plain vectors and the lanes of an interleaved one, of which there may also be 2.
+/// A lane with no column is filled with zeros, or is not read.
+struct Interleaving {
+  enum Direction { to_wide, from_wide };
+
+  Direction direction = to_wide;
+  int lanes = most_lanes;
+  Scalar* wide = nullptr;
+  Scalar* columns[most_lanes] = {};
 };
 
 }  // namespace sstepcg

@@ -1,5 +1,8 @@
 #include "ksp_sstepcg/krylov_solver.hpp"
 
+#include "ksp_sstepcg/many_columns.hpp"
+#include "ksp_sstepcg/methods/flexible_cg.hpp"
+
 namespace sstepcg {
 namespace {
 
@@ -9,33 +12,14 @@ std::string kernels_option(KSP ksp) {
   return std::string("-ksp_") + object(ksp)->type_name + "_kernels";
 }
 
-PetscErrorCode refuse_unless(bool harmless, KSP ksp, const char* feature) {
-  return guarded([&] {
-    if (harmless) return;
-    fail(comm_of(ksp), PETSC_ERR_SUP,
-         std::string(object(ksp)->type_name) + " does not support " + feature +
-             ": use -ksp_type cg");
-  });
-}
-
-PetscErrorCode set_radius(KSP ksp, PetscReal radius) {
-  return refuse_unless(radius == 0, ksp, "a trust-region radius (KSPCGSetRadius)");
-}
-
-PetscErrorCode set_objective_target(KSP ksp, PetscReal target) {
-  return refuse_unless(target >= 0, ksp, "an objective target (KSPCGSetObjectiveTarget)");
-}
-
 PetscErrorCode set_cg_type(KSP ksp, KSPCGType type) {
-  return refuse_unless(type == KSP_CG_HERMITIAN || std::is_same_v<Scalar, Real>, ksp,
-                       "complex symmetric matrices (-ksp_cg_type symmetric)");
-}
-
-/// PETSc drops these calls in silence unless the type answers them.
-void answer_cg_methods(KSP ksp, bool answer) {
-  compose(ksp, "KSPCGSetRadius_C", answer ? set_radius : nullptr);
-  compose(ksp, "KSPCGSetObjectiveTarget_C", answer ? set_objective_target : nullptr);
-  compose(ksp, "KSPCGSetType_C", answer ? set_cg_type : nullptr);
+  return guarded([&] {
+    if (type == KSP_CG_HERMITIAN || std::is_same_v<Scalar, Real>) return;
+    fail(comm_of(ksp), PETSC_ERR_SUP,
+         std::string(object(ksp)->type_name) +
+             " does not support complex symmetric matrices (-ksp_cg_type symmetric): use "
+             "-ksp_type cg");
+  });
 }
 
 void require_supported_settings(KSP ksp) {
@@ -58,6 +42,26 @@ void declare_norms(KSP ksp) {
 
 }  // namespace
 
+/// PETSc drops the setters in silence unless the type answers them.
+void KrylovSolver::answer_cg_methods(KSP ksp, bool answer) {
+  const auto method = [&](const char* name, auto function) {
+    compose(ksp, name, answer ? +function : nullptr);
+  };
+  method("KSPCGSetType_C", set_cg_type);
+  method("KSPCGSetRadius_C", [](KSP self, PetscReal radius) {
+    return guarded([&] { of(self).limits_.radius = radius; });
+  });
+  method("KSPCGSetObjectiveTarget_C", [](KSP self, PetscReal target) {
+    return guarded([&] { of(self).limits_.objective = target; });
+  });
+  method("KSPCGGetNormD_C", [](KSP self, PetscReal* norm) {
+    return guarded([&] { *norm = of(self).step_norm(self); });
+  });
+  method("KSPCGGetObjFcn_C", [](KSP self, PetscReal* value) {
+    return guarded([&] { *value = of(self).objective(self); });
+  });
+}
+
 void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
   declare_norms(ksp);
   answer_cg_methods(ksp, true);
@@ -65,11 +69,13 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
 
   ksp->ops->setup = [](KSP self) { return guarded([&] { require_supported_settings(self); }); };
   ksp->ops->solve = [](KSP self) {
-    const PetscErrorCode code = guarded([&] { of(self).solve(self); });
-    of(self).iterate_.reset();
-    // After an error, exchanges may be half done.
-    if (code != PETSC_SUCCESS) of(self).system_.reset();
-    return code;
+    return of(self).guard_solve([&] {
+      of(self).prepare(self);
+      of(self).solve_prepared(self);
+    });
+  };
+  ksp->ops->matsolve = [](KSP self, Mat b, Mat x) {
+    return of(self).guard_solve([&] { ManyColumns(self, b, x).solve(); });
   };
   ksp->ops->reset = [](KSP self) { return guarded([&] { of(self).system_.reset(); }); };
   ksp->ops->destroy = [](KSP self) {
@@ -105,16 +111,55 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
   };
 }
 
-void KrylovSolver::solve(KSP ksp) {
+PetscErrorCode KrylovSolver::guard_solve(const std::function<void()>& body) {
+  const PetscErrorCode code = guarded(body);
+  iterate_.reset();
+  // After an error, exchanges may be half done.
+  if (code != PETSC_SUCCESS) system_.reset();
+  return code;
+}
+
+System& KrylovSolver::prepare(KSP ksp) {
   if (!system_ || !system_->serves(ksp->vec_sol, kernels_)) system_.emplace(ksp, kernels_);
   const Needs needed = needs(ksp, has_pointwise_preconditioner(ksp));
-  system_->begin_solve(needed.columns + Iterate::columns, needed.largest_block);
+  system_->begin_solve(
+      std::max(needed.columns, flexible_cg_columns + TrustRegion::columns) + Iterate::columns,
+      needed.largest_block);
+  return *system_;
+}
+
+void KrylovSolver::solve_prepared(KSP ksp) {
   lanczos_ = {};
+  region_.reset();
   iterate_.emplace(ksp, *system_);
   Stopping stop(ksp, *system_, *iterate_);
-  run(ksp, {*system_, *iterate_, stop, lanczos_});
+  if (limits_.any()) {
+    flexible_cg(
+        {*system_, *iterate_, stop, lanczos_, &region_.emplace(ksp, *system_, *iterate_, limits_)});
+  } else {
+    run(ksp, {*system_, *iterate_, stop, lanczos_});
+  }
   iterate_->commit();
+  iterate_.reset();
   lanczos_.keep_first(static_cast<int>(ksp->its));
+}
+
+// With no limits set, a solve spends nothing on these two, and they come from its vectors.
+Real KrylovSolver::step_norm(KSP ksp) const {
+  Real norm = region_ ? region_->norm() : 0;
+  if (!region_ && ksp->vec_sol) check(VecNorm(ksp->vec_sol, NORM_2, &norm));
+  return norm;
+}
+
+Real KrylovSolver::objective(KSP ksp) const {
+  if (region_ || !ksp->vec_sol) return region_ ? region_->objective() : 0;
+  OwnedVec slope;
+  check(VecDuplicate(ksp->vec_sol, slope.out()));
+  check(KSP_MatMult(ksp, ksp->pc->mat, ksp->vec_sol, slope));
+  check(VecAXPBY(slope, -1, 0.5, ksp->vec_rhs));
+  Scalar value = 0;
+  check(VecDot(slope, ksp->vec_sol, &value));
+  return std::real(value);
 }
 
 void KrylovSolver::build_solution(KSP ksp, Vec into, Vec* solution) {

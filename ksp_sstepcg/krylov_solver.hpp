@@ -19,6 +19,12 @@ class KrylovSolver {
   void set_kernels(KSP ksp, SStepCGKernels kernels);
   SStepCGKernels kernels() const { return kernels_; }
 
+  /// Collective. Readies the system for solves with the KSP's present operators.
+  System& prepare(KSP ksp);
+  void solve_prepared(KSP ksp);
+  /// Whether several right-hand sides may take their steps together.
+  bool may_share_steps() const { return !limits_.any(); }
+
  protected:
   struct Needs {
     int columns;
@@ -31,7 +37,10 @@ class KrylovSolver {
   virtual void view_settings(PetscViewer /*viewer*/) const {}
 
  private:
-  void solve(KSP ksp);
+  static void answer_cg_methods(KSP ksp, bool answer);
+  PetscErrorCode guard_solve(const std::function<void()>& body);
+  Real step_norm(KSP ksp) const;
+  Real objective(KSP ksp) const;
   void read_all_options(KSP ksp, OptionItems items);
   void view(PetscViewer viewer);
   void build_solution(KSP ksp, Vec into, Vec* solution);
@@ -42,6 +51,9 @@ class KrylovSolver {
   /// During a solve only.
   std::optional<Iterate> iterate_;
   Lanczos lanczos_;
+  TrustRegion::Limits limits_;
+  /// That of the last solve, if it had limits.
+  std::optional<TrustRegion> region_;
 };
 
 PetscErrorCode create_sstepcg(KSP ksp);

@@ -2,6 +2,7 @@
 
 #include <petsc/private/matimpl.h>
 
+#include "kernels/parallel/dense_columns.hpp"
 #include "kernels/parallel/petsc_matrix.hpp"
 
 namespace sstepcg {
@@ -129,6 +130,23 @@ void LifeCycle::begin_solve(PC pc, KSP ksp, Vec b) {
 void LifeCycle::apply(Vec b, Vec x) {
   if (!multigrid_ || refuses_load_) return check(fill_with_infinity(x));
   multigrid_->apply(b, x);
+}
+
+void LifeCycle::apply(Mat b, Mat x) {
+  if (multigrid_ && !refuses_load_) return multigrid_->apply(b, x);
+  for (Index column = 0; column < x->cmap->N; ++column)
+    check(fill_with_infinity(DenseColumn(x, column, Access::write)));
+}
+
+std::vector<OwnedMat> LifeCycle::prolongators(PC pc) const {
+  if (multigrid_) return multigrid_->prolongators();
+  fail(comm_of(pc), PETSC_ERR_ARG_WRONGSTATE,
+       "amgjacobi has no levels: " + (failure_.empty() ? "call PCSetUp() first" : failure_));
+}
+
+std::vector<OwnedMat> LifeCycle::coarse_operators(PC pc) const {
+  const std::vector<OwnedMat> transfers = prolongators(pc);
+  return petsc_coarse_operators(entries_of(readable(pc->pmat)), transfers);
 }
 
 NativePreconditioner* LifeCycle::native() {

@@ -23,6 +23,10 @@ class LifeCycle {
   void end_solve() { refuses_load_ = false; }
 
   void apply(Vec b, Vec x);
+  void apply(Mat b, Mat x);
+  // Collective. The finest comes first.
+  std::vector<OwnedMat> prolongators(PC pc) const;
+  std::vector<OwnedMat> coarse_operators(PC pc) const;
   NativePreconditioner* native();
   void view(PetscViewer viewer) const;
 

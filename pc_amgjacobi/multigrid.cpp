@@ -1,5 +1,6 @@
 #include "pc_amgjacobi/multigrid.hpp"
 
+#include "kernels/parallel/dense_columns.hpp"
 #include "kernels/parallel/petsc_matrix.hpp"
 
 namespace sstepcg {
@@ -9,15 +10,15 @@ Multigrid::Multigrid(PC pc, const SplitMatrix& entries, const Coordinates& coord
     : space_(make_space_for(pc->pmat)), cycle_(*space_) {
   Arrangement::Start start;
   arrangement_.emplace(pc, entries, coordinates, settings.parts.reorders && on_host(), start);
-  const Index rows = start.matrix.own().scalar_rows();
+  rows_ = start.matrix.own().scalar_rows();
   hierarchy_.emplace(std::move(start.matrix), numbering()->halo(), std::move(start.candidates),
                      on_host() ? settings : settings.for_device());
   resident_ = ResidentHierarchy::plan(*space_, entries, *arrangement_, *hierarchy_);
   load(pc);
 
-  queue_.emplace(*space_, rows);
+  queue_.emplace(*space_, rows_);
   const Embedding* embedding = arrangement_->embedding();
-  if (embedding || numbering()->ordering()) pool_ = ColumnPool(space_->kernels(), rows, 2);
+  if (embedding || numbering()->ordering()) pool_ = ColumnPool(space_->kernels(), rows_, 2);
   if (embedding) {
     gather_.emplace(*space_, embedding->gather());
     scatter_.emplace(*space_, embedding->scatter());
@@ -66,21 +67,70 @@ void Multigrid::apply(Vec b, Vec x) {
 }
 
 void Multigrid::apply_in_user_order(const Scalar* b, Scalar* x) {
-  const Logged logged(Event::amg_apply);
-  const Ordering* ordering = numbering()->ordering();
-  if (!ordering && !gather_) {
-    cycle_.apply(*queue_, b, x);
+  if (!rearranges()) {
+    apply(*queue_, b, x);
     return queue_->flush();
   }
   pool_.release_all();
   Scalar* first = pool_.take();
   Scalar* second = pool_.take();
-  if (gather_) gather_->apply({ordering ? second : first, 1, b});
-  if (ordering) ordering->to_new(gather_ ? second : b, first);
-  cycle_.apply(*queue_, first, second);
+  from_user_order(b, first, second);
+  apply(*queue_, first, second);
   queue_->flush();
-  if (ordering) ordering->to_old(second, scatter_ ? first : x);
-  if (scatter_) scatter_->apply({x, 1, ordering ? first : second});
+  to_user_order(second, x, first);
+}
+
+void Multigrid::apply(Mat b, Mat x) {
+  PetscInt columns = 0;
+  check(MatGetSize(b, nullptr, &columns));
+  ColumnPool wide(space_->kernels(), ColumnPool::stride_for(rows_) * most_lanes, 2);
+  for (Index first = 0; first < columns; first += most_lanes) {
+    const auto count = static_cast<int>(std::min<Index>(columns - first, most_lanes));
+    if (count > 1) {
+      apply_in_lanes(b, x, first, count, wide);
+    } else {
+      apply(DenseColumn(b, first, Access::read), DenseColumn(x, first, Access::write));
+    }
+  }
+}
+
+// Each of the two wide vectors holds plain ones while the other is interleaved.
+void Multigrid::apply_in_lanes(Mat b, Mat x, Index first, int count, ColumnPool& wide) {
+  wide.release_all();
+  Scalar* in = wide.take();
+  Scalar* out = wide.take();
+  const std::size_t stride = ColumnPool::stride_for(rows_);
+  Pipeline queue(*space_, rows_);
+  queue.set_lanes(count > few_lanes ? most_lanes : few_lanes);
+  Interleaving gather{Interleaving::to_wide, queue.lanes(), in};
+  Interleaving scatter{Interleaving::from_wide, queue.lanes(), out};
+  for (int k = 0; k < count; ++k) {
+    gather.columns[k] = out + k * stride;
+    scatter.columns[k] = in + k * stride;
+    with_entries(*space_, DenseColumn(b, first + k, Access::read), Access::read,
+                 [&](const Scalar* entries) { from_user_order(entries, gather.columns[k], in); });
+  }
+  queue.interleave(gather);
+  apply(queue, in, out);
+  queue.interleave(scatter);
+  for (int k = 0; k < count; ++k) {
+    with_entries(*space_, DenseColumn(x, first + k, Access::write), Access::write,
+                 [&](Scalar* entries) { to_user_order(scatter.columns[k], entries, out); });
+  }
+}
+
+void Multigrid::from_user_order(const Scalar* in, Scalar* out, Scalar* spare) {
+  const Ordering* ordering = numbering()->ordering();
+  if (gather_) gather_->apply({ordering ? spare : out, 1, in});
+  if (ordering) ordering->to_new(gather_ ? spare : in, out);
+  if (!rearranges()) space_->kernels().combine({out, 1, in}, {0, rows_});
+}
+
+void Multigrid::to_user_order(const Scalar* in, Scalar* out, Scalar* spare) {
+  const Ordering* ordering = numbering()->ordering();
+  if (ordering) ordering->to_old(in, scatter_ ? spare : out);
+  if (scatter_) scatter_->apply({out, 1, ordering ? spare : in});
+  if (!rearranges()) space_->kernels().combine({out, 1, in}, {0, rows_});
 }
 
 void Multigrid::view_levels(PetscViewer viewer) const {

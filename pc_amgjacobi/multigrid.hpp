@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/parallel/native_preconditioner.hpp"
+#include "pc_amgjacobi/petsc_levels.hpp"
 #include "pc_amgjacobi/resident/resident_hierarchy.hpp"
 
 namespace sstepcg {
@@ -19,6 +20,11 @@ class Multigrid final : public NativePreconditioner {
 
   const AmgSettings& settings() const { return hierarchy_->settings(); }
   void apply(Vec b, Vec x);
+  /// To each column of a dense matrix.
+  void apply(Mat b, Mat x);
+  std::vector<OwnedMat> prolongators() const {
+    return petsc_prolongators(*arrangement_, *hierarchy_);
+  }
   bool is_native() const { return !arrangement_->embedding(); }
   bool has_empty_rows() const { return has_empty_rows_; }
   bool lacks_rotations() const { return arrangement_->lacks_rotations(); }
@@ -36,7 +42,11 @@ class Multigrid final : public NativePreconditioner {
  private:
   void load(PC pc);
   void note_source(PC pc);
+  bool rearranges() const { return gather_ || numbering()->ordering(); }
+  void from_user_order(const Scalar* in, Scalar* out, Scalar* spare);
+  void to_user_order(const Scalar* in, Scalar* out, Scalar* spare);
   void apply_in_user_order(const Scalar* b, Scalar* x);
+  void apply_in_lanes(Mat b, Mat x, Index first, int count, ColumnPool& wide);
 
   std::unique_ptr<MemorySpace> space_;
   std::optional<Arrangement> arrangement_;
@@ -48,6 +58,7 @@ class Multigrid final : public NativePreconditioner {
   bool has_empty_rows_ = false;
   Buffer signs_;
 
+  Index rows_ = 0;
   std::optional<Pipeline> queue_;
   /// For vectors that must be rearranged.
   ColumnPool pool_;

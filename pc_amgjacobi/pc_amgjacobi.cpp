@@ -127,6 +127,21 @@ PetscErrorCode set_coordinates(PC pc, PetscInt dimension, PetscInt points, Petsc
   });
 }
 
+PetscErrorCode get_interpolations(PC pc, PetscInt* levels, Mat** matrices) {
+  return guarded([&] { hand_out(multigrid_of(pc).prolongators(pc), levels, matrices); });
+}
+
+PetscErrorCode get_coarse_operators(PC pc, PetscInt* levels, Mat** matrices) {
+  return guarded([&] { hand_out(multigrid_of(pc).coarse_operators(pc), levels, matrices); });
+}
+
+void answer_methods(PC pc, bool answer) {
+  compose(pc, NativePreconditioner::finder_name, answer ? find_native : nullptr);
+  compose(pc, "PCSetCoordinates_C", answer ? set_coordinates : nullptr);
+  compose(pc, "PCGetInterpolations_C", answer ? get_interpolations : nullptr);
+  compose(pc, "PCGetCoarseOperators_C", answer ? get_coarse_operators : nullptr);
+}
+
 template <class Number>
 PetscErrorCode set(PC pc, const Setting<Number>& setting, Number value,
                    Location at = Location::here()) {
@@ -148,6 +163,9 @@ PetscErrorCode create_amgjacobi(PC pc) {
   pc->ops->apply = [](PC self, Vec b, Vec x) {
     return guarded([&] { multigrid_of(self).apply(b, x); });
   };
+  pc->ops->matapply = [](PC self, Mat b, Mat x) {
+    return guarded([&] { multigrid_of(self).apply(b, x); });
+  };
   pc->ops->presolve = [](PC self, KSP ksp, Vec b, Vec /*x*/) {
     return guarded([&] { multigrid_of(self).begin_solve(self, ksp, b); });
   };
@@ -167,15 +185,11 @@ PetscErrorCode create_amgjacobi(PC pc) {
   };
   pc->ops->destroy = [](PC self) {
     delete static_cast<LifeCycle*>(std::exchange(self->data, nullptr));
-    return guarded([&] {
-      compose<PC, decltype(set_coordinates)>(self, "PCSetCoordinates_C", nullptr);
-      compose<PC, NativePreconditioner::Finder>(self, NativePreconditioner::finder_name, nullptr);
-    });
+    return guarded([&] { answer_methods(self, false); });
   };
   return guarded([&] {
     pc->data = new LifeCycle;
-    compose(pc, NativePreconditioner::finder_name, find_native);
-    compose(pc, "PCSetCoordinates_C", set_coordinates);
+    answer_methods(pc, true);
   });
 }
 

@@ -26,11 +26,13 @@ class CpuBackend final : public ReferenceBackend {
   }
 
   void combine(const Product& product, Rows rows) override {
+    if (product.lanes > 1) return simd::combine_lanes(product, rows);
     simd::combine(product, whole_slices(rows));
     ReferenceBackend::combine(product, last_rows(rows));
   }
 
   void scale(const BlockScaling& scaling, Rows rows) override {
+    if (scaling.lanes > 1) return simd::scale_lanes(scaling, rows);
     if (!simd::scale(scaling, rows)) ReferenceBackend::scale(scaling, rows);
   }
 
@@ -43,6 +45,8 @@ class CpuBackend final : public ReferenceBackend {
     simd::update(update, whole_slices(rows));
     ReferenceBackend::update(update, last_rows(rows));
   }
+
+  void update(const LaneUpdate& update, Rows rows) override { simd::update(update, rows); }
 
   void reserve_sums(int count) override {
     ReferenceBackend::reserve_sums(count);
@@ -59,6 +63,8 @@ class CpuBackend final : public ReferenceBackend {
     rows_in_lanes_ += rows.end - rows.begin;
     if (rows_in_lanes_ >= rows_per_stage) fold_lanes();
   }
+
+  void dots(const LaneDots& dots, Rows rows) override { simd::dots(dots, rows, sums_.data()); }
 
   void collect_sums(Scalar* host, int count) override {
     fold_lanes();

@@ -6,6 +6,7 @@
 
 #include "kernels/cpu/simd.hpp"
 #include "kernels/cpu/wavefront.hpp"
+#include "kernels/reference/reference_backend.hpp"
 
 namespace sstepcg {
 namespace {
@@ -25,6 +26,12 @@ WindowedMatrix in_windows(const CsrView& matrix, Precision precision) {
   return packed;
 }
 
+template <class Form>
+void multiply_in(const Form& matrix, const Product& product, Rows rows) {
+  if (product.lanes > 1) return simd::multiply_lanes(matrix, product, rows);
+  simd::multiply(matrix, product, rows);
+}
+
 class CpuMatrix final : public Matrix {
  public:
   CpuMatrix(const CsrView& own, const CsrView& ghost, Precision precision)
@@ -37,20 +44,21 @@ class CpuMatrix final : public Matrix {
     const SparseRows nonempty = nonempty_rows(ghost);
     ghost_ = in_windows(nonempty.entries.view(), precision);
     append_scalar_rows(nonempty.row, shape_.height, ghost_rows_);
-    ghost_sums_.resize(ghost_rows_.size());
   }
 
   void multiply(const Product& product, Rows rows) const override {
-    std::visit([&](const auto& own) { simd::multiply(own, product, rows); }, own_);
+    std::visit([&](const auto& own) { multiply_in(own, product, rows); }, own_);
   }
 
   void add_ghosts(const Product& product, const Scalar* ghosts) const override {
+    ghost_sums_.resize(ghost_rows_.size() * product.lanes);
     Product sums{ghost_sums_.data(), product.alpha, ghosts};
     sums.may_round = product.may_round;
-    simd::multiply(ghost_, sums, {0, ghost_.rows});
-    for (Index k = 0; k < ghost_.rows; ++k) {
-      const Index row = ghost_rows_[k];
-      product.out[row] += product.diagonal ? product.diagonal[row] * sums.out[k] : sums.out[k];
+    sums.lanes = product.lanes;
+    multiply_in(ghost_, sums, {0, ghost_.rows});
+    const Scalar* sum = sums.out;
+    for (const Index row : ghost_rows_) {
+      for (int lane = 0; lane < product.lanes; ++lane) add_to_row(product, row, *sum++, lane);
     }
   }
 

@@ -22,4 +22,12 @@ void update(const BlockUpdate& update, Rows rows);
 void update(const FlexibleUpdate& update, Rows rows);
 void dots(const Dots& dots, Rows rows, Scalar* lane_sums);
 
+// These take interleaved vectors.
+void multiply_lanes(const SlicedMatrix& matrix, const Product& product, Rows rows);
+void multiply_lanes(const WindowedMatrix& matrix, const Product& product, Rows rows);
+void combine_lanes(const Product& product, Rows rows);
+void scale_lanes(const BlockScaling& scaling, Rows rows);
+void update(const LaneUpdate& update, Rows rows);
+void dots(const LaneDots& dots, Rows rows, Scalar* sums);
+
 }  // namespace sstepcg::simd

@@ -50,15 +50,16 @@ __global__ void fill_bands_kernel(const __grid_constant__ BandTable bands, int f
 template <class Value>
 __global__ void banded_product_kernel(const __grid_constant__ BandTable bands, const Value* value,
                                       const Product product, const Rows rows) {
-  const std::int64_t row = rows.begin + global_thread();
+  const auto [row, lane, index] = entry_of(global_thread(), rows.begin, product.lanes);
   if (row >= rows.end) return;
   double sum = 0;
   for (int band = 0; band < bands.count; ++band) {
     const std::int64_t column = row + bands.offset[band];
     if (column >= 0 && column < bands.rows)
-      sum += value[bands.first[band] + row] * product.in[column];
+      sum +=
+          value[bands.first[band] + row] * product.in[index + bands.offset[band] * product.lanes];
   }
-  finish_row(product, row, sum);
+  finish_row(product, row, lane, sum);
 }
 
 class Bands final : public Form {
@@ -100,7 +101,7 @@ class Bands final : public Form {
   void multiply(const Product& product, Rows rows) const override {
     entries_.with_values(product, [&](const auto* values, const Product& scaled) {
       launch(*host_, banded_product_kernel<std::decay_t<decltype(*values)>>,
-             blocks_for(rows.end - rows.begin), 0, table_, values, scaled, rows);
+             blocks_for(rows, product.lanes), 0, table_, values, scaled, rows);
     });
   }
 

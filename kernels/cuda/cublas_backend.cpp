@@ -85,6 +85,8 @@ class Blas {
 class CublasBackend final : public CudaBackend {
  public:
   using CudaBackend::CudaBackend;
+  using CudaBackend::dots;
+  using CudaBackend::update;
 
   const char* name() const override { return "cuBLAS"; }
 

@@ -8,7 +8,7 @@ void CudaBackend::upload(Scalar* to, const Scalar* host, std::size_t count) {
   host_->upload(to, host, count * sizeof(Scalar));
 }
 
-void CudaBackend::fill(Scalar* vector, Real value, Index count) {
+void CudaBackend::fill(Scalar* vector, Real value, std::size_t count) {
   cuda::fill(*host_, vector, value, count);
 }
 
@@ -31,6 +31,18 @@ void CudaBackend::update(const BlockUpdate& update, Rows rows) {
 
 void CudaBackend::update(const FlexibleUpdate& update, Rows rows) {
   cuda::update(*host_, update, rows);
+}
+
+void CudaBackend::update(const LaneUpdate& update, Rows rows) {
+  cuda::update(*host_, update, rows);
+}
+
+void CudaBackend::interleave(const Interleaving& operation, Rows rows) {
+  cuda::interleave(*host_, operation, rows);
+}
+
+void CudaBackend::dots(const LaneDots& dots, Rows rows) {
+  cuda::dots(*host_, dots, rows, partial_sums_.get(), sums_.get());
 }
 
 void CudaBackend::reserve_sums(int count) {

@@ -17,7 +17,7 @@ class CudaBackend : public Backend, private RefreshKernels {
 
   Buffer allocate(std::size_t count) override;
   void upload(Scalar* to, const Scalar* host, std::size_t count) override;
-  void fill(Scalar* vector, Real value, Index count) override;
+  void fill(Scalar* vector, Real value, std::size_t count) override;
   std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost,
                                Precision precision) override;
 
@@ -25,9 +25,12 @@ class CudaBackend : public Backend, private RefreshKernels {
   void scale(const BlockScaling& scaling, Rows rows) override;
   void update(const BlockUpdate& update, Rows rows) override;
   void update(const FlexibleUpdate& update, Rows rows) override;
+  void update(const LaneUpdate& update, Rows rows) override;
+  void interleave(const Interleaving& operation, Rows rows) override;
 
   void reserve_sums(int count) override;
   void dots(const Dots& dots, Rows rows) override;
+  void dots(const LaneDots& dots, Rows rows) override;
   void collect_sums(Scalar* host, int count) override;
 
  protected:

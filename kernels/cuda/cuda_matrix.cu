@@ -4,25 +4,27 @@
 namespace sstepcg::cuda {
 namespace {
 
-/// Adds to a product that is otherwise finished, with one thread or one warp per scalar row.
-template <int Lanes>
-__global__ void add_rows_kernel(const ResidentRows matrix, const Index* nodes,
+/// Adds to a product that is otherwise finished. A scalar row gets a thread for each lane, or a
+/// warp.
+__global__ void add_rows_kernel(const ResidentRows matrix, const Index* nodes, int row_threads,
                                 const Product product) {
-  const std::int64_t place = global_thread() / Lanes;
-  const int lane = static_cast<int>(threadIdx.x) % Lanes;
+  const Entry thread = entry_of(global_thread(), 0, row_threads);
+  const Entry share = entry_of(thread.lane, 0, product.lanes);
+  const std::int64_t lanes = product.lanes;
   const int height = matrix.shape.height;
   const int width = matrix.shape.width;
-  if (place >= std::int64_t{matrix.rows} * height) return;
-  const Strip strip = strip_of(matrix, place);
+  if (thread.row >= std::int64_t{matrix.rows} * height) return;
+  const Strip strip = strip_of(matrix, thread.row);
   double sum = 0;
-  for (std::int64_t k = lane; k < strip.count; k += Lanes) {
-    const double* in = product.in + std::int64_t{matrix.column[strip.first + k]} * width;
-    for (int c = 0; c < width; ++c) sum += strip.value[k * width + c] * in[c];
+  for (std::int64_t k = share.row; k < strip.count; k += row_threads / product.lanes) {
+    const double* in = product.in + matrix.column[strip.first + k] * lanes * width + share.lane;
+    for (int c = 0; c < width; ++c) sum += strip.value[k * width + c] * in[c * lanes];
   }
-  if (Lanes > 1) sum = warp_sum(sum);
-  const std::int64_t row = std::int64_t{nodes[place / height]} * height + place % height;
-  if (lane == 0)
-    product.out[row] += (product.diagonal ? product.diagonal[row] : 1) * product.alpha * sum;
+  if (row_threads == warp_size) sum = warp_sum(sum, product.lanes);
+  if (share.row > 0) return;
+  const std::int64_t row = std::int64_t{nodes[thread.row / height]} * height + thread.row % height;
+  product.out[row * lanes + share.lane] +=
+      (product.diagonal ? product.diagonal[row] : 1) * product.alpha * sum;
 }
 
 /// Few rows have ghosts, so only those are listed.
@@ -52,9 +54,10 @@ class GhostRows {
 
   void add_to(CudaHost& host, const Product& product) const {
     const std::int64_t rows = std::int64_t{rows_.rows} * rows_.shape.height;
-    const bool is_wide = rows_.entries / (warp_size / 2) > rows_.rows;
-    launch(host, is_wide ? add_rows_kernel<warp_size> : add_rows_kernel<1>,
-           blocks_for(is_wide ? rows * warp_size : rows), 0, rows_, nodes_.get(), product);
+    const int row_threads =
+        rows_.entries / (warp_size / 2) > rows_.rows ? warp_size : product.lanes;
+    launch(host, add_rows_kernel, blocks_for(rows * row_threads), 0, rows_, nodes_.get(),
+           row_threads, product);
   }
 
  private:

@@ -30,11 +30,24 @@ __device__ inline std::int64_t global_thread() {
   return std::int64_t{blockIdx.x} * blockDim.x + threadIdx.x;
 }
 
-/// The sum is in lane 0. The order of the additions is fixed.
-__device__ inline double warp_sum(double value) {
-  for (int distance = warp_size / 2; distance > 0; distance /= 2)
+/// The first `lanes` threads each get the sum over every lanes-th thread, in a fixed order.
+__device__ inline double warp_sum(double value, int lanes = 1) {
+  for (int distance = warp_size / 2; distance >= lanes; distance /= 2)
     value += __shfl_down_sync(whole_warp, value, distance);
   return value;
+}
+
+/// A place in interleaved vectors.
+struct Entry {
+  std::int64_t row;
+  int lane;
+  std::int64_t index;
+};
+
+/// The so-manyth entry from the start of a row. Shifts stand in for a slow division.
+__device__ inline Entry entry_of(std::int64_t item, std::int64_t first_row, int lanes) {
+  return {first_row + (item >> __popc(lanes - 1)), static_cast<int>(item & (lanes - 1)),
+          first_row * lanes + item};
 }
 
 /// One scalar row of a matrix of blocks.
@@ -59,10 +72,11 @@ __device__ inline double term_at(const Term& term, std::int64_t row) {
 }
 
 /// The part of a product that follows the sparse sum.
-__device__ inline void finish_row(const Product& product, std::int64_t row, double sum) {
-  double result = product.alpha * sum + term_at(product.source, row);
+__device__ inline void finish_row(const Product& product, std::int64_t row, int lane, double sum) {
+  const std::int64_t at = row * product.lanes + lane;
+  double result = product.alpha * sum + term_at(product.source, at);
   if (product.diagonal) result *= product.diagonal[row];
-  product.out[row] = result + term_at(product.first, row) + term_at(product.second, row);
+  product.out[at] = result + term_at(product.first, at) + term_at(product.second, at);
 }
 
 }  // namespace sstepcg::cuda

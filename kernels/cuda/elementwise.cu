@@ -10,21 +10,29 @@ __global__ void fill_kernel(double* vector, double value, std::int64_t count) {
 }
 
 __global__ void combine_kernel(const Product product, const Rows rows) {
-  const std::int64_t row = rows.begin + global_thread();
-  if (row < rows.end) finish_row(product, row, product.in[row]);
+  const Entry entry = entry_of(global_thread(), rows.begin, product.lanes);
+  if (entry.row < rows.end) finish_row(product, entry.row, entry.lane, product.in[entry.index]);
 }
 
-/// A thread block takes whole matrix blocks, and reads all its input before it writes.
-__global__ void scale_kernel(const BlockScaling scaling, const Rows rows, int rows_per_block) {
-  const std::int64_t row = rows.begin + std::int64_t{blockIdx.x} * rows_per_block + threadIdx.x;
-  const bool has_row = static_cast<int>(threadIdx.x) < rows_per_block && row < rows.end;
+/// A thread block takes whole matrix blocks in some of the lanes, and reads all its input before it
+/// writes.
+__global__ void scale_kernel(const BlockScaling scaling, const Rows rows, int rows_per_block,
+                             int lanes_per_block) {
+  const std::int64_t first = rows.begin + std::int64_t{blockIdx.x} * rows_per_block;
+  const Entry entry = entry_of(threadIdx.x, first, lanes_per_block);
+  const std::int64_t row = entry.row;
+  const std::int64_t lane = std::int64_t{blockIdx.y} * lanes_per_block + entry.lane;
+  const std::int64_t lanes = scaling.lanes;
+  const bool has_row = row < first + rows_per_block && row < rows.end;
   double sum = 0;
   if (has_row) {
-    const double* in = scaling.in + row / scaling.size * scaling.size;
-    for (int c = 0; c < scaling.size; ++c) sum += scaling.blocks[row * scaling.size + c] * in[c];
+    const double* in = scaling.in + row / scaling.size * scaling.size * lanes + lane;
+    for (int c = 0; c < scaling.size; ++c)
+      sum += scaling.blocks[row * scaling.size + c] * in[c * lanes];
   }
   __syncthreads();
-  if (has_row) scaling.out[row] = scaling.weight * sum + term_at(scaling.first, row);
+  const std::int64_t at = row * lanes + lane;
+  if (has_row) scaling.out[at] = scaling.weight * sum + term_at(scaling.first, at);
 }
 
 __global__ void divide_kernel(double* out, const double* in, const double* divisor,
@@ -52,19 +60,22 @@ __global__ void flexible_update_kernel(const FlexibleUpdate update, const Rows r
 
 }  // namespace
 
-void fill(CudaHost& host, Scalar* vector, Real value, Index count) {
-  launch(host, fill_kernel, blocks_for(count), 0, vector, value, std::int64_t{count});
+void fill(CudaHost& host, Scalar* vector, Real value, std::size_t count) {
+  const auto entries = static_cast<std::int64_t>(count);
+  launch(host, fill_kernel, blocks_for(entries), 0, vector, value, entries);
 }
 
 void combine(CudaHost& host, const Product& product, Rows rows) {
-  launch(host, combine_kernel, blocks_for(rows.end - rows.begin), 0, product, rows);
+  launch(host, combine_kernel, blocks_for(rows, product.lanes), 0, product, rows);
 }
 
 void scale(CudaHost& host, const BlockScaling& scaling, Rows rows) {
-  const int rows_per_block = block_threads / scaling.size * scaling.size;
+  const int lanes = std::min(scaling.lanes, block_threads / BlockScaling::largest_size);
+  const int rows_per_block = block_threads / lanes / scaling.size * scaling.size;
   const auto blocks =
       static_cast<unsigned>((rows.end - rows.begin + rows_per_block - 1) / rows_per_block);
-  launch(host, scale_kernel, blocks, 0, scaling, rows, rows_per_block);
+  launch(host, scale_kernel, dim3(blocks, scaling.lanes / lanes), 0, scaling, rows, rows_per_block,
+         lanes);
 }
 
 void divide(CudaHost& host, Scalar* out, const Scalar* in, const Scalar* divisor, Rows rows) {

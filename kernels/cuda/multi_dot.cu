@@ -24,8 +24,8 @@ struct DotTable {
   int shares;
 };
 
-// Four blocks to a multiprocessor leave 64 registers to a thread.
-__global__ void __launch_bounds__(block_threads, 4)
+// Three blocks fill a multiprocessor's registers. A fourth would make the sums spill.
+__global__ void __launch_bounds__(block_threads, 3)
     multi_dot_kernel(const __grid_constant__ DotTable table, const Rows rows, double* partial) {
   const int lane = static_cast<int>(threadIdx.x) % warp_size;
   const int warp = static_cast<int>(threadIdx.x) / warp_size;
@@ -44,16 +44,20 @@ __global__ void __launch_bounds__(block_threads, 4)
   const std::int64_t stride = std::int64_t{table.shares} * warp_size;
   for (std::int64_t row = rows.begin + std::int64_t{share} * warp_size + lane;
        needed && row < rows.end; row += stride) {
-    const double weight = table.divisor ? 1 / table.divisor[row] : 1;
+    // Every load is issued before the first is needed.
     double left[tile_left];
+    double right[tile_right];
 #pragma unroll
     for (int i = 0; i < tile_left; ++i)
-      left[i] = i < lefts ? weight * table.left.address[first_left + i][row] : 0;
+      left[i] = i < lefts ? table.left.address[first_left + i][row] : 0;
 #pragma unroll
-    for (int j = 0; j < tile_right; ++j) {
-      const double right = j < rights ? table.right.address[first_right + j][row] : 0;
+    for (int j = 0; j < tile_right; ++j)
+      right[j] = j < rights ? table.right.address[first_right + j][row] : 0;
+    const double weight = table.divisor ? 1 / table.divisor[row] : 1;
 #pragma unroll
-      for (int i = 0; i < tile_left; ++i) sums[i][j] += left[i] * right;
+    for (int i = 0; i < tile_left; ++i) {
+#pragma unroll
+      for (int j = 0; j < tile_right; ++j) sums[i][j] += weight * left[i] * right[j];
     }
   }
 
@@ -105,8 +109,12 @@ void dots(CudaHost& host, const Dots& dots, Rows rows, Scalar* scratch, std::siz
   const dim3 grid(divide_up(tiles, tiles_per_block),
                   divide_up(shares, block_warps / tiles_per_block));
   launch(host, multi_dot_kernel, grid, 0, table, rows, scratch);
-  launch(host, final_sum_kernel, blocks_for(std::int64_t{dots.count()} * warp_size), 0, scratch,
-         shares, dots.count(), sums + dots.offset);
+  add_shares(host, scratch, shares, dots.count(), sums + dots.offset);
+}
+
+void add_shares(CudaHost& host, const Scalar* partial, int shares, int count, Scalar* sums) {
+  launch(host, final_sum_kernel, blocks_for(std::int64_t{count} * warp_size), 0, partial, shares,
+         count, sums);
 }
 
 }  // namespace sstepcg::cuda

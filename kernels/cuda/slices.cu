@@ -16,7 +16,7 @@ struct SliceTable {
   const std::int32_t* column;
   const std::int64_t* slice_start;
   /// For each slice, a bit for each row that is long.
-  const unsigned* long_lanes;
+  const unsigned* long_seats;
   std::int64_t long_rows;
   const Index* long_row;
   const std::int64_t* long_start;
@@ -24,60 +24,75 @@ struct SliceTable {
   unsigned long_blocks;
 };
 
-/// One row's runs, or one lane's share of a long row's.
+/// A thread's runs of one row, for one lane of the vectors.
 struct Walk {
   std::int64_t row;
+  int lane;
   std::int64_t first;
   std::int64_t end;
-  int lane;
+  int stride;
+  /// The row's place in its slice, or the thread's among those that share a long row.
+  int seat;
   bool is_long;
 
   /// The place of value c of run k.
   __device__ std::int64_t value(std::int64_t k, int run, int c) const {
-    return is_long ? k * run + c : (k - lane) * run + c * warp_size + lane;
+    return is_long ? k * run + c : (k - seat) * run + std::int64_t{c} * warp_size + seat;
   }
 };
 
 /// False if the thread has no row. For long rows, a whole warp gets the same answer.
-__device__ inline bool find_walk(const SliceTable& table, Rows rows, Walk& walk) {
+__device__ inline bool find_walk(const SliceTable& table, Rows rows, int lanes, Walk& walk) {
   if (blockIdx.x < table.long_blocks) {
     const std::int64_t place = global_thread() / warp_size;
     if (place >= table.long_rows) return false;
-    const int lane = static_cast<int>(threadIdx.x) % warp_size;
-    walk = {table.long_row[place], table.long_start[place] + lane, table.long_start[place + 1],
-            lane, true};
+    const Entry share = entry_of(threadIdx.x % warp_size, 0, lanes);
+    walk = {table.long_row[place],
+            share.lane,
+            table.long_start[place] + share.row,
+            table.long_start[place + 1],
+            warp_size / lanes,
+            static_cast<int>(share.row),
+            true};
     return walk.row >= rows.begin && walk.row < rows.end;
   }
-  const std::int64_t row =
-      rows.begin + global_thread() - std::int64_t{table.long_blocks} * block_threads;
-  if (row >= rows.end) return false;
-  const std::int64_t slice = row / warp_size;
-  const auto lane = static_cast<int>(row % warp_size);
-  walk = {row, table.slice_start[slice] + lane, table.slice_start[slice + 1], lane, false};
-  return (table.long_lanes[slice] >> lane & 1U) == 0;
+  const Entry entry = entry_of(global_thread() - std::int64_t{table.long_blocks} * block_threads,
+                               rows.begin, lanes);
+  if (entry.row >= rows.end) return false;
+  const std::int64_t slice = entry.row / warp_size;
+  const auto seat = static_cast<int>(entry.row % warp_size);
+  walk = {entry.row,
+          entry.lane,
+          table.slice_start[slice] + seat,
+          table.slice_start[slice + 1],
+          warp_size,
+          seat,
+          false};
+  return (table.long_seats[slice] >> seat & 1U) == 0;
 }
 
 template <class Value>
 __global__ void sliced_product_kernel(const SliceTable table, const Value* value,
                                       const Product product, const Rows rows) {
+  const std::int64_t lanes = product.lanes;
   Walk walk{};
-  if (!find_walk(table, rows, walk)) return;
+  if (!find_walk(table, rows, product.lanes, walk)) return;
   double sum = 0;
-  for (std::int64_t k = walk.first; k < walk.end; k += warp_size) {
-    const double* in = product.in + table.column[k];
-    for (int c = 0; c < table.run; ++c) sum += value[walk.value(k, table.run, c)] * in[c];
+  for (std::int64_t k = walk.first; k < walk.end; k += walk.stride) {
+    const double* in = product.in + table.column[k] * lanes + walk.lane;
+    for (int c = 0; c < table.run; ++c) sum += value[walk.value(k, table.run, c)] * in[c * lanes];
   }
-  if (walk.is_long) sum = warp_sum(sum);
-  if (!walk.is_long || walk.lane == 0) finish_row(product, walk.row, sum);
+  if (walk.is_long) sum = warp_sum(sum, product.lanes);
+  if (!walk.is_long || walk.seat == 0) finish_row(product, walk.row, walk.lane, sum);
 }
 
 __global__ void fill_slices_kernel(const SliceTable table, const ResidentRows source,
                                    const EntryWriter entries, const Rows rows) {
   Walk walk{};
-  if (!find_walk(table, rows, walk)) return;
+  if (!find_walk(table, rows, 1, walk)) return;
   const Strip strip = strip_of(source, walk.row);
-  std::int64_t entry = walk.is_long ? walk.lane : 0;
-  for (std::int64_t k = walk.first; k < walk.end; k += warp_size) {
+  std::int64_t entry = walk.is_long ? walk.seat : 0;
+  for (std::int64_t k = walk.first; k < walk.end; k += walk.stride) {
     for (int c = 0; c < table.run; ++c) {
       entries.put(walk.value(k, table.run, c),
                   entry < strip.count ? strip.value[entry * table.run + c] : 0);
@@ -90,7 +105,7 @@ __global__ void fill_slices_kernel(const SliceTable table, const ResidentRows so
 struct Plan {
   HostArray<std::int32_t> column;
   HostArray<std::int64_t> slice_start = {0};
-  HostArray<unsigned> long_lanes;
+  HostArray<unsigned> long_seats;
   HostArray<Index> long_row;
   HostArray<std::int64_t> long_start;
 
@@ -102,10 +117,10 @@ struct Plan {
                                           most_values_for_a_thread / pattern.shape.width);
     for (Index first = 0; first < rows; first += warp_size) {
       Index width = 0;
-      unsigned& lanes = long_lanes.emplace_back(0);
+      unsigned& seats = long_seats.emplace_back(0);
       for (Index row = first; row < rows && row - first < warp_size; ++row) {
         const Index count = pattern.row_length(row / height);
-        if (count > longest) lanes |= 1U << (row - first);
+        if (count > longest) seats |= 1U << (row - first);
         if (count <= longest) width = std::max(width, count);
       }
       slice_start.push_back(slice_start.back() + std::int64_t{width} * warp_size);
@@ -139,12 +154,12 @@ class Slices final : public Form {
         start_(device_copy(host, pattern.start, pattern.rows > 0 ? pattern.rows + 1 : 0)),
         column_(device_copy(host, plan.column)),
         slice_start_(device_copy(host, plan.slice_start)),
-        long_lanes_(device_copy(host, plan.long_lanes)),
+        long_seats_(device_copy(host, plan.long_seats)),
         long_row_(device_copy(host, plan.long_row)),
         long_start_(device_copy(host, plan.long_start)),
         source_{pattern.rows, pattern.entries(), pattern.shape, start_.get()},
         table_{pattern.shape.width,   column_.get(),
-               slice_start_.get(),    long_lanes_.get(),
+               slice_start_.get(),    long_seats_.get(),
                length(plan.long_row), long_row_.get(),
                long_start_.get(),     blocks_for(std::int64_t{length(plan.long_row)} * warp_size)} {
   }
@@ -157,20 +172,20 @@ class Slices final : public Form {
   void fill(const double* values, Precision precision) override {
     ResidentRows source = source_;
     source.value = values;
-    launch(*host_, fill_slices_kernel, grid_for({0, rows_}), 0, table_, source,
+    launch(*host_, fill_slices_kernel, grid_for({0, rows_}, 1), 0, table_, source,
            entries_.prepare(runs_ * table_.run, precision), Rows{0, rows_});
   }
 
   void multiply(const Product& product, Rows rows) const override {
     entries_.with_values(product, [&](const auto* values, const Product& scaled) {
-      launch(*host_, sliced_product_kernel<std::decay_t<decltype(*values)>>, grid_for(rows), 0,
-             table_, values, scaled, rows);
+      launch(*host_, sliced_product_kernel<std::decay_t<decltype(*values)>>,
+             grid_for(rows, product.lanes), 0, table_, values, scaled, rows);
     });
   }
 
  private:
-  unsigned grid_for(Rows rows) const {
-    return table_.long_blocks + (table_.long_rows < rows_ ? blocks_for(rows.end - rows.begin) : 0);
+  unsigned grid_for(Rows rows, int lanes) const {
+    return table_.long_blocks + (table_.long_rows < rows_ ? blocks_for(rows, lanes) : 0);
   }
 
   CudaHost* host_;
@@ -179,7 +194,7 @@ class Slices final : public Form {
   DeviceArray<Index> start_;
   DeviceArray<std::int32_t> column_;
   DeviceArray<std::int64_t> slice_start_;
-  DeviceArray<unsigned> long_lanes_;
+  DeviceArray<unsigned> long_seats_;
   DeviceArray<Index> long_row_;
   DeviceArray<std::int64_t> long_start_;
   ResidentRows source_;

@@ -11,8 +11,9 @@ namespace sstepcg {
 class ColumnPool {
  public:
   ColumnPool() = default;
-  ColumnPool(Backend& kernels, Index rows, int capacity)
-      : kernels_(&kernels), stride_(stride_for(rows)), capacity_(capacity) {}
+  /// On a device, it allocates `slab` columns at a time.
+  ColumnPool(Backend& kernels, std::size_t rows, int capacity, int slab = 8)
+      : kernels_(&kernels), stride_(stride_for(rows)), capacity_(capacity), slab_(slab) {}
 
   int capacity() const { return capacity_; }
   /// The entries that it may still allocate.
@@ -35,6 +36,11 @@ class ColumnPool {
 
   void release_all() { free_.assign(columns_.rbegin(), columns_.rend()); }
 
+  void release_all_but(const Columns& kept) {
+    release_all();
+    for (Scalar* column : kept) free_.erase(std::find(free_.begin(), free_.end(), column));
+  }
+
   Columns taken() const {
     Columns columns;
     for (Scalar* column : columns_) {
@@ -43,19 +49,18 @@ class ColumnPool {
     return columns;
   }
 
- private:
   /// An odd multiple of 256 bytes: aligned for a GPU, and spread over a CPU's cache sets.
-  static std::size_t stride_for(Index rows) {
+  static std::size_t stride_for(std::size_t rows) {
     constexpr std::size_t unit = 256 / sizeof(Scalar);
     return (((rows + unit - 1) / unit) | 1) * unit;
   }
 
+ private:
   /// The host backs a page only when it is written. A device does so at once.
   void add_slab() {
-    constexpr int device_slab = 8;
     const int left = capacity_ - length(columns_);
     if (left == 0) throw std::logic_error("sstepcg ran out of work vectors");
-    const int count = kernels_->on_host() ? left : std::min(left, device_slab);
+    const int count = kernels_->on_host() ? left : std::min(left, slab_);
     Scalar* first = slabs_.emplace_back(kernels_->allocate(stride_ * count)).get();
     for (int k = 0; k < count; ++k) columns_.push_back(first + stride_ * k);
     free_.assign(columns_.rbegin(), columns_.rbegin() + count);
@@ -64,6 +69,7 @@ class ColumnPool {
   Backend* kernels_ = nullptr;
   std::size_t stride_ = 0;
   int capacity_ = 0;
+  int slab_ = 0;
   std::vector<Buffer> slabs_;
   Columns columns_;
   Columns free_;

@@ -151,6 +151,9 @@ bool is_on_device(Mat matrix) {
   PetscBool is_bound = PETSC_FALSE;
   check(MatGetVecType(matrix, &type));
   check(MatBoundToCPU(matrix, &is_bound));
+  // A host matrix always counts as bound, though the vectors that it makes need not be.
+  if (is_bound && has_type(matrix, {MATSEQAIJ, MATMPIAIJ}))
+    check(MatGetBindingPropagates(matrix, &is_bound));
   const std::string name = type ? type : "";
   return on_any_rank(comm_of(matrix),
                      !is_bound && (name == VECCUDA || name == VECSEQCUDA || name == VECMPICUDA));

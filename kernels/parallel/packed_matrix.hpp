@@ -1,6 +1,8 @@
 // A distributed matrix in the back end's own format, with the halo exchange that its product needs.
 #pragma once
 
+#include <array>
+
 #include "kernels/parallel/halo.hpp"
 #include "kernels/parallel/memory_space.hpp"
 #include "kernels/petsc/events.hpp"
@@ -14,11 +16,10 @@ class PackedMatrix {
                std::shared_ptr<const Halo> halo = nullptr)
       : space_(&space),
         halo_(halo ? std::move(halo) : std::make_shared<const Halo>(matrix)),
-        unit_(std::make_unique<Unit>(MPIU_SCALAR, matrix.shape().width)),
+        width_(matrix.shape().width),
         rows_(matrix.own().scalar_rows()),
-        entries_(static_cast<double>(matrix.values())),
-        ghosts_(space.kernels().allocate(static_cast<std::size_t>(halo_->ghosts()) *
-                                         matrix.shape().width)) {
+        entries_(static_cast<double>(matrix.values())) {
+    prepare_for(1);
     refresh(matrix, precision);
   }
 
@@ -53,22 +54,35 @@ class PackedMatrix {
   /// A product is begun, applied to every row, and finished. Its input may change in between only
   /// where no other rank reads it.
   void begin(const Product& product) {
-    if (halo_->graph()) space_->begin_exchange(halo_->graph(), *unit_, product.in, ghosts_.get());
+    if (!halo_->graph()) return;
+    prepare_for(product.lanes);
+    space_->begin_exchange(halo_->graph(), *units_[product.lanes], product.in, ghosts_.get());
   }
   void multiply(const Product& product, Rows rows) const { local_->multiply(product, rows); }
   void finish(const Product& product) {
     if (!halo_->graph()) return;
-    space_->end_exchange(halo_->graph(), *unit_, product.in, ghosts_.get());
+    space_->end_exchange(halo_->graph(), *units_[product.lanes], product.in, ghosts_.get());
     local_->add_ghosts(product, ghosts_.get());
   }
 
  private:
+  void prepare_for(int lanes) {
+    if (!units_[lanes]) units_[lanes] = std::make_unique<Unit>(MPIU_SCALAR, width_ * lanes);
+    if (lanes <= ghost_lanes_) return;
+    ghosts_ =
+        space_->kernels().allocate(static_cast<std::size_t>(halo_->ghosts()) * width_ * lanes);
+    ghost_lanes_ = lanes;
+  }
+
   MemorySpace* space_;
   std::shared_ptr<const Halo> halo_;
-  std::unique_ptr<Unit> unit_;
+  int width_;
+  /// By the number of lanes.
+  std::array<std::unique_ptr<Unit>, most_lanes + 1> units_;
   Index rows_;
   double entries_;
   Buffer ghosts_;
+  int ghost_lanes_ = 0;
   std::unique_ptr<Matrix> local_;
 };
 

@@ -7,24 +7,26 @@ namespace {
 
 double flops_per_row(const Product& product) {
   const auto cost = [](const Term& term) { return term.vector ? 2 : 0; };
-  return 1 + cost(product.first) + cost(product.second) + cost(product.source) +
-         (product.diagonal ? 1 : 0);
+  return product.lanes * (1 + cost(product.first) + cost(product.second) + cost(product.source) +
+                          (product.diagonal ? 1 : 0));
 }
 
 double flops_of(const PackedMatrix& matrix, const Product& product) {
-  return 2 * matrix.entries() + flops_per_row(product) * matrix.rows();
+  return 2 * matrix.entries() * product.lanes + flops_per_row(product) * matrix.rows();
 }
 
 }  // namespace
 
-void Pipeline::multiply(PackedMatrix& matrix, const Product& product) {
+void Pipeline::multiply(PackedMatrix& matrix, Product product) {
+  product.lanes = lanes_;
   if (matrix_ && matrix_ != &matrix) flush();
   matrix_ = &matrix;
   levels_.push_back({true, product, {}});
   queued(Event::product, flops_of(matrix, product));
 }
 
-void Pipeline::transfer(PackedMatrix& matrix, const Product& product) {
+void Pipeline::transfer(PackedMatrix& matrix, Product product) {
+  product.lanes = lanes_;
   if (!matrix.communicates()) {
     // The exchange moves nothing here, but keeps its place among the others.
     if (matrix_) flush();
@@ -38,12 +40,14 @@ void Pipeline::transfer(PackedMatrix& matrix, const Product& product) {
   space_->log_flops(flops_of(matrix, product));
 }
 
-void Pipeline::combine(const Product& product) {
+void Pipeline::combine(Product product) {
+  product.lanes = lanes_;
   append(product, is_being_read(product.out), Event::update, flops_per_row(product) * rows_);
 }
 
-void Pipeline::scale(const BlockScaling& scaling) {
-  const double flops = (2.0 * scaling.size + 2) * rows_;
+void Pipeline::scale(BlockScaling scaling) {
+  scaling.lanes = lanes_;
+  const double flops = (2.0 * scaling.size + 2) * rows_ * lanes_;
   if (chunk_rows % scaling.size == 0)
     return append(scaling, is_being_read(scaling.out), Event::update, flops);
   // A chunk would cut through a block.
@@ -67,6 +71,19 @@ void Pipeline::dots(Dots dots) {
   for (int i = 0; i < length(dots.left); ++i)
     sums += length(dots.right) - dots.first_needed_column(i);
   append(std::move(dots), false, Event::dots, 2 * sums * rows_);
+}
+
+void Pipeline::update(const LaneUpdate& update) {
+  append(update, matrix_ != nullptr, Event::update, 8.0 * rows_ * update.lanes);
+}
+
+void Pipeline::dots(const LaneDots& dots) {
+  append(dots, false, Event::dots, 2.0 * dots.count() * rows_);
+}
+
+void Pipeline::interleave(const Interleaving& operation) {
+  flush();
+  space_->kernels().interleave(operation, {0, rows_});
 }
 
 bool Pipeline::is_being_read(const Scalar* vector) const {
@@ -126,7 +143,7 @@ void Pipeline::run_operations(const Level& level, Rows rows) {
         operation.matrix->multiply(operation.product, tile);
       } else if constexpr (std::is_same_v<Kind, BlockScaling>) {
         kernels.scale(operation, tile);
-      } else if constexpr (std::is_same_v<Kind, Dots>) {
+      } else if constexpr (std::is_same_v<Kind, Dots> || std::is_same_v<Kind, LaneDots>) {
         kernels.dots(operation, tile);
       } else {
         kernels.update(operation, tile);

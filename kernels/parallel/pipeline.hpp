@@ -14,15 +14,23 @@ class Pipeline {
   Pipeline(MemorySpace& space, Index rows, bool fuse = true)
       : space_(&space), rows_(rows), fuse_(fuse) {}
 
+  /// The vectors of the products and scalings that are queued from now on have so many lanes.
+  void set_lanes(int lanes) { lanes_ = lanes; }
+  int lanes() const { return lanes_; }
+
   /// The matrix is square.
-  void multiply(PackedMatrix& matrix, const Product& product);
+  void multiply(PackedMatrix& matrix, Product product);
   /// The matrix may be rectangular. Its input is complete.
-  void transfer(PackedMatrix& matrix, const Product& product);
-  void combine(const Product& product);
-  void scale(const BlockScaling& scaling);
+  void transfer(PackedMatrix& matrix, Product product);
+  void combine(Product product);
+  void scale(BlockScaling scaling);
   void update(BlockUpdate update);
   void update(const FlexibleUpdate& update);
+  void update(const LaneUpdate& update);
   void dots(Dots dots);
+  void dots(const LaneDots& dots);
+  /// Runs at once, because a vector may change its number of lanes.
+  void interleave(const Interleaving& operation);
 
   void flush();
   void discard();
@@ -33,8 +41,8 @@ class Pipeline {
     Product product;
   };
   /// Needs nothing from the other rows of its vectors.
-  using RowOperation =
-      std::variant<Product, Transfer, BlockScaling, BlockUpdate, FlexibleUpdate, Dots>;
+  using RowOperation = std::variant<Product, Transfer, BlockScaling, BlockUpdate, FlexibleUpdate,
+                                    LaneUpdate, Dots, LaneDots>;
 
   /// A product, if any, and the row operations that can follow it a chunk at a time.
   struct Level {
@@ -55,6 +63,7 @@ class Pipeline {
   MemorySpace* space_;
   Index rows_;
   bool fuse_;
+  int lanes_ = 1;
   PackedMatrix* matrix_ = nullptr;
   std::vector<Level> levels_{1};
   double flops_ = 0;

@@ -5,6 +5,7 @@
 #include <petsc/private/pcimpl.h>
 
 #include <type_traits>
+#include <utility>
 
 #include "kernels/types.hpp"
 
@@ -30,10 +31,12 @@ using RankCount = PetscInt;
 
 #if PETSC_VERSION_GE(3, 19, 0)
 constexpr KSPConvergedReason converged_on_negative_curvature = KSP_CONVERGED_NEG_CURVE;
-inline bool stops_on_negative_curvature(KSP ksp) { return ksp->converged_neg_curve; }
+inline bool stops_on_negative_curvature(KSP ksp, bool /*has_radius*/) {
+  return ksp->converged_neg_curve;
+}
 #else
 constexpr KSPConvergedReason converged_on_negative_curvature = KSP_CONVERGED_CG_NEG_CURVE;
-inline bool stops_on_negative_curvature(KSP /*ksp*/) { return false; }
+inline bool stops_on_negative_curvature(KSP /*ksp*/, bool has_radius) { return has_radius; }
 #endif
 
 /// In 3.18, converting a parallel SELL matrix corrupts it. It is known to work in 3.26.
@@ -54,6 +57,30 @@ inline bool has_diagonal_scale([[maybe_unused]] PC pc) {
   return false;
 #endif
 }
+
+/// Whether KSPSolve() scales the system, or calls the user, around the method.
+inline bool has_solve_hooks(KSP ksp) {
+#if PETSC_VERSION_LT(3, 26, 0)
+  return ksp->presolve || ksp->postsolve || ksp->dscale;
+#else
+  return ksp->presolve || ksp->postsolve || ksp->presolve_ew || ksp->postsolve_ew;
+#endif
+}
+
+/// Whether KSPMatSolve() is known to honour -ksp_error_if_not_converged for a type's own method.
+constexpr bool mat_solve_raises_errors = PETSC_VERSION_GE(3, 26, 0);
+
+/// Recent releases tell the convergence test of KSPMatSolve()'s B.
+template <class Solver>
+auto exchange_right_sides(Solver ksp, Mat b, int /*preferred*/)
+    -> std::decay_t<decltype(ksp->mat_rhs)> {
+  return std::exchange(ksp->mat_rhs, b);
+}
+template <class Solver>
+Mat exchange_right_sides(Solver /*ksp*/, Mat /*b*/, long /*otherwise*/) {
+  return nullptr;
+}
+inline Mat exchange_right_sides(KSP ksp, Mat b) { return exchange_right_sides(ksp, b, 0); }
 
 /// The state of the matrix from which the preconditioner was last set up.
 inline PetscObjectState state_set_up_from(PC pc) {

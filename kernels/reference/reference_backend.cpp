@@ -5,14 +5,14 @@
 namespace sstepcg {
 namespace {
 
-Scalar row_sum(const CsrView& matrix, Index scalar_row, const Scalar* in) {
+Scalar row_sum(const CsrView& matrix, Index scalar_row, const Scalar* in, std::ptrdiff_t lanes) {
   const auto [height, width] = matrix.shape;
   const Index row = scalar_row / height;
   const Block strip = matrix.block(row, matrix.start[row]);
   const Scalar* value = strip.first + scalar_row % height * strip.stride;
   Scalar sum = 0;
   for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k) {
-    for (int c = 0; c < width; ++c) sum += *value++ * in[matrix.column[k] * width + c];
+    for (int c = 0; c < width; ++c) sum += *value++ * in[(matrix.column[k] * width + c) * lanes];
   }
   return sum;
 }
@@ -24,7 +24,8 @@ class ReferenceMatrix final : public Matrix {
 
   void multiply(const Product& product, Rows rows) const override {
     for (Index row = rows.begin; row < rows.end; ++row) {
-      finish_row(product, row, row_sum(own_.view(), row, product.in));
+      for (int lane = 0; lane < product.lanes; ++lane)
+        finish_row(product, row, row_sum(own_.view(), row, product.in + lane, product.lanes), lane);
     }
   }
 
@@ -33,8 +34,9 @@ class ReferenceMatrix final : public Matrix {
     const int height = entries.shape.height;
     for (Index k = 0; k < entries.scalar_rows(); ++k) {
       const Index row = ghost_.row[k / height] * height + k % height;
-      const Scalar sum = product.alpha * row_sum(entries, k, ghosts);
-      product.out[row] += product.diagonal ? product.diagonal[row] * sum : sum;
+      for (int lane = 0; lane < product.lanes; ++lane)
+        add_to_row(product, row, product.alpha * row_sum(entries, k, ghosts + lane, product.lanes),
+                   lane);
     }
   }
 
@@ -58,7 +60,7 @@ void ReferenceBackend::upload(Scalar* to, const Scalar* host, std::size_t count)
   std::copy_n(host, count, to);
 }
 
-void ReferenceBackend::fill(Scalar* vector, Real value, Index count) {
+void ReferenceBackend::fill(Scalar* vector, Real value, std::size_t count) {
   std::fill_n(vector, count, value);
 }
 
@@ -68,17 +70,25 @@ std::unique_ptr<Matrix> ReferenceBackend::pack(const CsrView& own, const CsrView
 }
 
 void ReferenceBackend::combine(const Product& product, Rows rows) {
-  for (Index row = rows.begin; row < rows.end; ++row) finish_row(product, row, product.in[row]);
+  const Scalar* in = product.in + std::ptrdiff_t{rows.begin} * product.lanes;
+  for (Index row = rows.begin; row < rows.end; ++row) {
+    for (int lane = 0; lane < product.lanes; ++lane) finish_row(product, row, *in++, lane);
+  }
 }
 
 void ReferenceBackend::scale(const BlockScaling& scaling, Rows rows) {
   const std::ptrdiff_t size = scaling.size;
-  std::vector<Scalar> in(size);
+  const std::ptrdiff_t lanes = scaling.lanes;
+  Product rest{scaling.out, scaling.weight, nullptr, scaling.first};
+  rest.lanes = scaling.lanes;
+  std::vector<Scalar> in(size * lanes);
   for (Index row = rows.begin; row < rows.end; ++row) {
-    if (row % size == 0) std::copy_n(scaling.in + row, size, in.begin());
-    Scalar sum = 0;
-    for (int c = 0; c < size; ++c) sum += scaling.blocks[row * size + c] * in[c];
-    finish_row({scaling.out, scaling.weight, nullptr, scaling.first}, row, sum);
+    if (row % size == 0) std::copy_n(scaling.in + row * lanes, in.size(), in.begin());
+    for (int lane = 0; lane < lanes; ++lane) {
+      Scalar sum = 0;
+      for (int c = 0; c < size; ++c) sum += scaling.blocks[row * size + c] * in[c * lanes + lane];
+      finish_row(rest, row, sum, lane);
+    }
   }
 }
 
@@ -109,6 +119,45 @@ void ReferenceBackend::update(const FlexibleUpdate& update, Rows rows) {
     update.s[row] = first ? update.w[row] : update.w[row] - update.beta * update.s[row];
     update.x[row] += update.alpha * update.p[row];
     update.r[row] -= update.alpha * update.s[row];
+  }
+}
+
+void ReferenceBackend::update(const LaneUpdate& update, Rows rows) {
+  for (std::ptrdiff_t row = rows.begin, at = row * update.lanes; row < rows.end; ++row) {
+    for (int lane = 0; lane < update.lanes; ++lane, ++at) {
+      update.p[at] = update.u[at] - update.beta[lane] * update.p[at];
+      update.s[at] = update.w[at] - update.beta[lane] * update.s[at];
+      update.x[at] += update.alpha[lane] * update.p[at];
+      update.r[at] -= update.alpha[lane] * update.s[at];
+    }
+  }
+}
+
+void ReferenceBackend::interleave(const Interleaving& operation, Rows rows) {
+  const std::ptrdiff_t lanes = operation.lanes;
+  for (Index first = rows.begin; first < rows.end; first += chunk_rows) {
+    const Index end = std::min(first + chunk_rows, rows.end);
+    for (int lane = 0; lane < lanes; ++lane) {
+      Scalar* wide = operation.wide + lane;
+      Scalar* column = operation.columns[lane];
+      if (operation.direction == Interleaving::to_wide) {
+        for (Index row = first; row < end; ++row) wide[row * lanes] = column ? column[row] : 0;
+      } else if (column) {
+        for (Index row = first; row < end; ++row) column[row] = wide[row * lanes];
+      }
+    }
+  }
+}
+
+void ReferenceBackend::dots(const LaneDots& dots, Rows rows) {
+  for (std::ptrdiff_t row = rows.begin, at = row * dots.lanes; row < rows.end; ++row) {
+    for (int lane = 0; lane < dots.lanes; ++lane, ++at) {
+      const Scalar u = conjugate(dots.u[at]) / (dots.divisor ? std::real(dots.divisor[row]) : 1);
+      const Scalar terms[] = {u * dots.r[at], u * dots.w[at], u * dots.s[at],
+                              std::norm(dots.measured[at])};
+      for (int k = 0; k < LaneDots::per_lane; ++k)
+        sums_[dots.offset + k * dots.lanes + lane] += terms[k];
+    }
   }
 }
 

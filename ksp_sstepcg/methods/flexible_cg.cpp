@@ -5,9 +5,6 @@
 namespace sstepcg {
 namespace {
 
-/// Slower than this, a guess at the next norm is wrong too often to be worth a reduction.
-constexpr Real predictable_rate = 0.7;
-
 struct StepSums {
   ResidualSums residual;
   Real u_w;
@@ -16,8 +13,9 @@ struct StepSums {
 };
 
 /// The step's only reduction.
-StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* s) {
+StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* p, Scalar* s) {
   System& system = solve.system;
+  if (solve.region) solve.region->queue_dots(u, s ? p : nullptr);
   const KSPNormType type = solve.stop.norm_type();
   const int table = system.inner({{u}, s ? Columns{r, w, s} : Columns{r, w}});
   Scalar* measured = type == KSP_NORM_PRECONDITIONED ? u : r;
@@ -25,15 +23,37 @@ StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* s) 
       u != r && (type == KSP_NORM_PRECONDITIONED || type == KSP_NORM_UNPRECONDITIONED);
   const int norm = own_dot ? system.dot(measured, measured) : table;
   const std::vector<Scalar>& sums = system.reduce();
+  if (solve.region) solve.region->read(sums);
   return {{std::real(sums[table]), std::real(sums[norm])},
           std::real(sums[table + 1]),
           s ? conjugate(sums[table + 2]) : Scalar{0}};
 }
 
+/// Takes the step, or what the trust region allows of it, unless the solve ends first.
+void advance(const Solve& solve, FlexibleUpdate update, Real rho, Real curvature) {
+  auto& [system, iterate, stop, lanczos, region] = solve;
+  if (region && region->meets_target()) return stop.end(KSP_CONVERGED_ATOL);
+  if (!std::isfinite(curvature)) return stop.end_not_finite();
+  const bool is_indefinite = curvature * stop.curvature_sign(curvature) <= 0;
+  if (is_indefinite && !(region && region->has_radius())) return stop.end_indefinite_matrix();
+
+  if (region) region->aim(update.beta);
+  const bool meets_edge = is_indefinite || (region && region->would_leave(rho / curvature));
+  const Real length = meets_edge ? region->length_to_edge() : rho / curvature;
+  update.alpha = length;
+  update.x = iterate.correction();
+  system.queue().update(update);
+  if (region) region->move(length, update.p, rho, curvature);
+  if (is_indefinite) return stop.end_indefinite_matrix(true);
+  stop.count_steps(1);
+  if (meets_edge) return stop.end(KSP_CONVERGED_STEP_LENGTH);
+  lanczos.record(rho, length);
+}
+
 }  // namespace
 
 Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool(Real)>& leave) {
-  auto& [system, iterate, stop, lanczos] = solve;
+  auto& [system, iterate, stop, lanczos, region] = solve;
   Scalar* preconditioned = system.preconditioner_is_identity() ? nullptr : system.pool().take();
   Scalar* w = system.pool().take();
   Scalar* p = from.direction ? from.direction : system.pool().take();
@@ -50,30 +70,20 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
     Scalar* u = preconditioned ? preconditioned : r;
     if (preconditioned) system.precondition(r, u);  // u = Br
     system.multiply({w, 1, u});                     // w = Au
-    const StepSums sums = reduce(solve, r, u, w, curvature != 0 ? s : nullptr);
+    const StepSums sums = reduce(solve, r, u, w, p, curvature != 0 ? s : nullptr);
 
     Verdict verdict = stop.test(sums.residual);
     if (verdict == Verdict::proceed) {
-      const Scalar beta = curvature != 0 ? sums.s_u / curvature : 0;
-      curvature = sums.u_w - std::real(conjugate(beta) * sums.s_u);
-      if (!std::isfinite(curvature)) {
-        stop.end_not_finite();
-      } else if (curvature * stop.curvature_sign(curvature) <= 0) {
-        stop.end_indefinite_matrix();
-      }
+      const NextDirection next = next_direction(sums.u_w, sums.s_u, curvature);
+      curvature = next.curvature;
+      advance(solve, {0, next.beta, u, w, p, s, nullptr, r}, sums.residual.rho, curvature);
       if (stop.finished()) break;
 
-      const Real alpha = sums.residual.rho / curvature;
-      system.queue().update(FlexibleUpdate{alpha, beta, u, w, p, s, iterate.correction(), r});
-      stop.count_steps(1);
-      lanczos.record(sums.residual.rho, alpha);
-
+      const Real norm = std::sqrt(std::abs(sums.residual.squared_norm));
       const Real rate = lanczos.rate();
-      const Real expected = std::sqrt(std::abs(sums.residual.squared_norm)) * rate;
-      verdict = stop.test_if_due(rate < predictable_rate ? expected
-                                                         : std::numeric_limits<Real>::infinity());
+      verdict = stop.test_if_due(predicted_norm(norm, rate));
       if (verdict == Verdict::proceed && lanczos.steps() > 3) {
-        const Real steps_needed = stop.steps_needed(expected, rate);
+        const Real steps_needed = stop.steps_needed(norm * rate, rate);
         system.expect_products(steps_needed);
         if (leave && leave(steps_needed)) {
           system.queue().combine({p, 1 / std::sqrt(std::abs(curvature)), p});

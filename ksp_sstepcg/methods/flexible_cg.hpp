@@ -7,6 +7,27 @@ namespace sstepcg {
 
 constexpr int flexible_cg_columns = 4;
 
+/// u − beta · p
+struct NextDirection {
+  Scalar beta;
+  /// Its own pᴴAp.
+  Real curvature;
+};
+
+/// From uᴴAu, pᴴAu and pᴴAp, the last of which is 0 if there is no p.
+inline NextDirection next_direction(Real u_w, Scalar s_u, Real curvature) {
+  if (curvature == 0) return {0, u_w};
+  const Scalar beta = s_u / curvature;
+  return {beta, u_w - std::real(conjugate(beta) * s_u)};
+}
+
+/// The norm after the next step. Infinite where the solve is so slow that a guess is wrong too
+/// often to be worth a reduction.
+inline Real predicted_norm(Real norm, Real rate) {
+  constexpr Real predictable_rate = 0.7;
+  return rate < predictable_rate ? norm * rate : std::numeric_limits<Real>::infinity();
+}
+
 /// Takes steps until the solve ends, or until `leave` says so, given the steps still needed.
 Handover flexible_cg(const Solve& solve, Handover from = {},
                      const std::function<bool(Real)>& leave = nullptr);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ksp_sstepcg/methods/lanczos.hpp"
+#include "ksp_sstepcg/methods/trust_region.hpp"
 #include "ksp_sstepcg/system/stopping.hpp"
 
 namespace sstepcg {
@@ -11,6 +12,8 @@ struct Solve {
   Iterate& iterate;
   Stopping& stop;
   Lanczos& lanczos;
+  /// Only single steps can follow one.
+  TrustRegion* region = nullptr;
 };
 
 /// What one method leaves to the next, so that the Krylov space goes on.

@@ -2,19 +2,13 @@
 
 namespace sstepcg {
 
-Iterate::Iterate(KSP ksp, System& system)
+Iterate::Iterate(KSP ksp, System& system, Start start)
     : ksp_(ksp),
       system_(&system),
       residual_(system.pool().take()),
       correction_(system.pool().take()) {
-  if (ksp->guess_zero) {
-    system.load(ksp->vec_rhs, residual_);
-  } else {
-    system.true_residual(residual_);
-  }
-  // Only some ranks may know of the failure. The first reduction tells the others.
-  if (ksp->reason == KSP_DIVERGED_PC_FAILED)
-    system.fill(residual_, std::numeric_limits<Real>::infinity());
+  if (start == unfilled) return;
+  system.first_residual(residual_);
   system.fill(correction_, 0);
 }
 

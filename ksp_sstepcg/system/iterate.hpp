@@ -4,16 +4,18 @@
 // numbering and keeps small steps from being rounded away against a large guess.
 #pragma once
 
-#include "ksp_sstepcg/system/system.hpp"
+#include "ksp_sstepcg/system/rounding_floor.hpp"
 
 namespace sstepcg {
 
 class Iterate {
  public:
-  /// Itself two, and two more while it is measured or built.
-  static constexpr int columns = 4;
+  /// Itself two, the true residual, and more while that is judged.
+  static constexpr int columns = 3 + rounding_floor_columns;
 
-  Iterate(KSP ksp, System& system);
+  enum Start { from_guess, unfilled };
+
+  Iterate(KSP ksp, System& system, Start start = from_guess);
 
   Scalar* residual() const { return residual_; }
   /// For the update that takes steps.

@@ -21,17 +21,30 @@ enum class Verdict {
   finished,
 };
 
+/// Whether anything but the built-in test looks at each step.
+bool is_observed(KSP ksp);
+
+/// How far a solve has come.
+struct Progress {
+  Index steps = 0;
+  /// The built-in test's.
+  Real tolerance = 0;
+  Real first_norm = 0;
+  /// Those of rᴴBr and pᴴAp at the first step, or 0.
+  Real rho_sign = 0;
+  Real curvature_sign = 0;
+};
+
 class Stopping {
  public:
-  Stopping(KSP ksp, System& system, Iterate& iterate);
+  Stopping(KSP ksp, System& system, Iterate& iterate, const Progress& from = {});
 
   bool finished() const { return ksp_->reason != KSP_CONVERGED_ITERATING; }
   KSPNormType norm_type() const { return ksp_->normtype; }
-  /// Whether anything but the built-in test looks at each step.
-  bool is_observed() const;
+  bool is_observed() const { return sstepcg::is_observed(ksp_); }
   /// How many more steps the iterate may take.
   Index steps_left() const { return last_step() - ksp_->its - iterate_->steps_ahead(); }
-  /// Whether the built-in test would accept this norm, so many steps from now.
+  /// Whether this norm, so many steps from now, would be worth confirming.
   bool would_accept(Real norm, int steps_ahead = 0) const;
   /// How many steps it takes this norm to meet the tolerance at this rate.
   Real steps_needed(Real norm, Real rate) const;
@@ -47,12 +60,13 @@ class Stopping {
   /// The sign that pᴴAp had at the first step. The first call fixes it.
   Real curvature_sign(Real curvature);
   void end_not_finite();
-  void end_indefinite_matrix();
+  void end_indefinite_matrix(bool has_radius = false);
   void end(KSPConvergedReason reason);
 
  private:
   struct Measurement {
     Real norm;
+    Real plain_norm;
     /// ‖true − recurrence‖ / ‖true‖
     Real drift;
     Scalar* residual;
@@ -61,7 +75,10 @@ class Stopping {
   /// KSPCG takes one step even when it is allowed none.
   Index last_step() const { return std::max<Index>(ksp_->max_it, 1); }
   Measurement measure();
-  Verdict confirm(Real recurrence_norm);
+  Real target() const { return std::max(ksp_->ttol, floor_); }
+  /// `is_predicted` if the recurrence's norm, which is unknown, should have met the test.
+  Verdict confirm(Real recurrence_norm, bool is_predicted = false);
+  void stop_at_floor(const Measurement& truth);
   void report(Real norm);
   void ask(Real norm);
   bool stagnates(Real norm);
@@ -70,8 +87,11 @@ class Stopping {
   System* system_;
   Iterate* iterate_;
   Index reported_step_ = -1;
-  Real rho_sign_ = 0;
-  Real curvature_sign_ = 0;
+  Real rho_sign_;
+  Real curvature_sign_;
+  bool recurrence_has_met_test_ = false;
+  /// Once it has, a norm under which more steps gain nothing.
+  Real floor_ = 0;
   Real best_true_norm_ = std::numeric_limits<Real>::infinity();
   int fruitless_restarts_ = 0;
 };

@@ -1,7 +1,7 @@
 #include "ksp_sstepcg/system/system.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <random>
 
 namespace sstepcg {
 namespace {
@@ -37,7 +37,7 @@ void System::begin_solve(int columns, int largest_block) {
   }
   pool_.release_all();
   // The Gram matrices and the coefficients are 2s × (s + 1); PᴴAP and the norms come on top.
-  const int table = 3 * largest_block * (largest_block + 1) + largest_block + 8;
+  const int table = 3 * largest_block * (largest_block + 1) + largest_block + LaneDots().count();
   if (largest_block > largest_block_) staged_ = kernels.allocate(table);
   if (largest_block > largest_block_ || pending_sums_ > 0) {
     kernels.reserve_sums(table);
@@ -46,8 +46,7 @@ void System::begin_solve(int columns, int largest_block) {
   pending_sums_ = 0;
 
   follow_operators();
-  // Few preconditioners gain more than a digit a step.
-  expect_products(std::min(static_cast<Real>(ksp_->max_it), -std::log10(ksp_->rtol)));
+  expect_products(fewest_products(ksp_));
   find_pointwise_preconditioner();
   find_diagonal_blocks();
   clock_.start_work();
@@ -103,10 +102,24 @@ std::string System::description() {
   return std::string(space_->kernels().name()) + " kernels, products by " + fast_.description();
 }
 
-void System::fill(Scalar* column, Real value) {
+void System::fill(Scalar* column, Real value, int lanes) {
   queue_.flush();
-  space_->kernels().fill(column, value, rows_);
+  space_->kernels().fill(column, value, static_cast<std::size_t>(rows_) * lanes);
 }
+
+void System::fill_with_signs(Scalar* column, std::uint64_t seed) {
+  std::mt19937_64 bits(seed * size_of(comm_of(ksp_)) + rank_in(comm_of(ksp_)));
+  HostArray<Scalar> signs(rows_);
+  std::uint64_t word = 0;
+  for (Index row = 0; row < rows_; ++row, word >>= 1) {
+    if (row % 64 == 0) word = bits();
+    signs[row] = 1 - 2 * static_cast<Real>(word & 1);
+  }
+  queue_.flush();
+  space_->kernels().upload(column, signs.data(), rows_);
+}
+
+bool System::gains_from_lanes() { return fast_.packed() != nullptr; }
 
 const Scalar* System::stage(const std::vector<Scalar>& coefficients) {
   queue_.flush();
@@ -167,6 +180,18 @@ int System::dots(Dots dots) {
   return offset;
 }
 
+void System::inner(LaneDots table) {
+  table.divisor = signs_;
+  pending_sums_ = table.count();
+  queue_.dots(table);
+}
+
+std::optional<int> System::squared_norm(Scalar* residual, Scalar* work) {
+  if (ksp_->normtype == KSP_NORM_UNPRECONDITIONED) return {};
+  precondition(residual, work);
+  return ksp_->normtype == KSP_NORM_NATURAL ? inner(work, residual) : dot(work, work);
+}
+
 const std::vector<Scalar>& System::reduce() {
   queue_.flush();
   sums_.resize(pending_sums_);
@@ -202,6 +227,17 @@ void System::true_residual(Scalar* column) {
     space_->kernels().combine({column, -1, column, {1, b}}, {0, rows_});
   });
   renumber(column);
+}
+
+void System::first_residual(Scalar* column) {
+  // Only some ranks may know of the failure. The first reduction tells the others.
+  const bool has_failed = ksp_->reason == KSP_DIVERGED_PC_FAILED;
+  if (ksp_->guess_zero) {
+    load(ksp_->vec_rhs, column);
+  } else {
+    true_residual(column);
+  }
+  if (has_failed) fill(column, std::numeric_limits<Real>::infinity());
 }
 
 }  // namespace sstepcg

@@ -2,6 +2,8 @@
 // Operations are queued, and run when a result is needed.
 #pragma once
 
+#include <cmath>
+
 #include "include/sstepcg.h"
 #include "kernels/parallel/column_pool.hpp"
 #include "kernels/parallel/pipeline.hpp"
@@ -10,6 +12,11 @@
 #include "ksp_sstepcg/system/reduction_clock.hpp"
 
 namespace sstepcg {
+
+/// Few preconditioners gain more than a digit a step.
+inline Real fewest_products(KSP ksp) {
+  return std::min(static_cast<Real>(ksp->max_it), -std::log10(ksp->rtol));
+}
 
 class System {
  public:
@@ -22,9 +29,13 @@ class System {
   bool has_same_operators() const { return has_same_operators_; }
   std::string description();
 
+  Index rows() const { return rows_; }
+  Backend& kernels() { return space_->kernels(); }
   ColumnPool& pool() { return pool_; }
   Pipeline& queue() { return queue_; }
-  void fill(Scalar* column, Real value);
+  void fill(Scalar* column, Real value, int lanes = 1);
+  /// ±1 at random. A seed always gives the same.
+  void fill_with_signs(Scalar* column, std::uint64_t seed);
   /// A copy for the kernels, valid until the next call.
   const Scalar* stage(const std::vector<Scalar>& coefficients);
 
@@ -33,6 +44,8 @@ class System {
   void expect_products(Real count);
 
   bool products_are_cheap() const { return fast_.is_light(); }
+  /// Whether several systems are sooner solved together than in turn. The same on every rank.
+  bool gains_from_lanes();
 
   bool has_multigrid() const {
     return has_type(ksp_->pc, {PCAMGJACOBI, PCGAMG, PCMG, PCHYPRE, PCML, PCHMG});
@@ -42,6 +55,8 @@ class System {
   bool preconditioner_is_pointwise() const { return is_pointwise_; }
   /// That diagonal, or null for the identity.
   const Scalar* diagonal() const { return diagonal_; }
+  /// Whether precondition() takes interleaved vectors.
+  bool preconditions_lanes() const { return is_pointwise_ || blocks_ || native_; }
   void precondition(const Scalar* in, Scalar* out);
 
   /// Adds dots to the next reduction, and returns where their sums will start.
@@ -53,6 +68,10 @@ class System {
     return dots(std::move(table));
   }
   int inner(Scalar* left, Scalar* right) { return inner({{left}, {right}}); }
+  /// These must be the reduction's only dots.
+  void inner(LaneDots table);
+  /// The square of the norm that the test takes of a residual, unless that is the plain one.
+  std::optional<int> squared_norm(Scalar* residual, Scalar* work);
   const std::vector<Scalar>& reduce();
   void assume_latency(std::optional<Real> seconds) { clock_.assume(seconds); }
   /// The same on every rank.
@@ -62,6 +81,8 @@ class System {
   void add_to(Vec vector, const Scalar* column);
   /// b − A·x with the user's own vectors and MatMult.
   void true_residual(Scalar* column);
+  /// The same for the guess. It is infinite where the preconditioner has failed.
+  void first_residual(Scalar* column);
 
  private:
   void through_petsc(const Scalar* in, Scalar* out, const std::function<PetscErrorCode()>& apply);

@@ -28,8 +28,9 @@ Smoother::Plan plan_smoother(const Hierarchy& hierarchy, int level, bool is_visi
 
 }  // namespace
 
-Cycle::Stage::Stage(MemorySpace& space, Index rows, bool is_finest)
-    : queue(space, rows), pool(space.kernels(), rows, is_finest ? 1 : 4), scratch(pool.take()) {
+void Cycle::Stage::allocate(Backend& kernels, int lanes, bool is_finest) {
+  pool = ColumnPool(kernels, static_cast<std::size_t>(rows) * lanes, is_finest ? 1 : 4);
+  scratch = pool.take();
   if (is_finest) return;
   b = pool.take();
   x = pool.take();
@@ -52,8 +53,8 @@ void Cycle::add_stages(Hierarchy& hierarchy) {
   const std::vector<LevelSummary>& summary = hierarchy.summary();
   Real visits_per_cycle = 1;
   for (int level = 0; level < hierarchy.levels(); ++level) {
-    Stage& stage = stages_.emplace_back(*space_, hierarchy.level(level).matrix.own().scalar_rows(),
-                                        level == 0);
+    Stage& stage = stages_.emplace_back(*space_, hierarchy.level(level).matrix.own().scalar_rows());
+    stage.allocate(space_->kernels(), lanes_, level == 0);
     if (level + 1 == hierarchy.levels()) break;
     const Transfer& transfer = hierarchy.transfer(level);
     const CycleAdvice advice = transfer.advice();
@@ -100,6 +101,17 @@ void Cycle::refill(int level, const Scalar* own, const Scalar* ghost, Buffer inv
 
 void Cycle::invert_coarsest(const Level& level) {
   stages_.back().matrix->refresh(coarsest_inverse(level));
+}
+
+void Cycle::apply(Pipeline& queue, const Scalar* b, Scalar* x) {
+  if (queue.lanes() > lanes_) {
+    queue.flush();
+    for (Stage& stage : stages_)
+      stage.allocate(space_->kernels(), queue.lanes(), &stage == &stages_[0]);
+    lanes_ = queue.lanes();
+  }
+  for (Stage& stage : stages_) stage.queue.set_lanes(queue.lanes());
+  solve(0, queue, b, x);
 }
 
 void Cycle::solve(int level, Pipeline& queue, const Scalar* b, Scalar* result) {

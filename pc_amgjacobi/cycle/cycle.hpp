@@ -32,16 +32,18 @@ class Cycle {
   /// The finest matrix, if every rank has it to the last bit.
   PackedMatrix* exact_matrix() { return is_exact_ ? &*stages_[0].matrix : nullptr; }
 
-  /// Leaves the last sweeps in the queue.
-  void apply(Pipeline& queue, const Scalar* b, Scalar* x) { solve(0, queue, b, x); }
+  /// For vectors with the queue's number of lanes. Leaves the last sweeps in the queue.
+  void apply(Pipeline& queue, const Scalar* b, Scalar* x);
 
  private:
   struct Stage {
-    Stage(MemorySpace& space, Index rows, bool is_finest);
+    Stage(MemorySpace& space, Index row_count) : rows(row_count), queue(space, row_count) {}
+    void allocate(Backend& kernels, int lanes, bool is_finest);
 
+    Index rows;
     Pipeline queue;
     ColumnPool pool;
-    Scalar* scratch;
+    Scalar* scratch = nullptr;
     // Coarse levels only.
     Scalar* b = nullptr;
     Scalar* x = nullptr;
@@ -64,6 +66,8 @@ class Cycle {
   MemorySpace* space_;
   std::deque<Stage> stages_;
   bool is_exact_ = false;
+  /// The most that the stages have room for.
+  int lanes_ = 1;
 };
 
 }  // namespace sstepcg

@@ -96,9 +96,11 @@ TEST_CASE("the cycle moves nothing but its halos, and waits for nothing else", "
                                      "-pc_amgjacobi_max_levels 2 -pc_amgjacobi_coarsest_size 400");
   CHECK(cost.uploads + cost.downloads + cost.allocations == 0);
   CHECK(cost.waits == cost.exchanges);
-  // Three sweeps and the residual need a plane each way. The transfers need less.
+  // Three sweeps and the residual need a plane each way. The transfers move the rest.
   CHECK(cost.exchanges == (ranks() > 1 ? 6 : 0));
-  CHECK(cost.exchanged_bytes <= cost.exchanges * 2 * 12 * 12 * 8);
+  const long planes = ranks() > 1 ? 4 * 2 * 12 * 12 * 8 : 0;
+  CHECK(cost.exchanged_bytes >= planes);
+  CHECK(cost.exchanged_bytes <= 2 * planes);
   // Those, the first sweep and the coarsest solve.
   CHECK(cost.launches >= 8);
   CHECK(cost.launches <= 8 + cost.exchanges);
@@ -137,7 +139,7 @@ TEST_CASE("new values stay on the device", "[device][counts]") {
         static_cast<Real>(cost.uploaded_bytes + cost.downloaded_bytes) / bytes_of_values(matrix);
     print("Bytes moved for new values, over the values' bytes", share);
     CHECK(cost.matrix_reads == 0);
-    CHECK(cost.loans <= 3);
+    CHECK(contains(solver.view(), "packed copy"));
     CHECK(share < 0.1);
   }
 }

@@ -24,12 +24,12 @@ OwnedVec copy_in(Place place, Vec original) {
 }
 
 OwnedMat matrix_in(Place place, const Rule& rule) {
-  if (place != Place::host) {
-    OwnedMat matrix = assemble(rule);
-    if (place == Place::bound_on_first_rank && rank() == 0) check(MatBindToCPU(matrix, PETSC_TRUE));
-    return matrix;
-  }
-  return assemble(rule, PETSC_COMM_WORLD, PETSC_DECIDE, MATAIJ);
+  if (place == Place::host) return assemble(rule, PETSC_COMM_WORLD, PETSC_DECIDE, MATAIJ);
+  OwnedMat matrix = assemble(rule);
+  if (place == Place::device) return matrix;
+  check(MatSetBindingPropagates(matrix, PETSC_TRUE));
+  check(MatBindToCPU(matrix, rank() == 0 ? PETSC_TRUE : PETSC_FALSE));
+  return matrix;
 }
 
 }  // namespace

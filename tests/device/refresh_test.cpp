@@ -21,8 +21,8 @@ OwnedVec cycle_of(const Solver& solver, Vec b) {
 }
 
 void check_against_host(Mat matrix, const std::string& options = "") {
-  // So large a factor is left to the host, and it changes no digit.
-  constexpr Real factor = 0x1p40;
+  // A change of sign is left to the host, and it changes no digit.
+  constexpr Real factor = -1;
   const OwnedVec b = consistent_right_side(matrix);
   const std::string all = sstep + amg + "-pc_amgjacobi_coarsest_size 30 " + options;
   Solver device(matrix, all);

@@ -85,6 +85,7 @@ PetscErrorCode create(Vec vector) {
     check(VecSetType(vector, is_parallel ? VECMPI : VECSEQ));
     check(PetscObjectChangeTypeName(object(vector), is_parallel ? VECMPICUDA : VECSEQCUDA));
     mirrors[vector] = {std::exchange(vector->ops->destroy, destroy)};
+    vector->boundtocpu = PETSC_FALSE;
     vector->ops->duplicate = duplicate;
     vector->ops->duplicatevecs = duplicate_several;
     vector->ops->getarray = get_on_host<true, true>;

@@ -1,0 +1,75 @@
+// Flexible CG on up to eight systems at once, with their vectors interleaved. They share each
+// product, exchange and reduction, and nothing else: each has its own scalars.
+//
+// It takes ordinary steps alone. A system that looks finished, for whatever reason, is handed to
+// the method for one system, which has the last word.
+#pragma once
+
+#include "ksp_sstepcg/methods/solve.hpp"
+
+namespace sstepcg {
+
+struct Lane {
+  /// Of the user's matrix of right-hand sides.
+  Index column = 0;
+  Progress progress;
+  Lanczos lanczos;
+  /// pᴴAp, or 0 before the first step.
+  Real curvature = 0;
+  /// What the recurrence says of the present residual's norm, or expects.
+  Real norm = 0;
+  bool is_active = true;
+};
+
+class LaneCg {
+ public:
+  static constexpr int wide_columns = 7;
+
+  struct Hooks {
+    /// Given the first norm, sets the lane's tolerance. Returns whether it needs a step.
+    std::function<bool(Lane&)> begin;
+    /// The lane drops out when this returns.
+    std::function<void(Lane&)> hand_over;
+  };
+
+  /// `wide` has that many columns, each as long as eight of the system's.
+  LaneCg(KSP ksp, System& system, ColumnPool& wide);
+
+  /// Where the first residual of lane k goes.
+  Scalar* first_residual(int k) const { return plain(w_, k); }
+  void run(std::vector<Lane> lanes, const Hooks& hooks);
+
+  // For a lane that is being handed over.
+  void copy_residual(const Lane& lane, Scalar* column) const { copy_out(lane, r_, column); }
+  void copy_correction(const Lane& lane, Scalar* column) const { copy_out(lane, x_, column); }
+  void copy_direction(const Lane& lane, Scalar* column) const { copy_out(lane, p_, column); }
+
+ private:
+  /// A wide vector that is not in use holds eight plain ones.
+  Scalar* plain(Scalar* wide, int k) const { return wide + k * stride_; }
+  Interleaving with_plain(Interleaving::Direction direction, Scalar* wide, Scalar* store) const;
+  void copy_out(const Lane& lane, Scalar* wide, Scalar* column) const;
+  int active_lanes() const;
+
+  std::vector<Scalar> measure();
+  void precondition_each();
+  void step(const Hooks& hooks);
+  bool is_due(const Lane& lane) const;
+  void drop(Lane& lane, const Hooks& hooks);
+  void narrow();
+
+  KSP ksp_;
+  System* system_;
+  std::size_t stride_;
+  Scalar* r_;
+  Scalar* x_;
+  Scalar* p_;
+  Scalar* s_;
+  Scalar* w_;
+  Scalar* u_;
+  ColumnPool* wide_;
+  std::vector<Lane> lanes_;
+  int width_ = most_lanes;
+};
+
+}  // namespace sstepcg
