@@ -35,11 +35,14 @@ add_library(sstepcg_core OBJECT
   kernels/csr.cpp
   kernels/host_array.cpp
   kernels/parallel/blocked_matrix.cpp
+  kernels/parallel/fringe.cpp
+  kernels/parallel/ghost_layers.cpp
   kernels/parallel/halo.cpp
   kernels/parallel/host_space.cpp
   kernels/parallel/numbering.cpp
   kernels/parallel/petsc_matrix.cpp
   kernels/parallel/pipeline.cpp
+  kernels/parallel/pipeline_pieces.cpp
   kernels/parallel/row_exchange.cpp
   kernels/parallel/split_matrix.cpp
   kernels/petsc/events.cpp
@@ -63,6 +66,7 @@ add_library(sstepcg_core OBJECT
   ksp_sstepcg/methods/trust_region.cpp
   ksp_sstepcg/system/fast_operator.cpp
   ksp_sstepcg/system/iterate.cpp
+  ksp_sstepcg/system/null_space.cpp
   ksp_sstepcg/system/preconditioner.cpp
   ksp_sstepcg/system/reduction_clock.cpp
   ksp_sstepcg/system/rounding_floor.cpp

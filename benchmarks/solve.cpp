@@ -2,7 +2,10 @@
 //
 //   -problem NAME -n SIDE [-shuffle]   a grid of problems.hpp or a mesh of meshes.hpp, with b = 1
 //   -latency SECONDS                   slow every reduction of the solve down
-//   -solves K                          report the fastest of K solves
+//   -message_latency SECONDS           and every exchange
+//   -new_values                        change the matrix before each later solve, and count its
+//   set-up -columns K                         solve for K right-hand sides with KSPMatSolve -solves
+//   K                          report the fastest solve after the first, and the last's counts
 //   -events                            report the time in the plugin's events
 #include <sys/resource.h>
 
@@ -54,6 +57,30 @@ void report_events(std::ostream& json) {
   }
 }
 
+/// Those of the busiest rank.
+void report_counts(std::ostream& json, const network::Counts& counts) {
+  for (const auto& [name, count] : {std::pair("reductions", counts.reductions),
+                                    {"exchanges", counts.exchanges},
+                                    {"messages", counts.messages},
+                                    {"bytes", counts.bytes}}) {
+    json << ", \"" << name << "\": "
+         << static_cast<long>(reduce_all(PETSC_COMM_WORLD, static_cast<double>(count), MPI_MAX));
+  }
+}
+
+/// Each column has the vector's entries, times other random factors.
+OwnedMat in_columns(Vec vector, Index columns) {
+  OwnedMat dense;
+  check(MatCreateDense(PETSC_COMM_WORLD, local_size(vector), PETSC_DECIDE, PETSC_DETERMINE, columns,
+                       nullptr, dense.out()));
+  check(MatAssemblyBegin(dense, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(dense, MAT_FINAL_ASSEMBLY));
+  if (columns == 0) return dense;
+  check(MatSetRandom(dense, nullptr));
+  check(MatDiagonalScale(dense, vector, nullptr));
+  return dense;
+}
+
 double peak_megabytes() {
   rusage usage{};
   getrusage(RUSAGE_SELF, &usage);
@@ -76,11 +103,24 @@ void run() {
   const double megabytes_before = peak_megabytes();
   const double setup = seconds_of([&] { return KSPSetUp(ksp); });
   std::vector<double> solves(std::stoi(option("-solves", "1")));
-  network::set_latency(std::stod(option("-latency", "0")));
-  const long reductions_before = network::reductions();
-  for (double& seconds : solves) seconds = seconds_of([&] { return KSPSolve(ksp, b, x); });
-  const long reductions = (network::reductions() - reductions_before) / length(solves);
-  network::set_latency(0);
+  const Index columns = std::stoi(option("-columns", "0"));
+  const OwnedMat all_b = in_columns(b, columns);
+  const OwnedMat all_x = in_columns(x, columns);
+  network::Counts counts;
+  for (double& seconds : solves) {
+    if (&seconds != &solves[0] && !option("-new_values").empty()) check(MatScale(matrix, 1.1));
+    network::set_latency(std::stod(option("-latency", "0")),
+                         std::stod(option("-message_latency", "0")));
+    network::take_counts();
+    seconds = seconds_of(
+        [&] { return columns > 0 ? KSPMatSolve(ksp, all_b, all_x) : KSPSolve(ksp, b, x); });
+    counts = network::take_counts();
+    network::set_latency(0);
+  }
+  if (columns > 0) {
+    check(MatGetColumnVector(all_b, b, columns - 1));
+    check(MatGetColumnVector(all_x, x, columns - 1));
+  }
 
   PetscInt rows = 0;
   check(VecGetSize(b, &rows));
@@ -89,12 +129,13 @@ void run() {
   check(KSPGetIterationNumber(ksp, &steps));
   check(KSPGetConvergedReason(ksp, &reason));
   std::ostringstream json;
-  json << "{\"reason\": " << reason << ", \"steps\": " << steps
-       << ", \"reductions\": " << reductions << ", \"setup\": " << setup
-       << ", \"solve\": " << *std::min_element(solves.begin(), solves.end())
+  json << "{\"reason\": " << reason << ", \"steps\": " << steps << ", \"setup\": " << setup
+       << ", \"solve\": "
+       << *std::min_element(solves.begin() + (solves.size() > 1 ? 1 : 0), solves.end())
        << ", \"total\": " << setup + solves[0] << ", \"megabytes\": " << peak_megabytes()
        << ", \"added_megabytes\": " << peak_megabytes() - megabytes_before << ", \"rows\": " << rows
        << ", \"ranks\": " << size_of(PETSC_COMM_WORLD);
+  report_counts(json, counts);
   if (!option("-events").empty()) report_events(json);
   json << ", \"residual\": " << std::fmin(relative_residual(matrix, b, x), 1e300) << "}";
   check(PetscPrintf(PETSC_COMM_WORLD, "%s\n", json.str().c_str()));

@@ -131,8 +131,8 @@ struct LaneDots {
   int count() const { return per_lane * lanes; }
 };
 
-/// Copies between plain vectors and the lanes of an interleaved one, of which there may also be 2.
-/// A lane with no column is filled with zeros, or is not read.
+/// Copies between plain vectors and the lanes of an interleaved one, of which there may be any
+/// number up to 8. A lane with no column is filled with zeros, or is not read.
 struct Interleaving {
   enum Direction { to_wide, from_wide };
 

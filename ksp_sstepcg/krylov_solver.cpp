@@ -121,10 +121,10 @@ PetscErrorCode KrylovSolver::guard_solve(const std::function<void()>& body) {
 
 System& KrylovSolver::prepare(KSP ksp) {
   if (!system_ || !system_->serves(ksp->vec_sol, kernels_)) system_.emplace(ksp, kernels_);
-  const Needs needed = needs(ksp, has_pointwise_preconditioner(ksp));
+  const Needs needed = needs(ksp, has_pointwise_preconditioner(ksp) && !null_space_of(ksp));
   system_->begin_solve(
       std::max(needed.columns, flexible_cg_columns + TrustRegion::columns) + Iterate::columns,
-      needed.largest_block);
+      needed.largest_block, limits_.any());
   return *system_;
 }
 

@@ -13,6 +13,7 @@ const Choices variants = {"chebyshev", "moments"};
 constexpr const char* s_option = "-ksp_sstepcg_s";
 constexpr const char* variant_option = "-ksp_sstepcg_variant";
 constexpr const char* latency_option = "-ksp_sstepcg_latency";
+constexpr const char* depth_option = "-ksp_sstepcg_depth";
 
 class SStepSolver final : public KrylovSolver {
  public:
@@ -55,7 +56,8 @@ class SStepSolver final : public KrylovSolver {
       return sstep_cg(solve, method);
     }
     if (!solve.system.has_same_operators()) bound_ = {};
-    solve.system.assume_latency(latency_);
+    network_.may_read_clock = s_ == PETSC_DECIDE;
+    solve.system.set_network(network_);
     if (s_ == PETSC_DECIDE) {
       automatic_cg(solve, largest_block(ksp), bound_);
     } else {
@@ -70,10 +72,15 @@ class SStepSolver final : public KrylovSolver {
     if (options.read(s_option, "Most steps in a block, 1 to 90; automatic if not given", s))
       set_s(ksp, s);
     options.read(variant_option, "The basis and its Gram matrices", variants, variant_);
-    Real latency = latency_.value_or(0);
+    Real latency = network_.latency.value_or(0);
     if (options.read(latency_option, "Seconds for a reduction; measured if not given", latency)) {
       require_range(ksp, latency_option, latency, 0.0, 1.0);
-      latency_ = latency;
+      network_.latency = latency;
+    }
+    PetscInt depth = network_.depth.value_or(1);
+    if (options.read(depth_option, "Products for each exchange; automatic if not given", depth)) {
+      require_range<KSP, PetscInt>(ksp, depth_option, depth, 1, max_block_size + 1);
+      network_.depth = static_cast<int>(depth);
     }
   }
 
@@ -87,7 +94,7 @@ class SStepSolver final : public KrylovSolver {
 
   PetscInt s_ = PETSC_DECIDE;
   KSPSStepCGVariant variant_ = KSP_SSTEPCG_CHEBYSHEV;
-  std::optional<Real> latency_;
+  NetworkOptions network_;
   /// Kept from solve to solve, so that later ones start with full blocks.
   SpectralBound bound_;
 };

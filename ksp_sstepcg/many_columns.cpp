@@ -68,7 +68,7 @@ bool ManyColumns::needs_ksp_solve() const {
   MatNullSpace left_null_space = nullptr;
   check(MatGetTransposeNullSpace(ksp_->pc->mat, &left_null_space));
   return is_observed(ksp_) || ksp_->calc_sings || ksp_->transpose_solve || ksp_->guess ||
-         ksp_->guess_knoll || has_solve_hooks(ksp_) || left_null_space || has_null_space(ksp_) ||
+         ksp_->guess_knoll || has_solve_hooks(ksp_) || left_null_space || null_space_of(ksp_) ||
          (ksp_->pc->ops->presolve && !has_type(ksp_->pc, {PCAMGJACOBI})) ||
          !solver_->may_share_steps();
 }

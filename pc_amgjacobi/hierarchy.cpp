@@ -11,10 +11,18 @@ namespace {
 constexpr Real stalled = 0.8;
 /// With fewer rows than this, a rank spends longer on its halo than on its rows.
 constexpr Index fewest_rows_per_rank = 400;
+/// One rank gets through so many entries sooner than several can exchange their halos.
+constexpr Real most_entries_held_whole = 5e4;
+/// With fewer entries than this on a rank, it is the messages that a visit costs.
+constexpr Real fewest_entries_to_hide_messages = 1e5;
 /// Rows of some kind are too few to decide anything under this share of all.
 constexpr Real few_rows = 0.01;
 /// A level has drifted when its energy grows so.
 constexpr Real drifted_energy = 3;
+
+Real entries_on_all_ranks(const SplitMatrix& matrix) {
+  return reduce_all(matrix.comm(), static_cast<Real>(matrix.values()), MPI_SUM);
+}
 
 }  // namespace
 
@@ -66,7 +74,8 @@ bool Hierarchy::is_still_smooth(Real coarsest_energy) const {
 void Hierarchy::start(SplitMatrix matrix) {
   levels_.clear();
   Diagonal diagonal = finest_diagonal(matrix, *finest_halo_, settings_.parts);
-  levels_.push_back({std::move(matrix), finest_halo_, std::move(diagonal), true});
+  const Real entries = entries_on_all_ranks(matrix);
+  levels_.push_back({std::move(matrix), finest_halo_, std::move(diagonal), true, entries});
 }
 
 // On the M-matrix of a regular grid, pairs line up into boxes, and the coarse levels are such
@@ -92,11 +101,14 @@ bool Hierarchy::wants_another_level() const {
 
 bool Hierarchy::link_next_level(Candidates& candidates, bool& plain) {
   const Level& fine = levels_.back();
+  const bool may_switch = settings_.parts.smooths_scalar_problems && !settings_.passes_are_given;
+  // Below the finest level, plain aggregates are poor without a second visit.
+  if (may_switch && !fine.is_finest && !settings_.cycle_is_given)
+    plain &= may_visit_twice(levels() - 1);
   Link link;
   if (plain) {
     link.transfer = make_plain_transfer(fine, candidates, settings_);
     // Matching stays inside each rank, and fails where the strong edges leave it.
-    const bool may_switch = settings_.parts.smooths_scalar_problems && !settings_.passes_are_given;
     plain = !may_switch || 2 * link.transfer->coarse_layout()->N <= fine.all_rows();
   }
   if (!plain) link.transfer = make_smoothed_transfer(fine, candidates, settings_);
@@ -107,8 +119,13 @@ bool Hierarchy::link_next_level(Candidates& candidates, bool& plain) {
 
   const int ranks = ranks_with_rows(coarse);
   const Index rows = coarse->N * candidates.count;
-  if (ranks > 1 && rows / ranks < fewest_rows_per_rank) {
-    const auto fewer = static_cast<int>(std::max<Index>(1, rows / (2 * fewest_rows_per_rank)));
+  // Smoothing ties each aggregate to about thirty others.
+  const Real row_entries =
+      plain ? fine.all_entries / static_cast<Real>(fine.all_rows()) : 30.0 * candidates.count;
+  const bool is_whole = static_cast<Real>(rows) * row_entries <= most_entries_held_whole;
+  if (ranks > 1 && (is_whole || rows / ranks < fewest_rows_per_rank)) {
+    const int fewer =
+        is_whole ? 1 : static_cast<int>(std::max<Index>(1, rows / (2 * fewest_rows_per_rank)));
     const Move& move = link.move.emplace(coarse, merge_ranks(coarse, fewer));
     if (!candidates.is_constant)
       candidates.values = move.values(candidates.values, candidates.count * candidates.count);
@@ -129,19 +146,24 @@ void Hierarchy::add_level(Link& link) {
   if (!link.halo) link.halo = std::make_shared<const Halo>(matrix);
   Diagonal diagonal = coarse_diagonal(matrix, *link.halo, settings_.parts, std::move(mass));
   diagonal.has_both_signs = fine.diagonal.has_both_signs;
-  levels_.push_back({std::move(matrix), link.halo, std::move(diagonal)});
+  const Real entries = entries_on_all_ranks(matrix);
+  levels_.push_back({std::move(matrix), link.halo, std::move(diagonal), false, entries});
 }
 
 void Hierarchy::summarise() {
-  std::vector<Real> entries;
-  for (const Level& level : levels_) entries.push_back(static_cast<Real>(level.matrix.values()));
-  reduce_all(levels_[0].matrix.comm(), entries.data(), levels(), MPI_SUM);
   summary_.clear();
-  for (int k = 0; k < levels(); ++k) {
-    const Level& level = levels_[k];
-    summary_.push_back({level.all_rows(), level.node_size(), entries[k],
+  for (const Level& level : levels_) {
+    summary_.push_back({level.all_rows(), level.node_size(), level.all_entries,
                         ranks_with_rows(level.matrix.row_layout())});
   }
+}
+
+bool Hierarchy::may_visit_twice(int index) const {
+  const Level& level = levels_[index];
+  const int ranks = ranks_with_rows(level.matrix.row_layout());
+  return settings_.cycle == PC_AMGJACOBI_CYCLE_AMLI && index > 0 &&
+         (settings_.cycle_is_given || settings_.passes_are_given || ranks == 1 ||
+          level.all_entries >= fewest_entries_to_hide_messages * ranks);
 }
 
 bool Hierarchy::may_round(int index) const {

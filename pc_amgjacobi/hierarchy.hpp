@@ -43,6 +43,7 @@ class Hierarchy {
   const std::vector<LevelSummary>& summary() const { return summary_; }
   /// Whether the level's smoother may read rounded entries.
   bool may_round(int index) const;
+  bool may_visit_twice(int index) const;
   bool solves_coarsest_directly() const;
 
   // Between level `index` and the next.

@@ -10,6 +10,8 @@ struct Level {
   std::shared_ptr<const Halo> halo;
   Diagonal diagonal;
   bool is_finest = false;
+  /// The values of all ranks.
+  Real all_entries = 0;
 
   int node_size() const { return matrix.shape().height; }
   Index nodes() const { return matrix.own().rows; }

@@ -18,7 +18,7 @@ Multigrid::Multigrid(PC pc, const SplitMatrix& entries, const Coordinates& coord
 
   queue_.emplace(*space_, rows_);
   const Embedding* embedding = arrangement_->embedding();
-  if (embedding || numbering()->ordering()) pool_ = ColumnPool(space_->kernels(), rows_, 2);
+  pool_ = ColumnPool(space_->kernels(), rows_, 2);
   if (embedding) {
     gather_.emplace(*space_, embedding->gather());
     scatter_.emplace(*space_, embedding->scatter());
@@ -67,7 +67,8 @@ void Multigrid::apply(Vec b, Vec x) {
 }
 
 void Multigrid::apply_in_user_order(const Scalar* b, Scalar* x) {
-  if (!rearranges()) {
+  // The pipeline tells vectors apart by their addresses, which an empty Vec may lack.
+  if (!rearranges() && rows_ > 0) {
     apply(*queue_, b, x);
     return queue_->flush();
   }

@@ -31,7 +31,7 @@ case ${1:-} in
   *)
     folder=build
     install_petsc
-    [[ -n ${PETSC_DIR:-} ]] || install_packages python3-petsc4py-real
+    [[ -n ${PETSC_DIR:-} ]] || install_packages python3-petsc4py-real libslepc-real-dev
     ;;
 esac
 # Packaging and the documented commands do not depend on the kind of build.

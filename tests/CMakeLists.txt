@@ -27,8 +27,10 @@ target_link_libraries(test_support PUBLIC model_problems sstepcg_core Catch2::Ca
 add_executable(unit_tests support/host_program.cpp
   amg/mesh_test.cpp amg/property_test.cpp amg/quality_test.cpp amg/solid_test.cpp
   reader/reader_test.cpp
-  solvers/convergence_test.cpp solvers/hard_input_test.cpp solvers/nesting_test.cpp
-  solvers/operator_test.cpp solvers/options_test.cpp solvers/reporting_test.cpp)
+  solvers/application_test.cpp solvers/columns_test.cpp solvers/convergence_test.cpp
+  solvers/hard_input_test.cpp solvers/nesting_test.cpp solvers/network_test.cpp
+  solvers/operator_test.cpp solvers/options_test.cpp solvers/reporting_test.cpp
+  solvers/rounding_test.cpp solvers/trust_region_test.cpp)
 target_link_libraries(unit_tests PRIVATE
   test_support test_runner model_problems network matrix_reader sstepcg_core sstepcg_device)
 
@@ -49,6 +51,8 @@ foreach(narrower 1 2)
   set_property(TEST solvers_narrower${narrower}_2 PROPERTY LABELS once)
 endforeach()
 add_mpi_test(gathering 5 $<TARGET_FILE:unit_tests> [many-ranks])
+add_mpi_test(network 16 $<TARGET_FILE:unit_tests> [network])
+set_property(TEST network_16 PROPERTY LABELS once)
 add_mpi_test(bad_options 2 $<TARGET_FILE:unit_tests> [errors])
 set_property(TEST bad_options_2 APPEND PROPERTY ENVIRONMENT PETSC_OPTIONS= ASAN_OPTIONS=detect_leaks=0)
 

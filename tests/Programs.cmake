@@ -30,6 +30,18 @@ target_include_directories(restart_program PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(restart_program PRIVATE PkgConfig::SSTEPCG_PETSC MPI::MPI_C)
 add_program_test(initialise_again 2 1 $<TARGET_FILE:restart_program> ${both})
 
+# Only the distribution's SLEPc is sure to go with its PETSc.
+if(NOT PETSC_DIR)
+  pkg_check_modules(SSTEPCG_SLEPC QUIET IMPORTED_TARGET slepc)
+endif()
+if(SSTEPCG_SLEPC_FOUND)
+  add_executable(eigen_program solvers/eigen_program.c)
+  target_link_libraries(eigen_program PRIVATE PkgConfig::SSTEPCG_SLEPC PkgConfig::SSTEPCG_PETSC MPI::MPI_C m)
+  add_output_test(shift_and_invert "type: sstepcg.*type: amgjacobi" $<TARGET_FILE:eigen_program> ${plugin} -eps_view
+    -eps_target 0 -st_type sinvert -st_ksp_type sstepcg -st_pc_type amgjacobi -st_ksp_rtol 1e-14)
+  set_property(TEST shift_and_invert_2 APPEND PROPERTY FAIL_REGULAR_EXPRESSION "PETSC ERROR")
+endif()
+
 if(TARGET fortran_tutorial)
   add_program_test(tutorial_fortran 2 20 ${PROJECT_BINARY_DIR}/tutorials/membrane ${both})
 endif()

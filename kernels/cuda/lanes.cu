@@ -5,7 +5,8 @@ namespace sstepcg::cuda {
 namespace {
 
 __global__ void interleave_kernel(const __grid_constant__ Interleaving operation, const Rows rows) {
-  const Entry entry = entry_of(global_thread(), rows.begin, operation.lanes);
+  const std::int64_t index = std::int64_t{rows.begin} * operation.lanes + global_thread();
+  const Entry entry{index / operation.lanes, static_cast<int>(index % operation.lanes), index};
   double* column = operation.columns[entry.lane];
   if (entry.row >= rows.end) return;
   if (operation.direction == Interleaving::to_wide) {

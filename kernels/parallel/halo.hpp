@@ -117,6 +117,22 @@ class Messages {
     }
   }
 
+  template <class T>
+  void send_whole(int rank, const std::vector<T>& array) {
+    send({rank}, {0, static_cast<Index>(array.size())}, array.data());
+  }
+
+  /// The array takes the size of the rank's next message, which must have been sent.
+  template <class T>
+  void receive_whole(int rank, std::vector<T>& array) {
+    MPI_Status status;
+    int size = 0;
+    check_mpi(MPI_Probe(rank, tag_, comm_, &status));
+    check_mpi(MPI_Get_count(&status, mpi_type<T>(), &size));
+    array.resize(size);
+    receive({rank}, {0, size}, array.data());
+  }
+
   void wait();
 
  private:

@@ -3,8 +3,7 @@
 
 #include <array>
 
-#include "kernels/parallel/halo.hpp"
-#include "kernels/parallel/memory_space.hpp"
+#include "kernels/parallel/fringe.hpp"
 #include "kernels/petsc/events.hpp"
 
 namespace sstepcg {
@@ -23,9 +22,10 @@ class PackedMatrix {
     refresh(matrix, precision);
   }
 
-  /// Takes new values on the same pattern.
+  /// Takes new values on the same pattern, and drops the fringe.
   void refresh(const SplitMatrix& matrix, Precision precision = {}) {
     const Logged logged(Event::pack);
+    fringe_.reset();
     if (local_ && local_->refresh(matrix.own(), matrix.ghost(), precision)) return;
     local_.reset();
     local_ = space_->kernels().pack(matrix.own(), matrix.ghost(), precision);
@@ -35,6 +35,20 @@ class PackedMatrix {
   void refill(const Scalar* own, const Scalar* ghost) {
     if (!local_->refill(own, ghost)) throw std::logic_error("this back end refills no matrix");
   }
+
+  /// Collective. `matrix` is the one that was packed, in host memory. It is square and exact.
+  void deepen(const SplitMatrix& matrix, FringePlan plan) {
+    const Logged logged(Event::pack);
+    fringe_.reset();
+    if (plan.depth == 1 || !halo_->graph()) return;
+    const GhostLayers layers = find_ghost_layers(matrix, *halo_, plan.depth, plan.most_values);
+    if (length(layers.ends) == 1) return;
+    if (std::exchange(deep_halo_layers_, length(layers.ends)) != length(layers.ends))
+      deep_halo_ = std::make_shared<const Halo>(matrix.column_layout(), layers.columns);
+    fringe_ = std::make_unique<Fringe>(*space_, layers, deep_halo_, rows_);
+  }
+  /// Null on every rank, or on none.
+  Fringe* fringe() const { return fringe_.get(); }
 
   Index rows() const { return rows_; }
   double entries() const { return entries_; }
@@ -62,7 +76,10 @@ class PackedMatrix {
   void finish(const Product& product) {
     if (!halo_->graph()) return;
     space_->end_exchange(halo_->graph(), *units_[product.lanes], product.in, ghosts_.get());
-    local_->add_ghosts(product, ghosts_.get());
+    add_ghosts(product, ghosts_.get());
+  }
+  void add_ghosts(const Product& product, const Scalar* ghosts) const {
+    local_->add_ghosts(product, ghosts);
   }
 
  private:
@@ -84,6 +101,10 @@ class PackedMatrix {
   Buffer ghosts_;
   int ghost_lanes_ = 0;
   std::unique_ptr<Matrix> local_;
+  std::unique_ptr<Fringe> fringe_;
+  /// Kept for new values.
+  std::shared_ptr<const Halo> deep_halo_;
+  int deep_halo_layers_ = 0;
 };
 
 }  // namespace sstepcg

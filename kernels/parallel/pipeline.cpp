@@ -118,13 +118,16 @@ void Pipeline::discard() {
 }
 
 void Pipeline::run() {
-  const Schedule* schedule = matrix_ && fuse_ ? matrix_->schedule(length(levels_) - 1) : nullptr;
-  if (schedule) {
+  const bool fuses = matrix_ && fuse_;
+  const auto is_single = [](const Level& level) { return level.product.lanes == 1; };
+  if (fuses && matrix_->fringe() && std::all_of(levels_.begin(), levels_.end(), is_single)) {
+    run_in_pieces(*matrix_->fringe());
+  } else if (const Schedule* schedule = fuses ? matrix_->schedule(length(levels_) - 1) : nullptr) {
     const int depth = length(schedule->deferred);
     for (int done = 0; done + 1 < length(levels_); done += depth)
       run_scheduled(*schedule, done, std::min(depth, length(levels_) - 1 - done));
   } else {
-    run_in_order();
+    for (const Level& level : levels_) run_level(level);
   }
   space_->log_flops(flops_);
   discard();
@@ -153,11 +156,9 @@ void Pipeline::run_operations(const Level& level, Rows rows) {
   }
 }
 
-void Pipeline::run_in_order() {
-  for (const Level& level : levels_) {
-    if (level.has_product) matrix_->apply(level.product);
-    run_operations(level, {0, rows_});
-  }
+void Pipeline::run_level(const Level& level) {
+  if (level.has_product) matrix_->apply(level.product);
+  run_operations(level, {0, rows_});
 }
 
 void Pipeline::run_scheduled(const Schedule& schedule, int done, int count) {

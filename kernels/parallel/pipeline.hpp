@@ -57,7 +57,11 @@ class Pipeline {
   bool is_being_read(const Scalar* vector) const;
   void run_operations(const Level& level, Rows rows);
   void run_scheduled(const Schedule& schedule, int done, int count);
-  void run_in_order();
+  void run_level(const Level& level);
+  void run_in_pieces(Fringe& fringe);
+  int end_of_piece(const Fringe& fringe, int first) const;
+  /// False, with nothing done, if it would take more than one message.
+  bool run_piece(Fringe& fringe, int first, int end);
   void run();
 
   MemorySpace* space_;

@@ -19,7 +19,7 @@ void automatic_cg(const Solve& solve, int largest_block, SpectralBound& bound) {
   const auto blocks_pay = [&](Real steps_needed) {
     return system.waits_on_network() ||
            (steps_needed > short_solve_steps && solve.lanczos.rate() > quick_rate &&
-            !system.has_multigrid());
+            !system.has_multigrid() && system.gains_from_blocks());
   };
   const Handover from = system.waits_on_network() ? Handover{} : flexible_cg(solve, {}, blocks_pay);
   if (solve.stop.finished()) return;

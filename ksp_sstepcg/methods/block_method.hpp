@@ -29,11 +29,8 @@ class BlockMethod {
  protected:
   /// Queues the dot for the test's norm, unless that is rᴴBr.
   void queue_norm() {
-    const KSPNormType type = solve_.stop.norm_type();
-    Scalar* vector = type == KSP_NORM_PRECONDITIONED ? basis_[0] : solve_.iterate.residual();
-    const bool own_dot = (type == KSP_NORM_PRECONDITIONED || type == KSP_NORM_UNPRECONDITIONED) &&
-                         !solve_.system.preconditioner_is_identity();
-    norm_offset_ = own_dot ? solve_.system.dot(vector, vector) : -1;
+    norm_offset_ =
+        solve_.system.queue_tested_norm(solve_.iterate.residual(), basis_[0]).value_or(-1);
   }
 
   ResidualSums residual_sums(const std::vector<Scalar>& sums, Scalar rho) const {

@@ -8,7 +8,7 @@ namespace {
 /// Best when reductions are free and the basis is as much traffic as the matrix.
 constexpr int small_size = 4;
 /// Spreads the block's one extra product over more steps.
-constexpr int usual_size = 8;
+constexpr int usual_size = 6;
 constexpr int shortest_size = 2;
 /// A residual this far from orthogonal to the last directions delays convergence.
 constexpr Real harmful_loss = 1e-5;
@@ -20,7 +20,7 @@ constexpr int sound_blocks_before_growing = 3;
 
 int BlockSize::automatic_limit(Real rows_per_rank) {
   // The basis takes memory, and with many rows a reduction is cheap beside a step.
-  return rows_per_rank < 1e5 ? 32 : rows_per_rank < 1e6 ? 16 : usual_size;
+  return rows_per_rank < 1e5 ? 32 : rows_per_rank < 1e6 ? 16 : 8;
 }
 
 BlockSize BlockSize::automatic(int limit, bool cheap_products) {

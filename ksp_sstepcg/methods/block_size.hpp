@@ -16,6 +16,7 @@ class BlockSize {
 
   /// The size of a full block, and so the number of earlier directions worth keeping.
   int full() const { return full_; }
+  int limit() const { return limit_; }
   int next(Real steps_needed, Real rate) const;
   void observe(const BlockStep& block, bool waits_on_network);
   /// Whether even the shortest blocks lose conjugacy.

@@ -41,6 +41,8 @@ void ChebyshevMethod::extend(Real steps_needed) {
   System& system = solve_.system;
   const bool pointwise = system.preconditioner_is_pointwise();
   const int size = choose_size(steps_needed);
+  // The product that moves r comes before the basis.
+  if (size > 1) system.expect_chains(size_.full() + 1, size_.limit() + 1);
   for (int j = 0; j < size; ++j) basis_.push_back(system.pool().take());
   sequence_ = pointwise ? basis_ : Columns{solve_.iterate.residual()};
   while (length(sequence_) <= size) sequence_.push_back(system.pool().take());

@@ -16,12 +16,9 @@ struct StepSums {
 StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* p, Scalar* s) {
   System& system = solve.system;
   if (solve.region) solve.region->queue_dots(u, s ? p : nullptr);
-  const KSPNormType type = solve.stop.norm_type();
   const int table = system.inner({{u}, s ? Columns{r, w, s} : Columns{r, w}});
-  Scalar* measured = type == KSP_NORM_PRECONDITIONED ? u : r;
-  const bool own_dot =
-      u != r && (type == KSP_NORM_PRECONDITIONED || type == KSP_NORM_UNPRECONDITIONED);
-  const int norm = own_dot ? system.dot(measured, measured) : table;
+  const int norm = system.queue_tested_norm(r, u).value_or(table);
+  system.watch_residual(r);
   const std::vector<Scalar>& sums = system.reduce();
   if (solve.region) solve.region->read(sums);
   return {{std::real(sums[table]), std::real(sums[norm])},

@@ -33,11 +33,12 @@ void InnerSteps::queue_norms(const BlockStep& block, const Columns& directions) 
       const Real beta = step.rho / before.rho;
       system.queue().combine(
           {residual, step.scale, directions[j], {-beta * before.scale, directions[j - 1]}});
+      norm_offsets_.push_back(system.squared_norm_of_preconditioned(residual));
     } else {
       const Scalar* earlier = j == 1 ? solve_.iterate.residual() : residual;
       system.multiply({residual, -std::real(before.weight), directions[j - 1], {1, earlier}});
+      norm_offsets_.push_back(system.dot(residual, residual));
     }
-    norm_offsets_.push_back(system.dot(residual, residual));
   }
   system.pool().release(residual);
 }

@@ -25,7 +25,8 @@ class BlockLoop {
 
  private:
   Verdict take_block() {
-    method_.extend(steps_needed_);                             // Z = [Br, …]
+    method_.extend(steps_needed_);  // Z = [Br, …]
+    solve_.system.watch_residual(solve_.iterate.residual());
     const std::vector<Scalar>& sums = solve_.system.reduce();  // the block's only reduction
     const Gram gram = method_.gram(sums);
     Verdict verdict = inner_.report(sums);

@@ -18,6 +18,7 @@ constexpr Real products_to_repay_bands = 5;
 constexpr Real products_to_repay_reading = 40;
 constexpr Index fewest_banded_rows_per_rank = 4096;
 constexpr std::size_t light_row_entries = 12;
+constexpr std::size_t sparse_row_entries = 32;
 
 }  // namespace
 
@@ -37,6 +38,7 @@ bool FastOperator::follow(Mat matrix, Terms terms) {
     is_current_ = refused_ = false;
     is_bypassable_.reset();
     products_ = 0;
+    chains_ = {};
   }
 
   const bool borrows = terms.lender && is_bypassable();
@@ -48,14 +50,20 @@ bool FastOperator::follow(Mat matrix, Terms terms) {
     borrowed_ = terms.lender->exact_copy();
   }
   if (!is_current_ && !refused_) description_ = "MatMult";
-  if (borrowed_ && state_of_blocks(matrix) == terms.lender->block_state()) {
+  const PetscObjectState state = state_of_blocks(matrix);
+  bool is_edited = state != (borrowed_ ? terms.lender->block_state() : block_state_);
+  // An edit through one rank's blocks shows on that rank alone. The repair is local, unless other
+  // ranks have copies of its rows.
+  const bool is_shared = packed() && packed()->fringe();
+  if (is_shared) is_edited = reduce_all(comm_of(matrix), is_edited ? 1 : 0, MPI_MAX) > 0;
+  if (borrowed_ && !is_edited) {
     describe("the preconditioner's", *borrowed_);
     return true;
   }
-  // An edit through one rank's blocks shows on that rank alone, so the repair is local.
   const bool needs_copy = is_current_ || borrowed_ || (borrows && numbering_->ordering());
-  if (needs_copy && !(is_current_ && state_of_blocks(matrix) == block_state_))
+  if (needs_copy && (!is_current_ || state != block_state_ || (fringe() && is_edited)))
     copy_entries(read_entries());
+  if (is_shared && is_edited) chains_ = {};
   if (borrowed_) borrowed_ = &*copy_;
   return borrows;
 }
@@ -69,6 +77,7 @@ void FastOperator::forget_copy() {
   copy_.reset();
   numbering_.reset();
   is_current_ = numbering_is_lent_ = false;
+  chains_ = {};
   block_ = 1;
 }
 
@@ -86,7 +95,7 @@ void FastOperator::pack(Real products_ahead, std::size_t room) {
   refused_ = !is_bypassable();
   if (refused_) return forget_copy();
   SplitMatrix entries = read_entries();
-  enum Finding { scattered, heavy, too_soon, new_pattern, findings };
+  enum Finding { scattered, heavy, dense, too_soon, new_pattern, findings };
   std::array<Real, findings> anywhere{};
   const bool on_host = space_->kernels().on_host();
   const bool waits =
@@ -94,10 +103,12 @@ void FastOperator::pack(Real products_ahead, std::size_t room) {
   anywhere[too_soon] = waits ? 1 : 0;
   anywhere[scattered] = !waits && on_host && is_scattered(entries.own()) ? 1 : 0;
   anywhere[heavy] = !on_host || entries.values() > light_row_entries * entries.own().rows ? 1 : 0;
+  anywhere[dense] = entries.values() > sparse_row_entries * entries.own().rows ? 1 : 0;
   anywhere[new_pattern] = !numbering_is_lent_ && (!copy_ || entries.pattern() != pattern_) ? 1 : 0;
   reduce_all(comm_of(matrix_), anywhere.data(), findings, MPI_MAX);
   if (anywhere[too_soon] > 0) return;
   is_light_ = anywhere[heavy] == 0;
+  is_sparse_ = anywhere[dense] == 0;
 
   // A product that waits on cache misses is no quicker in any form.
   const bool reorders = anywhere[scattered] > 0;
@@ -110,6 +121,29 @@ void FastOperator::pack(Real products_ahead, std::size_t room) {
   }
   if (on_host) return copy_entries(std::move(entries));
   copy_if_room(std::move(entries), room);
+}
+
+bool FastOperator::suits(const Chains& chains) const {
+  return !is_current_ || borrowed_ || size_of(comm_of(matrix_)) == 1 ||
+         (chains.products <= chains_.products && chains.depth == chains_.depth &&
+          (chains.latency > 0) == (chains_.latency > 0));
+}
+
+void FastOperator::deepen(const Chains& chains) {
+  chains_ = chains;
+  SplitMatrix entries = entries_of(matrix_);
+  const FringePlan plan =
+      chains.depth ? FringePlan{std::min(*chains.depth, chains.products)}
+                   : FringePlan::weigh(entries, chains.products,
+                                       std::max(chains.latency, FringePlan::unnoticed_latency));
+  if (plan.depth > 1) entries = numbering_->apply(in_blocks(std::move(entries), block_));
+  copy_->deepen(entries, plan);
+}
+
+std::string FastOperator::description() const {
+  const Fringe* layers = borrowed_ ? borrowed_->fringe() : fringe();
+  return description_ +
+         (layers ? ", with " + std::to_string(layers->depth()) + " ghost layers" : "");
 }
 
 SplitMatrix FastOperator::read_entries() const {

@@ -15,6 +15,15 @@ class FastOperator {
     NativePreconditioner* lender = nullptr;
   };
 
+  /// Products that follow one another with no reduction between them.
+  struct Chains {
+    int products = 0;
+    /// Of the ghost layers, if the user has chosen it.
+    std::optional<int> depth;
+    /// Of a message, or 0 unless it is known to be slow.
+    Real latency = 0;
+  };
+
   explicit FastOperator(MemorySpace& space) : space_(&space) {}
 
   /// Collective. Starts a solve with this matrix, or with null if it must go through MatMult.
@@ -26,16 +35,23 @@ class FastOperator {
   /// Collective. Packs if the matrix allows it, and is of a kind that so many products repay.
   /// On a device, room for so many more entries of vectors must be left.
   void pack(Real products_ahead, std::size_t room);
+  /// Whether deepen() would have nothing to do.
+  bool suits(const Chains& chains) const;
+  /// Collective. Gives its own copy the ghost layers that pay.
+  void deepen(const Chains& chains);
+  Fringe* fringe() const { return is_current_ ? copy_->fringe() : nullptr; }
   void count_product() { ++products_; }
 
   PackedMatrix* packed() { return borrowed_ ? borrowed_ : is_current_ ? &*copy_ : nullptr; }
   /// Whether a product costs little more than reading its vectors. The same on every rank.
   bool is_light() const { return !borrowed_ && is_current_ && is_light_; }
+  /// Whether it costs no more than a few passes over them. Likewise.
+  bool is_sparse() const { return !borrowed_ && is_current_ && is_sparse_; }
   /// The numbering that the packed copy works in, if it is not the user's.
   const Ordering* ordering() const {
     return borrowed_ || is_current_ ? numbering_->ordering() : nullptr;
   }
-  const std::string& description() const { return description_; }
+  std::string description() const;
 
  private:
   bool is_bypassable();
@@ -61,6 +77,8 @@ class FastOperator {
   std::optional<PackedMatrix> copy_;
   bool is_current_ = false;
   bool is_light_ = false;
+  bool is_sparse_ = false;
+  Chains chains_;
   std::uint64_t pattern_ = 0;
   PetscObjectState block_state_ = 0;
   /// Valid during one solve.

@@ -2,21 +2,19 @@
 
 namespace sstepcg {
 
-bool has_null_space(KSP ksp) {
+MatNullSpace null_space_of(KSP ksp) {
   Mat matrix = nullptr;
   MatNullSpace null_space = nullptr;
   check(PCGetOperators(ksp->pc, &matrix, nullptr));
   check((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(matrix, &null_space));
-  return null_space != nullptr;
+  return null_space;
 }
 
-bool has_pointwise_preconditioner(KSP ksp) {
-  return !has_null_space(ksp) && has_type(ksp->pc, {PCNONE, PCJACOBI});
-}
+bool has_pointwise_preconditioner(KSP ksp) { return has_type(ksp->pc, {PCNONE, PCJACOBI}); }
 
 int diagonal_block_size(KSP ksp) {
   if (has_pointwise_preconditioner(ksp)) return 1;
-  if (has_null_space(ksp) || ksp->transpose_solve || !has_type(ksp->pc, {PCPBJACOBI})) return 0;
+  if (ksp->transpose_solve || !has_type(ksp->pc, {PCPBJACOBI})) return 0;
   PetscInt size = 1;
   check(MatGetBlockSize(ksp->pc->pmat, &size));
   return size <= BlockScaling::largest_size ? static_cast<int>(size) : 0;

@@ -6,7 +6,8 @@
 namespace sstepcg {
 
 /// Whether a null space must be projected out after B.
-bool has_null_space(KSP ksp);
+/// Or null.
+MatNullSpace null_space_of(KSP ksp);
 
 /// The size of the blocks if B is block diagonal with nothing to project out, and otherwise 0.
 int diagonal_block_size(KSP ksp);

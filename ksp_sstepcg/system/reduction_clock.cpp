@@ -26,6 +26,7 @@ void ReductionClock::reduce(MPI_Comm comm, std::vector<Scalar>& sums) {
   fastest_here_ = std::min(fastest_here_, work_start_ - start);
   timed_ = std::min(timed_ + 1, fewest_timings);
   is_slow_everywhere_ = std::real(sums[own]) == 0;
+  seconds_ = std::real(sums[own + 1]) / size_of(comm);
   latency_over_work_ = std::real(sums[own + 1]) / std::real(sums[own + 2]);
 }
 

@@ -21,6 +21,9 @@ class ReductionClock {
   bool is_slow() const;
   /// Whether they are slow beside the work between them too.
   bool waits_on_network() const;
+  bool is_assumed() const { return assumed_.has_value(); }
+  /// Of a reduction, if they are slow.
+  Real seconds() const { return assumed_.value_or(seconds_); }
 
  private:
   std::optional<Real> assumed_;
@@ -28,6 +31,7 @@ class ReductionClock {
   Real fastest_here_ = std::numeric_limits<Real>::infinity();
   Real work_start_ = 0;
   bool is_slow_everywhere_ = false;
+  Real seconds_ = 0;
   Real latency_over_work_ = 0;
 };
 

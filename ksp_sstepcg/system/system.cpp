@@ -1,5 +1,7 @@
 #include "ksp_sstepcg/system/system.hpp"
 
+#include <petsc/private/vecimpl.h>
+
 #include <algorithm>
 #include <random>
 
@@ -28,28 +30,53 @@ bool System::serves(Vec solution, SStepCGKernels kernels) const {
          has_type(solution, {object(input_)->type_name});
 }
 
-void System::begin_solve(int columns, int largest_block) {
+void System::begin_solve(int columns, int largest_block, bool reads_iterates) {
   Backend& kernels = space_->kernels();
   queue_.discard();
-  if (pool_.capacity() < columns + own_columns) {
+  null_space_.reset();
+  const int null_columns = NullSpace::columns(ksp_);
+  if (pool_.capacity() < columns + own_columns + null_columns) {
     pool_ = {};
-    pool_ = ColumnPool(kernels, rows_, columns + own_columns);
+    pool_ = ColumnPool(kernels, rows_, columns + own_columns + null_columns);
   }
   pool_.release_all();
   // The Gram matrices and the coefficients are 2s × (s + 1); PᴴAP and the norms come on top.
-  const int table = 3 * largest_block * (largest_block + 1) + largest_block + LaneDots().count();
-  if (largest_block > largest_block_) staged_ = kernels.allocate(table);
-  if (largest_block > largest_block_ || pending_sums_ > 0) {
+  const int table = 3 * largest_block * (largest_block + 1) + largest_block + LaneDots().count() +
+                    null_columns * (largest_block + null_columns);
+  if (table > most_sums_) staged_ = kernels.allocate(table);
+  if (table > most_sums_ || pending_sums_ > 0) {
     kernels.reserve_sums(table);
-    largest_block_ = largest_block;
+    most_sums_ = table;
   }
   pending_sums_ = 0;
+  clock_.start_work();
 
   follow_operators();
+  MatNullSpace null_space = null_space_of(ksp_);
+  // Another preconditioner may magnify the null space until nothing else is left of z.
+  const bool may_carry = null_columns > 0 && !reads_iterates &&
+                         object(null_space)->id != refused_null_space_ &&
+                         (diagonal_block_size(ksp_) > 0 || has_type(ksp_->pc, {PCAMGJACOBI}));
+  choose_paths(null_space && !may_carry);
+  if (may_carry && !carry_null_space()) choose_paths(true);
   expect_products(fewest_products(ksp_));
   find_pointwise_preconditioner();
   find_diagonal_blocks();
-  clock_.start_work();
+  if (Fringe* fringe = fast_.fringe()) fringe->declare_constant(diagonal_, 1);
+}
+
+bool System::carry_null_space() {
+  const std::pair with_matrix(object(null_space_of(ksp_))->id, version_of(matrix_));
+  NullSpace null_space(ksp_, *this);
+  if (null_space.is_consistent(ksp_, with_matrix != checked_null_space_)) {
+    checked_null_space_ = with_matrix;
+    null_space_ = std::move(null_space);
+    return true;
+  }
+  check(PetscInfo(ksp_, "b has a part in the null space, or that is not null: PETSc projects\n"));
+  refused_null_space_ = with_matrix.first;
+  pool_.release_all();
+  return false;
 }
 
 void System::follow_operators() {
@@ -62,20 +89,22 @@ void System::follow_operators() {
                                        {object(ksp_->pc)->id, state_set_up_from(ksp_->pc)},
                                        object(ksp_->pc)->type_name};
   has_same_operators_ = std::exchange(operators_, operators) == operators;
-  is_pointwise_ = has_pointwise_preconditioner(ksp_);
-  block_size_ = diagonal_block_size(ksp_);
+}
+
+void System::choose_paths(bool petsc_projects) {
+  is_pointwise_ = !petsc_projects && has_pointwise_preconditioner(ksp_);
+  block_size_ = petsc_projects ? 0 : diagonal_block_size(ksp_);
 
   native_ = ksp_->transpose_solve ? nullptr : NativePreconditioner::of(ksp_->pc);
   if (native_ && native_->on_host() != space_->kernels().on_host()) native_ = nullptr;
   // PETSc projects a null space out in the user's order.
-  const bool projects = has_null_space(ksp_);
   const bool reorders = native_ && native_->numbering()->ordering();
-  const bool lends = native_ && native_->was_built_from(matrix_) && !(reorders && projects);
+  const bool lends = native_ && native_->was_built_from(matrix_) && !(reorders && petsc_projects);
   const bool borrows = fast_.follow(ksp_->transpose_solve ? nullptr : matrix_,
                                     {block_size_, lends ? native_ : nullptr});
   if (reorders && !borrows) native_ = nullptr;
   signs_ = native_ ? native_->signs() : nullptr;
-  if (projects || kernels_ != SSTEPCG_KERNELS_FUSED) native_ = reorders ? native_ : nullptr;
+  if (petsc_projects || kernels_ != SSTEPCG_KERNELS_FUSED) native_ = reorders ? native_ : nullptr;
   if (!has_same_operators_ || !fast_.packed() || block_size_ == 0) blocks_.reset();
 }
 
@@ -158,6 +187,30 @@ void System::expect_products(Real count) {
   find_diagonal_blocks();
 }
 
+void System::expect_chains(int products, int longest) {
+  if (!is_pointwise_ || kernels_ != SSTEPCG_KERNELS_FUSED) return;
+  const bool is_slow = (network_.may_read_clock || clock_.is_assumed()) && clock_.is_slow();
+  // A device would have to send its values through the host, and its ranks are seldom small.
+  if (!is_slow && !network_.depth && !space_->kernels().on_host()) return;
+  // A reduction is at least a message there and one back.
+  const FastOperator::Chains chains{is_slow ? longest : products, network_.depth,
+                                    is_slow ? clock_.seconds() / 2 : 0};
+  if (fast_.suits(chains)) return;
+  queue_.flush();
+  fast_.deepen(chains);
+  if (Fringe* fringe = fast_.fringe()) fringe->declare_constant(diagonal_, 1);
+}
+
+bool System::gains_from_blocks() const {
+  // A device waits at each reduction, and more ranks than this may be on several nodes.
+  constexpr int few_ranks = 4;
+  const int ranks = size_of(comm_of(ksp_));
+  if (!space_->kernels().on_host() || ranks > few_ranks) return true;
+  // That leaves the passes over vectors too large for the cache, against one more product.
+  constexpr Index rows_in_cache = 1 << 16;
+  return is_pointwise_ && ksp_->vec_sol->map->N / ranks > rows_in_cache && fast_.is_sparse();
+}
+
 void System::renumber(Scalar* column) {
   if (!fast_.ordering()) return;
   Scalar* moved = pool_.take();
@@ -170,7 +223,10 @@ void System::precondition(const Scalar* in, Scalar* out) {
   if (is_pointwise_) return queue_.combine({out, 1, in, {}, {}, diagonal_});
   if (blocks_) return queue_.scale({out, 1, blocks_.get(), block_size_, in});
   if (native_) return native_->apply(queue_, in, out);
-  through_petsc(in, out, [&] { return KSP_PCApply(ksp_, input_, output_); });
+  through_petsc(in, out, [&] {
+    if (!null_space_) return KSP_PCApply(ksp_, input_, output_);
+    return (ksp_->transpose_solve ? PCApplyTranspose : PCApply)(ksp_->pc, input_, output_);
+  });
 }
 
 int System::dots(Dots dots) {
@@ -189,7 +245,21 @@ void System::inner(LaneDots table) {
 std::optional<int> System::squared_norm(Scalar* residual, Scalar* work) {
   if (ksp_->normtype == KSP_NORM_UNPRECONDITIONED) return {};
   precondition(residual, work);
-  return ksp_->normtype == KSP_NORM_NATURAL ? inner(work, residual) : dot(work, work);
+  return ksp_->normtype == KSP_NORM_NATURAL ? inner(work, residual)
+                                            : squared_norm_of_preconditioned(work);
+}
+
+std::optional<int> System::queue_tested_norm(Scalar* r, Scalar* z) {
+  if (preconditioner_is_identity()) return {};
+  if (ksp_->normtype == KSP_NORM_PRECONDITIONED) return squared_norm_of_preconditioned(z);
+  if (ksp_->normtype == KSP_NORM_UNPRECONDITIONED) return dot(r, r);
+  return {};
+}
+
+int System::squared_norm_of_preconditioned(Scalar* z) {
+  const int offset = dot(z, z);
+  if (null_space_) null_space_->project_norm(offset, z);
+  return offset;
 }
 
 const std::vector<Scalar>& System::reduce() {
@@ -199,6 +269,7 @@ const std::vector<Scalar>& System::reduce() {
 
   const Logged logged(Event::reduce);
   clock_.reduce(comm_of(ksp_), sums_);
+  if (null_space_) null_space_->after_reduction(sums_);
   return sums_;
 }
 
@@ -210,7 +281,8 @@ void System::load(Vec vector, Scalar* column) {
   });
 }
 
-void System::add_to(Vec vector, const Scalar* column) {
+void System::add_to(Vec vector, Scalar* column) {
+  if (null_space_) null_space_->project(column);
   queue_.flush();
   with_entries(*space_, vector, Access::read_write, [&](Scalar* entries) {
     if (fast_.ordering()) return fast_.ordering()->add_to_old(column, entries);

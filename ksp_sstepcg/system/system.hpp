@@ -8,6 +8,7 @@
 #include "kernels/parallel/column_pool.hpp"
 #include "kernels/parallel/pipeline.hpp"
 #include "ksp_sstepcg/system/fast_operator.hpp"
+#include "ksp_sstepcg/system/null_space.hpp"
 #include "ksp_sstepcg/system/preconditioner.hpp"
 #include "ksp_sstepcg/system/reduction_clock.hpp"
 
@@ -18,13 +19,23 @@ inline Real fewest_products(KSP ksp) {
   return std::min(static_cast<Real>(ksp->max_it), -std::log10(ksp->rtol));
 }
 
+/// What the user has said of the network.
+struct NetworkOptions {
+  /// Of a reduction.
+  std::optional<Real> latency;
+  std::optional<int> depth;
+  /// A given s promises the same digits in every run.
+  bool may_read_clock = false;
+};
+
 class System {
  public:
   System(KSP ksp, SStepCGKernels kernels);
 
   bool serves(Vec solution, SStepCGKernels kernels) const;
-  /// Follows the operators as they are now, and frees every column.
-  void begin_solve(int columns, int largest_block);
+  /// Follows the operators as they are now, and frees every column. With `reads_iterates`, the
+  /// method needs each step to be free of the null space.
+  void begin_solve(int columns, int largest_block, bool reads_iterates);
   /// Whether A and B are those of the solve before.
   bool has_same_operators() const { return has_same_operators_; }
   std::string description();
@@ -42,8 +53,12 @@ class System {
   void multiply(const Product& product);
   /// Collective. Lets the system prepare for about this many more products.
   void expect_products(Real count);
+  /// Collective. Likewise for chains of this many, or of the longest if the network is slow.
+  void expect_chains(int products, int longest);
 
   bool products_are_cheap() const { return fast_.is_light(); }
+  /// Whether a block takes less time than its steps one by one, on a network that seems quick.
+  bool gains_from_blocks() const;
   /// Whether several systems are sooner solved together than in turn. The same on every rank.
   bool gains_from_lanes();
 
@@ -72,13 +87,25 @@ class System {
   void inner(LaneDots table);
   /// The square of the norm that the test takes of a residual, unless that is the plain one.
   std::optional<int> squared_norm(Scalar* residual, Scalar* work);
+  /// ‖z‖² for z = Br, as KSPCG's z would have it.
+  int squared_norm_of_preconditioned(Scalar* z);
+  /// The square of the norm that the test uses, given z = Br, unless that is rᴴz or is not needed.
+  std::optional<int> queue_tested_norm(Scalar* r, Scalar* z);
+  /// To be called before each reduction after which the method changes the residual.
+  void watch_residual(Scalar* residual) {
+    if (null_space_) null_space_->watch(residual);
+  }
   const std::vector<Scalar>& reduce();
-  void assume_latency(std::optional<Real> seconds) { clock_.assume(seconds); }
+  void set_network(const NetworkOptions& options) {
+    network_ = options;
+    clock_.assume(options.latency);
+  }
   /// The same on every rank.
   bool waits_on_network() const { return clock_.waits_on_network(); }
 
   void load(Vec vector, Scalar* column);
-  void add_to(Vec vector, const Scalar* column);
+  /// Collective. It may first rid the column of the null space.
+  void add_to(Vec vector, Scalar* column);
   /// b − A·x with the user's own vectors and MatMult.
   void true_residual(Scalar* column);
   /// The same for the guess. It is infinite where the preconditioner has failed.
@@ -89,6 +116,8 @@ class System {
   /// From the user's numbering to that of the packed matrix.
   void renumber(Scalar* column);
   void follow_operators();
+  void choose_paths(bool petsc_projects);
+  bool carry_null_space();
   void find_pointwise_preconditioner();
   void find_diagonal_blocks();
 
@@ -104,7 +133,7 @@ class System {
   FastOperator fast_;
   Pipeline queue_;
   ColumnPool pool_;
-  int largest_block_ = 0;
+  int most_sums_ = 0;
   Buffer staged_;
   bool is_pointwise_ = false;
   Scalar* diagonal_ = nullptr;
@@ -116,6 +145,12 @@ class System {
   int pending_sums_ = 0;
   std::vector<Scalar> sums_;
   ReductionClock clock_;
+  NetworkOptions network_;
+  /// Absent if there is none, or if PETSc projects it out.
+  std::optional<NullSpace> null_space_;
+  /// The null space that was last found null, with its matrix, and one that PETSc must deal with.
+  std::pair<PetscObjectId, Version> checked_null_space_;
+  PetscObjectId refused_null_space_ = 0;
 };
 
 }  // namespace sstepcg

@@ -60,8 +60,7 @@ void Cycle::add_stages(Hierarchy& hierarchy) {
     const CycleAdvice advice = transfer.advice();
     const bool affordable = 2 * visits_per_cycle * summary[level].entries <=
                             std::pow(advice.affordable_work, level) * summary[0].entries;
-    stage.is_visited_twice =
-        hierarchy.settings().cycle == PC_AMGJACOBI_CYCLE_AMLI && affordable && level > 0;
+    stage.is_visited_twice = affordable && hierarchy.may_visit_twice(level);
     visits_per_cycle *= stage.is_visited_twice ? 2 : 1;
     // Below the finest level, a stretch would push the spectrum out of the range of two visits.
     stage.correction_weight = level == 0 ? advice.stretch : 1;
@@ -83,14 +82,23 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
   if (index + 1 == hierarchy.levels() && hierarchy.solves_coarsest_directly())
     return store(coarsest_inverse(level), nullptr, {});
 
-  // The residual between two visits needs the smallest eigenvalues too. The solver borrows level 0.
-  Precision precision = stage.is_visited_twice || !hierarchy.may_round(index)
-                            ? Precision{}
-                            : level.diagonal.precision;
+  const Smoother::Plan plan = plan_smoother(hierarchy, index, stage.is_visited_twice);
+  // The sweeps after one correction and before the next are a chain, with one product between.
+  // A device's levels have no fringe, which would keep them from taking new values there.
+  const FringePlan fringe =
+      space_->kernels().on_host() && hierarchy.summary()[index].ranks > 1
+          ? FringePlan::weigh(level.matrix, 2 * static_cast<int>(plan.sweeps) + 1)
+          : FringePlan{};
+  // The residual between two visits needs the smallest eigenvalues too, and ranks that share a row
+  // must agree on it. The solver borrows level 0.
+  const bool may_round = plan.may_round && fringe.depth == 1;
+  Precision precision =
+      may_round && !stage.is_visited_twice ? level.diagonal.precision : Precision{};
   precision.prefers_exact = index == 0;
   store(level.matrix, level.halo, precision);
+  stage.matrix->deepen(level.matrix, fringe);
   stage.smoother.emplace(*space_, level, *stage.matrix,
-                         plan_smoother(hierarchy, index, stage.is_visited_twice));
+                         Smoother::Plan{plan.polynomial, plan.sweeps, may_round});
 }
 
 void Cycle::refill(int level, const Scalar* own, const Scalar* ghost, Buffer inverse,

@@ -59,6 +59,7 @@ Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix,
       block_size_(level.diagonal.has_blocks ? level.node_size() : 1) {
   const Diagonal& rows = level.diagonal;
   inverse_ = copy_to(space.kernels(), uses_blocks() ? rows.inverse_blocks : rows.inverse_bound);
+  if (Fringe* fringe = matrix.fringe()) fringe->declare_constant(inverse_.get(), block_size_);
   if (plan.polynomial == Polynomial::jacobi) {
     weights_.assign(plan.sweeps, 1);
     return;

@@ -32,9 +32,9 @@ TEST_CASE("the cycle takes no reduction") {
   const OwnedVec x = zero_like(b);
   const Solver solver(matrix, amg);
   check(PCSetUp(solver.pc()));
-  const long before = network::reductions();
+  network::take_counts();
   check(PCApply(solver.pc(), b, x));
-  CHECK(network::reductions() == before);
+  CHECK(network::take_counts().reductions == 0);
 }
 
 TEST_CASE("elasticity takes at most twice GAMG's steps + 5, from modes or from coordinates") {

@@ -1,5 +1,5 @@
 // Whole solves through the device branch. PETSC_OPTIONS picks the objects' types.
-#include "tests/support/solver.hpp"
+#include "tests/support/columns.hpp"
 
 namespace sstepcg::testing {
 
@@ -45,6 +45,29 @@ TEST_CASE("device solves with an empty rank, a null space, a history and a guess
     check(KSPSetResidualHistory(solver, nullptr, PETSC_DECIDE, PETSC_TRUE));
     check_solved(solver.solve(consistent_right_side(matrix), consistent_right_side(matrix, 1)));
   }
+}
+
+TEST_CASE("many columns on the device", "[device]") {
+  const OwnedMat matrix = grid_matrix("varcoef", 6);
+  const OwnedMat b = right_sides(matrix, 6, [](Index k) { return k < 2 ? 0 : 1; });
+  for (const std::string& pc : {jacobi, amg}) check_columns(matrix, sstep + pc, b);
+  check_cycle_on_columns(make_beam(3, 8).matrix, 3);
+}
+
+TEST_CASE("ghost layers, the floor of rounding and a trust region on the device", "[device]") {
+  const OwnedMat matrix = grid_matrix("varcoef", 8);
+  const OwnedVec b = consistent_right_side(matrix);
+  Solver deep(matrix, sstep + "-ksp_sstepcg_s 6 -ksp_sstepcg_depth 4");
+  check_like(deep.solve(b), Solver(matrix, cg).solve(b));
+  CHECK(contains(deep.view(), "4 ghost layers") == (ranks() > 1));
+
+  Solver solver(matrix, sstep + amg + "-ksp_rtol 1e-18");
+  const OwnedVec x = zero_like(b);
+  CHECK(solver.solve(b, x).reason == KSP_CONVERGED_HAPPY_BREAKDOWN);
+  const Real radius = norm_of(x) / 2;
+  check(KSPCGSetRadius(solver, radius));
+  solver.solve(b, x);
+  CHECK(norm_of(x) == Approx(radius));
 }
 
 }  // namespace sstepcg::testing

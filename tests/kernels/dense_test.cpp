@@ -142,4 +142,37 @@ TEST_CASE("the flexible update and the recurrence match the reference", "[kernel
   });
 }
 
+TEST_CASE("operations on interleaved vectors match the reference", "[kernels]") {
+  for_each_backend([](Backend& backend) {
+    for (const Index rows : {0, 1, 33, 1031}) {
+      for (const int lanes : {few_lanes, most_lanes}) {
+        check_against_reference(backend, rows, [&](Workspace& space) {
+          Columns v;
+          while (length(v) < 6) v.push_back(space.vector(rows * lanes));
+          const Rows all{0, rows};
+          LaneUpdate update{lanes, v[0], v[1], v[2], v[3], v[4], v[5]};
+          Interleaving copy{Interleaving::to_wide, lanes, v[0]};
+          for (int k = 0; k < lanes; ++k) {
+            update.alpha[k] = space.draw();
+            update.beta[k] = space.draw();
+            copy.columns[k] = k == 1 ? nullptr : space.vector();
+          }
+          space.kernels.interleave(copy, all);
+          space.kernels.update(update, all);
+          space.kernels.combine(
+              {v[1], 2, v[2], {-1, v[1]}, {}, space.vector(), {3, v[4]}, false, lanes}, all);
+          copy = {Interleaving::from_wide, 3, v[1], {space.vector(), nullptr, space.vector()}};
+          space.kernels.interleave(copy, all);
+
+          const LaneDots dots{lanes, v[0], v[5], v[1], v[3], v[4], space.vector(rows, 2), 1};
+          space.results.resize(1 + dots.count());
+          space.kernels.reserve_sums(length(space.results));
+          space.kernels.dots(dots, all);
+          space.kernels.collect_sums(space.results.data(), length(space.results));
+        });
+      }
+    }
+  });
+}
+
 }  // namespace sstepcg::testing

@@ -56,15 +56,20 @@ void check_products(const Csr& own, const std::string& host_form = "",
             space.kernels.pack(own.view(), ghost.view(), precision);
         const std::string& form = backend.on_host() ? host_form : device_form;
         if (&space.kernels == &backend && !form.empty()) CHECK(matrix->form() == form);
-        const Scalar* in = space.vector(own.columns * own.shape.width);
-        const Columns v = space.columns(5);
-        for (const Product& product :
-             {Product{v[0], 1, in},
-              Product{v[1], -0.5, in, {2, v[1]}, {-1, v[2]}, v[3], {3, v[4]}}}) {
-          const Index split = rows / (2 * chunk_rows) * chunk_rows;
-          matrix->multiply(product, {split, rows});
-          matrix->multiply(product, {0, split});
-          matrix->add_ghosts(product, space.vector(ghost.columns * own.shape.width));
+        for (const int lanes : {1, rows % 2 == 0 ? few_lanes : most_lanes}) {
+          const auto wide = [&](Index count) { return space.vector(count * lanes); };
+          const Scalar* in = wide(own.columns * own.shape.width);
+          Scalar* out = wide(rows);
+          for (Product product :
+               {Product{wide(rows), 1, in},
+                Product{
+                    out, -0.5, in, {2, out}, {-1, wide(rows)}, space.vector(), {3, wide(rows)}}}) {
+            product.lanes = lanes;
+            const Index split = rows / (2 * chunk_rows) * chunk_rows;
+            matrix->multiply(product, {split, rows});
+            matrix->multiply(product, {0, split});
+            matrix->add_ghosts(product, wide(ghost.columns * own.shape.width));
+          }
         }
       };
       check_against_reference(backend, rows, work, precision.single_scale > 0 ? 1e-4 : 1e-11);
@@ -157,9 +162,12 @@ TEST_CASE("products with diagonal blocks match the reference, in place too", "[k
       CAPTURE(size);
       check_against_reference(backend, 101 * size, [&](Workspace& space) {
         const Scalar* blocks = space.vector(space.rows * size);
-        const Columns v = space.columns(3);
-        space.kernels.scale({v[0], 2, blocks, size, v[1]}, {0, space.rows});
-        space.kernels.scale({v[1], -0.5, blocks, size, v[1], {3, v[2]}}, {0, space.rows});
+        for (const int lanes : {1, few_lanes, most_lanes}) {
+          const auto wide = [&] { return space.vector(space.rows * lanes); };
+          const Columns v = {wide(), wide(), wide()};
+          space.kernels.scale({v[0], 2, blocks, size, v[1], {}, lanes}, {0, space.rows});
+          space.kernels.scale({v[1], -0.5, blocks, size, v[1], {3, v[2]}, lanes}, {0, space.rows});
+        }
       });
     }
   });

@@ -85,9 +85,9 @@ TEST_CASE("a block takes one reduction, the stopping test included") {
       const Solver solver(matrix, method + norm);
       PetscInt steps = 0;
       check(KSPSetUp(solver));
-      const long before = network::reductions();
+      network::take_counts();
       check(KSPSolve(solver, b, x));
-      const long taken = network::reductions() - before;
+      const long taken = network::take_counts().reductions;
       check(KSPGetIterationNumber(solver, &steps));
       INFO(method << norm);
       CHECK(taken >= steps / s);
@@ -108,9 +108,9 @@ TEST_CASE("slow reductions change nothing under a given s, and lengthen the auto
 
   const Outcome reference = Solver(matrix, pfcg).solve(b);
   const auto reductions = [&](const std::string& options) {
-    const long before = network::reductions();
+    network::take_counts();
     check_like(Solver(matrix, sstep + options).solve(b), reference);
-    return network::reductions() - before;
+    return network::take_counts().reductions;
   };
   CHECK(reductions(slow_network) < reductions(""));
 }

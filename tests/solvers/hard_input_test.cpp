@@ -138,7 +138,8 @@ TEST_CASE("a jump of 1e8, or a tolerance of 1e-20, ends as well as KSPCG and wit
       const Outcome outcome = Solver(matrix, method + pc + setting).solve(b);
       CHECK(outcome.residual <=
             std::max(wanted, 2 * Solver(matrix, cg + pc + setting).solve(b).residual));
-      CHECK((outcome.reason > 0) == (outcome.residual <= wanted));
+      CHECK((outcome.reason == KSP_CONVERGED_RTOL) == (outcome.residual <= wanted));
+      CHECK(outcome.reason > 0);
     });
   }
 }

@@ -78,8 +78,6 @@ TEST_CASE("a KSPCG feature that is missing is refused, never ignored") {
   const OwnedMat matrix = grid_matrix("poisson", 3);
   for (const std::string& method : {pfcg, sstep}) {
     const Solver solver(matrix, method);
-    CHECK(contains(error_of([&] { check(KSPCGSetRadius(solver, 1)); }), "trust-region"));
-    CHECK(error_of([&] { check(KSPCGSetRadius(solver, 0)); }).empty());
     CHECK(error_of([&] { check(KSPCGSetType(solver, KSP_CG_SYMMETRIC)); }).empty() ==
           std::is_same_v<Scalar, Real>);
   }

@@ -1,0 +1,127 @@
+#include "kernels/parallel/fringe.hpp"
+
+#include <array>
+#include <cmath>
+
+namespace sstepcg {
+namespace {
+
+/// Of a product whose matrix is in cache.
+constexpr Real seconds_per_value = 0.5e-9;
+
+}  // namespace
+
+FringePlan FringePlan::weigh(const SplitMatrix& matrix, int chain, Real latency) {
+  const Real affordable = latency / seconds_per_value;
+  const int ranks = size_of(matrix.comm());
+  // Even a tridiagonal matrix of this size would be too large, which takes no reduction to tell.
+  if (ranks == 1 || 3 * static_cast<Real>(matrix.row_layout()->N) > affordable * ranks) return {};
+  const auto values = static_cast<Real>(matrix.values());
+  const Real per_row = values / std::max<Real>(static_cast<Real>(matrix.own().rows), 1);
+  std::array<Real, 2> most = {values, per_row * static_cast<Real>(matrix.ghost_columns().size())};
+  reduce_all(matrix.comm(), most.data(), length(most), MPI_MAX);
+  const auto [own, layer] = most;
+  // A product that outlasts its exchange hides it.
+  if (own > affordable || layer == 0) return {};
+
+  // A product costs latency / depth, and the work on (depth − 1) / 2 layers.
+  const int best =
+      static_cast<int>(std::clamp<Real>(std::round(std::sqrt(2 * affordable / layer)), 1, chain));
+  const int pieces = (chain + best - 1) / best;
+  return {(chain + pieces - 1) / pieces, 2 * affordable};
+}
+
+Fringe::Fringe(MemorySpace& space, const GhostLayers& layers, std::shared_ptr<const Halo> halo,
+               Index own_rows)
+    : space_(&space),
+      halo_(std::move(halo)),
+      own_rows_(own_rows),
+      node_size_(layers.in_own.shape.height),
+      ends_(layers.ends),
+      rows_(space.kernels().pack(layers.among_ghosts.view(), layers.in_own.view(), {})) {
+  for (Index& end : ends_) end *= node_size_;
+}
+
+void Fringe::declare_constant(const Scalar* entries, int per_row) {
+  constant_ = entries;
+  constant_per_row_ = per_row;
+  constant_shadow_.reset();
+}
+
+void Fringe::begin_fetch(const std::vector<const Scalar*>& vectors) {
+  Backend& kernels = space_->kernels();
+  const std::size_t ghosts = ends_.back() + 1;
+  if (constant_ && !constant_shadow_) {
+    constant_shadow_ = kernels.allocate(ghosts * constant_per_row_);
+    begin_transfer(constant_, constant_shadow_.get(), constant_per_row_);
+  }
+  vectors_.clear();
+  for (const Scalar* vector : vectors) shadow(vector);
+  const int lanes = length(vectors);
+  if (lanes == 1) return begin_transfer(vectors[0], shadow(vectors[0]), 1);
+  if (lanes > wide_lanes_) {
+    wide_own_ = kernels.allocate(static_cast<std::size_t>(own_rows_) * lanes);
+    wide_ghosts_ = kernels.allocate(ghosts * lanes);
+    wide_lanes_ = lanes;
+  }
+  Interleaving gather{Interleaving::to_wide, lanes, wide_own_.get()};
+  for (int k = 0; k < lanes; ++k) gather.columns[k] = const_cast<Scalar*>(vectors[k]);
+  kernels.interleave(gather, {0, own_rows_});
+  begin_transfer(wide_own_.get(), wide_ghosts_.get(), lanes);
+}
+
+void Fringe::begin_transfer(const Scalar* owned, Scalar* ghosts, int per_row) {
+  const Unit& unit = units_.try_emplace(per_row, MPIU_SCALAR, per_row * node_size_).first->second;
+  transfers_.push_back({&unit, owned, ghosts});
+  space_->begin_exchange(halo_->graph(), unit, owned, ghosts);
+}
+
+void Fringe::end_fetch() {
+  for (const Transfer& transfer : std::exchange(transfers_, {}))
+    space_->end_exchange(halo_->graph(), *transfer.unit, transfer.owned, transfer.ghosts);
+  if (vectors_.size() == 1) return;
+  Interleaving scatter{Interleaving::from_wide, length(vectors_), wide_ghosts_.get()};
+  for (int k = 0; k < scatter.lanes; ++k) scatter.columns[k] = shadows_[k].get();
+  space_->kernels().interleave(scatter, {0, ends_.back()});
+}
+
+Scalar* Fringe::shadow(const Scalar* vector) {
+  if (!vector) return nullptr;
+  if (is_constant(vector)) return constant_shadow_.get();
+  const std::size_t place = std::find(vectors_.begin(), vectors_.end(), vector) - vectors_.begin();
+  if (place == shadows_.size()) shadows_.push_back(space_->kernels().allocate(ends_.back() + 1));
+  if (place == vectors_.size()) {
+    vectors_.push_back(vector);
+    // Spoilt layers meet the zeros that pad a packed row, so they must stay finite.
+    space_->kernels().fill(shadows_[place].get(), 0, ends_.back());
+  }
+  return shadows_[place].get();
+}
+
+Product Fringe::on_shadows(Product product) {
+  product.out = shadow(product.out);
+  for (const Scalar** vector : {&product.in, &product.first.vector, &product.second.vector,
+                                &product.source.vector, &product.diagonal})
+    *vector = shadow(*vector);
+  return product;
+}
+
+void Fringe::multiply(const Product& product, int layers) {
+  const Index whole_chunks = (ends_[layers - 1] + chunk_rows - 1) / chunk_rows * chunk_rows;
+  const Product repeated = on_shadows(product);
+  rows_->multiply(repeated, {0, std::min(whole_chunks, ends_[depth() - 2])});
+  rows_->add_ghosts(repeated, product.in);
+}
+
+void Fringe::combine(const Product& product, int layers) {
+  space_->kernels().combine(on_shadows(product), {0, ends_[layers - 1]});
+}
+
+void Fringe::scale(BlockScaling scaling, int layers) {
+  scaling.out = shadow(scaling.out);
+  for (const Scalar** vector : {&scaling.in, &scaling.first.vector, &scaling.blocks})
+    *vector = shadow(*vector);
+  space_->kernels().scale(scaling, {0, ends_[layers - 1]});
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,64 @@
+// Tolerances at and past the limit of rounding.
+#include "benchmarks/meshes.hpp"
+#include "tests/support/solver.hpp"
+
+namespace sstepcg::testing {
+
+TEST_CASE("a tolerance under the floor ends well, as soon as KSPCG and as accurately") {
+  const OwnedMat beam = assemble(Mesh{{2, 2, 24}, {1, 1, 12}, Element::linear, nullptr, 3});
+  const OwnedMat grid = grid_matrix("varcoef", 10);
+  for (const auto& [matrix, pc] :
+       {std::pair<Mat, std::string>(beam, amg), {grid, amg}, {grid, jacobi}}) {
+    const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
+    for (const std::string& norm : norm_types) {
+      const std::string setting = pc + norm + "-ksp_rtol 1e-17";
+      const Outcome reference = Solver(matrix, cg + setting).solve(b);
+      for (const std::string& method : robust_methods) {
+        CAPTURE(method, setting);
+        const Outcome outcome = Solver(matrix, method + setting).solve(b);
+        CHECK(outcome.reason == KSP_CONVERGED_HAPPY_BREAKDOWN);
+        CHECK(outcome.residual <= 2 * reference.residual);
+        CHECK(outcome.steps <= reference.steps * 5 / 4 + 2);
+      }
+    }
+  }
+}
+
+TEST_CASE("an inconsistent singular system never passes as one at its floor") {
+  const OwnedMat matrix = grid_matrix("neumann", 6);
+  for (const Real offset : {1.0, 1e-3, 1e-6}) {
+    const OwnedVec b = consistent_right_side(matrix);
+    check(VecAXPY(b, offset, make_vector(matrix, [](Index row) { return uniform(row); })));
+    for (const std::string& method : robust_methods) {
+      for (const std::string& pc : {jacobi, amg}) {
+        CAPTURE(offset, method, pc);
+        const std::string setting = "-ksp_rtol 1e-10 -ksp_divtol 1e300 -ksp_max_it 300";
+        CHECK(Solver(matrix, method + pc + setting).solve(b).reason < 0);
+      }
+    }
+  }
+}
+
+TEST_CASE("an operator that is far noisier than rounding is not at its floor") {
+  struct Noisy {
+    OwnedMat matrix = grid_matrix("poisson", 6);
+    std::uint64_t calls = 0;
+  } noisy;
+  const auto multiply = [](Mat shell, Vec x, Vec y) {
+    return guarded([&] {
+      Noisy* self = nullptr;
+      check(MatShellGetContext(shell, &self));
+      check(MatMult(self->matrix, x, y));
+      check(VecAXPY(y, 1e-12 * norm_of(x), consistent_right_side(self->matrix, ++self->calls)));
+    });
+  };
+  const OwnedVec b = consistent_right_side(noisy.matrix);
+  OwnedMat shell;
+  check(MatCreateShell(PETSC_COMM_WORLD, local_size(b), local_size(b), PETSC_DETERMINE,
+                       PETSC_DETERMINE, &noisy, shell.out()));
+  check(MatShellSetOperation(shell, MATOP_MULT, reinterpret_cast<void (*)()>(+multiply)));
+  CHECK(Solver(shell, pfcg + "-pc_type none -ksp_rtol 1e-15").solve(b).reason ==
+        KSP_DIVERGED_BREAKDOWN);
+}
+
+}  // namespace sstepcg::testing
