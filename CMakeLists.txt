@@ -140,7 +140,8 @@ add_library(sstepcg::sstepcg ALIAS sstepcg)
 target_link_libraries(sstepcg PRIVATE sstepcg_core sstepcg_device PUBLIC PkgConfig::SSTEPCG_PETSC MPI::MPI_C)
 target_include_directories(sstepcg PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_options(sstepcg PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/plugin/exports.map")
+# Symbols are bound when the library is loaded, and not during the first solve.
+target_link_options(sstepcg PRIVATE LINKER:-z,now "LINKER:--version-script=${PROJECT_SOURCE_DIR}/plugin/exports.map")
 set_target_properties(sstepcg PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION 0 PUBLIC_HEADER include/sstepcg.h INSTALL_RPATH_USE_LINK_PATH ON)
 

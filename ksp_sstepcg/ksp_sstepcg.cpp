@@ -55,16 +55,16 @@ class SStepSolver final : public KrylovSolver {
       MomentsMethod method(solve, largest_block(ksp));
       return sstep_cg(solve, method);
     }
-    if (!solve.system.has_same_operators()) bound_ = {};
+    if (!solve.system.has_same_operators()) experience_ = {};
     network_.may_read_clock = s_ == PETSC_DECIDE;
     solve.system.set_network(network_);
     if (s_ == PETSC_DECIDE) {
-      automatic_cg(solve, largest_block(ksp), bound_);
+      automatic_cg(solve, largest_block(ksp), experience_);
     } else {
-      ChebyshevMethod method(solve, BlockSize::fixed(largest_block(ksp)), bound_);
+      ChebyshevMethod method(solve, BlockSize::fixed(largest_block(ksp)), experience_.bound);
       sstep_cg(solve, method);
     }
-    if (ksp->reason < 0 && ksp->reason != KSP_DIVERGED_ITS) bound_ = {};
+    if (ksp->reason < 0 && ksp->reason != KSP_DIVERGED_ITS) experience_ = {};
   }
 
   void read_options(KSP ksp, Options& options) override {
@@ -87,16 +87,15 @@ class SStepSolver final : public KrylovSolver {
   void view_settings(PetscViewer viewer) const override {
     const std::string s = s_ == PETSC_DECIDE ? "automatic" : std::to_string(s_);
     check(PetscViewerASCIIPrintf(viewer, "  variant: %s, s: %s\n", variants[variant_], s.c_str()));
-    if (variant_ == KSP_SSTEPCG_CHEBYSHEV && bound_.is_known()) {
-      check(PetscViewerASCIIPrintf(viewer, "  spectral bound: %g\n", bound_.value()));
+    if (variant_ == KSP_SSTEPCG_CHEBYSHEV && experience_.bound.is_known()) {
+      check(PetscViewerASCIIPrintf(viewer, "  spectral bound: %g\n", experience_.bound.value()));
     }
   }
 
   PetscInt s_ = PETSC_DECIDE;
   KSPSStepCGVariant variant_ = KSP_SSTEPCG_CHEBYSHEV;
   NetworkOptions network_;
-  /// Kept from solve to solve, so that later ones start with full blocks.
-  SpectralBound bound_;
+  Experience experience_;
 };
 
 }  // namespace

@@ -76,7 +76,12 @@ int Pipeline::end_of_piece(const Fringe& fringe, int first) const {
   };
   int end = first + 1;
   if (!levels_[first].has_product) return end;
-  for (int k = end, products = 1; k < length(levels_) && products < fringe.depth(); ++k) {
+  // Equal pieces repeat the least work.
+  const auto left =
+      static_cast<int>(std::count_if(levels_.begin() + first, levels_.end(),
+                                     [](const Level& level) { return level.has_product; }));
+  const int pieces = (left + fringe.depth() - 1) / fringe.depth();
+  for (int k = end, products = 1; k < length(levels_) && products * pieces < left; ++k) {
     const std::vector<RowOperation>& before = levels_[k - 1].operations;
     if (!std::all_of(before.begin(), before.end(), can_repeat)) break;
     if (!levels_[k].has_product) continue;

@@ -13,7 +13,7 @@ constexpr Real quick_rate = 0.7;
 
 }  // namespace
 
-void automatic_cg(const Solve& solve, int largest_block, SpectralBound& bound) {
+void automatic_cg(const Solve& solve, int largest_block, Experience& experience) {
   const System& system = solve.system;
   // Beside a cycle, a reduction is cheap, and a basis would take as much memory as the hierarchy.
   const auto blocks_pay = [&](Real steps_needed) {
@@ -21,12 +21,16 @@ void automatic_cg(const Solve& solve, int largest_block, SpectralBound& bound) {
            (steps_needed > short_solve_steps && solve.lanczos.rate() > quick_rate &&
             !system.has_multigrid() && system.gains_from_blocks());
   };
-  const Handover from = system.waits_on_network() ? Handover{} : flexible_cg(solve, {}, blocks_pay);
+  const bool starts_in_blocks = system.waits_on_network() || experience.block_size > 0;
+  const Handover from = starts_in_blocks ? Handover{} : flexible_cg(solve, {}, blocks_pay);
   if (solve.stop.finished()) return;
 
-  ChebyshevMethod blocks(solve, BlockSize::automatic(largest_block, system.products_are_cheap()),
-                         bound, from);
+  ChebyshevMethod blocks(
+      solve,
+      BlockSize::automatic(largest_block, system.products_are_cheap(), experience.block_size),
+      experience.bound, from);
   sstep_cg(solve, blocks, from.steps_needed);
+  experience.block_size = blocks.size().has_grown() ? blocks.size().full() : 0;
   if (!solve.stop.finished()) flexible_cg(solve, blocks.hand_over());
 }
 

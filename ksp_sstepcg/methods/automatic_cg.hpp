@@ -6,6 +6,13 @@
 
 namespace sstepcg {
 
-void automatic_cg(const Solve& solve, int largest_block, SpectralBound& bound);
+/// What a solve leaves to the next with the same operators, so that it can start with full blocks.
+struct Experience {
+  SpectralBound bound;
+  /// The size to which a slow network made the blocks grow, or 0.
+  int block_size = 0;
+};
+
+void automatic_cg(const Solve& solve, int largest_block, Experience& experience);
 
 }  // namespace sstepcg

@@ -23,8 +23,12 @@ int BlockSize::automatic_limit(Real rows_per_rank) {
   return rows_per_rank < 1e5 ? 32 : rows_per_rank < 1e6 ? 16 : 8;
 }
 
-BlockSize BlockSize::automatic(int limit, bool cheap_products) {
-  return {limit, std::min(cheap_products ? small_size : usual_size, limit), true};
+BlockSize BlockSize::automatic(int limit, bool cheap_products, int grown_before) {
+  BlockSize size(limit,
+                 std::min(std::max(cheap_products ? small_size : usual_size, grown_before), limit),
+                 true);
+  size.has_grown_ = grown_before > 0;
+  return size;
 }
 
 int BlockSize::next(Real steps_needed, Real rate) const {
@@ -46,9 +50,11 @@ void BlockSize::observe(const BlockStep& block, bool waits_on_network) {
   rho_before_ = block.steps.front().rho;
   if (waits_on_network) {
     if (block.count() == full_) full_ = std::min(2 * full_, limit_);
+    has_grown_ = true;
   } else if (block.lost_conjugacy() > harmful_loss || rise > harmful_rise) {
     // Shorter blocks amplify rounding less.
     blocks_fail_ = full_ == shortest_size;
+    has_grown_ = false;
     full_ = limit_ = std::max(full_ / 2, shortest_size);
   }
 }

@@ -12,10 +12,11 @@ class BlockSize {
 
   static BlockSize fixed(int size) { return {size, size, false}; }
   /// Starts well under `limit`, and grows only when that saves time.
-  static BlockSize automatic(int limit, bool cheap_products);
+  static BlockSize automatic(int limit, bool cheap_products, int grown_before = 0);
 
   /// The size of a full block, and so the number of earlier directions worth keeping.
   int full() const { return full_; }
+  bool has_grown() const { return has_grown_; }
   int limit() const { return limit_; }
   int next(Real steps_needed, Real rate) const;
   void observe(const BlockStep& block, bool waits_on_network);
@@ -34,6 +35,7 @@ class BlockSize {
   int sound_blocks_ = 0;
   /// rᴴBr at the start of the block before.
   Real rho_before_ = std::numeric_limits<Real>::infinity();
+  bool has_grown_ = false;
   bool blocks_fail_ = false;
 };
 

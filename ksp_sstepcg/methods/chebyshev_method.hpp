@@ -23,6 +23,7 @@ class ChebyshevMethod final : public BlockMethod {
   bool gives_up() const override { return size_.blocks_fail(); }
   /// Returns every other column to the pool.
   Handover hand_over();
+  const BlockSize& size() const { return size_; }
 
  private:
   /// zⱼ₊₁ = growth · BA·zⱼ − current · zⱼ − before · zⱼ₋₁

@@ -60,7 +60,8 @@ void Stopping::count_steps(int steps) { ksp_->its += steps; }
 void Stopping::report(Real norm) {
   reported_step_ = ksp_->its;
   check(KSPLogResidualHistory(ksp_, norm));
-  check(KSPLogErrorHistory(ksp_));
+  // Unasked, it would still make a DM, and the first of those takes a millisecond.
+  if (ksp_->err_hist) check(KSPLogErrorHistory(ksp_));
   ksp_->rnorm = norm;
   check(KSPMonitor(ksp_, ksp_->its, norm));
   ask(norm);

@@ -64,6 +64,9 @@ void Cycle::add_stages(Hierarchy& hierarchy) {
     visits_per_cycle *= stage.is_visited_twice ? 2 : 1;
     // Below the finest level, a stretch would push the spectrum out of the range of two visits.
     stage.correction_weight = level == 0 ? advice.stretch : 1;
+    if (level > 0 && visits_per_cycle == 1)
+      stages_[level - 1].correction_weight *=
+          hierarchy.transfer(level - 1).advice().stretch_for_one_visit;
     stage.restrictor.emplace(*space_, hierarchy.restrictor(level), transfer.precision());
     hierarchy.release_transfer(level);
     stage.prolongator.emplace(*space_, hierarchy.prolongator(level), transfer.precision());

@@ -71,7 +71,7 @@ class SmoothedTransfer final : public Transfer {
            (recipe_.width == 1 ? "plain"
                                : "smoothed to " + std::to_string(recipe_.width) + " entries");
   }
-  CycleAdvice advice() const override { return {1, shares_sweeps_, 0.8}; }
+  CycleAdvice advice() const override { return {1, shares_sweeps_, 0.8, 1.15}; }
   PetscLayout coarse_layout() const override { return galerkin_->prolongator().column_layout(); }
   Precision precision() const override { return {rounds_ ? 1.0 : 0.0}; }
 

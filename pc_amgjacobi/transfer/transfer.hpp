@@ -16,6 +16,8 @@ struct CycleAdvice {
   bool shares_sweeps = false;
   /// The coarse level is visited twice only if that costs under this share of the level before.
   Real affordable_work = 0;
+  /// A further weight, on any level, that makes up for a V-cycle below it falling short.
+  Real stretch_for_one_visit = 1;
 };
 
 class Transfer {

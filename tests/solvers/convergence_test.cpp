@@ -102,8 +102,8 @@ TEST_CASE("slow reductions change nothing under a given s, and lengthen the auto
   const OwnedVec fast = zero_like(b);
   const OwnedVec slow = zero_like(b);
   const std::string slow_network = "-ksp_sstepcg_latency 1 ";
-  Solver(matrix, sstep + "-ksp_sstepcg_s 9").solve(b, fast);
-  Solver(matrix, sstep + slow_network + "-ksp_sstepcg_s 9").solve(b, slow);
+  Solver(matrix, sstep + "-ksp_sstepcg_s 9 -ksp_sstepcg_depth 3").solve(b, fast);
+  Solver(matrix, sstep + slow_network + "-ksp_sstepcg_s 9 -ksp_sstepcg_depth 3").solve(b, slow);
   CHECK(relative_distance(slow, fast) == 0);
 
   const Outcome reference = Solver(matrix, pfcg).solve(b);
