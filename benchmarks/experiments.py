@@ -1,6 +1,7 @@
 """What is measured. Each experiment returns plain data for results.json."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from runner import Race, Run, Runner
@@ -131,33 +132,50 @@ def short(runner: Runner) -> dict[str, Race]:
 
 
 def latency(runner: Runner) -> dict[str, Race]:
-    solvers = CG | {
-        "pipecg": "-ksp_type pipecg",
-        "pipecg2": "-ksp_type pipecg2",
-        "pipelcg": "-ksp_type pipelcg -ksp_norm_type natural -ksp_pipelcg_lmax 12"
-        " -ksp_pipelcg_pipel 3",
-        "sstepcg, s = 16": sized(16),
+    """A message takes 0.4 of the time of a reduction."""
+    solvers = CG | {"pipecg": "-ksp_type pipecg", "pipecg2": "-ksp_type pipecg2"} | SSTEP | PFCG
+    multigrids = {
+        f"{ksp} with {name}": f"{pc} -ksp_type {ksp}"
+        for ksp in ("cg", "pipecg")
+        for name, pc in (BOOMERAMG | GAMG).items()
     }
     return {
         str(microseconds): runner.race(
-            f"-n 40 -pc_type none -solves 5 -latency {microseconds}e-6",
-            solvers | SSTEP | PFCG,
-            rounds=1,
+            f"-problem varcoef -n 32 -pc_type jacobi -solves 5 -latency {microseconds}e-6"
+            f" -message_latency {0.4 * microseconds}e-6",
+            solvers | multigrids | AMG,
         )
         for microseconds in (1, 30, 100, 500, 2000)
     }
 
 
-def step_costs(runner: Runner) -> dict[str, Race]:
-    """What the model is fitted to, by rows per rank."""
-    solvers = CG | {str(s): sized(s) for s in (1, 2, 4, 8, 16, 32)}
-    common = "-pc_type none -ksp_norm_type natural -ksp_rtol 1e-30"
+def sequences(runner: Runner) -> dict[str, Race]:
+    reusing = {"GAMG": TUNED_GAMG["GAMG"] + " -pc_gamg_reuse_interpolation"}
+    cases = {"new values": "-new_values -solves 2", "8 columns": "-columns 8"}
     return {
-        str(n**3 // runner.ranks): runner.race(
-            f"{common} -n {n} -ksp_max_it {2 * n} -solves {solves}", solvers, rounds=1
+        f"{name} {n}³, {case}": runner.race(
+            f"-problem {name} -n {n} {options}", BOOMERAMG | reusing | AMG
         )
-        for n, solves in ((32, 20), (100, 2))
+        for name, n in (("p1", 60), ("solid-p1", 30))
+        for case, options in cases.items()
     }
+
+
+def step_costs(runner: Runner) -> dict[str, Race]:
+    """What the model is given, with 16³ rows a rank. The launch options are Open MPI's."""
+    # Ranks that share a core make every reduction slow, so the clock is left out.
+    common = "-problem varcoef -pc_type jacobi -solves 2 -work -ksp_sstepcg_latency 0"
+    solvers = CG | SSTEP | GAMG | AMG
+    races = {
+        str(k**3): replace(runner, ranks=k**3, launch_options=("--oversubscribe",)).race(
+            f"{common} -n {16 * k} -boxes {k}", solvers, rounds=1
+        )
+        for k in (2, 3, 4)
+    }
+    tcp = ("--mca", "btl", "tcp,self", "--mca", "btl_tcp_if_include", "lo")
+    on_tcp = replace(runner, ranks=2, launch_options=tcp)
+    blocks = {"sstepcg": sized(4)}
+    return races | {"tcp": on_tcp.race(f"{common} -n 20 -solves 20", solvers | blocks)}
 
 
 def kernels(runner: Runner) -> list[Run]:
@@ -172,6 +190,7 @@ ON_CPU: dict[str, Callable[[Runner], Any]] = {
     "multigrid": multigrid,
     "matrices": matrices,
     "breakdown": breakdown,
+    "sequences": sequences,
     "growth": growth,
     "short": short,
     "latency": latency,

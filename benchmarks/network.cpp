@@ -2,6 +2,7 @@
 
 #include <mpi.h>
 
+#include <ctime>
 #include <map>
 #include <optional>
 #include <utility>
@@ -15,6 +16,23 @@ std::map<MPI_Request, double> reductions_due;
 std::optional<double> exchange_due;
 /// The bytes of each persistent send.
 std::map<MPI_Request, long> standing_sends;
+
+bool measures_work = false;
+double work_start = 0;
+
+double processor_seconds() {
+  timespec now{};
+  if (measures_work) clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+  return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
+}
+
+/// Stops the clock of the work for as long as it lives.
+struct Waiting {
+  Waiting() { counts.work_seconds += processor_seconds() - work_start; }
+  Waiting(const Waiting&) = delete;
+  Waiting& operator=(const Waiting&) = delete;
+  ~Waiting() { work_start = processor_seconds(); }
+};
 
 void wait_until(double time) {
   while (PMPI_Wtime() < time) {
@@ -32,6 +50,7 @@ void begin_exchange() { exchange_due = PMPI_Wtime() + exchange_latency; }
 int end_exchange(int status) {
   if (!exchange_due) return status;
   ++counts.exchanges;
+  counts.hidden_exchanges += reductions_due.empty() ? 0 : 1;
   wait_until(*exchange_due);
   exchange_due.reset();
   return status;
@@ -56,7 +75,12 @@ int as_one_exchange(int status) {
 
 }  // namespace
 
-sstepcg::network::Counts sstepcg::network::take_counts() { return std::exchange(counts, {}); }
+sstepcg::network::Counts sstepcg::network::take_counts() {
+  const Waiting waiting;
+  return std::exchange(counts, {});
+}
+
+void sstepcg::network::measure_work() { measures_work = true; }
 
 void sstepcg::network::set_latency(double of_reductions, double of_exchanges) {
   reduction_latency = of_reductions;
@@ -65,6 +89,7 @@ void sstepcg::network::set_latency(double of_reductions, double of_exchanges) {
 
 int MPI_Allreduce(const void* sendbuf, void* recvbuf, int count, MPI_Datatype datatype, MPI_Op op,
                   MPI_Comm comm) {
+  const Waiting waiting;
   ++counts.reductions;
   const int status = PMPI_Allreduce(sendbuf, recvbuf, count, datatype, op, comm);
   if (reduction_latency > 0) wait_until(PMPI_Wtime() + reduction_latency);
@@ -75,11 +100,12 @@ int MPI_Iallreduce(const void* sendbuf, void* recvbuf, int count, MPI_Datatype d
                    MPI_Comm comm, MPI_Request* request) {
   ++counts.reductions;
   const int status = PMPI_Iallreduce(sendbuf, recvbuf, count, datatype, op, comm, request);
-  if (reduction_latency > 0) reductions_due[*request] = PMPI_Wtime() + reduction_latency;
+  reductions_due[*request] = PMPI_Wtime() + reduction_latency;
   return status;
 }
 
 int MPI_Wait(MPI_Request* request, MPI_Status* status) {
+  const Waiting waiting;
   const auto due = reductions_due.extract(*request);
   const int result = PMPI_Wait(request, status);
   if (due) wait_until(due.mapped());
@@ -121,8 +147,14 @@ int MPI_Startall(int count, MPI_Request array_of_requests[]) {
 }
 
 int MPI_Waitall(int count, MPI_Request array_of_requests[], MPI_Status* array_of_statuses) {
+  const Waiting waiting;
   const int status = PMPI_Waitall(count, array_of_requests, array_of_statuses);
   return count > 0 ? end_exchange(status) : status;
+}
+
+int MPI_Barrier(MPI_Comm comm) {
+  const Waiting waiting;
+  return PMPI_Barrier(comm);
 }
 
 int MPI_Bcast(void* buffer, int count, MPI_Datatype datatype, int root, MPI_Comm comm) {

@@ -9,13 +9,20 @@ struct Counts {
   /// Waits for messages from other ranks. Those that are under way together count once, and so
   /// does a broadcast or a gather.
   long exchanges = 0;
+  /// Those of them that ended while a reduction was under way.
+  long hidden_exchanges = 0;
   /// Sent from point to point.
   long messages = 0;
   long bytes = 0;
+  /// The processor's time outside the waits for all these, if it is being measured.
+  double work_seconds = 0;
 };
 
 /// Since the last call.
 Counts take_counts();
+
+/// It costs two system calls a wait, and holds where ranks share a core.
+void measure_work();
 
 /// Each ends so many seconds after it starts. A non-blocking one can overlap the wait.
 void set_latency(double of_reductions, double of_exchanges = 0);

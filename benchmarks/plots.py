@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import model
 from matplotlib.figure import Figure
-from model import RANKS, STRONG_ROWS, WEAK_ROWS_PER_RANK, Model
 from runner import Race
 
 PARTS = {
@@ -34,10 +34,10 @@ def latency(figure: Figure, races: dict[str, Race]) -> None:
     axes = figure.subplots()
     for name in next(iter(races.values())):
         times = {int(us): 1e3 * race[name]["solve"] for us, race in races.items() if name in race}
-        style = "o-" if name.startswith(("sstepcg", "pfcg")) else "x--"
+        style = "o-" if name.startswith(("sstepcg", "pfcg", "amgjacobi")) else "x--"
         axes.loglog(list(times), list(times.values()), style, label=name)
-    axes.set(xlabel="added latency of a reduction, µs", ylabel="solve, ms", title="Poisson 40³")
-    axes.set_yticks([20, 50, 100, 200, 500], ["20", "50", "100", "200", "500"])
+    axes.set(xlabel="added latency of a reduction, µs", ylabel="solve, ms", title="Diffusion on 32³")
+    axes.set_yticks([10, 30, 100, 300], ["10", "30", "100", "300"])
     axes.set_xticks([int(us) for us in races], list(races))
     axes.minorticks_off()
     axes.grid(alpha=0.3)
@@ -45,23 +45,24 @@ def latency(figure: Figure, races: dict[str, Race]) -> None:
 
 
 def scaling(figure: Figure, races: dict[str, Race]) -> None:
-    model = Model(races)
-    cases = {
-        "Strong: 250³ points in all": [STRONG_ROWS / ranks for ranks in RANKS],
-        "Weak: 20³ points a rank": [float(WEAK_ROWS_PER_RANK)] * len(RANKS),
-    }
-    for axes, (title, rows) in zip(figure.subplots(1, 2, sharey=True), cases.items(), strict=True):
-        for s in (1, 4, 8, 16, 32):
-            gains = [model.speed_up(s, n, ranks) for n, ranks in zip(rows, RANKS, strict=True)]
-            axes.semilogx(RANKS, gains, label=f"s = {s}")
+    latencies = [10 ** (power / 4) for power in range(13)]
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, (title, (ours, peer)) in zip(panels, model.PAIRS.items(), strict=True):
+        for ranks, race in races.items():
+            if ranks == "tcp":
+                continue
+            gains = [
+                model.seconds(race[peer], 1e-6 * t) / model.seconds(race[ours], 1e-6 * t)
+                for t in latencies
+            ]
+            axes.semilogx(latencies, gains, label=f"{ranks} ranks")
         axes.axhline(1, color="grey", linestyle=":")
-        axes.set(title=title, xlabel="ranks", xticks=RANKS[::2], xticklabels=RANKS[::2])
-        axes.minorticks_off()
+        axes.set(title=f"{title}: {ours} over {peer}", xlabel="latency of a message, µs")
         axes.grid(alpha=0.3)
     axes.set_ylim(bottom=0)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    figure.supylabel("modelled speed-up over KSPCG")
-    figure.suptitle("Modelled, not measured")
+    figure.supylabel("modelled speed-up")
+    figure.suptitle("Modelled from counted messages, with 16³ rows a rank")
 
 
 def draw_all(results: dict[str, Any], folder: Path) -> None:

@@ -110,6 +110,26 @@ Rule shuffled(const Rule& rule, int parts) {
           }};
 }
 
+Rule in_boxes(const Rule& rule, Index side, Index boxes) {
+  const Index width = side / boxes;
+  std::vector<Index> place(rule.rows);
+  std::vector<Index> point_at(rule.rows);
+  for (Index point = 0; point < rule.rows; ++point) {
+    Index box = 0;
+    Index inside = 0;
+    for (const Index along : {point / side / side, point / side % side, point % side}) {
+      box = box * boxes + along / width;
+      inside = inside * width + along % width;
+    }
+    point_at[place[point] = box * width * width * width + inside] = point;
+  }
+  return {rule.rows, [=](Index row) {
+            Row entries = rule.row(point_at[row]);
+            for (auto& entry : entries) entry.first = place[entry.first];
+            return entries;
+          }};
+}
+
 OwnedMat assemble(const Rule& rule, MPI_Comm comm, Index local_rows, MatType type) {
   OwnedLayout owned_layout;
   check(PetscLayoutCreateFromSizes(comm, local_rows, rule.rows, 1, owned_layout.out()));

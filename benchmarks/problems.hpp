@@ -41,6 +41,9 @@ Grid named_grid(const std::string& name, Index side);
 /// The same matrix, with the unknowns of each of `parts` equal ranges in a random order.
 Rule shuffled(const Rule& rule, int parts);
 
+/// The same matrix on a grid, with the unknowns of each of boxes³ equal cubes numbered together.
+Rule in_boxes(const Rule& rule, Index side, Index boxes);
+
 /// The type is -mat_type's unless one is given.
 OwnedMat assemble(const Rule& rule, MPI_Comm comm = PETSC_COMM_WORLD,
                   Index local_rows = PETSC_DECIDE, MatType type = nullptr);

@@ -6,6 +6,8 @@
 //   -new_values                        change the matrix before each later solve, and count its
 //   set-up -columns K                         solve for K right-hand sides with KSPMatSolve -solves
 //   K                          report the fastest solve after the first, and the last's counts
+//   -boxes K                           give each of K³ ranks a box of the grid, and not a slab
+//   -work                              report the processor's time outside waits, and a message's
 //   -events                            report the time in the plugin's events
 #include <sys/resource.h>
 
@@ -34,6 +36,8 @@ OwnedMat make_matrix() {
   if (const std::optional<Mesh> mesh = named_mesh(name, side)) return assemble(*mesh);
   const Rule rule = name == "dg" ? discontinuous_elements({{side / 3, side / 3, side / 3}})
                                  : diffusion(named_grid(name, side));
+  if (const int boxes = std::stoi(option("-boxes", "0")))
+    return assemble(in_boxes(rule, side, boxes));
   return assemble(option("-shuffle").empty() ? rule : shuffled(rule, size_of(PETSC_COMM_WORLD)));
 }
 
@@ -66,6 +70,15 @@ void report_counts(std::ostream& json, const network::Counts& counts) {
     json << ", \"" << name << "\": "
          << static_cast<long>(reduce_all(PETSC_COMM_WORLD, static_cast<double>(count), MPI_MAX));
   }
+  if (option("-work").empty()) return;
+  constexpr int samples = 200;
+  const double seconds = seconds_of([] {
+    return guarded([] {
+      for (int k = 0; k < samples; ++k) reduce_all(PETSC_COMM_WORLD, 1, MPI_SUM);
+    });
+  });
+  json << ", \"work\": " << reduce_all(PETSC_COMM_WORLD, counts.work_seconds, MPI_MAX)
+       << ", \"reduction_seconds\": " << seconds / samples;
 }
 
 /// Each column has the vector's entries, times other random factors.
@@ -89,6 +102,7 @@ double peak_megabytes() {
 
 void run() {
   if (!option("-events").empty()) check(PetscLogDefaultBegin());
+  if (!option("-work").empty()) network::measure_work();
   const OwnedMat matrix = make_matrix();
   check(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
   const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from statistics import geometric_mean
 from typing import Any
 
-from model import Model
+import model
 from runner import Race, Run
 
 CG_PEERS = ("cg", "cg, single reduction")
@@ -111,12 +111,21 @@ def short(races: dict[str, Race]) -> str:
 
 
 def latency(races: dict[str, Race]) -> str:
-    peers = ("pipecg", "pipecg2", "pipelcg")
+    multigrids = [name for name in next(iter(races.values())) if " with " in name]
+    pairs = (("sstepcg", ("pipecg", "pipecg2")), ("amgjacobi", multigrids))
     rows = [
-        (delay, *(versus(race, ours, peers, "solve") for ours in ("sstepcg, s = 16", "sstepcg")))
+        (delay, *(versus(race, ours, peers, "solve") for ours, peers in pairs))
         for delay, race in races.items()
     ]
-    return table("Latency, µs|Seconds, s = 16|Seconds, automatic s", rows)
+    return table("A reduction, µs|Seconds with Jacobi|Seconds with a multigrid", rows)
+
+
+def sequences(races: dict[str, Race]) -> str:
+    rows = [
+        (case, versus(race, "amgjacobi", AMG_PEERS, "solve" if "new" in case else "total"))
+        for case, race in races.items()
+    ]
+    return table("Problem|Seconds", rows)
 
 
 def kernels(runs: list[Run]) -> str:
@@ -132,14 +141,27 @@ def kernels(runs: list[Run]) -> str:
 
 
 def step_costs(races: dict[str, Race]) -> str:
-    model = Model(races)
-    rows = []
-    for rows_per_rank in (10**3, 10**4, 10**5, 10**6):
-        choices = [(model.best_s(rows_per_rank, ranks), ranks) for ranks in (2, 64, 4096)]
-        cells = [f"s = {s}: {model.speed_up(s, rows_per_rank, p):.1f}×" for s, p in choices]
-        rows.append((f"{rows_per_rank:,}", *cells))
-    header = "Rows a rank|2 ranks (modelled)|64 ranks (modelled)|4096 ranks (modelled)"
-    return f"{table(header, rows)}\n\nThe fit is within {model.worst_misfit:.0%} of its runs."
+    counted, modelled, checked = [], [], []
+    for kind, names in model.PAIRS.items():
+        for ranks, race in races.items():
+            ours, peer = (race[name] for name in names)
+            if ranks == "tcp":
+                for name, run in zip(names, (ours, peer), strict=True):
+                    predicted = model.seconds(run, run["reduction_seconds"])
+                    checked.append((name, f"{1e3 * run['solve']:.2f}", f"{1e3 * predicted:.2f}"))
+                continue
+            keys = ("steps", "reductions", "exchanges", "messages")
+            kilobytes = f"{ours['bytes'] / 1e3:.0f} / {peer['bytes'] / 1e3:.0f}"
+            counted.append((kind, ranks, *(f"{ours[k]} / {peer[k]}" for k in keys), kilobytes))
+            gains = [model.seconds(peer, t) / model.seconds(ours, t) for t in (2e-6, 2e-5, 2e-4)]
+            modelled.append((kind, ranks, *(f"{gain:.1f}×" for gain in gains)))
+    return "\n\n".join(
+        (
+            table("Counted|Ranks|Steps|Reductions|Exchanges|Messages|kB", counted),
+            table("Modelled speed-up|Ranks|2 µs a message|20 µs|200 µs", modelled),
+            table("Over TCP|Measured, ms|Modelled, ms", checked),
+        )
+    )
 
 
 def all_tables(results: dict[str, Any]) -> dict[str, str]:
@@ -151,6 +173,7 @@ def all_tables(results: dict[str, Any]) -> dict[str, str]:
         "krylov": krylov,
         "multigrid": multigrid,
         "matrices": matrices,
+        "sequences": sequences,
         "growth": growth,
         "short": short,
         "latency": latency,

@@ -37,6 +37,7 @@ Fringe::Fringe(MemorySpace& space, const GhostLayers& layers, std::shared_ptr<co
       halo_(std::move(halo)),
       own_rows_(own_rows),
       node_size_(layers.in_own.shape.height),
+      most_ghosts_(layers.most_ghosts * node_size_),
       ends_(layers.ends),
       rows_(space.kernels().pack(layers.among_ghosts.view(), layers.in_own.view(), {})) {
   for (Index& end : ends_) end *= node_size_;
@@ -46,6 +47,11 @@ void Fringe::declare_constant(const Scalar* entries, int per_row) {
   constant_ = entries;
   constant_per_row_ = per_row;
   constant_shadow_.reset();
+}
+
+Real Fringe::seconds_for(int vectors) const {
+  constexpr Real seconds_per_entry_sent = 3e-9;
+  return vectors * most_ghosts_ * (seconds_per_entry_sent + vectors * seconds_per_value / 8);
 }
 
 void Fringe::begin_fetch(const std::vector<const Scalar*>& vectors) {
@@ -64,10 +70,22 @@ void Fringe::begin_fetch(const std::vector<const Scalar*>& vectors) {
     wide_ghosts_ = kernels.allocate(ghosts * lanes);
     wide_lanes_ = lanes;
   }
-  Interleaving gather{Interleaving::to_wide, lanes, wide_own_.get()};
-  for (int k = 0; k < lanes; ++k) gather.columns[k] = const_cast<Scalar*>(vectors[k]);
-  kernels.interleave(gather, {0, own_rows_});
-  begin_transfer(wide_own_.get(), wide_ghosts_.get(), lanes);
+  for (int first = 0; first < lanes; first += most_lanes) {
+    const Interleaving gather = group(Interleaving::to_wide, first);
+    kernels.interleave(gather, {0, own_rows_});
+    begin_transfer(gather.wide, group(Interleaving::from_wide, first).wide, gather.lanes);
+  }
+}
+
+Interleaving Fringe::group(Interleaving::Direction direction, int first) const {
+  const bool is_own = direction == Interleaving::to_wide;
+  const std::size_t rows = is_own ? own_rows_ : ends_.back() + 1;
+  Interleaving operation{direction, std::min(length(vectors_) - first, most_lanes),
+                         (is_own ? wide_own_ : wide_ghosts_).get() + rows * first};
+  for (int k = 0; k < operation.lanes; ++k)
+    operation.columns[k] =
+        is_own ? const_cast<Scalar*>(vectors_[first + k]) : shadows_[first + k].get();
+  return operation;
 }
 
 void Fringe::begin_transfer(const Scalar* owned, Scalar* ghosts, int per_row) {
@@ -80,9 +98,8 @@ void Fringe::end_fetch() {
   for (const Transfer& transfer : std::exchange(transfers_, {}))
     space_->end_exchange(halo_->graph(), *transfer.unit, transfer.owned, transfer.ghosts);
   if (vectors_.size() == 1) return;
-  Interleaving scatter{Interleaving::from_wide, length(vectors_), wide_ghosts_.get()};
-  for (int k = 0; k < scatter.lanes; ++k) scatter.columns[k] = shadows_[k].get();
-  space_->kernels().interleave(scatter, {0, ends_.back()});
+  for (int first = 0; first < length(vectors_); first += most_lanes)
+    space_->kernels().interleave(group(Interleaving::from_wide, first), {0, ends_.back()});
 }
 
 Scalar* Fringe::shadow(const Scalar* vector) {
@@ -122,6 +139,15 @@ void Fringe::scale(BlockScaling scaling, int layers) {
   for (const Scalar** vector : {&scaling.in, &scaling.first.vector, &scaling.blocks})
     *vector = shadow(*vector);
   space_->kernels().scale(scaling, {0, ends_[layers - 1]});
+}
+
+void Fringe::update(BlockUpdate update, int layers) {
+  for (Columns* columns : {&update.previous, &update.fresh}) {
+    for (Scalar*& column : *columns) column = shadow(column);
+  }
+  update.sum = shadow(update.sum);
+  update.step = shadow(update.step);
+  space_->kernels().update(update, {0, ends_[layers - 1]});
 }
 
 }  // namespace sstepcg

@@ -36,9 +36,15 @@ class Fringe {
   void declare_constant(const Scalar* entries, int per_row);
   bool is_constant(const Scalar* entries) const { return entries == constant_; }
 
+  /// About what it takes to fetch and combine so many shadows, latency aside. The same on every
+  /// rank.
+  Real seconds_for(int vectors) const;
   /// Collective. Drops every shadow, and fetches those of these vectors.
   void begin_fetch(const std::vector<const Scalar*>& vectors);
   void end_fetch();
+  bool has_shadow(const Scalar* vector) const {
+    return std::find(vectors_.begin(), vectors_.end(), vector) != vectors_.end();
+  }
   /// It starts with the matrix's own ghosts. A new one holds zeros.
   Scalar* shadow(const Scalar* vector);
 
@@ -46,6 +52,7 @@ class Fringe {
   void multiply(const Product& product, int layers);
   void combine(const Product& product, int layers);
   void scale(BlockScaling scaling, int layers);
+  void update(BlockUpdate update, int layers);
 
  private:
   struct Transfer {
@@ -55,12 +62,15 @@ class Fringe {
   };
 
   void begin_transfer(const Scalar* owned, Scalar* ghosts, int per_row);
+  /// For the group of vectors that starts at this one.
+  Interleaving group(Interleaving::Direction direction, int first) const;
   Product on_shadows(Product product);
 
   MemorySpace* space_;
   std::shared_ptr<const Halo> halo_;
   Index own_rows_;
   int node_size_;
+  Real most_ghosts_;
   /// In scalar rows.
   std::vector<Index> ends_;
   std::unique_ptr<Matrix> rows_;
@@ -73,7 +83,7 @@ class Fringe {
   /// Shadow k stands for vector k.
   std::vector<const Scalar*> vectors_;
   std::vector<Buffer> shadows_;
-  /// Several vectors travel interleaved, as one message.
+  /// Up to eight vectors travel interleaved, as one message.
   Buffer wide_own_;
   Buffer wide_ghosts_;
   int wide_lanes_ = 0;

@@ -2,6 +2,8 @@
 // each rank pushes rows to its readers alone, and nobody has to find a distant owner.
 #include "kernels/parallel/ghost_layers.hpp"
 
+#include <array>
+
 namespace sstepcg {
 namespace {
 
@@ -43,6 +45,7 @@ class LayerSearch {
   }
 
   int layers() const { return length(ends_); }
+  Index ghosts() const { return ends_.back(); }
 
   void add_layer() {
     std::vector<Parcel> outgoing;
@@ -158,7 +161,12 @@ GhostLayers find_ghost_layers(const SplitMatrix& matrix, const Halo& halo, int d
                               Real most_values) {
   LayerSearch search(matrix, halo, most_values);
   for (int layer = 1; layer < depth; ++layer) search.add_layer();
-  return search.first_layers(static_cast<int>(reduce_all(halo.comm(), search.layers(), MPI_MIN)));
+  std::array<Real, 2> most = {-static_cast<Real>(search.layers()),
+                              static_cast<Real>(search.ghosts())};
+  reduce_all(halo.comm(), most.data(), length(most), MPI_MAX);
+  GhostLayers layers = search.first_layers(static_cast<int>(-most[0]));
+  layers.most_ghosts = most[1];
+  return layers;
 }
 
 }  // namespace sstepcg

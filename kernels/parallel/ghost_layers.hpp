@@ -14,6 +14,8 @@ struct GhostLayers {
   /// The rows of all layers but the last: their entries in ghosts, and in this rank's own columns.
   Csr among_ghosts;
   Csr in_own;
+  /// The most ghosts that any rank has found.
+  Real most_ghosts = 0;
 };
 
 /// Collective. Every rank gets the same number of layers: `depth`, or fewer if the rows would have

@@ -114,6 +114,7 @@ void Pipeline::discard() {
   levels_.resize(1);
   levels_[0].operations.clear();
   matrix_ = nullptr;
+  prefetched_ = nullptr;
   flops_ = 0;
 }
 

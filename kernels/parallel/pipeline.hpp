@@ -32,6 +32,10 @@ class Pipeline {
   /// Runs at once, because a vector may change its number of lanes.
   void interleave(const Interleaving& operation);
 
+  /// Collective, with the queue empty. Fetches these vectors' shadows now, so that the next chain
+  /// can start with no exchange. Nothing but that chain may change the vectors.
+  void prefetch(Fringe& fringe, const Columns& vectors);
+
   void flush();
   void discard();
 
@@ -59,8 +63,10 @@ class Pipeline {
   void run_scheduled(const Schedule& schedule, int done, int count);
   void run_level(const Level& level);
   void run_in_pieces(Fringe& fringe);
+  bool can_repeat(const Fringe& fringe, const Level& level) const;
   int end_of_piece(const Fringe& fringe, int first) const;
-  /// False, with nothing done, if it would take more than one message.
+  /// A piece that starts at level 0 uses prefetched shadows. If they do not serve, it does nothing
+  /// and returns false.
   bool run_piece(Fringe& fringe, int first, int end);
   void run();
 
@@ -69,6 +75,7 @@ class Pipeline {
   bool fuse_;
   int lanes_ = 1;
   PackedMatrix* matrix_ = nullptr;
+  const Fringe* prefetched_ = nullptr;
   std::vector<Level> levels_{1};
   double flops_ = 0;
 };

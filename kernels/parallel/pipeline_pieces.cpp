@@ -13,7 +13,7 @@ class Demand {
   explicit Demand(const Fringe& fringe) : fringe_(&fringe) {}
 
   /// Each returns the layers on which the operation must be repeated.
-  int of(const Product& product, bool has_matrix) {
+  int of(const Product& product, bool has_matrix = false) {
     const int layers = take(product.out);
     add(product.in, has_matrix ? layers + 1 : layers);
     for (const Scalar* vector :
@@ -22,7 +22,21 @@ class Demand {
     return layers;
   }
   int of(const BlockScaling& scaling) {
-    return of({scaling.out, 1, scaling.in, scaling.first}, false);
+    return of(Product{scaling.out, 1, scaling.in, scaling.first});
+  }
+  int of(const BlockUpdate& update) {
+    // The sum is added to, so it stays in demand.
+    int layers = take(update.sum);
+    add(update.sum, layers);
+    layers = std::max(layers, take(update.step));
+    for (const Scalar* column : update.fresh) layers = std::max(layers, take(column));
+    for (const Scalar* column : update.all_columns()) add(column, layers);
+    return layers;
+  }
+  /// The other operations in a piece write no vector.
+  template <class Operation>
+  int of(const Operation& /*operation*/) {
+    return 0;
   }
 
   const std::vector<const Scalar*>& vectors() const { return vectors_; }
@@ -58,22 +72,43 @@ class Demand {
 
 }  // namespace
 
+void Pipeline::prefetch(Fringe& fringe, const Columns& vectors) {
+  fringe.begin_fetch({vectors.begin(), vectors.end()});
+  fringe.end_fetch();
+  prefetched_ = &fringe;
+}
+
 void Pipeline::run_in_pieces(Fringe& fringe) {
-  for (int first = 0, end = 0; first < length(levels_); first = end) {
-    end = end_of_piece(fringe, first);
-    if (end - first > 1 && run_piece(fringe, first, end)) continue;
-    for (int k = first; k < end; ++k) run_level(levels_[k]);
+  int end = 0;
+  if (prefetched_ == &fringe && levels_[1].has_product && can_repeat(fringe, levels_[0])) {
+    end = end_of_piece(fringe, 1);
+    if (!run_piece(fringe, 0, end)) end = 0;
   }
+  for (int first = end; first < length(levels_); first = end) {
+    end = end_of_piece(fringe, first);
+    if (end - first > 1) {
+      run_piece(fringe, first, end);
+    } else {
+      run_level(levels_[first]);
+    }
+  }
+}
+
+bool Pipeline::can_repeat(const Fringe& fringe, const Level& level) const {
+  return std::all_of(level.operations.begin(), level.operations.end(),
+                     [&](const RowOperation& operation) {
+                       if (const auto* scaling = std::get_if<BlockScaling>(&operation))
+                         return fringe.is_constant(scaling->blocks);
+                       // In the middle of a piece, an update would have all its columns sent.
+                       if (std::holds_alternative<BlockUpdate>(operation))
+                         return &level == levels_.data();
+                       return std::holds_alternative<Product>(operation) ||
+                              std::holds_alternative<Dots>(operation);
+                     });
 }
 
 /// A piece starts and ends with a product, and the shadows can follow all that lies between.
 int Pipeline::end_of_piece(const Fringe& fringe, int first) const {
-  const auto can_repeat = [&](const RowOperation& operation) {
-    const auto* scaling = std::get_if<BlockScaling>(&operation);
-    return scaling ? fringe.is_constant(scaling->blocks)
-                   : std::holds_alternative<Product>(operation) ||
-                         std::holds_alternative<Dots>(operation);
-  };
   int end = first + 1;
   if (!levels_[first].has_product) return end;
   // Equal pieces repeat the least work.
@@ -82,8 +117,7 @@ int Pipeline::end_of_piece(const Fringe& fringe, int first) const {
                                      [](const Level& level) { return level.has_product; }));
   const int pieces = (left + fringe.depth() - 1) / fringe.depth();
   for (int k = end, products = 1; k < length(levels_) && products * pieces < left; ++k) {
-    const std::vector<RowOperation>& before = levels_[k - 1].operations;
-    if (!std::all_of(before.begin(), before.end(), can_repeat)) break;
+    if (!can_repeat(fringe, levels_[k - 1])) break;
     if (!levels_[k].has_product) continue;
     ++products;
     end = k + 1;
@@ -100,20 +134,20 @@ bool Pipeline::run_piece(Fringe& fringe, int first, int end) {
     const Level& level = levels_[k];
     for (auto operation = level.operations.rbegin(); operation != level.operations.rend();
          ++operation) {
-      const auto* product = std::get_if<Product>(&*operation);
-      const auto* scaling = std::get_if<BlockScaling>(&*operation);
-      layers.push_back(product ? demand.of(*product, false) : scaling ? demand.of(*scaling) : 0);
+      layers.push_back(std::visit([&](const auto& one) { return demand.of(one); }, *operation));
     }
     if (level.has_product) layers.push_back(demand.of(level.product, true));
   }
-  if (length(demand.vectors()) > most_lanes) return false;
+  const std::vector<const Scalar*>& needed = demand.vectors();
+  const auto is_fetched = [&](const Scalar* vector) { return fringe.has_shadow(vector); };
+  if (first == 0 && !std::all_of(needed.begin(), needed.end(), is_fetched)) return false;
 
   const auto next_layers = [&] {
     const int count = layers.empty() ? 0 : layers.back();
     if (!layers.empty()) layers.pop_back();
     return count;
   };
-  fringe.begin_fetch(demand.vectors());
+  if (first > 0) fringe.begin_fetch(needed);
   for (int k = first; k < end; ++k) {
     const Level& level = levels_[k];
     if (level.has_product) {
@@ -129,6 +163,7 @@ bool Pipeline::run_piece(Fringe& fringe, int first, int end) {
       if (const auto* product = std::get_if<Product>(&operation)) fringe.combine(*product, count);
       if (const auto* scaling = std::get_if<BlockScaling>(&operation))
         fringe.scale(*scaling, count);
+      if (const auto* update = std::get_if<BlockUpdate>(&operation)) fringe.update(*update, count);
     }
   }
   return true;

@@ -25,6 +25,12 @@ class BlockMethod {
 
   const Columns& basis() const { return basis_; }
   const Columns& previous() const { return previous_; }
+  Columns inputs_of_update() const {
+    Columns inputs = previous_;
+    inputs.insert(inputs.end(), basis_.begin(), basis_.end());
+    inputs.push_back(solve_.iterate.residual());
+    return inputs;
+  }
 
  protected:
   /// Queues the dot for the test's norm, unless that is rᴴBr.

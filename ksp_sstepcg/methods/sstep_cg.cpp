@@ -27,7 +27,8 @@ class BlockLoop {
   Verdict take_block() {
     method_.extend(steps_needed_);  // Z = [Br, …]
     solve_.system.watch_residual(solve_.iterate.residual());
-    const std::vector<Scalar>& sums = solve_.system.reduce();  // the block's only reduction
+    const std::vector<Scalar>& sums =
+        solve_.system.reduce(method_.inputs_of_update());  // the only one
     const Gram gram = method_.gram(sums);
     Verdict verdict = inner_.report(sums);
     if (verdict == Verdict::proceed) verdict = stop_.test(gram.residual);

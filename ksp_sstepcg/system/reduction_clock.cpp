@@ -14,14 +14,23 @@ constexpr Real share_worth_halving = 0.4;
 
 }  // namespace
 
-void ReductionClock::reduce(MPI_Comm comm, std::vector<Scalar>& sums) {
+void ReductionClock::reduce(MPI_Comm comm, std::vector<Scalar>& sums,
+                            const std::function<void()>& meanwhile) {
   const Real start = MPI_Wtime();
   const bool is_slow_here = timed_ >= fewest_timings && fastest_here_ > plainly_slow;
   const std::size_t own = sums.size();
   sums.insert(sums.end(),
               {is_slow_here ? 0.0 : 1.0, is_slow_here ? fastest_here_ : 0.0, start - work_start_});
-  reduce_all(comm, reinterpret_cast<Real*>(sums.data()),
-             length(sums) * (std::is_same_v<Scalar, Real> ? 1 : 2), MPI_SUM);
+  auto* numbers = reinterpret_cast<Real*>(sums.data());
+  const int count = length(sums) * (std::is_same_v<Scalar, Real> ? 1 : 2);
+  if (meanwhile) {
+    MPI_Request request = MPI_REQUEST_NULL;
+    check_mpi(MPI_Iallreduce(MPI_IN_PLACE, numbers, count, MPI_DOUBLE, MPI_SUM, comm, &request));
+    meanwhile();
+    check_mpi(MPI_Wait(&request, MPI_STATUS_IGNORE));
+  } else {
+    reduce_all(comm, numbers, count, MPI_SUM);
+  }
   start_work();
   fastest_here_ = std::min(fastest_here_, work_start_ - start);
   timed_ = std::min(timed_ + 1, fewest_timings);

@@ -1,6 +1,7 @@
 // Global sums, and whether the solve waits on them.
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "kernels/petsc/object.hpp"
@@ -14,8 +15,10 @@ class ReductionClock {
   void assume(std::optional<Real> seconds) { assumed_ = seconds; }
   void start_work() { work_start_ = MPI_Wtime(); }
 
-  /// Collective. Sums in place, and appends entries of its own.
-  void reduce(MPI_Comm comm, std::vector<Scalar>& sums);
+  /// Collective. Sums in place, and appends entries of its own. Any work that is given runs while
+  /// the sums travel.
+  void reduce(MPI_Comm comm, std::vector<Scalar>& sums,
+              const std::function<void()>& meanwhile = nullptr);
 
   /// Whether no rank has ever seen a quick reduction.
   bool is_slow() const;

@@ -187,14 +187,18 @@ void System::expect_products(Real count) {
   find_diagonal_blocks();
 }
 
+Real System::latency() const {
+  const bool is_slow = (network_.may_read_clock || clock_.is_assumed()) && clock_.is_slow();
+  // A reduction is at least a message there and one back.
+  return is_slow ? clock_.seconds() / 2 : 0;
+}
+
 void System::expect_chains(int products, int longest) {
   if (!is_pointwise_ || kernels_ != SSTEPCG_KERNELS_FUSED) return;
-  const bool is_slow = (network_.may_read_clock || clock_.is_assumed()) && clock_.is_slow();
+  const bool is_slow = latency() > 0;
   // A device would have to send its values through the host, and its ranks are seldom small.
   if (!is_slow && !network_.depth && !space_->kernels().on_host()) return;
-  // A reduction is at least a message there and one back.
-  const FastOperator::Chains chains{is_slow ? longest : products, network_.depth,
-                                    is_slow ? clock_.seconds() / 2 : 0};
+  const FastOperator::Chains chains{is_slow ? longest : products, network_.depth, latency()};
   if (fast_.suits(chains)) return;
   queue_.flush();
   fast_.deepen(chains);
@@ -262,13 +266,18 @@ int System::squared_norm_of_preconditioned(Scalar* z) {
   return offset;
 }
 
-const std::vector<Scalar>& System::reduce() {
+const std::vector<Scalar>& System::reduce(const Columns& needed_next) {
   queue_.flush();
   sums_.resize(pending_sums_);
   space_->kernels().collect_sums(sums_.data(), std::exchange(pending_sums_, 0));
 
   const Logged logged(Event::reduce);
-  clock_.reduce(comm_of(ksp_), sums_);
+  Fringe* fringe = needed_next.empty() ? nullptr : fast_.fringe();
+  if (fringe && fringe->seconds_for(length(needed_next)) < latency()) {
+    clock_.reduce(comm_of(ksp_), sums_, [&] { queue_.prefetch(*fringe, needed_next); });
+  } else {
+    clock_.reduce(comm_of(ksp_), sums_);
+  }
   if (null_space_) null_space_->after_reduction(sums_);
   return sums_;
 }

@@ -95,7 +95,9 @@ class System {
   void watch_residual(Scalar* residual) {
     if (null_space_) null_space_->watch(residual);
   }
-  const std::vector<Scalar>& reduce();
+  /// `needed_next` are all that the next chain of products will start from. Where it pays, their
+  /// exchange travels beside the reduction.
+  const std::vector<Scalar>& reduce(const Columns& needed_next = {});
   void set_network(const NetworkOptions& options) {
     network_ = options;
     clock_.assume(options.latency);
@@ -118,6 +120,8 @@ class System {
   void follow_operators();
   void choose_paths(bool petsc_projects);
   bool carry_null_space();
+  /// Of a message, or 0 unless it is known to be slow.
+  Real latency() const;
   void find_pointwise_preconditioner();
   void find_diagonal_blocks();
 

@@ -38,10 +38,12 @@ void Cycle::Stage::allocate(Backend& kernels, int lanes, bool is_finest) {
 }
 
 void Cycle::load(Hierarchy& hierarchy) {
-  if (stages_.empty()) add_stages(hierarchy);
+  // Values that have changed once will change again, so from then on the transfers stay whole.
+  const bool is_first = stages_.empty();
+  if (is_first) add_stages(hierarchy);
   // The finest comes last, when the most has been freed.
   for (int level = hierarchy.levels() - 1; level >= 0; --level) {
-    if (level > 0) hierarchy.release_transfer(level - 1);
+    if (level > 0 && is_first) hierarchy.release_transfer(level - 1);
     load_stage(hierarchy, level);
     if (level > 0) hierarchy.release_matrix(level);
   }

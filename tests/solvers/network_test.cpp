@@ -1,8 +1,6 @@
 // What a solve sends, counted at the MPI layer.
 #include "benchmarks/network.hpp"
 
-#include <petscmat.h>
-
 #include "benchmarks/meshes.hpp"
 #include "tests/support/solver.hpp"
 
@@ -74,6 +72,25 @@ TEST_CASE("a block takes one exchange at full depth, and few by default", "[netw
   }
 }
 
+TEST_CASE("on a slow network, a block's exchange travels beside its reduction", "[network]") {
+  const Rule rule = with_phases(diffusion(named_grid("varcoef", 9)));
+  const OwnedMat matrix = assemble(rule, PETSC_COMM_WORLD, random_share(rule.rows, 5));
+  const OwnedVec b = consistent_right_side(matrix);
+  const Outcome reference = Solver(matrix, cg).solve(b);
+  for (const std::string& options : {with_depth(9), with_depth(3), sstep}) {
+    CAPTURE(options);
+    Solver solver(matrix, options + "-ksp_sstepcg_latency 1");
+    check_like(solver.solve(b), reference);
+    network::take_counts();
+    check(KSPSolve(solver, b, zero_like(b)));
+    const network::Counts counts = network::take_counts();
+    if (options != with_depth(9) || counts.exchanges == 0) continue;
+    // The first block and the true residual have no reduction to travel with.
+    CHECK(counts.hidden_exchanges >= reference.steps / 8);
+    CHECK(counts.exchanges - counts.hidden_exchanges <= 5);
+  }
+}
+
 TEST_CASE("ghost layers follow new values, even those given to one rank's block", "[network]") {
   const OwnedMat matrix = grid_matrix("varcoef", 8);
   const OwnedVec b = consistent_right_side(matrix);
@@ -85,8 +102,8 @@ TEST_CASE("ghost layers follow new values, even those given to one rank's block"
     Mat own = nullptr;
     check(MatGetDiagonalBlock(matrix, &own));
     if (rank() == 0) check(MatShift(own, 5));
-    check_like(solver.solve(b), solver.solve(b));
-    CHECK(solver.solve(b).steps < 60);
+    const Outcome reference = Solver(matrix, cg).solve(b);
+    for (int solves = 0; solves < 2; ++solves) check_like(solver.solve(b), reference);
     check(MatShift(matrix, 0.1));
   }
 }
