@@ -71,7 +71,7 @@ def krylov(runner: Runner) -> dict[str, Race]:
     }
     return {
         "Poisson 128³": runner.race("-n 128 -pc_type none", CG_PEERS | SSTEP | PFCG),
-        "Poisson 250³": runner.race("-n 250 -pc_type none", CG | SSTEP, rounds=1),
+        "Poisson 250³": runner.race("-n 250 -pc_type none", CG | SSTEP),
     } | {name: runner.race(problem, CG_PEERS | SSTEP) for name, problem in cases.items()}
 
 
@@ -88,7 +88,7 @@ def matrices(runner: Runner) -> dict[str, Race]:
     solvers = CG | PFCG | SSTEP | {"BoomerAMG": HYPRE} | GAMG | AMG
     return {
         file.name.split(".")[0]: runner.race(
-            f"-f {file} -pc_type jacobi", solvers, rounds=1, solve=runner.solve_file
+            f"-f {file} -pc_type jacobi", solvers, solve=runner.solve_file
         )
         for file in files
     }

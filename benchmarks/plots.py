@@ -36,7 +36,9 @@ def latency(figure: Figure, races: dict[str, Race]) -> None:
         times = {int(us): 1e3 * race[name]["solve"] for us, race in races.items() if name in race}
         style = "o-" if name.startswith(("sstepcg", "pfcg", "amgjacobi")) else "x--"
         axes.loglog(list(times), list(times.values()), style, label=name)
-    axes.set(xlabel="added latency of a reduction, µs", ylabel="solve, ms", title="Diffusion on 32³")
+    axes.set(
+        xlabel="added latency of a reduction, µs", ylabel="solve, ms", title="Diffusion on 32³"
+    )
     axes.set_yticks([10, 30, 100, 300], ["10", "30", "100", "300"])
     axes.set_xticks([int(us) for us in races], list(races))
     axes.minorticks_off()

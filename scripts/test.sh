@@ -12,7 +12,7 @@ if [[ ${1:-} == --help ]]; then sed -n '2,8s/^# //p' "$0" && exit; fi
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
 install_build_tools
-install_packages catch2 git file dpkg-dev
+install_packages catch2 git file dpkg-dev python3
 
 options=(-DSSTEPCG_BUILD_TESTS=ON -DSSTEPCG_WERROR=ON)
 folder=build${1:+-${1#--}}

@@ -30,6 +30,10 @@ target_include_directories(restart_program PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(restart_program PRIVATE PkgConfig::SSTEPCG_PETSC MPI::MPI_C)
 add_program_test(initialise_again 2 1 $<TARGET_FILE:restart_program> ${both})
 
+add_executable(released_program consumer/released_program.c)
+target_link_libraries(released_program PRIVATE sstepcg::sstepcg m)
+add_mpi_test(released_program 2 $<TARGET_FILE:released_program>)
+
 # Only the distribution's SLEPc is sure to go with its PETSc.
 if(NOT PETSC_DIR)
   pkg_check_modules(SSTEPCG_SLEPC QUIET IMPORTED_TARGET slepc)
@@ -68,6 +72,9 @@ foreach(way exports installed fetched packaged other_petsc)
   set_tests_properties(consumer_${way} PROPERTIES SKIP_RETURN_CODE 77 ENVIRONMENT "${consumer_environment}")
 endforeach()
 set_tests_properties(consumer_fetched consumer_packaged PROPERTIES LABELS once PROCESSORS 2)
+
+add_test(NAME spack_recipe COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/consumer/check_recipe.py ${PETSC_PREFIX})
+set_tests_properties(spack_recipe PROPERTIES LABELS once)
 
 add_test(NAME documented_commands COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/run_documented.sh README.md docs/getting-started.md)
 set_tests_properties(documented_commands PROPERTIES LABELS once RUN_SERIAL ON ENVIRONMENT "${test_environment};PETSC_OPTIONS=")

@@ -11,8 +11,13 @@ using Edge = StrongGraph::Edge;
 class Neighbourhoods {
  public:
   Neighbourhoods(const Level& level, const StrongGraph& graph, Real threshold)
-      : level_(level), graph_(graph), nodes_(graph.nodes()), rank_(rank_in(level.matrix.comm())), threshold_(threshold),
-        of_node_(nodes_ + level.halo->ghosts(), no_aggregate), owner_(of_node_.size(), rank_) {}
+      : level_(level),
+        graph_(graph),
+        nodes_(graph.nodes()),
+        rank_(rank_in(level.matrix.comm())),
+        threshold_(threshold),
+        of_node_(nodes_ + level.halo->ghosts(), no_aggregate),
+        owner_(of_node_.size(), rank_) {}
 
   Membership find() {
     if (level_.is_finest) take_islands();
@@ -33,7 +38,8 @@ class Neighbourhoods {
     ColumnNumbers coarse(make_layout(level_.matrix.comm(), count_));
     of_node_.resize(nodes_);
     for (Index node = 0; node < nodes_; ++node) {
-      if (owner_[node] != rank_) of_node_[node] = coarse.local(coarse.layout()->range[owner_[node]] + of_node_[node]);
+      if (owner_[node] != rank_)
+        of_node_[node] = coarse.local(coarse.layout()->range[owner_[node]] + of_node_[node]);
     }
     return {std::move(of_node_), std::move(coarse)};
   }
@@ -101,7 +107,8 @@ class Neighbourhoods {
       }
       if (!qualifies) continue;
       for (const Edge& edge : graph_.of(node)) {
-        if (is_mutual(node, edge, threshold_) && is_free(edge.neighbour)) of_node_[edge.neighbour] = count_;
+        if (is_mutual(node, edge, threshold_) && is_free(edge.neighbour))
+          of_node_[edge.neighbour] = count_;
       }
       of_node_[node] = count_++;
     }
@@ -141,8 +148,11 @@ class Neighbourhoods {
     level_.halo->extend(height);
     for (Index node = 0; node < nodes_; ++node) {
       const StrongGraph::Edges edges = graph_.of(node);
-      const auto is_lower = [&](const Edge& edge) { return height[edge.neighbour] <= height[node]; };
-      if (wants_aggregate(node) && std::all_of(edges.begin(), edges.end(), is_lower)) of_node_[node] = count_++;
+      const auto is_lower = [&](const Edge& edge) {
+        return height[edge.neighbour] <= height[node];
+      };
+      if (wants_aggregate(node) && std::all_of(edges.begin(), edges.end(), is_lower))
+        of_node_[node] = count_++;
     }
   }
 
@@ -164,7 +174,8 @@ Membership aggregate_neighbourhoods(const Level& level, const StrongGraph& graph
   return Neighbourhoods(level, graph, std::min(threshold, 0.999)).find();
 }
 
-Membership aggregate_pairs(const Level& level, const StrongGraph& graph, const AmgSettings& settings) {
+Membership aggregate_pairs(const Level& level, const StrongGraph& graph,
+                           const AmgSettings& settings) {
   Csr laplacian(graph.nodes(), {}, graph.nodes(), graph.start.back());
   HostArray<Real> degree(graph.nodes(), 0);
   for (Index node = 0; node < graph.nodes(); ++node) {

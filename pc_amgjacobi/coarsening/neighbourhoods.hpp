@@ -19,6 +19,7 @@ struct Membership {
 Membership aggregate_neighbourhoods(const Level& level, const StrongGraph& graph, Real threshold);
 
 /// By the settings' passes of matching, inside each rank.
-Membership aggregate_pairs(const Level& level, const StrongGraph& graph, const AmgSettings& settings);
+Membership aggregate_pairs(const Level& level, const StrongGraph& graph,
+                           const AmgSettings& settings);
 
 }  // namespace sstepcg
