@@ -35,7 +35,8 @@ bool is_scattered(const CsrView& matrix) {
   constexpr Index rows_that_fit_in_cache = 50000;
   constexpr Index windows = 16;
   constexpr Index window_rows = 256;
-  const Index entries_per_line = std::max<Index>(64 / sizeof(Scalar) / matrix.shape.width, 4);
+  const Index entries_per_line =
+      std::max<Index>(Index{64 / sizeof(Scalar)} / matrix.shape.width, 4);
   if (matrix.scalar_rows() < rows_that_fit_in_cache || matrix.rows < windows * window_rows)
     return false;
 

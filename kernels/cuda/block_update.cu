@@ -30,7 +30,7 @@ __device__ inline double mix_row(const Block& block, std::int64_t row, int first
     if (outputs < Outputs) return mix_row<Outputs - 1>(block, row, first, outputs, tile, weights);
   }
   double step = 0;
-  double sums[Outputs > 0 ? Outputs : 1] = {};
+  double sums[Outputs + (Outputs == 0)] = {};
   for (int i = 0; i < first; ++i) {
     const double entry = block.columns.address[i][row];
     if (first == block.previous) step += weights[i] * entry;

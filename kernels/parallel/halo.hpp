@@ -22,7 +22,8 @@ class Unit {
 template <class T>
 MPI_Datatype mpi_type() {
   if constexpr (std::is_integral_v<T>) return MPIU_INT;
-  return std::is_same_v<T, Real> ? MPIU_REAL : MPIU_SCALAR;
+  if constexpr (std::is_same_v<T, Real>) return MPIU_REAL;
+  return MPIU_SCALAR;
 }
 
 /// Message k goes to, or comes from, ranks[k], and holds items[start[k]] to items[start[k + 1] −

@@ -5,25 +5,41 @@
 namespace sstepcg {
 namespace {
 
+/// The steps in which a solve looks for a matrix that is not symmetric, and what counts as one.
+constexpr int watched_steps = 3;
+constexpr Real plain_asymmetry = 1e-4;
+
 struct StepSums {
   ResidualSums residual;
   Real u_w;
   /// sᴴu, with s = Ap from the step before.
   Scalar s_u;
+  /// pᴴw, which is the same if A is symmetric, and is taken to be unless it is measured.
+  Scalar p_w;
 };
 
 /// The step's only reduction.
-StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* p, Scalar* s) {
+StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* p, Scalar* s,
+                bool doubts_symmetry) {
   System& system = solve.system;
   if (solve.region) solve.region->queue_dots(u, s ? p : nullptr);
   const int table = system.inner({{u}, s ? Columns{r, w, s} : Columns{r, w}});
   const int norm = system.queue_tested_norm(r, u).value_or(table);
+  const int mirrored = s && doubts_symmetry ? system.inner(w, p) : table + 2;
   system.watch_residual(r);
   const std::vector<Scalar>& sums = system.reduce();
   if (solve.region) solve.region->read(sums);
   return {{std::real(sums[table]), std::real(sums[norm])},
           std::real(sums[table + 1]),
-          s ? conjugate(sums[table + 2]) : Scalar{0}};
+          s ? conjugate(sums[table + 2]) : Scalar{0},
+          s ? conjugate(sums[mirrored]) : Scalar{0}};
+}
+
+/// KSPCG's own choice, which still converges on some matrices that are not symmetric, such as those
+/// with Dirichlet columns left in. Explicit conjugation stalls on them.
+NextDirection classical_direction(const StepSums& sums, Real rho_before, Real curvature) {
+  const Real beta = -sums.residual.rho / rho_before;
+  return {beta, sums.u_w - beta * std::real(sums.s_u + sums.p_w) + beta * beta * curvature};
 }
 
 /// Takes the step, or what the trust region allows of it, unless the solve ends first.
@@ -61,17 +77,29 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
     const int offset = system.inner(p, s);
     curvature = std::real(system.reduce()[offset]);
   }
+  // pfcg must stay flexible, whatever the matrix.
+  const bool may_turn_classical = leave != nullptr;
+  bool is_classical = false;
+  Real rho_before = 0;
 
   while (!stop.finished()) {
     Scalar* r = iterate.residual();
     Scalar* u = preconditioned ? preconditioned : r;
     if (preconditioned) system.precondition(r, u);  // u = Br
     system.multiply({w, 1, u});                     // w = Au
-    const StepSums sums = reduce(solve, r, u, w, p, curvature != 0 ? s : nullptr);
+    const StepSums sums =
+        reduce(solve, r, u, w, p, curvature != 0 ? s : nullptr,
+               is_classical || (may_turn_classical && lanczos.steps() <= watched_steps));
 
     Verdict verdict = stop.test(sums.residual);
     if (verdict == Verdict::proceed) {
-      const NextDirection next = next_direction(sums.u_w, sums.s_u, curvature);
+      is_classical |=
+          std::abs(sums.p_w - sums.s_u) >
+          plain_asymmetry * std::sqrt(std::abs(sums.u_w)) * std::sqrt(std::abs(curvature));
+      const NextDirection next = is_classical && curvature != 0
+                                     ? classical_direction(sums, rho_before, curvature)
+                                     : next_direction(sums.u_w, sums.s_u, curvature);
+      rho_before = sums.residual.rho;
       curvature = next.curvature;
       advance(solve, {0, next.beta, u, w, p, s, nullptr, r}, sums.residual.rho, curvature);
       if (stop.finished()) break;
@@ -82,7 +110,7 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
       if (verdict == Verdict::proceed && lanczos.steps() > 3) {
         const Real steps_needed = stop.steps_needed(norm * rate, rate);
         system.expect_products(steps_needed);
-        if (leave && leave(steps_needed)) {
+        if (leave && !is_classical && leave(steps_needed)) {
           system.queue().combine({p, 1 / std::sqrt(std::abs(curvature)), p});
           for (Scalar* column : {s, w, preconditioned}) {
             if (column) system.pool().release(column);

@@ -118,7 +118,7 @@ Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& par
   const auto dominates = [&](Index row) {
     return std::real(scan.magnitude[row]) <= (1 + dominance) * std::abs(scan.diagonal[row]);
   };
-  HostArray<char> is_alone(count);
+  HostArray<std::uint8_t> is_alone(count);
   for (Index row = 0; row < count; ++row) is_alone[row] = dominates(row);
   Diagonal rows;
   rows.is_free_of_scaling =

@@ -128,7 +128,7 @@ class Neighbourhoods {
       if (!is_free(node)) continue;
       Edge strongest{node, 0};
       for (const Edge& edge : graph_.of(node))
-        strongest = (edge.share > strongest.share) & !is_free(edge.neighbour) ? edge : strongest;
+        strongest = ((edge.share > strongest.share) & !is_free(edge.neighbour)) ? edge : strongest;
       if (strongest.neighbour != node) joins.emplace_back(node, strongest.neighbour);
     }
     for (const auto& [node, neighbour] : joins) {

@@ -8,6 +8,10 @@ namespace {
 constexpr Real damping = 2.0 / 3;
 /// A weight under this share of the row's largest is dropped.
 constexpr Real least_weight = 0.05;
+/// A node is all but held if its strong edges have under this share of the forces on it.
+constexpr Real least_freedom = 0.1;
+/// An aggregate of such nodes alone must keep a column that floats can hold.
+constexpr Real least_scale = 1e-4;
 /// A hub with more strong edges stays in its own aggregate, or it would make several dense rows.
 constexpr std::ptrdiff_t hub_edges = 200;
 
@@ -54,7 +58,12 @@ Csr take_jacobi_step(const StrongGraph& graph, const Index* aggregates, int widt
     end = row.sum(end);
     const Real sum = total(row.terms(), end);
     end = keep_largest(row.terms(), end, width);
-    const Real scale = sum / total(row.terms(), end);
+    // One step leaves a third of its weight to a node that is all but held, and that could give a
+    // soft aggregate most of its energy.
+    const Real freedom =
+        graph.anchor[node] > 0 && edges.first != edges.last ? 1 - graph.anchor[node] / pulls : 1;
+    const Real scale =
+        std::clamp(freedom / least_freedom, least_scale, 1.0) * sum / total(row.terms(), end);
     for (const Term* term = row.terms(); term != end; ++term, ++filled) {
       after.column[filled] = term->key;
       after.value[filled] = scale * term->value;

@@ -1,5 +1,6 @@
 // Scalar problems as meshes and applications hand them over.
 #include "benchmarks/meshes.hpp"
+#include "pc_amgjacobi/transfer/weights.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
@@ -188,6 +189,22 @@ TEST_CASE("new values keep the prolongators until they drift") {
   check(MatCopy(other, matrix, SAME_NONZERO_PATTERN));
   CHECK(solver.solve(consistent_right_side(matrix)).steps == solve(other, both).steps);
   CHECK(levels_of(solver) != levels);
+}
+
+TEST_CASE("a node that is all but held takes next to nothing of its aggregate") {
+  // Nodes 0 and 1 are a pair, and node 2 hangs on node 1.
+  StrongGraph graph;
+  graph.start = {0, 1, 2, 3};
+  graph.edges = {{1, 1}, {0, 1}, {1, 1}};
+  graph.largest = {1, 1, 1};
+  for (const auto& [anchor, weight] : {std::pair(0.0F, 1.0), {1.0F, 2.0 / 3}, {999.0F, 0.00334}}) {
+    graph.anchor = {0, 0, anchor};
+    ColumnNumbers coarse(make_layout(PETSC_COMM_SELF, 1));
+    const Halo halo(make_layout(PETSC_COMM_SELF, 3), {});
+    const Csr weights = spread_aggregates(graph, halo, {0, 0, 0}, 3, coarse);
+    CHECK(std::real(weights.value[1]) == Approx(1));
+    CHECK(std::real(weights.value[2]) == Approx(weight));
+  }
 }
 
 }  // namespace sstepcg::testing

@@ -213,6 +213,22 @@ TEST_CASE("a preconditioner that varies") {
          outcome.reason == KSP_DIVERGED_BREAKDOWN || outcome.reason == KSP_DIVERGED_INDEFINITE_PC));
 }
 
+TEST_CASE("a matrix that is not quite symmetric gets KSPCG's own steps") {
+  const Rule rule = edited(diffusion(named_grid("varcoef", 7)), [](Index row, Row& entries) {
+    for (auto& [column, value] : entries) value *= column == row + 1 ? 0.97 : 1.0;
+  });
+  const OwnedMat matrix = assemble(rule);
+  const OwnedVec b = consistent_right_side(matrix);
+  const OwnedVec expected = zero_like(b);
+  const OwnedVec found = zero_like(b);
+  const std::string setting = "-ksp_rtol 1e-5";
+  const Outcome reference = Solver(matrix, cg + setting).solve(b, expected);
+  const Outcome outcome = Solver(matrix, sstep + setting).solve(b, found);
+  CHECK(outcome.reason == KSP_CONVERGED_RTOL);
+  CHECK(outcome.steps == reference.steps);
+  CHECK(relative_distance(found, expected) < 1e-10);
+}
+
 TEST_CASE("a NaN on one rank") {
   const Rule grid = diffusion(named_grid("poisson", 7));
   const auto last_is_nan = [&](Index row) { return row == grid.rows - 1 ? std::nan("") : 1; };
