@@ -45,6 +45,7 @@ ManyColumns::ManyColumns(KSP ksp, Mat b, Mat x)
       solver_(&KrylovSolver::of(ksp)),
       b_(b),
       x_(x),
+      is_transposed_(begin_mat_solve(ksp)),
       borrowed_b_(exchange_right_sides(ksp, nullptr)) {}
 
 ManyColumns::~ManyColumns() { exchange_right_sides(ksp_, borrowed_b_); }
@@ -67,7 +68,7 @@ void ManyColumns::solve() {
 bool ManyColumns::needs_ksp_solve() const {
   MatNullSpace left_null_space = nullptr;
   check(MatGetTransposeNullSpace(ksp_->pc->mat, &left_null_space));
-  return is_observed(ksp_) || ksp_->calc_sings || ksp_->transpose_solve || ksp_->guess ||
+  return is_observed(ksp_) || ksp_->calc_sings || is_transposed_ || ksp_->guess ||
          ksp_->guess_knoll || has_solve_hooks(ksp_) || left_null_space || null_space_of(ksp_) ||
          (ksp_->pc->ops->presolve && !has_type(ksp_->pc, {PCAMGJACOBI})) ||
          !solver_->may_share_steps();
@@ -76,7 +77,7 @@ bool ManyColumns::needs_ksp_solve() const {
 void ManyColumns::solve_alone(Index column) {
   const DenseColumn b(b_, column, Access::read);
   const DenseColumn x(x_, column, Access::read_write);
-  check((ksp_->transpose_solve ? KSPSolveTranspose : KSPSolve)(ksp_, b, x));
+  check((is_transposed_ ? KSPSolveTranspose : KSPSolve)(ksp_, b, x));
   record_outcome();
 }
 

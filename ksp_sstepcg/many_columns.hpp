@@ -31,6 +31,7 @@ class ManyColumns {
   KrylovSolver* solver_;
   Mat b_;
   Mat x_;
+  bool is_transposed_;
   Index columns_ = 0;
   Mat borrowed_b_;
   System* system_ = nullptr;

@@ -41,23 +41,22 @@ __global__ void __launch_bounds__(block_threads, 3)
 
   double sums[tile_left][tile_right] = {};
   const bool needed = first_left - table.symmetric_from < first_right + tile_right;
-  const std::int64_t stride = std::int64_t{table.shares} * warp_size;
+  const int stride = table.shares * warp_size;
   for (std::int64_t row = rows.begin + std::int64_t{share} * warp_size + lane;
        needed && row < rows.end; row += stride) {
-    // Every load is issued before the first is needed.
+    // These loads are all issued before the division waits for its own.
     double left[tile_left];
-    double right[tile_right];
 #pragma unroll
     for (int i = 0; i < tile_left; ++i)
       left[i] = i < lefts ? table.left.address[first_left + i][row] : 0;
-#pragma unroll
-    for (int j = 0; j < tile_right; ++j)
-      right[j] = j < rights ? table.right.address[first_right + j][row] : 0;
     const double weight = table.divisor ? 1 / table.divisor[row] : 1;
 #pragma unroll
-    for (int i = 0; i < tile_left; ++i) {
+    for (double& entry : left) entry *= weight;
 #pragma unroll
-      for (int j = 0; j < tile_right; ++j) sums[i][j] += weight * left[i] * right[j];
+    for (int j = 0; j < tile_right; ++j) {
+      const double right = j < rights ? table.right.address[first_right + j][row] : 0;
+#pragma unroll
+      for (int i = 0; i < tile_left; ++i) sums[i][j] += left[i] * right;
     }
   }
 

@@ -70,6 +70,19 @@ inline bool has_solve_hooks(KSP ksp) {
 /// Whether KSPMatSolve() is known to honour -ksp_error_if_not_converged for a type's own method.
 constexpr bool mat_solve_raises_errors = PETSC_VERSION_GE(3, 26, 0);
 
+/// Whether the KSPMatSolve() under way is a transposed one. In 3.18 none is, but the flag may be
+/// left over from KSPSolveTranspose().
+inline bool begin_mat_solve(KSP ksp) {
+#if PETSC_VERSION_LT(3, 19, 0)
+  ksp->transpose_solve = PETSC_FALSE;
+#endif
+#if PETSC_VERSION_GE(3, 26, 0)
+  return ksp->transpose.solve_requested;
+#else
+  return ksp->transpose_solve;
+#endif
+}
+
 /// Recent releases tell the convergence test of KSPMatSolve()'s B.
 template <class Solver>
 auto exchange_right_sides(Solver ksp, Mat b, int /*preferred*/)

@@ -211,7 +211,7 @@ bool System::gains_from_blocks() const {
   const int ranks = size_of(comm_of(ksp_));
   if (!space_->kernels().on_host() || ranks > few_ranks) return true;
   // That leaves the passes over vectors too large for the cache, against one more product.
-  constexpr Index rows_in_cache = 1 << 16;
+  constexpr Index rows_in_cache = 1 << 17;
   return is_pointwise_ && ksp_->vec_sol->map->N / ranks > rows_in_cache && fast_.is_sparse();
 }
 

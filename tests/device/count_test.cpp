@@ -109,8 +109,8 @@ TEST_CASE("the cycle moves nothing but its halos, and waits for nothing else", "
 TEST_CASE("a step on seven points moves at most 130 bytes a row", "[one-rank][counts]") {
   constexpr Index side = 32;
   const Setting counting(controls.counts_bytes, true);
-  const Traffic cost = cost_of_blocks(sstep, 8, 1, side);
-  const Real bytes = static_cast<Real>(cost.kernel_bytes) / (8 * side * side * side);
+  const Traffic cost = cost_of_blocks(sstep, 6, 2, side);
+  const Real bytes = static_cast<Real>(cost.kernel_bytes) / (12 * side * side * side);
   print("Bytes a row in a step with Jacobi", bytes);
   CHECK(bytes > 100);
   CHECK(bytes <= 130);

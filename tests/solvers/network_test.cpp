@@ -84,7 +84,7 @@ TEST_CASE("on a slow network, a block's exchange travels beside its reduction", 
     network::take_counts();
     check(KSPSolve(solver, b, zero_like(b)));
     const network::Counts counts = network::take_counts();
-    if (options != with_depth(9) || counts.exchanges == 0) continue;
+    if (options != with_depth(9) || ranks() == 1 || counts.exchanges == 0) continue;
     // The first block and the true residual have no reduction to travel with.
     CHECK(counts.hidden_exchanges >= reference.steps / 8);
     CHECK(counts.exchanges - counts.hidden_exchanges <= 5);

@@ -25,7 +25,7 @@ struct Exchange {
   std::vector<char> ghosts;
 };
 
-std::map<PetscSF, Exchange> exchanges;
+std::map<std::pair<PetscSF, void*>, Exchange> exchanges;
 
 /// As PetscSF does, it waits for the stream before it gives MPI anything.
 void stage(PetscSF halo, MPI_Datatype unit, const void* owned, Exchange& exchange) {
@@ -113,7 +113,7 @@ PetscErrorCode __wrap_PetscSFBcastWithMemTypeBegin(PetscSF halo, MPI_Datatype un
         throw std::logic_error("PetscSF was told the wrong kind of memory");
     }
     if (PetscMemTypeDevice(of_owned)) {
-      Exchange& exchange = exchanges[halo];
+      Exchange& exchange = exchanges[{halo, ghosts}];
       stage(halo, unit, owned, exchange);
       owned = exchange.owned.data();
       ghosts = exchange.ghosts.data();
@@ -125,7 +125,7 @@ PetscErrorCode __wrap_PetscSFBcastWithMemTypeBegin(PetscSF halo, MPI_Datatype un
 
 PetscErrorCode __wrap_PetscSFBcastEnd(PetscSF halo, MPI_Datatype unit, const void* owned,
                                       void* ghosts, MPI_Op op) {
-  auto staged = exchanges.extract(halo);
+  auto staged = exchanges.extract({halo, ghosts});
   if (!staged) return __real_PetscSFBcastEnd(halo, unit, owned, ghosts, op);
   Exchange& exchange = staged.mapped();
   const PetscErrorCode code =
