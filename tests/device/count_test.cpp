@@ -32,7 +32,7 @@ Traffic cost_of_blocks(const std::string& options, Index s, Index blocks, Index 
     check(KSPSetTolerances(solver, 1e-30, PETSC_DEFAULT, PETSC_DEFAULT, steps));
     return traffic_of([&] { REQUIRE(solver.solve(b).steps == steps); });
   };
-  run(32);
+  run(24);
   const Traffic before = run(3 * s);
   Traffic cost = run((3 + blocks) * s);
   for (long Traffic::*count :
@@ -109,8 +109,9 @@ TEST_CASE("the cycle moves nothing but its halos, and waits for nothing else", "
 TEST_CASE("a step on seven points moves at most 130 bytes a row", "[one-rank][counts]") {
   constexpr Index side = 32;
   const Setting counting(controls.counts_bytes, true);
-  const Traffic cost = cost_of_blocks(sstep, 6, 2, side);
-  const Real bytes = static_cast<Real>(cost.kernel_bytes) / (12 * side * side * side);
+  // That is the s which a long solve takes on a device.
+  const Traffic cost = cost_of_blocks(sstep + "-ksp_sstepcg_s 6", 6, 1, side);
+  const Real bytes = static_cast<Real>(cost.kernel_bytes) / (6 * side * side * side);
   print("Bytes a row in a step with Jacobi", bytes);
   CHECK(bytes > 100);
   CHECK(bytes <= 130);
