@@ -73,6 +73,7 @@ add_library(sstepcg_core OBJECT
   ksp_sstepcg/system/stopping.cpp
   ksp_sstepcg/system/system.cpp
   pc_amgjacobi/arrangement.cpp
+  pc_amgjacobi/coarse_reuse.cpp
   pc_amgjacobi/coarsening/aggregate_graph.cpp
   pc_amgjacobi/coarsening/candidates.cpp
   pc_amgjacobi/coarsening/diagonal.cpp

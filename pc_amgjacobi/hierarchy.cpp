@@ -45,9 +45,12 @@ Hierarchy::Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, Candi
   summarise();
 }
 
-bool Hierarchy::refresh(SplitMatrix matrix) {
+bool Hierarchy::refresh_finest(SplitMatrix matrix) {
   start(std::move(matrix));
-  if (has_drifted()) return false;
+  return !has_drifted();
+}
+
+bool Hierarchy::refresh_coarse() {
   for (Link& link : links_) add_level(link);
   summarise();
   return is_still_smooth(levels_.back().diagonal.energy);

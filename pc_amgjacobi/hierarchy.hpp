@@ -21,9 +21,10 @@ class Hierarchy {
   Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, Candidates candidates,
             const AmgSettings& settings);
 
-  /// Keeps the transfers, and recomputes the rest from new values on the same pattern. If the
-  /// transfers plainly no longer fit, it returns false and the hierarchy must be built anew.
-  bool refresh(SplitMatrix matrix);
+  /// These two keep the transfers, and recompute the levels from new values on the same pattern. If
+  /// the transfers plainly no longer fit, they return false and the hierarchy must be built anew.
+  bool refresh_finest(SplitMatrix matrix);
+  bool refresh_coarse();
   /// Whether the finest level, with so many rows of each kind, has outgrown its aggregates.
   bool is_drift(Real coupled_rows, Real drifted_rows) const;
   /// False once the candidates are no longer smooth, as when the unknowns change their units.
@@ -31,13 +32,15 @@ class Hierarchy {
   const HostArray<float>& signature() const { return fit_.signature; }
 
   const AmgSettings& settings() const { return settings_; }
-  /// Frees all of a transfer that refresh() does not need.
+  /// Frees all of a transfer that new values do not need.
   void release_transfer(int index) { links_[index].transfer->shrink(); }
   void release_matrix(int index) { levels_[index].matrix = {}; }
+  /// The finest level's Diagonal::coupled.
+  HostArray<Real> release_diagonal() { return std::move(levels_[0].diagonal.coupled); }
   /// Frees the levels. The summary stays.
   void release_levels() { levels_.clear(); }
 
-  int levels() const { return length(levels_); }
+  int levels() const { return length(links_) + 1; }
   /// Level 0 may view the caller's matrix, and is valid until that changes.
   const Level& level(int index) const { return levels_[index]; }
   const std::vector<LevelSummary>& summary() const { return summary_; }

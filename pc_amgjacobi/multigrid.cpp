@@ -26,10 +26,22 @@ Multigrid::Multigrid(PC pc, const SplitMatrix& entries, const Coordinates& coord
 }
 
 bool Multigrid::refresh(PC pc, const SplitMatrix& entries) {
-  if (!arrangement_->fits(entries) || !hierarchy_->refresh(arrangement_->apply(entries)))
+  if (!arrangement_->fits(entries) || !hierarchy_->refresh_finest(arrangement_->apply(entries)))
     return false;
+  const bool finest_may_round = hierarchy_->may_round(0);
+  const auto growth = reuse_.diagonal_growth(hierarchy_->level(0));
+  if (growth) {
+    cycle_.load_finest(*hierarchy_);
+    if (const auto scale = CoarseReuse::fitting_scale(cycle_, hierarchy_->level(0), *growth)) {
+      cycle_.scale_coarse_levels(*scale);
+      reuses_coarse_levels_ = true;
+      finish_loading(pc);
+      return true;
+    }
+  }
+  if (!hierarchy_->refresh_coarse()) return false;
   if (resident_) resident_->follow(*hierarchy_);
-  load(pc);
+  load(pc, growth && hierarchy_->may_round(0) == finest_may_round);
   return true;
 }
 
@@ -42,8 +54,14 @@ bool Multigrid::refresh_on_device(PC pc) {
   return true;
 }
 
-void Multigrid::load(PC pc) {
-  cycle_.load(*hierarchy_);
+void Multigrid::load(PC pc, bool has_finest) {
+  cycle_.load(*hierarchy_, has_finest);
+  reuse_ = CoarseReuse(*hierarchy_);
+  reuses_coarse_levels_ = false;
+  finish_loading(pc);
+}
+
+void Multigrid::finish_loading(PC pc) {
   signs_ = signs_of(space_->kernels(), hierarchy_->level(0));
   has_empty_rows_ = hierarchy_->level(0).diagonal.empty_rows > 0;
   hierarchy_->release_levels();
@@ -141,6 +159,8 @@ void Multigrid::view_levels(PetscViewer viewer) const {
                                  is_native() ? "" : ", gathered",
                                  numbering()->ordering() ? ", reordered" : ""));
   }
+  if (reuses_coarse_levels_)
+    check(PetscViewerASCIIPrintf(viewer, "  the coarse levels still fit, and were kept\n"));
   check(PetscViewerASCIIPrintf(
       viewer, "  level         rows       nonzeros  ranks  visits  block  sweeps  coarsening\n"));
   Real rows = 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/parallel/native_preconditioner.hpp"
+#include "pc_amgjacobi/coarse_reuse.hpp"
 #include "pc_amgjacobi/petsc_levels.hpp"
 #include "pc_amgjacobi/resident/resident_hierarchy.hpp"
 
@@ -40,7 +41,8 @@ class Multigrid final : public NativePreconditioner {
   void apply(Pipeline& queue, const Scalar* b, Scalar* x) override;
 
  private:
-  void load(PC pc);
+  void load(PC pc, bool has_finest = false);
+  void finish_loading(PC pc);
   void note_source(PC pc);
   bool rearranges() const { return gather_ || numbering()->ordering(); }
   void from_user_order(const Scalar* in, Scalar* out, Scalar* spare);
@@ -52,6 +54,8 @@ class Multigrid final : public NativePreconditioner {
   std::optional<Arrangement> arrangement_;
   std::optional<Hierarchy> hierarchy_;
   Cycle cycle_;
+  CoarseReuse reuse_;
+  bool reuses_coarse_levels_ = false;
   std::unique_ptr<ResidentHierarchy> resident_;
   Version version_;
   PetscObjectState block_state_ = 0;

@@ -30,6 +30,8 @@ struct AmgParts {
   bool tightens_bound = true;
   /// Whether the cycle's matrices may be stored in 32 bits an entry.
   bool rounds_entries = true;
+  /// Whether values that have changed little may leave the coarse levels as they are.
+  bool reuses_coarse_levels = true;
   Polynomial polynomial = Polynomial::chebyshev;
   /// Zero solves the coarsest level directly.
   Index coarsest_sweeps = 0;
@@ -47,6 +49,7 @@ struct AmgParts {
     parts.dominance = 0;
     parts.tightens_bound = false;
     parts.rounds_entries = false;
+    parts.reuses_coarse_levels = false;
     parts.polynomial = Polynomial::jacobi;
     parts.coarsest_sweeps = 20;
     parts.plain_stretch = 1;
@@ -80,6 +83,7 @@ struct AmgSettings {
   /// On a device, a second visit costs launches, and plain aggregates are poor without it.
   AmgSettings for_device() const {
     AmgSettings suited = *this;
+    suited.parts.reuses_coarse_levels = false;
     if (!cycle_is_given) suited.cycle = PC_AMGJACOBI_CYCLE_V;
     suited.parts.matches_regular_grids = passes_are_given || suited.cycle != PC_AMGJACOBI_CYCLE_V;
     return suited;

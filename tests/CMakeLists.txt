@@ -25,7 +25,8 @@ add_library(test_support OBJECT support/main.cpp support/matrices.cpp support/so
 target_link_libraries(test_support PUBLIC model_problems sstepcg_core Catch2::Catch2)
 
 add_executable(unit_tests support/host_program.cpp
-  amg/mesh_test.cpp amg/property_test.cpp amg/quality_test.cpp amg/solid_test.cpp
+  amg/mesh_test.cpp amg/new_values_test.cpp amg/property_test.cpp amg/quality_test.cpp
+  amg/solid_test.cpp
   reader/reader_test.cpp
   solvers/application_test.cpp solvers/columns_test.cpp solvers/convergence_test.cpp
   solvers/hard_input_test.cpp solvers/nesting_test.cpp solvers/network_test.cpp

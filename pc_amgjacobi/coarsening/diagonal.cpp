@@ -80,6 +80,7 @@ Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& par
     unbalanced,
     net_deficit,
     empty,
+    floating,
     faint,
     live,
     energy,
@@ -105,6 +106,7 @@ Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& par
     } else {
       scan.diagonal[row] = 0;
       all[empty] += 1;
+      all[floating] += mass[row] != 0 ? 1 : 0;
     }
   }
   all[unbalanced] = static_cast<Real>(scan.unbalanced_rows);
@@ -133,6 +135,7 @@ Diagonal finish(const SplitMatrix& matrix, const Halo& halo, const AmgParts& par
   rows.mass = std::move(mass);
   if (is_finest) rows.signature = std::move(scan.signature);
   rows.empty_rows = all[empty];
+  rows.floating_rows = all[floating];
   rows.faint_rows = all[faint];
   rows.loose_rows = all[loose];
   rows.unbalanced_rows = all[unbalanced];

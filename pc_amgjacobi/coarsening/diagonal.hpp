@@ -32,6 +32,8 @@ struct Diagonal {
   bool has_both_signs = false;
   Real coupled_rows = 0;
   Real empty_rows = 0;
+  /// Those of them that have mass, and so stand for a part that floats.
+  Real floating_rows = 0;
   /// Rows whose other entries outweigh the diagonal, as they never do in an M-matrix.
   Real loose_rows = 0;
   /// Rows whose sum has the wrong sign, so that the constant is not the smoothest vector.

@@ -1,5 +1,6 @@
 #include "pc_amgjacobi/cycle/cycle.hpp"
 
+#include <array>
 #include <cmath>
 
 #include "pc_amgjacobi/cycle/coarsest.hpp"
@@ -37,18 +38,51 @@ void Cycle::Stage::allocate(Backend& kernels, int lanes, bool is_finest) {
   second_x = pool.take();
 }
 
-void Cycle::load(Hierarchy& hierarchy) {
+void Cycle::load(Hierarchy& hierarchy, bool has_finest) {
   // Values that have changed once will change again, so from then on the transfers stay whole.
   const bool is_first = stages_.empty();
   if (is_first) add_stages(hierarchy);
-  // The finest comes last, when the most has been freed.
-  for (int level = hierarchy.levels() - 1; level >= 0; --level) {
-    if (level > 0 && is_first) hierarchy.release_transfer(level - 1);
+  for (int level = hierarchy.levels() - 1; level > 0; --level) {
+    if (is_first) hierarchy.release_transfer(level - 1);
     load_stage(hierarchy, level);
-    if (level > 0) hierarchy.release_matrix(level);
+    hierarchy.release_matrix(level);
   }
+  coarse_scale_ = 1;
+  // The finest comes last, when the most has been freed.
+  if (!has_finest) load_finest(hierarchy);
+}
+
+void Cycle::load_finest(const Hierarchy& hierarchy) {
+  load_stage(hierarchy, 0);
   const bool is_exact = stages_[0].smoother && stages_[0].matrix->is_exact();
   is_exact_ = reduce_all(hierarchy.level(0).matrix.comm(), is_exact ? 1 : 0, MPI_MIN) > 0;
+}
+
+Real Cycle::coarse_energy_growth(MPI_Comm comm, const HostArray<Scalar>& load) {
+  Backend& kernels = space_->kernels();
+  for (Stage& stage : stages_) stage.queue.set_lanes(1);
+  Stage& fine = stages_[0];
+  Stage& coarse = stages_[1];
+  const Buffer work = copy_to(kernels, load);
+  coarse.queue.transfer(*fine.restrictor, {coarse.b, 1, work.get()});
+  solve(1, coarse.queue, coarse.b, coarse.x);
+
+  kernels.reserve_sums(2);
+  coarse.queue.multiply(*coarse.matrix, {coarse.b, 1, coarse.x});
+  coarse.queue.dots({{coarse.x}, {coarse.b}});
+  coarse.queue.flush();
+  fine.queue.transfer(*fine.prolongator, {work.get(), 1, coarse.x});
+  fine.queue.multiply(*fine.matrix, {fine.scratch, 1, work.get()});
+  Dots fine_energy{{work.get()}, {fine.scratch}};
+  fine_energy.offset = 1;
+  fine.queue.dots(fine_energy);
+  fine.queue.flush();
+
+  std::array<Scalar, 2> sums{};
+  kernels.collect_sums(sums.data(), length(sums));
+  std::array<Real, 2> energies = {std::real(sums[0]), std::real(sums[1])};
+  reduce_all(comm, energies.data(), length(energies), MPI_SUM);
+  return energies[0] != 0 ? energies[1] / energies[0] : 0;
 }
 
 void Cycle::add_stages(Hierarchy& hierarchy) {
@@ -143,7 +177,8 @@ void Cycle::solve(int level, Pipeline& queue, const Scalar* b, Scalar* result) {
   queue.flush();
   coarse.queue.transfer(*stage.restrictor, {coarse.b, 1, spare});
   correct(level + 1);
-  queue.transfer(*stage.prolongator, {x, stage.correction_weight, coarse.x, {1, x}});
+  const Real weight = stage.correction_weight / (level == 0 ? coarse_scale_ : 1);
+  queue.transfer(*stage.prolongator, {x, weight, coarse.x, {1, x}});
   stage.smoother->smooth(queue, b, false, x, spare);
 }
 

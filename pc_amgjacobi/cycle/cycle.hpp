@@ -15,7 +15,14 @@ class Cycle {
 
   /// Collective. Copies what it needs, and frees the originals as it goes. A second call must bring
   /// the same hierarchy, refreshed.
-  void load(Hierarchy& hierarchy);
+  void load(Hierarchy& hierarchy, bool has_finest = false);
+  /// Collective. New values for the finest level alone.
+  void load_finest(const Hierarchy& hierarchy);
+  /// Collective, with at least three levels. For the coarse levels' response v to this load, the
+  /// energy of Pv on the finest level over that of v on the next: 1 until the values change.
+  Real coarse_energy_growth(MPI_Comm comm, const HostArray<Scalar>& load);
+  /// Takes the coarse levels to be so many times what they hold, until the next load().
+  void scale_coarse_levels(Real scale) { coarse_scale_ = scale; }
   /// Collective. New values for one level that are in the back end's memory, as Smoother takes
   /// them.
   void refill(int level, const Scalar* own, const Scalar* ghost, Buffer inverse,
@@ -66,6 +73,7 @@ class Cycle {
   MemorySpace* space_;
   std::deque<Stage> stages_;
   bool is_exact_ = false;
+  Real coarse_scale_ = 1;
   /// The most that the stages have room for.
   int lanes_ = 1;
 };

@@ -21,15 +21,6 @@ std::vector<Real> chebyshev_weights(Index sweeps, Index highest_degree) {
   return weights;
 }
 
-/// Random, and of one size in every row's own unit. Zero where the smoother is exact.
-HostArray<Scalar> rough_residual(const Level& level) {
-  const HostArray<Real>& diagonal = level.diagonal.coupled;
-  HostArray<Scalar> residual = noise_for(level);
-  for (std::size_t row = 0; row < diagonal.size(); ++row)
-    residual[row] *= std::sqrt(std::abs(diagonal[row]));
-  return residual;
-}
-
 }  // namespace
 
 HostArray<Scalar> noise_for(const Level& level) {
@@ -40,6 +31,14 @@ HostArray<Scalar> noise_for(const Level& level) {
     entry = static_cast<Real>(state >> 40) - (1 << 23);
   }
   return noise;
+}
+
+HostArray<Scalar> rough_residual(const Level& level) {
+  const HostArray<Real>& diagonal = level.diagonal.coupled;
+  HostArray<Scalar> residual = noise_for(level);
+  for (std::size_t row = 0; row < diagonal.size(); ++row)
+    residual[row] *= std::sqrt(std::abs(diagonal[row]));
+  return residual;
 }
 
 Buffer signs_of(Backend& kernels, const Level& level) {

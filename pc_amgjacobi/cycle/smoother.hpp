@@ -10,6 +10,8 @@ namespace sstepcg {
 Buffer signs_of(Backend& kernels, const Level& level);
 /// A fixed random number for each row.
 HostArray<Scalar> noise_for(const Level& level);
+/// Random, and of one size in every row's own unit. Zero where the smoother is exact.
+HostArray<Scalar> rough_residual(const Level& level);
 
 class Smoother {
  public:

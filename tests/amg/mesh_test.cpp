@@ -176,21 +176,6 @@ TEST_CASE("the solver and the multigrid share one order and one copy of the matr
   check_like(solver.solve(b), outcome);
 }
 
-TEST_CASE("new values keep the prolongators until they drift") {
-  const OwnedMat matrix = assemble(*named_mesh("p1", 14));
-  const OwnedMat other = assemble(*named_mesh("inclusions", 14));
-  Solver solver(matrix, both);
-  const Index steps = solver.solve(consistent_right_side(matrix)).steps;
-  const std::string levels = levels_of(solver);
-  check(MatAXPY(matrix, 1e-5, other, SAME_NONZERO_PATTERN));
-  check_quickly_solved(solver.solve(consistent_right_side(matrix)), steps + 1);
-  CHECK(levels_of(solver) == levels);
-
-  check(MatCopy(other, matrix, SAME_NONZERO_PATTERN));
-  CHECK(solver.solve(consistent_right_side(matrix)).steps == solve(other, both).steps);
-  CHECK(levels_of(solver) != levels);
-}
-
 TEST_CASE("a node that is all but held takes next to nothing of its aggregate") {
   // Nodes 0 and 1 are a pair, and node 2 hangs on node 1.
   StrongGraph graph;

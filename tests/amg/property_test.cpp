@@ -111,7 +111,8 @@ TEST_CASE("each coarse operator is PETSc's Galerkin product, also after a refres
       check(MatShift(matrix, 1e-3));
       check(MatScale(matrix, 3));
       hierarchy.release_transfer(0);
-      REQUIRE(hierarchy.refresh(entries_of(matrix)));
+      REQUIRE(hierarchy.refresh_finest(entries_of(matrix)));
+      REQUIRE(hierarchy.refresh_coarse());
       check_galerkin(hierarchy);
     }
   }
