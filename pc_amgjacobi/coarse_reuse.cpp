@@ -2,12 +2,15 @@
 
 #include <array>
 #include <cmath>
+#include <utility>
 
 namespace sstepcg {
 namespace {
 
-/// A Galerkin product costs about five steps, and a mismatch of this size about one.
-constexpr Real widest_growth = 1.25;
+// The Galerkin products cost about five steps, and growth as uneven as this about one. The
+// diagonal speaks for whole regions, and an energy may rest on a few modes.
+constexpr Real widest_on_diagonal = 1.25;
+constexpr Real widest_in_energy = 1.7;
 
 }  // namespace
 
@@ -17,8 +20,8 @@ void CoarseReuse::Growth::include(Real factor) {
   most = std::max(most, factor);
 }
 
-bool CoarseReuse::Growth::is_even() const {
-  return least > 0 && std::isfinite(least) && most <= widest_growth * least;
+bool CoarseReuse::Growth::is_within(Real spread) const {
+  return least > 0 && std::isfinite(least) && most <= spread * least;
 }
 
 CoarseReuse::CoarseReuse(Hierarchy& hierarchy) {
@@ -40,20 +43,24 @@ std::optional<CoarseReuse::Growth> CoarseReuse::diagonal_growth(const Level& fin
   std::array<Real, 2> ends = {-growth.least, growth.most};
   reduce_all(finest.matrix.comm(), ends.data(), length(ends), MPI_MAX);
   growth = {-ends[0], ends[1]};
-  return growth.is_even() ? std::optional(growth) : std::nullopt;
+  return growth.is_within(widest_on_diagonal) ? std::optional(growth) : std::nullopt;
 }
 
 // A new time step or a turned anisotropy hardly shows on the diagonal. The response to an even load
 // has the lowest modes, and that to a random one has all the others.
 std::optional<Real> CoarseReuse::fitting_scale(Cycle& cycle, const Level& finest, Growth growth) {
-  HostArray<Scalar> load = rough_residual(finest);
-  const Real random = cycle.coarse_energy_growth(finest.matrix.comm(), load);
-  growth.include(random);
-  if (!growth.is_even()) return std::nullopt;
-  for (Scalar& entry : load) entry = std::abs(entry);
-  const Real even = cycle.coarse_energy_growth(finest.matrix.comm(), load);
-  growth.include(even);
-  return growth.is_even() ? std::optional(std::sqrt(random * even)) : std::nullopt;
+  const HostArray<Scalar> random = rough_residual(finest);
+  HostArray<Scalar> even(random.size());
+  std::transform(random.begin(), random.end(), even.begin(),
+                 [](Scalar entry) { return std::abs(entry); });
+  Real scale = 1;
+  for (const HostArray<Scalar>* load : {&std::as_const(even), &random}) {
+    const Real factor = cycle.coarse_energy_growth(finest.matrix.comm(), *load);
+    growth.include(factor);
+    if (!growth.is_within(widest_in_energy)) return std::nullopt;
+    scale *= std::sqrt(factor);
+  }
+  return scale;
 }
 
 }  // namespace sstepcg

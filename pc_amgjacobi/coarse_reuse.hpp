@@ -15,7 +15,7 @@ class CoarseReuse {
     Real most;
 
     void include(Real factor);
-    bool is_even() const;
+    bool is_within(Real spread) const;
   };
 
   /// Never reuses.

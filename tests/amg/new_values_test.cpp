@@ -55,7 +55,7 @@ TEST_CASE("a change that the diagonal hides still renews the coarse levels") {
   const OwnedMat shifted = assemble(mesh);
   const OwnedVec mass = make_vector(shifted, [](Index /*row*/) { return 0; });
   check(MatGetDiagonal(shifted, mass));
-  check(VecScale(mass, 0.02));
+  check(VecScale(mass, 0.05));
   check(MatDiagonalSet(shifted, mass, ADD_VALUES));
   const OwnedMat matrix = assemble(mesh);
   Solver solver(matrix, both);
