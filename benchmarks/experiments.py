@@ -151,7 +151,11 @@ def latency(runner: Runner) -> dict[str, Race]:
 
 def sequences(runner: Runner) -> dict[str, Race]:
     reusing = {"GAMG": TUNED_GAMG["GAMG"] + " -pc_gamg_reuse_interpolation"}
-    cases = {"new values": "-new_values -solves 2", "8 columns": "-columns 8"}
+    cases = {
+        "new values, up to 1.1 times the old": "-new_values 1.1 -solves 2",
+        "new values, up to 3 times the old": "-new_values 3 -solves 2",
+        "8 columns": "-columns 8",
+    }
     return {
         f"{name} {n}³, {case}": runner.race(
             f"-problem {name} -n {n} {options}", BOOMERAMG | reusing | AMG

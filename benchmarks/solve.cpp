@@ -3,9 +3,9 @@
 //   -problem NAME -n SIDE [-shuffle]   a grid of problems.hpp or a mesh of meshes.hpp, with b = 1
 //   -latency SECONDS                   slow every reduction of the solve down
 //   -message_latency SECONDS           and every exchange
-//   -new_values                        change the matrix before each later solve, and count its
-//   set-up -columns K                         solve for K right-hand sides with KSPMatSolve -solves
-//   K                          report the fastest solve after the first, and the last's counts
+//   -solves K                          report the fastest after the first, and the last's counts
+//   -new_values FACTOR                 stiffen one end of a mesh before each later solve
+//   -columns K                         solve for K right-hand sides with KSPMatSolve
 //   -boxes K                           give each of K³ ranks a box of the grid, and not a slab
 //   -work                              report the processor's time outside waits, and a message's
 //   -events                            report the time in the plugin's events
@@ -14,6 +14,7 @@
 #include <algorithm>
 #include <array>
 #include <sstream>
+#include <stdexcept>
 
 #include "benchmarks/meshes.hpp"
 #include "benchmarks/network.hpp"
@@ -39,6 +40,17 @@ OwnedMat make_matrix() {
   if (const int boxes = std::stoi(option("-boxes", "0")))
     return assemble(in_boxes(rule, side, boxes));
   return assemble(option("-shuffle").empty() ? rule : shuffled(rule, size_of(PETSC_COMM_WORLD)));
+}
+
+/// The stiffness grows steadily along x, by the factor at the far end.
+void stiffen(Mat matrix, Real factor) {
+  std::optional<Mesh> mesh = named_mesh(option("-problem"), std::stoi(option("-n", "32")));
+  if (!mesh) throw std::invalid_argument("-new_values needs a mesh");
+  mesh->stiffness = [factor, before = *mesh](const Place& at) {
+    return (before.stiffness ? before.stiffness(at) : 1) *
+           std::pow(factor, at[0] / before.lengths[0]);
+  };
+  check(MatCopy(assemble(*mesh), matrix, SAME_NONZERO_PATTERN));
 }
 
 template <class Work>
@@ -122,7 +134,8 @@ void run() {
   const OwnedMat all_x = in_columns(x, columns);
   network::Counts counts;
   for (double& seconds : solves) {
-    if (&seconds != &solves[0] && !option("-new_values").empty()) check(MatScale(matrix, 1.1));
+    const Real growth = std::pow(std::stod(option("-new_values", "1")), &seconds - solves.data());
+    if (growth != 1) stiffen(matrix, growth);
     network::set_latency(std::stod(option("-latency", "0")),
                          std::stod(option("-message_latency", "0")));
     network::take_counts();

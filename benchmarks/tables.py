@@ -76,17 +76,6 @@ def matrices(races: dict[str, Race]) -> str:
     return table("Solver|Solved|Geometric mean|Worst|Best", rows)
 
 
-def each_solver(races: dict[str, Race]) -> str:
-    rows = [
-        (name, case, run["steps"], *(f"{run[key]:.3g}" for key in ("setup", "solve")))
-        + (f"{run['megabytes']:.0f}",)
-        for case, race in races.items()
-        for name, run in race.items()
-    ]
-    rows.sort(key=lambda row: row[0])
-    return table("Solver|Problem|Steps|Set-up, s|Solve, s|MB", rows)
-
-
 def growth(races: dict[str, Race]) -> str:
     rows = []
     for case, race in races.items():
