@@ -116,6 +116,7 @@ else()
   pkg_check_modules(SSTEPCG_HIGHWAY REQUIRED IMPORTED_TARGET libhwy>=1.0)
   target_sources(sstepcg_core PRIVATE
     kernels/cpu/chunk_graph.cpp
+    kernels/cpu/cold_lines.cpp
     kernels/cpu/cpu_backend.cpp
     kernels/cpu/cpu_matrix.cpp
     kernels/cpu/panels.cpp

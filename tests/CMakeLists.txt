@@ -38,7 +38,7 @@ target_link_libraries(unit_tests PRIVATE
 if(NOT PETSC_IS_COMPLEX)
   add_library(kernel_tests OBJECT kernels/dense_test.cpp kernels/product_test.cpp)
   target_link_libraries(kernel_tests PRIVATE test_support)
-  target_sources(unit_tests PRIVATE kernels/cpu_subjects.cpp)
+  target_sources(unit_tests PRIVATE kernels/cold_lines_test.cpp kernels/cpu_subjects.cpp)
   target_link_libraries(unit_tests PRIVATE kernel_tests)
   add_mpi_test(kernels 1 $<TARGET_FILE:unit_tests> [kernels])
 endif()

@@ -23,7 +23,7 @@ using Vector = hn::Vec<Tag>;
 constexpr Tag tag;
 constexpr hn::RebindToUnsigned<Tag> word_tag;
 constexpr std::ptrdiff_t lanes = hn::MaxLanes(tag);
-constexpr std::ptrdiff_t prefetch_words = 192;
+constexpr std::ptrdiff_t prefetch_words = 384;
 
 /// Reads the entries' words in order.
 template <bool Exact>
@@ -82,6 +82,24 @@ struct Upcoming {
   }
 };
 
+/// The next window's cold lines, fetched one for each step through this one.
+struct NextInput {
+  const double* base = nullptr;
+  const std::uint16_t* line = nullptr;
+  const std::uint16_t* end = nullptr;
+
+  NextInput(const WindowedMatrix& matrix, const Window* next, const double* in) {
+    if (next == &matrix.windows.back()) return;
+    base = in + (next->first_column - next->first_column % line_entries);
+    line = matrix.cold_lines.data() + next[0].cold_lines;
+    end = matrix.cold_lines.data() + next[1].cold_lines;
+  }
+
+  HWY_INLINE void prefetch() {
+    if (line != end) hwy::Prefetch(base + std::ptrdiff_t{*line++} * line_entries);
+  }
+};
+
 /// Built from scalar loads: the gather instruction is slow on AMD, and on Intel's newer microcode.
 template <class Offset, std::size_t... Lane>
 HWY_INLINE Vector gather(const double* base, const Offset* offsets,
@@ -99,7 +117,7 @@ HWY_INLINE Vector gather(const double* base, const Offset* offsets) {
 template <bool Exact, class Offset>
 HWY_NOINLINE void sum_sorted_rows(const RowGroup* group, const RowGroup* end, Words<Exact> words,
                                   const Offset* offsets, const double* in, double* sums,
-                                  const Upcoming& upcoming) {
+                                  const Upcoming& upcoming, NextInput next) {
   const double* first_sum = sums;
   for (; group != end; sums += group++->rows) {
     upcoming.prefetch(sums - first_sum);
@@ -109,6 +127,8 @@ HWY_NOINLINE void sum_sorted_rows(const RowGroup* group, const RowGroup* end, Wo
     const Offset* group_end = offsets + std::size_t{group->steps} * group_lanes;
     for (; offsets != group_end; offsets += group_lanes, words.advance(half)) {
       words.prefetch(0);
+      hwy::Prefetch(offsets + 2 * prefetch_words);
+      next.prefetch();
       for (int v = 0; v < half / lanes; ++v) {
         Vector a;
         Vector b;
@@ -131,7 +151,7 @@ HWY_NOINLINE void sum_sorted_rows(const RowGroup* group, const RowGroup* end, Wo
 /// panel overwrites.
 template <int Height, int Run, bool Exact, class Offset>
 HWY_INLINE void sum_panel(const RowGroup& panel, Words<Exact>& words, const Offset*& offsets,
-                          const double* in, double* sums) {
+                          const double* in, double* sums, NextInput& next) {
   constexpr int vectors = Height / lanes;
   // Independent chains hide the latency of the multiply-add.
   constexpr int chains = std::min(Run, Height > half ? 2 : 3);
@@ -145,6 +165,7 @@ HWY_INLINE void sum_panel(const RowGroup& panel, Words<Exact>& words, const Offs
     const double* left = in + offsets[0];
     const double* right = in + offsets[1];
     for (int ahead = 0; ahead < Run * Height; ahead += 8) words.prefetch(ahead);
+    next.prefetch();
 #pragma GCC unroll 6
     for (int c = 0; c < Run; ++c, words.advance(rows)) {
       for (int v = 0; v < vectors; ++v) {
@@ -177,14 +198,14 @@ HWY_INLINE void sum_any_run(const RowGroup& panel, Arguments&... arguments) {
 template <bool Exact, class Offset>
 HWY_NOINLINE void sum_panels(const RowGroup* panel, const RowGroup* end, Words<Exact> words,
                              const Offset* offsets, const double* in, double* sums,
-                             const Upcoming& upcoming) {
+                             const Upcoming& upcoming, NextInput next) {
   const double* first_sum = sums;
   for (; panel != end; sums += panel++->rows) {
     upcoming.prefetch(sums - first_sum);
     if (panel->rows <= half) {
-      sum_any_run<half>(*panel, words, offsets, in, sums);
+      sum_any_run<half>(*panel, words, offsets, in, sums, next);
     } else {
-      sum_any_run<group_lanes>(*panel, words, offsets, in, sums);
+      sum_any_run<group_lanes>(*panel, words, offsets, in, sums, next);
     }
   }
 }
@@ -219,9 +240,10 @@ void multiply_windows(const WindowedMatrix& matrix, const Product& product, Rows
       const RowGroup* begin = matrix.groups.data() + window[0].groups;
       const RowGroup* end = matrix.groups.data() + window[1].groups;
       const double* in = product.in + window->first_column;
+      const NextInput next(matrix, window + 1, product.in);
       if (matrix.has_panels)
-        return sum_panels(begin, end, words, offsets, in, sums, {product, first});
-      sum_sorted_rows(begin, end, words, offsets, in, sums, {product, first});
+        return sum_panels(begin, end, words, offsets, in, sums, {product, first}, next);
+      sum_sorted_rows(begin, end, words, offsets, in, sums, {product, first}, next);
     };
     const std::uint16_t* offsets = matrix.indices.data() + window->indices;
     if (window->is_wide()) {

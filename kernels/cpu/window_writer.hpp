@@ -3,7 +3,7 @@
 
 #include <cstring>
 
-#include "kernels/cpu/windowed_matrix.hpp"
+#include "kernels/cpu/cold_lines.hpp"
 
 namespace sstepcg {
 
@@ -18,6 +18,7 @@ WindowedMatrix lay_out_windows(const CsrView& matrix, std::size_t most_indices, 
   packed.groups.reserve(packed.rows / (height > 1 ? height : 6) + 1);
   packed.indices.resize(2 * most_indices);
   Window window{};
+  ColdLines cold(matrix);
   for (Index first = 0; first < packed.rows; first += chunk_rows) {
     const Rows rows{first, std::min(first + chunk_rows, packed.rows)};
     const Index begin = matrix.start[first / height];
@@ -31,6 +32,7 @@ WindowedMatrix lay_out_windows(const CsrView& matrix, std::size_t most_indices, 
     window.first_column = static_cast<std::int32_t>(low * width);
     window.last_column = static_cast<std::int32_t>((high + 1) * width - 1);
     packed.windows.push_back(window);
+    cold.append(window, begin, end, packed.cold_lines);
 
     std::uint16_t* offsets = packed.indices.data() + window.indices;
     const auto [indices, words] =
@@ -38,6 +40,7 @@ WindowedMatrix lay_out_windows(const CsrView& matrix, std::size_t most_indices, 
                          : lay_out(rows, packed, offsets);
     window.indices += window.is_wide() ? 2 * indices : indices;
     window.words += words;
+    window.cold_lines = packed.cold_lines.size();
     window.groups = static_cast<std::uint32_t>(packed.groups.size());
   }
   packed.windows.push_back(window);

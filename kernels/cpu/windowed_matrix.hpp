@@ -18,6 +18,8 @@
 namespace sstepcg {
 
 constexpr int group_lanes = 8;
+/// Of a vector, in a cache line.
+constexpr int line_entries = 8;
 
 struct RowGroup {
   /// Sorted rows: steps of 8 entries. Panels: pairs of runs.
@@ -31,6 +33,7 @@ struct Window {
   std::size_t words;
   /// In 16-bit units.
   std::size_t indices;
+  std::size_t cold_lines;
   std::uint32_t groups;
   std::int32_t first_column;
   std::int32_t last_column;
@@ -45,6 +48,8 @@ struct WindowedMatrix {
   HostArray<Window> windows;
   HostArray<RowGroup> groups;
   HostArray<std::uint16_t> indices;
+  /// See cold_lines.hpp. They count from the line of their window's first column.
+  HostArray<std::uint16_t> cold_lines;
   /// Sorted rows: each row's place in the order of its window's groups.
   HostArray<std::uint8_t> place;
   HostArray<std::uint64_t> leading;
