@@ -17,6 +17,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 include(GNUInstallDirs)
 include(cmake/FindPETScForPlugin.cmake)
+include(cmake/Precompile.cmake)
 
 add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:-Wall;-Wextra;-Wshadow;$<$<BOOL:${SSTEPCG_WERROR}>:-Werror>>")
 if(NOT CMAKE_BUILD_TYPE)
@@ -108,6 +109,7 @@ set_target_properties(sstepcg_core PROPERTIES CXX_VISIBILITY_PRESET hidden VISIB
 target_include_directories(sstepcg_core PUBLIC ${PROJECT_SOURCE_DIR})
 target_compile_definitions(sstepcg_core PUBLIC OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
 target_link_libraries(sstepcg_core PUBLIC PkgConfig::SSTEPCG_PETSC MPI::MPI_C ${PETSC_LAPACK})
+sstepcg_precompile(sstepcg_core)
 
 if(PETSC_IS_COMPLEX)
   # Otherwise every complex product is a library call that looks for infinities.

@@ -1,12 +1,13 @@
 #!/usr/bin/env bash
 # Builds the pinned PETSc release into the user's cache folder, once, and prints its prefix.
-# Usage: build-petsc.sh cuda|cpu
+# Usage: build-petsc.sh cuda|cpu     SSTEPCG_PETSC_OPTIMISATION replaces -O2.
 set -euo pipefail
 
 version=3.26.2
 flavour=${1:?usage: build-petsc.sh cuda|cpu}
+level=${SSTEPCG_PETSC_OPTIMISATION:--O2}
 options=(--with-fc=0 --with-debugging=0 --with-x=0 --with-cc=mpicc --with-cxx=mpicxx
-  COPTFLAGS=-O2 CXXOPTFLAGS=-O2)
+  "COPTFLAGS=$level" "CXXOPTFLAGS=$level")
 
 if [[ $flavour == cuda ]]; then
   nvcc=$(command -v nvcc || echo "${CUDA_HOME:-/usr/local/cuda}/bin/nvcc")
@@ -14,10 +15,10 @@ if [[ $flavour == cuda ]]; then
   arch=$(nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | head -n 1 | tr -d .) || true
   [[ $arch =~ ^[0-9]+$ ]] || arch=80
   flavour=cuda$arch
-  options+=("--with-cuda-dir=$(dirname "$(dirname "$nvcc")")" "--with-cuda-arch=$arch" CUDAOPTFLAGS=-O2)
+  options+=("--with-cuda-dir=$(dirname "$(dirname "$nvcc")")" "--with-cuda-arch=$arch" "CUDAOPTFLAGS=$level")
 fi
 
-prefix=${XDG_CACHE_HOME:-$HOME/.cache}/sstepcg/petsc-$version-$flavour
+prefix=${XDG_CACHE_HOME:-$HOME/.cache}/sstepcg/petsc-$version-$flavour${SSTEPCG_PETSC_OPTIMISATION:-}
 if [[ ! -f $prefix/complete ]]; then
   mkdir -p "$prefix"
   echo "Building PETSc $version ($flavour), about 15 minutes on 2 cores. Log: $prefix/build.log" >&2

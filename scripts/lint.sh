@@ -23,13 +23,15 @@ files '*.sh' .ci/run | xargs shellcheck --external-sources
 
 # Each file is checked as the first build that has it compiles it. The kernels in .cu files are
 # checked as the emulator compiles them, because this clang cannot read a newer CUDA Toolkit.
+# Without the precompiled headers, this also shows that each file includes what it needs.
 mkdir -p build/tidy
 python3 - build/compile_commands.json build-cuda/compile_commands.json >build/tidy/compile_commands.json <<'PYTHON'
-import json, os, sys
+import json, os, re, sys
 commands = {}
 for path in filter(os.path.exists, sys.argv[1:]):
     for entry in json.load(open(path)):
-        if "nvcc" not in entry["command"].split()[0]:
+        if "nvcc" not in entry["command"].split()[0] and "cmake_pch" not in entry["file"]:
+            entry["command"] = re.sub(r"(-Xclang )?-include(-pch)? (-Xclang )?\S*cmake_pch\S*", "", entry["command"])
             commands.setdefault(entry["file"], entry)
 json.dump(list(commands.values()), sys.stdout, indent=1)
 PYTHON

@@ -34,6 +34,7 @@ add_executable(unit_tests support/host_program.cpp
   solvers/rounding_test.cpp solvers/trust_region_test.cpp)
 target_link_libraries(unit_tests PRIVATE
   test_support test_runner model_problems network matrix_reader sstepcg_core sstepcg_device)
+sstepcg_precompile(unit_tests support/catch.hpp)
 
 if(NOT PETSC_IS_COMPLEX)
   add_library(kernel_tests OBJECT kernels/dense_test.cpp kernels/product_test.cpp)

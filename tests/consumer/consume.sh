@@ -54,7 +54,8 @@ check_fetched() {
   git -C source init -q -b main
   git -C source add .
   git -C source -c user.name=test -c user.email=test@example.invalid commit -q -m Source
-  cmake -S . -B out -DPLUGIN_URL="file://$work/source"
+  # Unoptimised, it builds in a third of the time.
+  cmake -S . -B out -DPLUGIN_URL="file://$work/source" -DCMAKE_BUILD_TYPE=None
   cmake --build out --parallel "$(nproc)"
   solves out/linked
 }

@@ -3,13 +3,14 @@
 find_package(Boost REQUIRED CONFIG COMPONENTS context)
 set_source_files_properties(${SSTEPCG_CUDA_KERNELS} PROPERTIES LANGUAGE CXX)
 set_source_files_properties(${SSTEPCG_CUDA_KERNELS} emulator/threads.cpp PROPERTIES
-  COMPILE_OPTIONS "-O1;-Wno-unknown-pragmas")
+  COMPILE_OPTIONS "-O1;-Wno-unknown-pragmas" SKIP_PRECOMPILE_HEADERS ON)
 add_executable(emulated_tests
   ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_HOST_CODE} ../support/host_program.cpp
   emulator/blas.cpp emulator/memory.cpp emulator/petsc_device.cpp emulator/petsc_vectors.cpp
   emulator/stream.cpp emulator/threads.cpp
   count_test.cpp device_subjects.cpp emulator_test.cpp)
 target_include_directories(emulated_tests BEFORE PRIVATE emulator)
+sstepcg_precompile(emulated_tests ../support/catch.hpp)
 target_compile_options(emulated_tests PRIVATE -fsanitize=address -g1)
 set(stand_ins
   MatSeqAIJGetArrayRead MatSeqAIJGetCSRAndMemType PetscCUBLASGetHandle PetscDeviceInitialize
