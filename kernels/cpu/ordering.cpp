@@ -2,19 +2,21 @@
 
 #include <algorithm>
 
+#include "kernels/prefetch.hpp"
+
 namespace sstepcg {
 namespace {
 
 constexpr Index unvisited = -1;
 constexpr Index lookahead = 8;
 
-/// Starts loading the rows that a walk along `order` is about to reach.
-void prefetch_ahead(const CsrView& matrix, const HostArray<Index>& order, std::size_t place) {
-  if (place + std::size_t{2} * lookahead >= order.size()) return;
-  __builtin_prefetch(matrix.start + order[place + std::size_t{2} * lookahead]);
-  const Index first = matrix.start[order[place + lookahead]];
-  __builtin_prefetch(matrix.column + first);
-  __builtin_prefetch(matrix.value + first * matrix.shape.area());
+/// The row that a walk along `order` is about to reach, once its start has been asked for.
+Index row_ahead(const CsrView& matrix, const HostArray<Index>& order, std::size_t place) {
+  const auto at = [&](std::size_t ahead) {
+    return order[std::min(place + ahead, order.size() - 1)];
+  };
+  prefetch(matrix.start + at(std::size_t{2} * lookahead));
+  return at(lookahead);
 }
 
 template <class Store>
@@ -63,7 +65,9 @@ Ordering::Ordering(const CsrView& own, const CsrView& ghost)
   };
   const auto spread = [&](std::size_t from, auto admits) {
     for (std::size_t place = from; place < order_.size(); ++place) {
-      prefetch_ahead(own, order_, place);
+      const Index coming = row_ahead(own, order_, place);
+      prefetch(own.column + own.start[coming]);
+      prefetch(own.column + own.start[coming + 1]);
       const Index row = order_[place];
       for (Index k = own.start[row]; k < own.start[row + 1]; ++k) {
         if (position_[own.column[k]] == unvisited && admits(own.column[k])) visit(own.column[k]);
@@ -98,7 +102,7 @@ Csr Ordering::permute_rows(const CsrView& matrix) const {
   result.value.resize(matrix.values());
   const std::ptrdiff_t area = matrix.shape.area();
   for (std::size_t place = 0; place < order_.size(); ++place) {
-    prefetch_ahead(matrix, order_, place);
+    prefetch_row(matrix, row_ahead(matrix, order_, place));
     const Index from = matrix.start[order_[place]];
     const Index count = matrix.row_length(order_[place]);
     const Index to = result.start[place];

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "kernels/csr.hpp"
+#include "kernels/prefetch.hpp"
 #include "pc_amgjacobi/coarsening/row_accumulator.hpp"
 
 namespace sstepcg {
@@ -54,6 +54,13 @@ class AggregateGraph {
       });
     }
     pulls_.sum(term, visit);
+  }
+
+  /// Starts loading what visit_edges() will read.
+  void prefetch(Index index) const {
+    if (!merged_) return prefetch_row(matrix_, index);
+    for (Index k = aggregates_.start[index], end = aggregates_.start[index + 1]; k < end; ++k)
+      prefetch_row(matrix_, aggregates_.members[k]);
   }
 
   /// The vertices that one pass of matching puts together.

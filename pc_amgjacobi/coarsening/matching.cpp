@@ -110,6 +110,7 @@ AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
   // Keeps simple fractions away from the values at which strengths stop tying.
   constexpr Real odd_factor = 1.0373;
   constexpr Index left_out = -2;
+  constexpr Index lookahead = 8;
 
   AggregateGraph::Groups groups = graph.no_groups();
   Index* group_of = groups.of_vertex.data();
@@ -117,6 +118,8 @@ AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
     if (graph.size(index) == 0) group_of[index] = left_out;
   }
   for (Index index = 0; index < graph.vertices(); ++index) {
+    const Index coming = index + lookahead;
+    if (coming < graph.vertices() && group_of[coming] == no_aggregate) graph.prefetch(coming);
     if (group_of[index] != no_aggregate) continue;
     const Real size = graph.size(index);
     const Real relative = odd_factor / size;

@@ -112,10 +112,13 @@ class PlainTransfer final : public Transfer {
     coarse.column.resize(block.entries());
     coarse.value.resize(block.entries());
     RowAccumulator<Scalar> sums(columns, block.entries());
+    constexpr Index lookahead = 16;
+    const auto members = static_cast<Index>(aggregates_.members.size());
     Index entries = 0;
     for (Index k = 0; k < aggregates_.count(); ++k) {
       auto* term = sums.terms();
       for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) {
+        if (m + lookahead < members) prefetch_row(block, aggregates_.members[m + lookahead]);
         const Index row = aggregates_.members[m];
         for (Index e = block.start[row], end = block.start[row + 1]; e < end; ++e) {
           const Index column = block.column[e];

@@ -3,6 +3,7 @@
 // Blocks are kept transposed, so that the innermost loops run along k.
 #pragma once
 
+#include "kernels/prefetch.hpp"
 #include "pc_amgjacobi/coarsening/block_sizes.hpp"
 #include "pc_amgjacobi/coarsening/row_accumulator.hpp"
 
@@ -23,7 +24,7 @@ class RowSums {
     if (count == 0) return;
     const Scalar* strip = rows.value + std::ptrdiff_t{begin} * height * width_;
     for (std::ptrdiff_t at = 0; at < std::ptrdiff_t{count} * height * width_; at += 8)
-      __builtin_prefetch(strip + at);
+      prefetch(strip + at);
     find_slots(rows.column + begin, count, offset);
     Block entry = block_in(rows.value, {height, width_}, begin, begin + count, begin);
     const Factor<Height, K> factor(left, height, k_);
@@ -97,10 +98,10 @@ class RowSums<Fixed<1>, Fixed<1>> {
     const Index end = rows.start[row + 1];
     if (begin == end) return;
     for (const Index e : {begin, end - 1}) {
-      __builtin_prefetch(rows.column + e);
-      __builtin_prefetch(rows.value + e);
+      prefetch(rows.column + e);
+      prefetch(rows.value + e);
     }
-    __builtin_prefetch(rows.value + begin + (end - begin) / 2);
+    prefetch(rows.value + begin + (end - begin) / 2);
     if (noted_ == rows_.size()) rows_.resize(2 * noted_ + 1);
     rows_[noted_++] = {rows.column + begin,
                        rows.value + begin,
