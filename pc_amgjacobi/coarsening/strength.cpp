@@ -6,6 +6,7 @@
 
 #include <cmath>
 
+#include "kernels/prefetch.hpp"
 #include "pc_amgjacobi/coarsening/block_sizes.hpp"
 #include "pc_amgjacobi/coarsening/row_accumulator.hpp"
 
@@ -142,12 +143,19 @@ class Canceller {
 /// Applies the threshold to what is left. A node whose pulls would all but vanish keeps them as
 /// they were.
 void cancel_pushes(StrongGraph& graph, const StrongGraph& pushes, Index columns, Real threshold) {
+  constexpr Index lookahead = 4;
   Canceller canceller(graph, columns);
   HostArray<Edge> edges(graph.start.back());
   HostArray<Index> start(graph.start.size());
   Edge* next = edges.data();
   for (Index node = 0; node < graph.nodes(); ++node) {
     start[node] = static_cast<Index>(next - edges.data());
+    for (const Edge& push : pushes.of(std::min(node + lookahead, graph.nodes() - 1))) {
+      const StrongGraph::Edges bonds =
+          graph.of(push.neighbour < graph.nodes() ? push.neighbour : node);
+      prefetch(bonds.first);
+      prefetch(bonds.last);
+    }
     const StrongGraph::Edges before = graph.of(node);
     const bool is_pushed = pushes.start[node] < pushes.start[node + 1];
     const float* left = is_pushed ? canceller.cancel(node, pushes.of(node)).data() : nullptr;
