@@ -4,7 +4,6 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-export CCACHE_DIR=${CCACHE_DIR:-$HOME/.cache/ccache}
 HOME=$(mktemp -d)
 trap 'rm -rf "$HOME"' EXIT
 for page in "$@"; do

@@ -71,6 +71,8 @@ check_other_petsc() {
   local other tried=0
   for other in /usr/lib/petscdir/*/* "${XDG_CACHE_HOME:-$HOME/.cache}"/sstepcg/petsc-*; do
     [[ -f $other/include/petscconf.h && ! $other -ef $PETSC_DIR ]] || continue
+    # Builds that differ only in their optimisation can share a plugin.
+    [[ ${other%-O?} != "${PETSC_DIR%-O?}" ]] || continue
     PETSC_DIR=$other compile poisson "$(petsc_file "$other")"
     if "$MPIEXEC" -n 1 ./poisson -n 4 -dll_append "$build/libsstepcg.so" >output 2>&1; then return 1; fi
     grep "libsstepcg was built for" output || { cat output && return 1; }
