@@ -172,7 +172,7 @@ def step_costs(runner: Runner) -> dict[str, Race]:
     solvers = CG | SSTEP | GAMG | AMG
     races = {
         str(k**3): replace(runner, ranks=k**3, launch_options=("--oversubscribe",)).race(
-            f"{common} -n {16 * k} -boxes {k}", solvers, rounds=1
+            f"{common} -n {16 * k} -boxes {k}", solvers
         )
         for k in (2, 3, 4)
     }

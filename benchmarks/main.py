@@ -17,11 +17,15 @@ DOCS = HERE.parent / "docs"
 
 
 def describe_machine(runner: Runner) -> str:
-    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    fields = dict(re.findall(r"(?m)^(.+?)\t+: (.*)", Path("/proc/cpuinfo").read_text()))
     cache = (runner.build / "CMakeCache.txt").read_text()
     petsc = re.findall(r"SSTEPCG_PETSC_VERSION:INTERNAL=(.*)", cache)[0]
-    name = processor[1] if processor else "an unnamed processor"
-    return f"Measured on {name}, with {runner.ranks} ranks and PETSc {petsc}."
+    name = fields.get("model name", "an unnamed processor")
+    # A virtual machine may give no more of the name than the maker's.
+    if "cpu family" in fields:
+        vectors = "with" if "avx512f" in fields["flags"] else "without"
+        name += f" (family {fields['cpu family']}, model {fields['model']}, {vectors} AVX-512)"
+    return f"Measured on {name}, on {runner.ranks} ranks of PETSc {petsc}."
 
 
 def run_on_cpu(runner: Runner, names: list[str]) -> None:
