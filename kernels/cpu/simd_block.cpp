@@ -23,10 +23,12 @@ constexpr Index lanes = hn::MaxLanes(tag);
 
 // AVX-512 has 32 vector registers; the others have at least 16.
 constexpr bool many_registers = lanes == 8;
-constexpr int tile_left = many_registers ? 4 : 2;
-constexpr int tile_right = 5;
+constexpr int tile_left = many_registers ? 4 : 3;
+constexpr int tile_right = many_registers ? 5 : 4;
 constexpr int tile_outputs = many_registers ? 8 : 4;
+constexpr int tile_depth = many_registers ? 2 : 3;
 constexpr Index strip_rows = chunk_rows;
+constexpr Index update_strip_rows = 32 * tile_depth;
 constexpr Index prefetch_rows = 128;
 
 HWY_INLINE Vector load(const double* from) { return hn::LoadU(tag, from); }
@@ -40,31 +42,40 @@ struct DotTile {
   std::ptrdiff_t column_stride;
 };
 
-template <int Left, int Right>
+template <int Left, int Right, bool Weighted>
 HWY_NOINLINE void add_tile(const DotTile& tile) {
+  // Copies stay in registers, where the tile's own would be loaded again for every row.
+  std::array<const double*, Left> left_columns;
+  std::array<const double*, Right> right_columns;
+  for (int i = 0; i < Left; ++i) left_columns[i] = tile.left[i] + tile.rows.begin;
+  for (int j = 0; j < Right; ++j) right_columns[j] = tile.right[j] + tile.rows.begin;
+  const double* const weights = tile.weights;
+  const std::ptrdiff_t rows = tile.rows.end - tile.rows.begin;
+
   Vector sums[Left][Right];
-  const auto place = [&](std::ptrdiff_t i, std::ptrdiff_t j) {
-    return tile.sums + i * sum_lanes + j * tile.column_stride;
-  };
   for (auto& row : sums) std::fill_n(row, Right, hn::Zero(tag));
-  for (std::ptrdiff_t row = tile.rows.begin; row < tile.rows.end; row += lanes) {
+  for (std::ptrdiff_t row = 0; row < rows; row += lanes) {
     Vector left[Left];
     for (int i = 0; i < Left; ++i) {
-      left[i] = load(tile.left[i] + row);
-      hwy::Prefetch(tile.left[i] + row + prefetch_rows);
-    }
-    if (tile.weights) {
-      const Vector weight = load(tile.weights + (row - tile.rows.begin));
-      for (int i = 0; i < Left; ++i) left[i] = hn::Mul(left[i], weight);
+      left[i] = load(left_columns[i] + row);
+      hwy::Prefetch(left_columns[i] + row + prefetch_rows);
+      if constexpr (Weighted) left[i] = hn::Mul(left[i], load(weights + row));
     }
     for (int j = 0; j < Right; ++j) {
-      const Vector right = load(tile.right[j] + row);
+      const Vector right = load(right_columns[j] + row);
       for (int i = 0; i < Left; ++i) sums[i][j] = hn::MulAdd(left[i], right, sums[i][j]);
     }
   }
-  for (int i = 0; i < Left; ++i) {
-    for (int j = 0; j < Right; ++j)
-      hn::StoreU(hn::Add(sums[i][j], load(place(i, j))), tag, place(i, j));
+
+  double* const first_sum = tile.sums;
+  const std::ptrdiff_t stride = tile.column_stride;
+#pragma GCC unroll 8
+  for (std::ptrdiff_t j = 0; j < Right; ++j) {
+#pragma GCC unroll 8
+    for (std::ptrdiff_t i = 0; i < Left; ++i) {
+      double* place = first_sum + i * sum_lanes + j * stride;
+      hn::StoreU(hn::Add(sums[i][j], load(place)), tag, place);
+    }
   }
 }
 
@@ -76,7 +87,8 @@ HWY_INLINE void add_tile_of(int left, int right, const DotTile& tile) {
   if constexpr (Right > 1) {
     if (right < Right) return add_tile_of<Left, Right - 1>(left, right, tile);
   }
-  add_tile<Left, Right>(tile);
+  if (tile.weights) return add_tile<Left, Right, true>(tile);
+  add_tile<Left, Right, false>(tile);
 }
 
 void dot_rows(const Dots& dots, Rows rows, double* lane_sums) {
@@ -89,13 +101,18 @@ void dot_rows(const Dots& dots, Rows rows, double* lane_sums) {
     for (Index row = begin; dots.divisor && row < strip.end; row += lanes) {
       hn::Store(hn::Div(hn::Set(tag, 1), load(dots.divisor + row)), tag, weights + (row - begin));
     }
-    for (int i = 0; i < left; i += tile_left) {
-      for (int j = dots.first_needed_column(i); j < right; j += tile_right) {
+    // A few right columns stay in the cache while all the left ones pass. Tiles of about one size
+    // leave none with too few sums to hide the latency of the multiply-add.
+    for (int tiles = (right + tile_right - 1) / tile_right, first = 0; tiles > 0; --tiles) {
+      const int end = first + (right - first) / tiles;
+      for (int i = 0; i < left && dots.first_needed_column(i) < end; i += tile_left) {
+        const int j = std::max(first, dots.first_needed_column(i));
         double* sums = lane_sums + std::ptrdiff_t{dots.offset + i} * sum_lanes + j * stride;
         add_tile_of(
-            left - i, right - j,
+            left - i, end - j,
             {&dots.left[i], &dots.right[j], dots.divisor ? weights : nullptr, strip, sums, stride});
       }
+      first = end;
     }
   }
 }
@@ -117,8 +134,9 @@ HWY_INLINE void mix_rows(const UpdateTile& tile, std::ptrdiff_t row) {
   const auto add_column = [&](int i, int first_output) HWY_ATTR {
     Vector entries[Depth];
     for (int d = 0; d < Depth; ++d) {
-      entries[d] = load(tile.columns[i] + row + d * std::ptrdiff_t{lanes});
-      hwy::Prefetch(tile.columns[i] + row + d * std::ptrdiff_t{lanes} + prefetch_rows);
+      const double* from = tile.columns[i] + row + d * std::ptrdiff_t{lanes};
+      entries[d] = load(from);
+      if (d * lanes % line_entries == 0) hwy::Prefetch(from + prefetch_rows);
     }
     for (int j = 0; j < Outputs; ++j) {
       if (j < first_output) continue;
@@ -142,8 +160,9 @@ HWY_NOINLINE void mix_strip(int outputs, const UpdateTile& given, Rows rows) {
   }
   const UpdateTile tile = given;
   Index row = rows.begin;
-  for (; row + 2 * lanes <= rows.end; row += 2 * lanes) mix_rows<Outputs, 2>(tile, row);
-  if (row < rows.end) mix_rows<Outputs, 1>(tile, row);
+  for (; row + tile_depth * lanes <= rows.end; row += tile_depth * lanes)
+    mix_rows<Outputs, tile_depth>(tile, row);
+  for (; row < rows.end; row += lanes) mix_rows<Outputs, 1>(tile, row);
 }
 
 template <int Depth>
@@ -179,9 +198,8 @@ void update_block_rows(const BlockUpdate& update, Rows rows) {
     return UpdateTile{columns.data(), update.coefficients, update.inputs(), previous + output,
                       output};
   };
-  constexpr Index short_strip = 64;
-  for (Index begin = rows.begin; begin < rows.end; begin += short_strip) {
-    const Rows strip{begin, std::min(begin + short_strip, rows.end)};
+  for (Index begin = rows.begin; begin < rows.end; begin += update_strip_rows) {
+    const Rows strip{begin, std::min(begin + update_strip_rows, rows.end)};
     // The last columns go first, because they read the earlier ones.
     for (int end = fresh; end > 0; end -= tile_outputs) {
       const int outputs = std::min(end, tile_outputs);
