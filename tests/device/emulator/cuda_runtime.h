@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <functional>
 
-// NOLINTBEGIN(bugprone-reserved-identifier): the names are CUDA's.
+// NOLINTBEGIN(clang-diagnostic-reserved-*): the names are CUDA's.
 #define __global__
 #define __device__
 #define __shared__
@@ -15,7 +15,7 @@
 void __syncthreads(int line = __builtin_LINE());
 double __shfl_down_sync(unsigned mask, double value, int distance);
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
-// NOLINTEND(bugprone-reserved-identifier)
+// NOLINTEND(clang-diagnostic-reserved-*)
 
 inline double rsqrt(double value) { return 1 / std::sqrt(value); }
 

@@ -8,7 +8,7 @@
 #include "kernels/petsc/object.hpp"
 #include "tests/device/emulator/emulator.hpp"
 
-// NOLINTBEGIN(bugprone-reserved-identifier): the linker's --wrap asks for these names.
+// NOLINTBEGIN(clang-diagnostic-reserved-*): the linker's --wrap asks for these names.
 extern "C" {
 decltype(PetscInitializeNoArguments) __real_PetscInitializeNoArguments;
 decltype(MatSeqAIJGetArrayRead) __real_MatSeqAIJGetArrayRead;
@@ -139,4 +139,4 @@ PetscErrorCode __wrap_PetscSFBcastEnd(PetscSF halo, MPI_Datatype unit, const voi
 }
 
 }  // namespace sstepcg::emulator
-// NOLINTEND(bugprone-reserved-identifier)
+// NOLINTEND(clang-diagnostic-reserved-*)

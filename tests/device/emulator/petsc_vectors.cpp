@@ -100,7 +100,7 @@ void register_cuda_vectors() {
   for (const char* type : {VECCUDA, VECSEQCUDA, VECMPICUDA}) check(VecRegister(type, create));
 }
 
-// NOLINTBEGIN(bugprone-reserved-identifier): the linker's --wrap asks for these names.
+// NOLINTBEGIN(clang-diagnostic-reserved-*): the linker's --wrap asks for these names.
 extern "C" {
 
 PetscErrorCode __wrap_VecCUDAGetArrayRead(Vec vector, const Scalar** entries) {
@@ -148,6 +148,6 @@ PetscErrorCode __wrap_VecCUDAResetArray(Vec vector) {
   });
 }
 }
-// NOLINTEND(bugprone-reserved-identifier)
+// NOLINTEND(clang-diagnostic-reserved-*)
 
 }  // namespace sstepcg::emulator

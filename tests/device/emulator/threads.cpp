@@ -131,7 +131,7 @@ cudaError_t launch_grid(const cudaLaunchConfig_t& config, std::function<void()> 
 
 using namespace sstepcg::emulator;
 
-// NOLINTBEGIN(bugprone-reserved-identifier): the names are CUDA's.
+// NOLINTBEGIN(clang-diagnostic-reserved-*): the names are CUDA's.
 void __syncthreads(int line) {
   controls.barriers_seen.insert(line);
   if (line != controls.removed_barrier) suspend(State::at_barrier);
@@ -146,4 +146,4 @@ double __shfl_down_sync(unsigned mask, double value, int distance) {
   suspend(State::at_shuffle);
   return thread.received;
 }
-// NOLINTEND(bugprone-reserved-identifier)
+// NOLINTEND(clang-diagnostic-reserved-*)
