@@ -35,7 +35,6 @@ for path in filter(os.path.exists, sys.argv[1:]):
             commands.setdefault(entry["file"], entry)
 json.dump(list(commands.values()), sys.stdout, indent=1)
 PYTHON
-tidy=(clang-tidy --quiet --extra-arg=-Wreserved-identifier --extra-arg=-Wno-error=reserved-identifier)
 sed -n 's/^ *"file": "\([^"]*\)".*/\1/p' build/tidy/compile_commands.json |
-  xargs -d '\n' -n 4 -P "$(nproc)" "${tidy[@]}" -p build/tidy 2> >(grep -v 'warnings\? generated' >&2)
-"${tidy[@]}" tests/reader/fuzz.cpp -- -std=c++17 -I.
+  xargs -d '\n' -n 4 -P "$(nproc)" clang-tidy --quiet -p build/tidy 2> >(grep -v 'warnings\? generated' >&2)
+clang-tidy --quiet tests/reader/fuzz.cpp -- -std=c++17 -I.
