@@ -16,6 +16,9 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 include(GNUInstallDirs)
+if(SKBUILD AND PROJECT_IS_TOP_LEVEL)
+  include(cmake/Wheel.cmake)
+endif()
 include(cmake/FindPETScForPlugin.cmake)
 include(cmake/Precompile.cmake)
 
@@ -32,23 +35,28 @@ endif()
 
 # Everything but the device side, which the library and the tests each supply.
 add_library(sstepcg_core OBJECT
+  kernels/array.cpp
   kernels/cpu/ordering.cpp
   kernels/csr.cpp
-  kernels/host_array.cpp
   kernels/parallel/blocked_matrix.cpp
-  kernels/parallel/fringe.cpp
+  kernels/parallel/exchange.cpp
   kernels/parallel/ghost_layers.cpp
   kernels/parallel/halo.cpp
+  kernels/parallel/held_rows.cpp
   kernels/parallel/host_space.cpp
   kernels/parallel/numbering.cpp
+  kernels/parallel/overlap.cpp
   kernels/parallel/petsc_matrix.cpp
   kernels/parallel/pipeline.cpp
   kernels/parallel/pipeline_pieces.cpp
   kernels/parallel/row_exchange.cpp
   kernels/parallel/split_matrix.cpp
+  kernels/passes/executor.cpp
+  kernels/passes/sparse.cpp
   kernels/petsc/events.cpp
   kernels/petsc/lapack.cpp
   kernels/petsc/options.cpp
+  kernels/product/triple_product.cpp
   kernels/reference/reference_backend.cpp
   ksp_sstepcg/krylov_solver.cpp
   ksp_sstepcg/ksp_pfcg.cpp
@@ -60,7 +68,7 @@ add_library(sstepcg_core OBJECT
   ksp_sstepcg/methods/chebyshev_method.cpp
   ksp_sstepcg/methods/flexible_cg.cpp
   ksp_sstepcg/methods/inner_steps.cpp
-  ksp_sstepcg/methods/lanczos.cpp
+  ksp_sstepcg/system/lanczos.cpp
   ksp_sstepcg/methods/lane_cg.cpp
   ksp_sstepcg/methods/moments_method.cpp
   ksp_sstepcg/methods/sstep_cg.cpp
@@ -68,41 +76,45 @@ add_library(sstepcg_core OBJECT
   ksp_sstepcg/system/fast_operator.cpp
   ksp_sstepcg/system/iterate.cpp
   ksp_sstepcg/system/null_space.cpp
+  ksp_sstepcg/system/operators.cpp
   ksp_sstepcg/system/preconditioner.cpp
   ksp_sstepcg/system/reduction_clock.cpp
+  ksp_sstepcg/system/reductions.cpp
   ksp_sstepcg/system/rounding_floor.cpp
   ksp_sstepcg/system/stopping.cpp
   ksp_sstepcg/system/system.cpp
-  pc_amgjacobi/arrangement.cpp
-  pc_amgjacobi/coarse_reuse.cpp
+  ksp_sstepcg/system/true_residual.cpp
+  ksp_sstepcg/system/work_vectors.cpp
   pc_amgjacobi/coarsening/aggregate_graph.cpp
-  pc_amgjacobi/coarsening/candidates.cpp
-  pc_amgjacobi/coarsening/diagonal.cpp
   pc_amgjacobi/coarsening/matching.cpp
+  pc_amgjacobi/coarsening/membership.cpp
   pc_amgjacobi/coarsening/near_null.cpp
   pc_amgjacobi/coarsening/neighbourhoods.cpp
-  pc_amgjacobi/coarsening/nodes.cpp
-  pc_amgjacobi/coarsening/row_scan.cpp
   pc_amgjacobi/coarsening/strength.cpp
   pc_amgjacobi/cycle/coarsest.cpp
   pc_amgjacobi/cycle/cycle.cpp
+  pc_amgjacobi/cycle/exact_rows.cpp
   pc_amgjacobi/cycle/smoother.cpp
-  pc_amgjacobi/hierarchy.cpp
-  pc_amgjacobi/life_cycle.cpp
+  pc_amgjacobi/cycle/user_order.cpp
+  pc_amgjacobi/hierarchy/hierarchy.cpp
+  pc_amgjacobi/hierarchy/merging.cpp
+  pc_amgjacobi/hierarchy/staleness.cpp
+  pc_amgjacobi/input/arrangement.cpp
+  pc_amgjacobi/input/candidates.cpp
+  pc_amgjacobi/input/embedding.cpp
+  pc_amgjacobi/input/nodes.cpp
+  pc_amgjacobi/input/readable.cpp
+  pc_amgjacobi/level/diagonal.cpp
   pc_amgjacobi/multigrid.cpp
   pc_amgjacobi/pc_amgjacobi.cpp
   pc_amgjacobi/petsc_levels.cpp
-  pc_amgjacobi/resident/resident_galerkin.cpp
-  pc_amgjacobi/resident/resident_hierarchy.cpp
-  pc_amgjacobi/resident/resident_level.cpp
-  pc_amgjacobi/resident/value_map.cpp
-  pc_amgjacobi/transfer/embedding.cpp
+  pc_amgjacobi/remedies/remedies.cpp
+  pc_amgjacobi/remedies/slow_modes.cpp
   pc_amgjacobi/transfer/galerkin.cpp
-  pc_amgjacobi/transfer/gather.cpp
   pc_amgjacobi/transfer/plain_transfer.cpp
   pc_amgjacobi/transfer/prolongator.cpp
   pc_amgjacobi/transfer/smoothed_transfer.cpp
-  pc_amgjacobi/transfer/weights.cpp
+  pc_amgjacobi/view.cpp
   plugin/host_check.cpp
   plugin/register.cpp)
 set_target_properties(sstepcg_core PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
@@ -115,7 +127,10 @@ if(PETSC_IS_COMPLEX)
   # Otherwise every complex product is a library call that looks for infinities.
   target_compile_options(sstepcg_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
 else()
-  pkg_check_modules(SSTEPCG_HIGHWAY REQUIRED IMPORTED_TARGET libhwy>=1.0)
+  pkg_check_modules(SSTEPCG_HIGHWAY QUIET IMPORTED_TARGET libhwy>=1.0)
+  if(NOT SSTEPCG_HIGHWAY_FOUND)
+    message(FATAL_ERROR "sstepcg needs Highway 1.0 or later: install libhwy from conda-forge, or libhwy-dev on Debian and Ubuntu")
+  endif()
   target_sources(sstepcg_core PRIVATE
     kernels/cpu/chunk_graph.cpp
     kernels/cpu/cold_lines.cpp
@@ -132,6 +147,11 @@ else()
     kernels/cpu/symmetric_bands.cpp
     kernels/cpu/wavefront.cpp)
   target_link_libraries(sstepcg_core PUBLIC PkgConfig::SSTEPCG_HIGHWAY)
+  if(SSTEPCG_SANITIZE)
+    # Optimising its checks would take a quarter of the whole build.
+    set_source_files_properties(kernels/cpu/simd_lane_product.cpp PROPERTIES
+      COMPILE_OPTIONS -O0 SKIP_PRECOMPILE_HEADERS ON)
+  endif()
   # Arrays of vectors need a vector size that is known when compiling, which rules out SVE and RVV.
   target_compile_definitions(sstepcg_core PUBLIC
     "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
@@ -146,8 +166,18 @@ target_include_directories(sstepcg PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 # Symbols are bound when the library is loaded, and not during the first solve.
 target_link_options(sstepcg PRIVATE LINKER:-z,now "LINKER:--version-script=${PROJECT_SOURCE_DIR}/plugin/exports.map")
-set_target_properties(sstepcg PROPERTIES
-  VERSION ${PROJECT_VERSION} SOVERSION 0 PUBLIC_HEADER include/sstepcg.h INSTALL_RPATH_USE_LINK_PATH ON)
+set_target_properties(sstepcg PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+if(SKBUILD AND PROJECT_IS_TOP_LEVEL)
+  install(TARGETS sstepcg LIBRARY DESTINATION sstepcg)
+  return()
+endif()
+set_target_properties(sstepcg PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0 PUBLIC_HEADER include/sstepcg.h)
+
+# The same plugin, with the host's threads in place of a device: see docs/gpu.md.
+find_package(Threads)
+add_library(device_choices MODULE EXCLUDE_FROM_ALL tests/device/on_threads.cpp)
+target_link_libraries(device_choices PRIVATE sstepcg_core ${CMAKE_THREAD_LIBS_INIT})
+set_target_properties(device_choices PROPERTIES OUTPUT_NAME sstepcg LIBRARY_OUTPUT_DIRECTORY device_choices)
 
 include(cmake/Install.cmake)
 if(SSTEPCG_BUILD_TESTS)

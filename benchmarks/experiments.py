@@ -1,7 +1,6 @@
 """What is measured. Each experiment returns plain data for results.json."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from runner import Race, Run, Runner
@@ -152,7 +151,6 @@ def latency(runner: Runner) -> dict[str, Race]:
 def sequences(runner: Runner) -> dict[str, Race]:
     reusing = {"GAMG": TUNED_GAMG["GAMG"] + " -pc_gamg_reuse_interpolation"}
     cases = {
-        "new values, up to 1.1 times the old": "-new_values 1.1 -solves 2",
         "new values, up to 3 times the old": "-new_values 3 -solves 2",
         "8 columns": "-columns 8",
     }
@@ -163,23 +161,6 @@ def sequences(runner: Runner) -> dict[str, Race]:
         for name, n in (("p1", 60), ("solid-p1", 30))
         for case, options in cases.items()
     }
-
-
-def step_costs(runner: Runner) -> dict[str, Race]:
-    """What the model is given, with 16³ rows a rank. The launch options are Open MPI's."""
-    # Ranks that share a core make every reduction slow, so the clock is left out.
-    common = "-problem varcoef -pc_type jacobi -solves 2 -work -ksp_sstepcg_latency 0"
-    solvers = CG | SSTEP | GAMG | AMG
-    races = {
-        str(k**3): replace(runner, ranks=k**3, launch_options=("--oversubscribe",)).race(
-            f"{common} -n {16 * k} -boxes {k}", solvers
-        )
-        for k in (2, 3, 4)
-    }
-    tcp = ("--mca", "btl", "tcp,self", "--mca", "btl_tcp_if_include", "lo")
-    on_tcp = replace(runner, ranks=2, launch_options=tcp)
-    blocks = {"sstepcg": sized(4)}
-    return races | {"tcp": on_tcp.race(f"{common} -n 20 -solves 20", solvers | blocks)}
 
 
 def kernels(runner: Runner) -> list[Run]:
@@ -198,6 +179,5 @@ ON_CPU: dict[str, Callable[[Runner], Any]] = {
     "growth": growth,
     "short": short,
     "latency": latency,
-    "step_costs": step_costs,
     "kernels": kernels,
 }

@@ -2,7 +2,6 @@
 
 #include <mpi.h>
 
-#include <ctime>
 #include <map>
 #include <optional>
 #include <utility>
@@ -16,23 +15,6 @@ std::map<MPI_Request, double> reductions_due;
 std::optional<double> exchange_due;
 /// The bytes of each persistent send.
 std::map<MPI_Request, long> standing_sends;
-
-bool measures_work = false;
-double work_start = 0;
-
-double processor_seconds() {
-  timespec now{};
-  if (measures_work) clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-  return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
-}
-
-/// Stops the clock of the work for as long as it lives.
-struct Waiting {
-  Waiting() { counts.work_seconds += processor_seconds() - work_start; }
-  Waiting(const Waiting&) = delete;
-  Waiting& operator=(const Waiting&) = delete;
-  ~Waiting() { work_start = processor_seconds(); }
-};
 
 void wait_until(double time) {
   while (PMPI_Wtime() < time) {
@@ -75,21 +57,18 @@ int as_one_exchange(int status) {
 
 }  // namespace
 
-sstepcg::network::Counts sstepcg::network::take_counts() {
-  const Waiting waiting;
-  return std::exchange(counts, {});
-}
-
-void sstepcg::network::measure_work() { measures_work = true; }
+sstepcg::network::Counts sstepcg::network::take_counts() { return std::exchange(counts, {}); }
 
 void sstepcg::network::set_latency(double of_reductions, double of_exchanges) {
   reduction_latency = of_reductions;
   exchange_latency = of_exchanges;
 }
 
+// SimGrid prices the messages itself, and would charge for reading the clock.
+#ifndef SSTEPCG_SIMULATED
+
 int MPI_Allreduce(const void* sendbuf, void* recvbuf, int count, MPI_Datatype datatype, MPI_Op op,
                   MPI_Comm comm) {
-  const Waiting waiting;
   ++counts.reductions;
   const int status = PMPI_Allreduce(sendbuf, recvbuf, count, datatype, op, comm);
   if (reduction_latency > 0) wait_until(PMPI_Wtime() + reduction_latency);
@@ -105,7 +84,6 @@ int MPI_Iallreduce(const void* sendbuf, void* recvbuf, int count, MPI_Datatype d
 }
 
 int MPI_Wait(MPI_Request* request, MPI_Status* status) {
-  const Waiting waiting;
   const auto due = reductions_due.extract(*request);
   const int result = PMPI_Wait(request, status);
   if (due) wait_until(due.mapped());
@@ -147,15 +125,11 @@ int MPI_Startall(int count, MPI_Request array_of_requests[]) {
 }
 
 int MPI_Waitall(int count, MPI_Request array_of_requests[], MPI_Status* array_of_statuses) {
-  const Waiting waiting;
   const int status = PMPI_Waitall(count, array_of_requests, array_of_statuses);
   return count > 0 ? end_exchange(status) : status;
 }
 
-int MPI_Barrier(MPI_Comm comm) {
-  const Waiting waiting;
-  return PMPI_Barrier(comm);
-}
+int MPI_Barrier(MPI_Comm comm) { return PMPI_Barrier(comm); }
 
 int MPI_Bcast(void* buffer, int count, MPI_Datatype datatype, int root, MPI_Comm comm) {
   return as_one_exchange(PMPI_Bcast(buffer, count, datatype, root, comm));
@@ -173,3 +147,5 @@ int MPI_Allgatherv(const void* sendbuf, int sendcount, MPI_Datatype sendtype, vo
   return as_one_exchange(
       PMPI_Allgatherv(sendbuf, sendcount, sendtype, recvbuf, recvcounts, displs, recvtype, comm));
 }
+
+#endif

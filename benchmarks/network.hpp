@@ -14,15 +14,10 @@ struct Counts {
   /// Sent from point to point.
   long messages = 0;
   long bytes = 0;
-  /// The processor's time outside the waits for all these, if it is being measured.
-  double work_seconds = 0;
 };
 
 /// Since the last call.
 Counts take_counts();
-
-/// It costs two system calls a wait, and holds where ranks share a core.
-void measure_work();
 
 /// Each ends so many seconds after it starts. A non-blocking one can overlap the wait.
 void set_latency(double of_reductions, double of_exchanges = 0);

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import model
 from matplotlib.figure import Figure
 from runner import Race
 
@@ -46,31 +45,59 @@ def latency(figure: Figure, races: dict[str, Race]) -> None:
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
-def scaling(figure: Figure, races: dict[str, Race]) -> None:
-    latencies = [10 ** (power / 4) for power in range(13)]
-    panels = figure.subplots(1, 2, sharey=True)
-    for axes, (title, (ours, peer)) in zip(panels, model.PAIRS.items(), strict=True):
-        for ranks, race in races.items():
-            if ranks == "tcp":
-                continue
-            gains = [
-                model.seconds(race[peer], 1e-6 * t) / model.seconds(race[ours], 1e-6 * t)
-                for t in latencies
-            ]
-            axes.semilogx(latencies, gains, label=f"{ranks} ranks")
-        axes.axhline(1, color="grey", linestyle=":")
-        axes.set(title=f"{title}: {ours} over {peer}", xlabel="latency of a message, µs")
-        axes.grid(alpha=0.3)
-    axes.set_ylim(bottom=0)
-    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    figure.supylabel("modelled speed-up")
-    figure.suptitle("Modelled from counted messages, with 16³ rows a rank")
+def scaling(results: dict[str, dict[str, Race]], kind: str, how: str, path: Path) -> None:
+    """Time above, and efficiency below, with a column for each preconditioner."""
+    figure = Figure(figsize=(11, 6), layout="constrained")
+    races = {int(ranks): race for ranks, race in results[kind].items()}
+    families = ["No preconditioner", "bootcmatch", "Default multigrid"]
+    for (above, below), family in zip(figure.subplots(2, 3, sharex=True).T, families, strict=True):
+        shown = (family,) if family == families[0] else (family, "GAMG")
+        for name in (name for name in races[min(races)] if name.split("/")[0] in shown):
+            times = {ranks: race[name]["total"] for ranks, race in races.items() if name in race}
+            work = {
+                ranks: time * (ranks if kind == "strong" else 1) for ranks, time in times.items()
+            }
+            label, style = (
+                ("cg with GAMG", "kx--") if "GAMG" in name else (name.split("/")[1], "o-")
+            )
+            above.loglog(list(times), [1e3 * time for time in times.values()], style, label=label)
+            below.semilogx(list(work), [work[min(work)] / spent for spent in work.values()], style)
+        above.set(title=family, ylabel="set-up and solve, ms")
+        above.legend(fontsize="small")
+        below.set(xlabel="ranks", ylabel="efficiency", ylim=(0, None))
+        below.set_xticks(list(races), list(map(str, races)))
+        for axes in (above, below):
+            axes.grid(alpha=0.3)
+    figure.suptitle(f"{kind.capitalize()} scaling on Poisson's equation, {how}")
+    figure.savefig(path, dpi=90)
+
+
+def speed_ups(figure: Figure, races: dict[str, Race]) -> None:
+    axes = figure.subplots()
+    gains = {
+        name: min(run["total"] for peer, run in race.items() if peer != "amgjacobi")
+        / race["amgjacobi"]["total"]
+        for name, race in races.items()
+    }
+    axes.bar_label(axes.bar(list(gains), list(gains.values())), fmt="%.1f×")
+    axes.axhline(1, color="grey", linestyle=":")
+    axes.tick_params(axis="x", labelrotation=30)
+    axes.set(
+        ylabel="speed-up, set-up included",
+        title="sstepcg with amgjacobi, over the best of tuned BoomerAMG, GAMG and ML",
+    )
 
 
 def draw_all(results: dict[str, Any], folder: Path) -> None:
     folder.mkdir(exist_ok=True)
-    for name, draw in (("breakdown", breakdown), ("latency", latency), ("step_costs", scaling)):
-        if name in results:
+    kinds = ("meshes", "solids", "multigrid")
+    drawn = results | {
+        "speed_ups": {name: race for kind in kinds for name, race in results.get(kind, {}).items()}
+    }
+    for draw in (breakdown, latency, speed_ups):
+        if drawn.get(draw.__name__):
             figure = Figure(figsize=(10, 4.5), layout="constrained")
-            draw(figure, results[name])
+            draw(figure, drawn[draw.__name__])
             figure.savefig(folder / f"{draw.__name__}.png", dpi=90)
+    for kind in ("strong", "weak") if "scaling" in results else ():
+        scaling(results["scaling"], kind, "simulated by SimGrid", folder / f"{kind}_scaling.png")

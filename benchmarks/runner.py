@@ -25,12 +25,11 @@ class Runner:
     ranks: int
     rounds: int
     matrices: Path | None
-    launch_options: tuple[str, ...] = ()
 
     def start(self, program: str, options: str) -> subprocess.CompletedProcess[str]:
         print(program, options, file=sys.stderr, flush=True)
         plugin = ["-dll_append", str(self.build / "libsstepcg.so")]
-        launch = [self.mpiexec, *self.launch_options, "-n", str(self.ranks)]
+        launch = [*self.mpiexec.split(), "-n", str(self.ranks)]
         command = [*launch, str(self.build / program), *plugin]
         done = subprocess.run(
             command + options.split(), capture_output=True, text=True, stdin=subprocess.DEVNULL

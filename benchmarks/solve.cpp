@@ -7,7 +7,7 @@
 //   -new_values FACTOR                 stiffen one end of a mesh before each later solve
 //   -columns K                         solve for K right-hand sides with KSPMatSolve
 //   -boxes K                           give each of K³ ranks a box of the grid, and not a slab
-//   -work                              report the processor's time outside waits, and a message's
+//   -warm                              set up and solve once beforehand, with another KSP
 //   -events                            report the time in the plugin's events
 #include <sys/resource.h>
 
@@ -18,6 +18,7 @@
 
 #include "benchmarks/meshes.hpp"
 #include "benchmarks/network.hpp"
+#include "include/sstepcg.h"
 
 namespace sstepcg {
 namespace {
@@ -82,15 +83,6 @@ void report_counts(std::ostream& json, const network::Counts& counts) {
     json << ", \"" << name << "\": "
          << static_cast<long>(reduce_all(PETSC_COMM_WORLD, static_cast<double>(count), MPI_MAX));
   }
-  if (option("-work").empty()) return;
-  constexpr int samples = 200;
-  const double seconds = seconds_of([] {
-    return guarded([] {
-      for (int k = 0; k < samples; ++k) reduce_all(PETSC_COMM_WORLD, 1, MPI_SUM);
-    });
-  });
-  json << ", \"work\": " << reduce_all(PETSC_COMM_WORLD, counts.work_seconds, MPI_MAX)
-       << ", \"reduction_seconds\": " << seconds / samples;
 }
 
 /// Each column has the vector's entries, times other random factors.
@@ -112,19 +104,24 @@ double peak_megabytes() {
   return reduce_all(PETSC_COMM_WORLD, static_cast<double>(usage.ru_maxrss) / 1024, MPI_MAX);
 }
 
-void run() {
-  if (!option("-events").empty()) check(PetscLogDefaultBegin());
-  if (!option("-work").empty()) network::measure_work();
-  const OwnedMat matrix = make_matrix();
-  check(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
-  const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
-  const OwnedVec x = make_vector(matrix, [](Index /*row*/) { return 0; });
+Owned<KSP, KSPDestroy> make_solver(Mat matrix) {
   Owned<KSP, KSPDestroy> ksp;
   check(KSPCreate(PETSC_COMM_WORLD, ksp.out()));
   check(KSPSetOperators(ksp, matrix, matrix));
   check(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
   check(KSPSetTolerances(ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, 30000));
   check(KSPSetFromOptions(ksp));
+  return ksp;
+}
+
+void run() {
+  if (!option("-events").empty()) check(PetscLogDefaultBegin());
+  const OwnedMat matrix = make_matrix();
+  check(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
+  const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
+  const OwnedVec x = make_vector(matrix, [](Index /*row*/) { return 0; });
+  if (!option("-warm").empty()) check(KSPSolve(make_solver(matrix), b, x));
+  const Owned<KSP, KSPDestroy> ksp = make_solver(matrix);
 
   const double megabytes_before = peak_megabytes();
   const double setup = seconds_of([&] { return KSPSetUp(ksp); });
@@ -173,6 +170,9 @@ void run() {
 
 int main(int argc, char** argv) {
   PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
+#ifdef SSTEPCG_SIMULATED
+  PetscCall(SStepCGRegisterAll());
+#endif
   PetscCall(sstepcg::guarded(sstepcg::run));
   return PetscFinalize();
 }

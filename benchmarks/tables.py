@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from statistics import geometric_mean
 from typing import Any
 
-import model
 from runner import Race, Run
+from scaling import HEADLINE
 
 CG_PEERS = ("cg", "cg, single reduction")
 AMG_PEERS = ("BoomerAMG", "BoomerAMG, not aggressive", "ML", "GAMG")
@@ -129,33 +129,40 @@ def kernels(runs: list[Run]) -> str:
     return table("Kernel|Back end|Bytes a row|ns a row|GB/s a rank|Share of the bandwidth", rows)
 
 
-def step_costs(races: dict[str, Race]) -> str:
-    counted, modelled, checked = [], [], []
-    for kind, names in model.PAIRS.items():
-        for ranks, race in races.items():
-            ours, peer = (race[name] for name in names)
-            if ranks == "tcp":
-                for name, run in zip(names, (ours, peer), strict=True):
-                    predicted = model.seconds(run, run["reduction_seconds"])
-                    checked.append((name, f"{1e3 * run['solve']:.2f}", f"{1e3 * predicted:.2f}"))
-                continue
-            keys = ("steps", "reductions", "exchanges", "messages")
-            kilobytes = f"{ours['bytes'] / 1e3:.0f} / {peer['bytes'] / 1e3:.0f}"
-            counted.append((kind, ranks, *(f"{ours[k]} / {peer[k]}" for k in keys), kilobytes))
-            gains = [model.seconds(peer, t) / model.seconds(ours, t) for t in (2e-6, 2e-5, 2e-4)]
-            modelled.append((kind, ranks, *(f"{gain:.1f}×" for gain in gains)))
-    return "\n\n".join(
-        (
-            table("Counted|Ranks|Steps|Reductions|Exchanges|Messages|kB", counted),
-            table("Modelled speed-up|Ranks|2 µs a message|20 µs|200 µs", modelled),
-            table("Over TCP|Measured, ms|Modelled, ms", checked),
+def scaling(results: dict[str, dict[str, Race]]) -> str:
+    def cell(race: Race, name: str) -> str:
+        run = race.get(name)
+        return (
+            f"{1e3 * run['setup']:.1f} + {1e3 * run['solve']:.1f} ({run['steps']})"
+            if run
+            else "no result"
         )
+
+    titles = {
+        "strong": "Strong scaling, ranks",
+        "weak": "Weak scaling, ranks",
+        "check": "On 2 ranks",
+    }
+    header = "|".join(name.replace("/", ": ") for name in HEADLINE)
+    return "\n\n".join(
+        table(
+            f"{titles[kind]}|{header}",
+            [(where, *(cell(race, name) for name in HEADLINE)) for where, race in races.items()],
+        )
+        for kind, races in results.items()
     )
+
+
+def machines(of_experiment: dict[str, str]) -> str:
+    names: dict[str, list[str]] = {}
+    for name, machine in of_experiment.items():
+        names.setdefault(machine, []).append(f"`{name}`")
+    return "\n".join(f"- {machine}: {', '.join(there)}." for machine, there in names.items())
 
 
 def all_tables(results: dict[str, Any]) -> dict[str, str]:
     makers: dict[str, Any] = {
-        "machine": str,
+        "machine": machines,
         "meshes": multigrid,
         "solids": multigrid,
         "mesh_krylov": krylov,
@@ -167,6 +174,6 @@ def all_tables(results: dict[str, Any]) -> dict[str, str]:
         "short": short,
         "latency": latency,
         "kernels": kernels,
-        "step_costs": step_costs,
+        "scaling": scaling,
     }
     return {name: make(results[name]) for name, make in makers.items() if name in results}

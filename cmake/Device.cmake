@@ -1,9 +1,9 @@
 # The target sstepcg_device: the CUDA back end when PETSc has CUDA, and otherwise a stand-in that
 # sends every vector to the host. Sets SSTEPCG_CUDA.
 set(SSTEPCG_CUDA_KERNELS
-  bands.cu block_update.cu cuda_matrix.cu elementwise.cu lanes.cu multi_dot.cu row_survey.cu slices.cu
-  triple_product.cu)
+  bands.cu block_update.cu cuda_matrix.cu elementwise.cu lanes.cu multi_dot.cu scan_and_sort.cu slices.cu)
 list(TRANSFORM SSTEPCG_CUDA_KERNELS PREPEND ${PROJECT_SOURCE_DIR}/kernels/cuda/)
+set(SSTEPCG_CUDA_PASSES ${PROJECT_SOURCE_DIR}/plugin/cuda_passes.cu)
 set(SSTEPCG_CUDA_HOST_CODE
   cuda/cublas_backend.cpp cuda/cuda_backend.cpp cuda/cuda_host.cpp parallel/cuda_space.cpp)
 list(TRANSFORM SSTEPCG_CUDA_HOST_CODE PREPEND ${PROJECT_SOURCE_DIR}/kernels/)
@@ -17,7 +17,7 @@ elseif(PETSC_HAS_CUDA AND SSTEPCG_PETSC_VERSION VERSION_LESS 3.20)
 endif()
 
 if(NOT SSTEPCG_CUDA)
-  add_library(sstepcg_device OBJECT kernels/parallel/no_device_space.cpp)
+  add_library(sstepcg_device OBJECT plugin/no_device.cpp)
   target_link_libraries(sstepcg_device PUBLIC sstepcg_core)
   if(PETSC_HAS_CUDA)
     find_package(CUDAToolkit REQUIRED)
@@ -46,8 +46,9 @@ set(CMAKE_CUDA_STANDARD 17)
 enable_language(CUDA)
 find_package(CUDAToolkit 11.8 REQUIRED)
 
-add_library(sstepcg_device OBJECT ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_HOST_CODE})
+add_library(sstepcg_device OBJECT ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_PASSES} ${SSTEPCG_CUDA_HOST_CODE})
 target_link_libraries(sstepcg_device PUBLIC sstepcg_core CUDA::cudart CUDA::cublas)
+target_compile_options(sstepcg_device PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:--expt-relaxed-constexpr>)
 if(SSTEPCG_WERROR)
   target_compile_options(sstepcg_device PRIVATE
     "$<$<COMPILE_LANGUAGE:CUDA>:--Werror=all-warnings;-Xcompiler=-Wall,-Wextra,-Werror>")

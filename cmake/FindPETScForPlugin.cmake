@@ -2,9 +2,18 @@
 #
 # Defines the target PkgConfig::SSTEPCG_PETSC, the function petsc_variable(), and
 # PETSC_IS_COMPLEX, PETSC_HAS_CUDA, PETSC_MODULE, PETSC_PREFIX and PETSC_LAPACK.
-find_package(PkgConfig REQUIRED)
+find_package(PkgConfig QUIET)
+if(NOT PKG_CONFIG_FOUND)
+  message(FATAL_ERROR "sstepcg needs pkg-config to find PETSc: install it from conda-forge or your distribution")
+endif()
 set(PETSC_DIR "$ENV{PETSC_DIR}" CACHE PATH "The PETSc to build for; empty asks pkg-config")
 set(PETSC_ARCH "$ENV{PETSC_ARCH}" CACHE STRING "Its architecture folder, if it is not installed")
+
+if(NOT PETSC_DIR AND EXISTS "$ENV{CONDA_PREFIX}/include/petscconf.h")
+  set(PETSC_DIR "$ENV{CONDA_PREFIX}" CACHE PATH "" FORCE)
+endif()
+# An environment that holds PETSc holds its MPI and Highway too.
+list(APPEND CMAKE_PREFIX_PATH ${PETSC_DIR})
 
 set(petsc_module PETSc)
 if(PETSC_DIR)
@@ -15,7 +24,10 @@ if(PETSC_DIR)
   list(GET petsc_module 0 petsc_module)
 endif()
 set(PETSC_MODULE "${petsc_module}")
-pkg_check_modules(SSTEPCG_PETSC REQUIRED IMPORTED_TARGET GLOBAL "${PETSC_MODULE}")
+pkg_check_modules(SSTEPCG_PETSC QUIET IMPORTED_TARGET GLOBAL "${PETSC_MODULE}")
+if(NOT SSTEPCG_PETSC_FOUND)
+  message(FATAL_ERROR "sstepcg needs PETSc: set PETSC_DIR, or install petsc from conda-forge, or petsc-dev on Debian and Ubuntu")
+endif()
 if(SSTEPCG_PETSC_VERSION VERSION_LESS 3.18)
   message(FATAL_ERROR "sstepcg needs PETSc 3.18 or later, not ${SSTEPCG_PETSC_VERSION}")
 endif()
@@ -60,4 +72,14 @@ pkg_get_variable(petsc_c_compiler "${PETSC_MODULE}" ccompiler)
 if(NOT MPI_C_COMPILER AND petsc_c_compiler MATCHES "mpi")
   find_program(MPI_C_COMPILER "${petsc_c_compiler}")
 endif()
-find_package(MPI REQUIRED COMPONENTS C)
+find_package(MPI QUIET COMPONENTS C)
+if(NOT MPI_C_FOUND)
+  message(FATAL_ERROR "sstepcg needs the headers of PETSc's MPI: put ${petsc_c_compiler} on PATH, or set MPI_C_COMPILER")
+endif()
+
+# A PETSc that was configured with no C++ compiler leaves out what its headers need from one.
+petsc_defines(petsc_has_cxx FUNCTION_NAME_CXX)
+if(NOT petsc_has_cxx)
+  set_property(TARGET PkgConfig::SSTEPCG_PETSC APPEND PROPERTY INTERFACE_COMPILE_DEFINITIONS
+    PETSC_FUNCTION_NAME_CXX=__func__ PETSC_CXX_RESTRICT=__restrict)
+endif()

@@ -7,7 +7,6 @@
 
 #include "kernels/csr.hpp"
 #include "kernels/operations.hpp"
-#include "kernels/refresh_kernels.hpp"
 
 namespace sstepcg {
 
@@ -67,8 +66,6 @@ class Matrix {
   virtual bool refresh(const CsrView& /*own*/, const CsrView& /*ghost*/, Precision /*precision*/) {
     return false;
   }
-  /// The same, from values that are in the back end's own memory.
-  virtual bool refill(const Scalar* /*own*/, const Scalar* /*ghost*/) { return false; }
   virtual const char* form() const = 0;
 
   /// Null when products are best run one after another. `shared_rows` are those other ranks read.
@@ -86,14 +83,16 @@ class Backend {
   /// How many rows of several consecutive operations to run together.
   virtual Index tile_rows() const { return std::numeric_limits<Index>::max(); }
 
-  /// Null on the host, whose set-up serves new values too.
-  virtual RefreshKernels* refresh_kernels() { return nullptr; }
+  /// Where a set-up runs its passes. The kernels can read its arrays.
+  Executor executor() const { return executor_; }
+  void set_executor(Executor executor) { executor_ = executor; }
 
   /// Throws std::bad_alloc, as every call does that runs out of memory.
   virtual Buffer allocate(std::size_t count) = 0;
   virtual void upload(Scalar* to, const Scalar* host, std::size_t count) = 0;
   virtual void fill(Scalar* vector, Real value, std::size_t count) = 0;
 
+  /// The matrix may lie on the host or with the executor.
   virtual std::unique_ptr<Matrix> pack(const CsrView& own, const CsrView& ghost,
                                        Precision precision) = 0;
 
@@ -113,16 +112,9 @@ class Backend {
   virtual void dots(const LaneDots& dots, Rows rows) = 0;
   /// Copies the first `count` sums to the host, and resets them.
   virtual void collect_sums(Scalar* host, int count) = 0;
+
+ private:
+  Executor executor_;
 };
-
-inline Buffer copy_to(Backend& kernels, const Scalar* values, std::size_t count) {
-  Buffer copy = kernels.allocate(count);
-  kernels.upload(copy.get(), values, count);
-  return copy;
-}
-
-inline Buffer copy_to(Backend& kernels, const HostArray<Scalar>& values) {
-  return copy_to(kernels, values.data(), values.size());
-}
 
 }  // namespace sstepcg

@@ -54,44 +54,28 @@ bool is_mostly_banded(const CsrView& matrix) {
   return 4 * shifted >= 3 * samples;
 }
 
-Csr copy_of(const CsrView& matrix) {
-  Csr copy;
-  copy.columns = matrix.columns;
-  copy.shape = matrix.shape;
-  if (matrix.rows == 0) return copy;
-  copy.start.assign(matrix.start, matrix.start + matrix.rows + 1);
-  copy.column.assign(matrix.column, matrix.column + matrix.entries());
-  copy.value.assign(matrix.value, matrix.value + matrix.values());
+Csr Csr::unwritten(Executor executor, Index rows, Index columns, Shape shape) {
+  Csr matrix(columns, shape, 0, 0);
+  matrix.start = executor.array<Index>(rows + 1);
+  return matrix;
+}
+
+Csr copy_of(const CsrView& matrix, Executor to) {
+  Csr copy = Csr::unwritten(to, matrix.rows, matrix.columns, matrix.shape);
+  if (matrix.entries() == 0) {
+    copy.start = to.filled<Index>(matrix.rows + 1, 0);
+    return copy;
+  }
+  copy.make_room(matrix.entries());
+  const Executor from = matrix.executor();
+  to.begin_copy(copy.start.data(), matrix.start, from, copy.start.size() * sizeof(Index));
+  to.begin_copy(copy.column.data(), matrix.column, from, copy.column.size() * sizeof(Index));
+  to.copy(copy.value.data(), matrix.value, from, copy.value.size());
   return copy;
 }
 
-Csr adjoint(const CsrView& matrix) {
-  Csr result;
-  result.columns = matrix.rows;
-  result.shape = {matrix.shape.width, matrix.shape.height};
-  result.start.assign(matrix.columns + 1, 0);
-  for (Index k = 0; k < matrix.entries(); ++k) ++result.start[matrix.column[k] + 1];
-  std::partial_sum(result.start.begin(), result.start.end(), result.start.begin());
-  result.column.resize(matrix.entries());
-  result.value.resize(matrix.values());
-  HostArray<Index> next = result.start;
-  const bool is_scalar = matrix.shape.area() == 1;
-  for (Index row = 0; row < matrix.rows; ++row) {
-    for (Index k = matrix.start[row], end = matrix.start[row + 1]; k < end; ++k) {
-      const Index place = next[matrix.column[k]]++;
-      result.column[place] = row;
-      if (is_scalar) {
-        result.value[place] = conjugate(matrix.value[k]);
-        continue;
-      }
-      const Block from = matrix.block(row, k);
-      const BlockAt<Scalar> to = result.block(matrix.column[k], place);
-      for (int c = 0; c < matrix.shape.width; ++c) {
-        for (int r = 0; r < matrix.shape.height; ++r) to(c, r) = conjugate(from(r, c));
-      }
-    }
-  }
-  return result;
+Csr take(Csr matrix, Executor to) {
+  return matrix.executor() == to ? std::move(matrix) : copy_of(matrix.view(), to);
 }
 
 SparseRows nonempty_rows(const CsrView& matrix) {

@@ -5,10 +5,12 @@
 
 namespace sstepcg {
 
-inline void prefetch(const void* address) {
+ANYWHERE void prefetch([[maybe_unused]] const void* address) {
+#ifndef __CUDACC__
   __builtin_prefetch(address);
   // Without this, GCC takes a function that only prefetches to do nothing, and drops its calls.
   asm volatile("");
+#endif
 }
 
 inline void prefetch_row(const CsrView& matrix, Index row) {

@@ -8,6 +8,13 @@
 #include <cstdint>
 #include <vector>
 
+/// Marks a function that both the host and a device may run.
+#ifdef __CUDACC__
+#define ANYWHERE __host__ __device__ inline
+#else
+#define ANYWHERE inline
+#endif
+
 namespace sstepcg {
 
 using Real = double;
@@ -17,8 +24,20 @@ using Scalar = std::complex<Real>;
 inline Scalar conjugate(Scalar value) { return std::conj(value); }
 #else
 using Scalar = Real;
-inline Scalar conjugate(Scalar value) { return value; }
+ANYWHERE Scalar conjugate(Scalar value) { return value; }
 #endif
+
+ANYWHERE Real squared(Scalar value) { return std::real(conjugate(value) * value); }
+
+// A device cannot take a reference to a constant, as std::min and std::max would.
+template <class T>
+ANYWHERE T lesser(T a, T b) {
+  return b < a ? b : a;
+}
+template <class T>
+ANYWHERE T greater(T a, T b) {
+  return a < b ? b : a;
+}
 
 #ifdef PETSC_USE_64BIT_INDICES
 using Index = std::int64_t;

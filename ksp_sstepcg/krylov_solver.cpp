@@ -71,7 +71,7 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
   ksp->ops->solve = [](KSP self) {
     return of(self).guard_solve([&] {
       of(self).prepare(self);
-      of(self).solve_prepared(self);
+      of(self).with_held_rows(self, [&] { of(self).solve_prepared(self, true); });
     });
   };
   ksp->ops->matsolve = [](KSP self, Mat b, Mat x) {
@@ -86,10 +86,18 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
     return guarded([&] { of(self).read_all_options(self, items); });
   };
   ksp->ops->view = [](KSP self, PetscViewer viewer) {
-    return guarded([&] { of(self).view(viewer); });
+    return guarded([&] { of(self).view(self, viewer); });
   };
   ksp->ops->buildsolution = [](KSP self, Vec into, Vec* solution) {
     return guarded([&] { of(self).build_solution(self, into, solution); });
+  };
+  ksp->ops->buildresidual = [](KSP self, Vec spare, Vec into, Vec* residual) {
+    return guarded([&] {
+      // A program's own test gets the recurrence's, as from KSPCG. Monitors alone get the truth.
+      std::optional<Iterate>& iterate = of(self).iterate_;
+      if (!iterate || !has_own_test(self) || !iterate->build_residual(*residual = into))
+        check(KSPBuildResidualDefault(self, spare, into, residual));
+    });
   };
   ksp->ops->computeextremesingularvalues = [](KSP self, PetscReal* largest, PetscReal* smallest) {
     return guarded([&] {
@@ -120,7 +128,7 @@ PetscErrorCode KrylovSolver::guard_solve(const std::function<void()>& body) {
 }
 
 System& KrylovSolver::prepare(KSP ksp) {
-  if (!system_ || !system_->serves(ksp->vec_sol, kernels_)) system_.emplace(ksp, kernels_);
+  if (!system_ || !system_->work.serve(ksp, kernels_)) system_.emplace(ksp, kernels_);
   const Needs needed = needs(ksp, has_pointwise_preconditioner(ksp) && !null_space_of(ksp));
   system_->begin_solve(
       std::max(needed.columns, flexible_cg_columns + TrustRegion::columns) + Iterate::columns,
@@ -128,20 +136,40 @@ System& KrylovSolver::prepare(KSP ksp) {
   return *system_;
 }
 
-void KrylovSolver::solve_prepared(KSP ksp) {
+void KrylovSolver::recover(KSP ksp, Interruption interruption) {
+  if (interruption == Interruption::outdated_copy) {
+    check(PetscInfo(ksp, "The matrix has changed without a new state, and is packed again\n"));
+    system_->operators.fast().outdate();
+  }
+  prepare(ksp);
+}
+
+void KrylovSolver::with_held_rows(KSP ksp, const std::function<void()>& body) {
+  if (limits_.any() || !system_->operators.impose_held_rows()) return body();
+  const auto forget_guess = [](KSP self) { self->guess_zero = PETSC_TRUE; };
+  const std::unique_ptr<_p_KSP, decltype(forget_guess)> has_guess(ksp, forget_guess);
+  body();
+}
+
+std::optional<Interruption> KrylovSolver::solve_prepared(KSP ksp, bool recovers) {
   lanczos_ = {};
   region_.reset();
-  iterate_.emplace(ksp, *system_);
-  Stopping stop(ksp, *system_, *iterate_);
-  if (limits_.any()) {
-    flexible_cg(
-        {*system_, *iterate_, stop, lanczos_, &region_.emplace(ksp, *system_, *iterate_, limits_)});
-  } else {
-    run(ksp, {*system_, *iterate_, stop, lanczos_});
+  Stopping stop(ksp, *system_, iterate_.emplace(ksp, *system_), lanczos_);
+  while (true) {
+    if (limits_.any()) {
+      flexible_cg({*system_, *iterate_, stop, lanczos_,
+                   &region_.emplace(ksp, *system_, *iterate_, limits_)});
+    } else {
+      run(ksp, {*system_, *iterate_, stop, lanczos_});
+    }
+    const std::optional<Interruption> interruption = stop.conclude();
+    iterate_.reset();
+    lanczos_.keep_first(static_cast<int>(ksp->its));
+    if (!interruption || !recovers) return interruption;
+    recover(ksp, *interruption);
+    iterate_.emplace(ksp, *system_, Iterate::from_solution);
+    lanczos_.restart();
   }
-  iterate_->commit();
-  iterate_.reset();
-  lanczos_.keep_first(static_cast<int>(ksp->its));
 }
 
 // With no limits set, a solve spends nothing on these two, and they come from its vectors.
@@ -153,9 +181,11 @@ Real KrylovSolver::step_norm(KSP ksp) const {
 
 Real KrylovSolver::objective(KSP ksp) const {
   if (region_ || !ksp->vec_sol) return region_ ? region_->objective() : 0;
+  OwnedVec x;
   OwnedVec slope;
-  check(VecDuplicate(ksp->vec_sol, slope.out()));
-  check(KSP_MatMult(ksp, ksp->pc->mat, ksp->vec_sol, slope));
+  check(MatCreateVecs(ksp->pc->mat, x.out(), slope.out()));
+  check(VecCopy(ksp->vec_sol, x));
+  check(KSP_MatMult(ksp, ksp->pc->mat, x, slope));
   check(VecAXPBY(slope, -1, 0.5, ksp->vec_rhs));
   Scalar value = 0;
   check(VecDot(slope, ksp->vec_sol, &value));
@@ -192,12 +222,14 @@ void KrylovSolver::read_all_options(KSP ksp, OptionItems items) {
 #endif
 }
 
-void KrylovSolver::view(PetscViewer viewer) {
+void KrylovSolver::view(KSP ksp, PetscViewer viewer) {
   if (!is_ascii(viewer)) return;
   view_settings(viewer);
   const std::string last_solve = system_ ? "; last solve: " + system_->description() : "";
   check(PetscViewerASCIIPrintf(viewer, "  kernels: %s%s\n", kernel_choices[kernels_],
                                last_solve.c_str()));
+  if (system_ && system_->work.kernels().on_host() && ksp->pc->mat)
+    view_foreign_device(viewer, ksp->pc->mat);
 }
 
 }  // namespace sstepcg

@@ -21,7 +21,12 @@ class KrylovSolver {
 
   /// Collective. Readies the system for solves with the KSP's present operators.
   System& prepare(KSP ksp);
-  void solve_prepared(KSP ksp);
+  /// Collective. Calls body() with a guess that has the values of the held rows.
+  void with_held_rows(KSP ksp, const std::function<void()>& body);
+  /// Unless it recovers from an interruption, it returns it.
+  std::optional<Interruption> solve_prepared(KSP ksp, bool recovers);
+  /// Collective. Frees every column.
+  void recover(KSP ksp, Interruption interruption);
   /// Whether several right-hand sides may take their steps together.
   bool may_share_steps() const { return !limits_.any(); }
 
@@ -42,7 +47,7 @@ class KrylovSolver {
   Real step_norm(KSP ksp) const;
   Real objective(KSP ksp) const;
   void read_all_options(KSP ksp, OptionItems items);
-  void view(PetscViewer viewer);
+  void view(KSP ksp, PetscViewer viewer);
   void build_solution(KSP ksp, Vec into, Vec* solution);
   std::vector<Real> eigenvalues() const { return lanczos_.ritz_values(lanczos_.steps()); }
 

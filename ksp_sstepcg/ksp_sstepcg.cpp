@@ -1,4 +1,5 @@
 // KSPSSTEPCG: s-step CG with one reduction per block of steps.
+#include "kernels/parallel/network.hpp"
 #include "kernels/petsc/options.hpp"
 #include "ksp_sstepcg/krylov_solver.hpp"
 #include "ksp_sstepcg/methods/automatic_cg.hpp"
@@ -12,7 +13,6 @@ namespace {
 const Choices variants = {"chebyshev", "moments"};
 constexpr const char* s_option = "-ksp_sstepcg_s";
 constexpr const char* variant_option = "-ksp_sstepcg_variant";
-constexpr const char* latency_option = "-ksp_sstepcg_latency";
 constexpr const char* depth_option = "-ksp_sstepcg_depth";
 
 class SStepSolver final : public KrylovSolver {
@@ -55,9 +55,8 @@ class SStepSolver final : public KrylovSolver {
       MomentsMethod method(solve, largest_block(ksp));
       return sstep_cg(solve, method);
     }
-    if (!solve.system.has_same_operators()) experience_ = {};
-    network_.may_read_clock = s_ == PETSC_DECIDE;
-    solve.system.set_network(network_);
+    if (!solve.system.operators.are_unchanged()) experience_ = {};
+    solve.system.sums.set_network(network_);
     if (s_ == PETSC_DECIDE) {
       automatic_cg(solve, largest_block(ksp), experience_);
     } else {

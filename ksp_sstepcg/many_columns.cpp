@@ -7,15 +7,15 @@ namespace sstepcg {
 namespace {
 
 /// Gives the KSP vectors of its own for as long as it lives.
-class WorkVectors {
+class OwnVectors {
  public:
-  explicit WorkVectors(KSP ksp) : ksp_(ksp) {
+  explicit OwnVectors(KSP ksp) : ksp_(ksp) {
     check(MatCreateVecs(ksp->pc->mat, x_.out(), b_.out()));
     swap();
   }
-  WorkVectors(const WorkVectors&) = delete;
-  WorkVectors& operator=(const WorkVectors&) = delete;
-  ~WorkVectors() { swap(); }
+  OwnVectors(const OwnVectors&) = delete;
+  OwnVectors& operator=(const OwnVectors&) = delete;
+  ~OwnVectors() { swap(); }
 
  private:
   void swap() {
@@ -82,29 +82,36 @@ void ManyColumns::solve_alone(Index column) {
 }
 
 bool ManyColumns::solve_in_lanes() {
-  const WorkVectors vectors(ksp_);
+  const OwnVectors vectors(ksp_);
   System& system = solver_->prepare(ksp_);
-  system.expect_products(static_cast<Real>(columns_) * fewest_products(ksp_));
-  if (!system.gains_from_lanes()) return false;
+  system.operators.expect_products(static_cast<Real>(columns_) * fewest_products(ksp_));
+  if (!system.operators.fast().packed()) return false;
   system_ = &system;
-  ColumnPool wide(system.kernels(), ColumnPool::stride_for(system.rows()) * most_lanes,
+  ColumnPool wide(system.work.kernels(), ColumnPool::stride_for(system.work.rows()) * most_lanes,
                   LaneCg::wide_columns, 1);
-  for (Index first = 0; first < columns_; first += most_lanes) {
+  for (Index column = 0; column < columns_; ++column) waiting_.push_back(column);
+  while (!waiting_.empty()) {
     wide.release_all();
-    solve_together(first, static_cast<int>(std::min<Index>(columns_ - first, most_lanes)), wide);
+    solve_together(wide);
+    if (interruption_) solver_->recover(ksp_, *std::exchange(interruption_, {}));
   }
   return true;
 }
 
-void ManyColumns::solve_together(Index first, int count, ColumnPool& wide) {
+void ManyColumns::solve_together(ColumnPool& wide) {
   LaneCg method(ksp_, *system_, wide);
-  std::vector<Lane> lanes(count);
-  for (int k = 0; k < count; ++k) {
-    lanes[k].column = first + k;
-    with_column(first + k, [&] { system_->first_residual(method.first_residual(k)); });
+  std::vector<Lane> lanes(std::min<std::size_t>(waiting_.size(), most_lanes));
+  for (int k = 0; k < length(lanes); ++k) {
+    lanes[k].column = waiting_.front();
+    waiting_.pop_front();
+    with_column(lanes[k].column, [&] {
+      lanes[k].has_guess = !ksp_->guess_zero;
+      system_->first_residual(method.first_residual(k));
+    });
   }
-  method.run(std::move(lanes),
-             {[&](Lane& lane) { return begin(lane); }, [&](Lane& lane) { finish(lane, method); }});
+  method.run(std::move(lanes), {[&](Lane& lane) { return begin(lane); },
+                                [&](const Lane& lane) { return is_interrupted(lane); },
+                                [&](Lane& lane) { finish(lane, method); }});
 }
 
 void ManyColumns::with_column(Index column, const std::function<void()>& body) {
@@ -114,7 +121,7 @@ void ManyColumns::with_column(Index column, const std::function<void()>& body) {
                          : VecCopy(DenseColumn(x_, column, Access::read), ksp_->vec_sol));
   check(PCPreSolve(pc, ksp_));
   ksp_->reason = pc->failedreason ? KSP_DIVERGED_PC_FAILED : KSP_CONVERGED_ITERATING;
-  body();
+  solver_->with_held_rows(ksp_, body);
   check(PCPostSolve(pc, ksp_));
 }
 
@@ -122,34 +129,45 @@ bool ManyColumns::begin(Lane& lane) {
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   const auto test = [&] { check(ksp_->converged(ksp_, 0, lane.norm, &reason, ksp_->cnvP)); };
   // Only with a guess does the test look at b.
-  if (ksp_->guess_zero) {
-    test();
-  } else {
-    with_column(lane.column, test);
-  }
+  lane.has_guess ? with_column(lane.column, test) : test();
   lane.progress.tolerance = ksp_->ttol;
   lane.progress.first_norm = ksp_->rnorm0;
   return reason == KSP_CONVERGED_ITERATING;
 }
 
+bool ManyColumns::is_interrupted(const Lane& lane) {
+  const Progress& progress = lane.progress;
+  const Pace pace =
+      pace_of(ksp_, progress.steps, progress.first_norm, lane.norm, progress.tolerance);
+  if (!interruption_ && !tests_nothing(ksp_) &&
+      system_->operators.want_renewal(pace,
+                                      [&](int steps) { return lane.lanczos.condition(steps); }))
+    interruption_ = Interruption::new_cycle;
+  return interruption_.has_value();
+}
+
 void ManyColumns::finish(Lane& lane, const LaneCg& lanes) {
-  const Columns in_use = system_->pool().taken();
+  if (interruption_) return waiting_.push_back(lane.column);
+  const Columns in_use = system_->work.pool().taken();
   with_column(lane.column, [&] {
-    if (lane.progress.steps == 0) return solver_->solve_prepared(ksp_);
+    if (lane.progress.steps == 0) {
+      interruption_ = solver_->solve_prepared(ksp_, false);
+      return;
+    }
     Iterate iterate(ksp_, *system_, Iterate::unfilled);
     lanes.copy_residual(lane, iterate.residual());
     lanes.copy_correction(lane, iterate.correction());
-    Stopping stop(ksp_, *system_, iterate, lane.progress);
+    Stopping stop(ksp_, *system_, iterate, lane.lanczos, lane.progress);
     const Verdict verdict = stop.test_if_due(lane.norm);
-    if (verdict == Verdict::finished) return;
     Handover from;
-    if (verdict == Verdict::proceed)
-      lanes.copy_direction(lane, from.direction = system_->pool().take());
-    flexible_cg({*system_, iterate, stop, lane.lanczos}, from);
-    iterate.commit();
+    if (verdict == Verdict::proceed && lane.curvature != 0)
+      lanes.copy_direction(lane, from.direction = system_->work.pool().take());
+    if (verdict != Verdict::finished) flexible_cg({*system_, iterate, stop, lane.lanczos}, from);
+    interruption_ = stop.conclude();
   });
-  system_->queue().flush();
-  system_->pool().release_all_but(in_use);
+  system_->work.queue().flush();
+  system_->work.pool().release_all_but(in_use);
+  if (interruption_) return waiting_.push_back(lane.column);
   check(VecCopy(ksp_->vec_sol, DenseColumn(x_, lane.column, Access::write)));
   ksp_->totalits += ksp_->its;
   record_outcome();

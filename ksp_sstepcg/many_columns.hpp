@@ -1,6 +1,8 @@
 // KSPMatSolve: the columns of B, eight at a time where that is possible, and else one by one.
 #pragma once
 
+#include <deque>
+
 #include "ksp_sstepcg/krylov_solver.hpp"
 #include "ksp_sstepcg/methods/lane_cg.hpp"
 
@@ -20,10 +22,11 @@ class ManyColumns {
   bool needs_ksp_solve() const;
   void solve_alone(Index column);
   bool solve_in_lanes();
-  void solve_together(Index first, int count, ColumnPool& wide);
+  void solve_together(ColumnPool& wide);
   /// Calls body() while the KSP's vectors hold the column.
   void with_column(Index column, const std::function<void()>& body);
   bool begin(Lane& lane);
+  bool is_interrupted(const Lane& lane);
   void finish(Lane& lane, const LaneCg& lanes);
   void record_outcome();
 
@@ -35,6 +38,9 @@ class ManyColumns {
   Index columns_ = 0;
   Mat borrowed_b_;
   System* system_ = nullptr;
+  std::deque<Index> waiting_;
+  /// The columns under way then wait again, and start afresh.
+  std::optional<Interruption> interruption_;
   KSPConvergedReason reason_ = KSP_CONVERGED_ITERATING;
   Index steps_ = 0;
   Real norm_ = 0;

@@ -1,185 +1,223 @@
 #include "pc_amgjacobi/multigrid.hpp"
 
+#include <petsc/private/matimpl.h>
+
 #include "kernels/parallel/dense_columns.hpp"
+#include "kernels/parallel/network.hpp"
 #include "kernels/parallel/petsc_matrix.hpp"
+#include "pc_amgjacobi/input/readable.hpp"
+#include "pc_amgjacobi/petsc_levels.hpp"
+#include "pc_amgjacobi/view.hpp"
 
 namespace sstepcg {
 
-Multigrid::Multigrid(PC pc, const SplitMatrix& entries, const Coordinates& coordinates,
-                     const AmgSettings& settings)
-    : space_(make_space_for(pc->pmat)), cycle_(*space_) {
-  Arrangement::Start start;
-  arrangement_.emplace(pc, entries, coordinates, settings.parts.reorders && on_host(), start);
-  rows_ = start.matrix.own().scalar_rows();
-  hierarchy_.emplace(std::move(start.matrix), numbering()->halo(), std::move(start.candidates),
-                     on_host() ? settings : settings.for_device());
-  resident_ = ResidentHierarchy::plan(*space_, entries, *arrangement_, *hierarchy_);
-  load(pc);
-
-  queue_.emplace(*space_, rows_);
-  const Embedding* embedding = arrangement_->embedding();
-  pool_ = ColumnPool(space_->kernels(), rows_, 2);
-  if (embedding) {
-    gather_.emplace(*space_, embedding->gather());
-    scatter_.emplace(*space_, embedding->scatter());
-  }
-}
-
-bool Multigrid::refresh(PC pc, const SplitMatrix& entries) {
-  if (!arrangement_->fits(entries) || !hierarchy_->refresh_finest(arrangement_->apply(entries)))
-    return false;
-  const bool finest_may_round = hierarchy_->may_round(0);
-  const auto growth = reuse_.diagonal_growth(hierarchy_->level(0));
-  if (growth) {
-    cycle_.load_finest(*hierarchy_);
-    if (const auto scale = CoarseReuse::fitting_scale(cycle_, hierarchy_->level(0), *growth)) {
-      cycle_.scale_coarse_levels(*scale);
-      reuses_coarse_levels_ = true;
-      finish_loading(pc);
-      return true;
+void Multigrid::set_up(bool may_refresh, Remedies remedies) {
+  const Logged logged(Event::amg_setup);
+  pc_->failedreason = PC_NOERROR;
+  failure_.clear();
+  solve_.refuses_load = false;
+  try {
+    const OwnedMat matrix = readable(pc_->pmat);
+    try {
+      if (!built_ || !may_refresh || !refresh(matrix)) build(matrix, std::move(remedies));
+    } catch (const BadDiagonal&) {
+      // Finds the fault again, to name its row in the user's numbering.
+      const SplitMatrix entries = entries_of(matrix);
+      finest_diagonal(entries, Halo(entries), settings.parts);
+      throw;
     }
+    if (Device* device = built_->space->kernels().executor().device()) device->trim();
+  } catch (const BadDiagonal& bad) {
+    discard();
+    report_failure(bad, pc_->erroriffailure);
+  } catch (...) {
+    discard();
+    throw;
   }
-  if (!hierarchy_->refresh_coarse()) return false;
-  if (resident_) resident_->follow(*hierarchy_);
-  load(pc, growth && hierarchy_->may_round(0) == finest_may_round);
+}
+
+void Multigrid::build(Mat matrix, Remedies remedies) {
+  discard();
+  built_ = std::make_unique<Built>(pc_->pmat);
+  MemorySpace& space = *built_->space;
+  AmgSettings suited = space.kernels().executor().is_host() ? settings : settings.for_device();
+  suited.network = network_of(object(pc_));
+  const SplitMatrix entries = entries_of(matrix, &space);
+  Arrangement::Start start;
+  const Arrangement& arrangement =
+      built_->arrangement.emplace(pc_, space, entries, coordinates, suited.parts.reorders, start);
+  built_->remedies = std::move(remedies);
+  built_->remedies.advise(comm_of(pc_), suited, start.candidates, arrangement.node_size());
+  const bool doubts_levels = arrangement.has_edges() && settings.takes_remedies() &&
+                             !built_->remedies.has_tried_diagonal();
+  if (doubts_levels) suited.max_levels = 1;
+  built_->hierarchy.emplace(std::move(start.matrix), numbering()->halo(),
+                            std::move(start.candidates), suited);
+  built_->staleness.emplace(built_->hierarchy->level(0));
+  load(matrix, entries);
+  if (doubts_levels && !built_->remedies.try_diagonal(patient(matrix)))
+    return build(matrix, std::move(built_->remedies));
+  built_->user_order.emplace(space, arrangement, built_->cycle);
+  check(PetscInfo(pc_, "amgjacobi made new aggregates\n"));
+  if (lacks_rotations(arrangement, *built_->hierarchy))
+    check(PetscInfo(pc_, "amgjacobi: %s\n", rotations_advice));
+}
+
+bool Multigrid::refresh(Mat matrix) {
+  const SplitMatrix entries = entries_of(matrix, built_->space.get());
+  if (built_->staleness->is_due() || !built_->arrangement->fits(entries)) return false;
+  built_->hierarchy->refresh_finest(built_->arrangement->apply(entries));
+  built_->staleness->take_new_values(built_->hierarchy->level(0));
+  if (built_->staleness->is_due()) return false;
+  built_->hierarchy->refresh_coarse();
+  built_->is_refreshed = true;
+  load(matrix, entries);
   return true;
 }
 
-bool Multigrid::refresh_on_device(PC pc) {
-  if (!resident_ || !is_aij(pc->pmat)) return false;
-  const SplitMatrix entries = entries_of(pc->pmat, space_.get());
-  if (!arrangement_->fits(entries) || !resident_->refresh(entries, *hierarchy_, cycle_))
-    return false;
-  note_source(pc);
+void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
+  Hierarchy& hierarchy = *built_->hierarchy;
+  built_->cycle.load(hierarchy);
+  const Diagonal& rows = hierarchy.level(0).diagonal;
+  const bool are_all_coupled = rows.coupled_rows == static_cast<Real>(hierarchy.summary()[0].rows);
+  built_->has_empty_rows = rows.empty_rows > 0;
+  built_->signs = rows.has_both_signs ? signs_of_diagonal(matrix) : OwnedVec();
+  hierarchy.release_levels();
+  built_->remedies.restore(patient(matrix));
+  built_->held_rows = are_all_coupled ? HeldRows() : HeldRows(*built_->space, entries);
+  built_->version = version_of(pc_->pmat);
+  built_->fingerprint = fingerprint_of(pc_->pmat);
+}
+
+void Multigrid::report_failure(const BadDiagonal& bad, bool as_error) {
+  failure_ = bad.message;
+  pc_->failedreason = bad.reason;
+  if (as_error) fail(comm_of(pc_), PETSC_ERR_MAT_LU_ZRPVT, "amgjacobi: " + failure_);
+  check(PetscInfo(pc_, "amgjacobi failed: %s\n", failure_.c_str()));
+}
+
+Remedies::Patient Multigrid::patient(Mat matrix) {
+  return {*built_->space, *built_->hierarchy, built_->cycle, [this, matrix] {
+            SplitMatrix entries =
+                built_->arrangement->apply(entries_of(readable(matrix), built_->space.get()));
+            const std::shared_ptr<const Halo> halo = numbering()->halo();
+            Diagonal diagonal = finest_diagonal(entries, *halo, settings.parts);
+            return Level{std::move(entries), halo, std::move(diagonal), true};
+          }};
+}
+
+bool Multigrid::wants_renewal(const Pace& pace, const Condition& condition) {
+  if (pc_->reusepreconditioner || !was_built_from(pc_->pmat)) return false;
+  const Pace& spent = solve_.spent;
+  const Pace since = pace.steps > spent.steps
+                         ? Pace{pace.steps - spent.steps, pace.digits - spent.digits,
+                                pace.digits_wanted - spent.digits}
+                         : Pace{};
+  Renewal& renewal = built_->renewal;
+  if (renewal != Renewal::none) return true;
+  if (built_->staleness->is_due(since)) {
+    renewal = Renewal::from_nothing;
+  } else if (settings.takes_remedies() && !built_->staleness->is_suspect(since) &&
+             built_->remedies.review(patient(pc_->pmat), since, condition)) {
+    renewal = built_->remedies.wants_new_levels() ? Renewal::with_remedies : Renewal::done_in_place;
+  }
+  if (renewal != Renewal::none) solve_.spent = pace;
+  return renewal != Renewal::none;
+}
+
+bool Multigrid::renew() {
+  if (built_->renewal == Renewal::none && !wants_renewal({}, nullptr)) return false;
+  const Renewal renewal = std::exchange(built_->renewal, Renewal::none);
+  if (renewal == Renewal::with_remedies) set_up(false, std::move(built_->remedies));
+  if (renewal == Renewal::from_nothing) set_up(false);
+  renewals_ += renewal == Renewal::from_nothing ? 1 : 0;
   return true;
 }
 
-void Multigrid::load(PC pc, bool has_finest) {
-  cycle_.load(*hierarchy_, has_finest);
-  reuse_ = CoarseReuse(*hierarchy_);
-  reuses_coarse_levels_ = false;
-  finish_loading(pc);
+void Multigrid::forget_solve(KSP ksp) {
+  if (solve_.has_guess == object(ksp)->id) ksp->guess_zero = PETSC_TRUE;
+  solve_ = {};
 }
 
-void Multigrid::finish_loading(PC pc) {
-  signs_ = signs_of(space_->kernels(), hierarchy_->level(0));
-  has_empty_rows_ = hierarchy_->level(0).diagonal.empty_rows > 0;
-  hierarchy_->release_levels();
-  note_source(pc);
+void Multigrid::begin_solve(KSP ksp, Vec b, Vec x) {
+  forget_solve(ksp);
+  // PETSc counts the solves that errors have cut short as still under way.
+  pc_->presolvedone = 1;
+  // For values that changed in place, PETSc may leave this to the first application.
+  check(PCSetUp(pc_));
+  if (!built_) return;
+  if (!std::exchange(failure_, {}).empty()) {
+    pc_->failedreason = PC_NOERROR;
+    ksp->reason = KSP_CONVERGED_ITERATING;
+  }
+  if (tests_nothing(ksp)) return;
+  // Our own solvers renew the multigrid themselves, because they borrow parts of it.
+  const bool is_ours = has_type(ksp, {KSPSSTEPCG, KSPPFCG});
+  if (!is_ours) renew();
+  // The rows of another matrix, or of this one as it was, say nothing of the system.
+  if (!built_ || !was_built_from(pc_->mat)) return;
+
+  if (const auto row =
+          built_->has_empty_rows ? built_->held_rows.loaded_empty_row(ksp, b) : std::nullopt) {
+    report_failure(
+        {PC_FACTOR_NUMERIC_ZEROPIVOT, "row " + std::to_string(*row) + " is empty, but has a load"},
+        false);
+    ksp->reason = KSP_DIVERGED_PC_FAILED;
+    solve_.refuses_load = !is_ours;
+  } else if (!has_type(ksp, {KSPPREONLY}) && built_->held_rows.impose(ksp, b, x)) {
+    solve_.has_guess = object(ksp)->id;
+  }
 }
 
-void Multigrid::note_source(PC pc) {
-  version_ = version_of(pc->pmat);
-  block_state_ = state_of_blocks(pc->pmat);
-}
-
-void Multigrid::apply(Pipeline& queue, const Scalar* b, Scalar* x) {
-  const Logged logged(Event::amg_apply);
-  cycle_.apply(queue, b, x);
+void Multigrid::end_solve(KSP ksp) {
+  const Pace spent = solve_.spent;
+  forget_solve(ksp);
+  if (!built_ || !was_built_from(pc_->pmat) || ksp->reason == KSP_CONVERGED_ITERATING ||
+      pc_->failedreason)
+    return;
+  Pace pace{static_cast<Real>(ksp->its) - spent.steps};
+  if (!tests_nothing(ksp)) {
+    pace.digits_wanted = digits_between(1, ksp->rtol);
+    // A program's own test keeps no first norm.
+    pace.digits = (ksp->rnorm0 > 0 ? digits_between(ksp->rnorm0, ksp->rnorm) : pace.digits_wanted) -
+                  spent.digits;
+  }
+  built_->staleness->record(pace);
+  built_->remedies.record(pace);
 }
 
 void Multigrid::apply(Vec b, Vec x) {
-  with_entries(*space_, b, Access::read, [&](const Scalar* in) {
-    with_entries(*space_, x, Access::write, [&](Scalar* out) { apply_in_user_order(in, out); });
-  });
-}
-
-void Multigrid::apply_in_user_order(const Scalar* b, Scalar* x) {
-  // The pipeline tells vectors apart by their addresses, which an empty Vec may lack.
-  if (!rearranges() && rows_ > 0) {
-    apply(*queue_, b, x);
-    return queue_->flush();
-  }
-  pool_.release_all();
-  Scalar* first = pool_.take();
-  Scalar* second = pool_.take();
-  from_user_order(b, first, second);
-  apply(*queue_, first, second);
-  queue_->flush();
-  to_user_order(second, x, first);
+  if (!built_ || std::exchange(solve_.refuses_load, false)) return check(fill_with_infinity(x));
+  built_->user_order->apply(b, x);
 }
 
 void Multigrid::apply(Mat b, Mat x) {
-  PetscInt columns = 0;
-  check(MatGetSize(b, nullptr, &columns));
-  ColumnPool wide(space_->kernels(), ColumnPool::stride_for(rows_) * most_lanes, 2);
-  for (Index first = 0; first < columns; first += most_lanes) {
-    const auto count = static_cast<int>(std::min<Index>(columns - first, most_lanes));
-    if (count > 1) {
-      apply_in_lanes(b, x, first, count, wide);
-    } else {
-      apply(DenseColumn(b, first, Access::read), DenseColumn(x, first, Access::write));
-    }
-  }
+  if (built_) return built_->user_order->apply(b, x);
+  for (Index column = 0; column < x->cmap->N; ++column)
+    check(fill_with_infinity(DenseColumn(x, column, Access::write)));
 }
 
-// Each of the two wide vectors holds plain ones while the other is interleaved.
-void Multigrid::apply_in_lanes(Mat b, Mat x, Index first, int count, ColumnPool& wide) {
-  wide.release_all();
-  Scalar* in = wide.take();
-  Scalar* out = wide.take();
-  const std::size_t stride = ColumnPool::stride_for(rows_);
-  Pipeline queue(*space_, rows_);
-  queue.set_lanes(count > few_lanes ? most_lanes : few_lanes);
-  Interleaving gather{Interleaving::to_wide, queue.lanes(), in};
-  Interleaving scatter{Interleaving::from_wide, queue.lanes(), out};
-  for (int k = 0; k < count; ++k) {
-    gather.columns[k] = out + k * stride;
-    scatter.columns[k] = in + k * stride;
-    with_entries(*space_, DenseColumn(b, first + k, Access::read), Access::read,
-                 [&](const Scalar* entries) { from_user_order(entries, gather.columns[k], in); });
-  }
-  queue.interleave(gather);
-  apply(queue, in, out);
-  queue.interleave(scatter);
-  for (int k = 0; k < count; ++k) {
-    with_entries(*space_, DenseColumn(x, first + k, Access::write), Access::write,
-                 [&](Scalar* entries) { to_user_order(scatter.columns[k], entries, out); });
-  }
+std::vector<OwnedMat> Multigrid::prolongators() const {
+  if (built_) return petsc_prolongators(*built_->arrangement, *built_->hierarchy);
+  fail(comm_of(pc_), PETSC_ERR_ARG_WRONGSTATE,
+       "amgjacobi has no levels: " + (failure_.empty() ? "call PCSetUp() first" : failure_));
 }
 
-void Multigrid::from_user_order(const Scalar* in, Scalar* out, Scalar* spare) {
-  const Ordering* ordering = numbering()->ordering();
-  if (gather_) gather_->apply({ordering ? spare : out, 1, in});
-  if (ordering) ordering->to_new(gather_ ? spare : in, out);
-  if (!rearranges()) space_->kernels().combine({out, 1, in}, {0, rows_});
+std::vector<OwnedMat> Multigrid::coarse_operators() const {
+  const std::vector<OwnedMat> transfers = prolongators();
+  return petsc_coarse_operators(entries_of(readable(pc_->pmat)), transfers);
 }
 
-void Multigrid::to_user_order(const Scalar* in, Scalar* out, Scalar* spare) {
-  const Ordering* ordering = numbering()->ordering();
-  if (ordering) ordering->to_old(in, scatter_ ? spare : out);
-  if (scatter_) scatter_->apply({out, 1, ordering ? spare : in});
-  if (!rearranges()) space_->kernels().combine({out, 1, in}, {0, rows_});
-}
-
-void Multigrid::view_levels(PetscViewer viewer) const {
-  const std::vector<LevelSummary>& levels = hierarchy_->summary();
-  if (block_size() > 1 || numbering()->ordering()) {
-    check(PetscViewerASCIIPrintf(viewer, "  unknowns: %d to a node%s%s\n", block_size(),
-                                 is_native() ? "" : ", gathered",
-                                 numbering()->ordering() ? ", reordered" : ""));
-  }
-  if (reuses_coarse_levels_)
-    check(PetscViewerASCIIPrintf(viewer, "  the coarse levels still fit, and were kept\n"));
-  check(PetscViewerASCIIPrintf(
-      viewer, "  level         rows       nonzeros  ranks  visits  block  sweeps  coarsening\n"));
-  Real rows = 0;
-  Real entries = 0;
-  for (int k = 0; k < length(levels); ++k) {
-    const Smoother* smoother = cycle_.smoother(k);
-    const std::string method = k + 1 < length(levels) ? hierarchy_->transfer(k).method() : "none";
-    check(PetscViewerASCIIPrintf(viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d %6d %7d  %s\n",
-                                 k, levels[k].rows, levels[k].entries, levels[k].ranks,
-                                 cycle_.visits(k), levels[k].node_size,
-                                 smoother ? smoother->sweeps() : 0, method.c_str()));
-    rows += static_cast<Real>(levels[k].rows);
-    entries += levels[k].entries;
-  }
-  check(PetscViewerASCIIPrintf(
-      viewer, "  grid complexity: %.3f, operator complexity: %.3f, coarsest level: %s\n",
-      rows / std::max<Real>(static_cast<Real>(levels[0].rows), 1),
-      entries / std::max<Real>(levels[0].entries, 1),
-      hierarchy_->solves_coarsest_directly() ? "direct" : "smoothed"));
+void Multigrid::view(PetscViewer viewer) const {
+  if (!failure_.empty())
+    print_line(viewer, (built_ ? "solve failed: " : "set-up failed: ") + failure_);
+  if (!built_) return;
+  if (built_->is_refreshed) print_line(viewer, "the aggregates were made for earlier values");
+  if (renewals_ > 0)
+    print_line(viewer, "stale aggregates were made anew: " + std::to_string(renewals_));
+  for (const std::string& line : built_->remedies.report(built_->cycle)) print_line(viewer, line);
+  view_placement(viewer, pc_->pmat, *built_->space, *built_->arrangement, *built_->hierarchy);
+  view_levels(viewer, *built_->arrangement, *built_->hierarchy, built_->cycle);
 }
 
 }  // namespace sstepcg

@@ -1,73 +1,108 @@
-// The preconditioner itself: from PETSc's Pmat to a cycle that applies to PETSc's vectors.
+// The one owner of the multigrid: it builds it, gives it new values, renews it when it is stale,
+// and fails in PETSc's way.
 #pragma once
 
-#include "kernels/parallel/native_preconditioner.hpp"
-#include "pc_amgjacobi/coarse_reuse.hpp"
-#include "pc_amgjacobi/petsc_levels.hpp"
-#include "pc_amgjacobi/resident/resident_hierarchy.hpp"
+#include "kernels/parallel/held_rows.hpp"
+#include "pc_amgjacobi/cycle/user_order.hpp"
+#include "pc_amgjacobi/hierarchy/staleness.hpp"
+#include "pc_amgjacobi/remedies/remedies.hpp"
 
 namespace sstepcg {
 
-/// One matrix's multigrid. Its constructor and refresh() are collective, and may throw BadDiagonal.
+/// Every call that changes it is collective.
 class Multigrid final : public NativePreconditioner {
  public:
-  /// `entries` are those of the PC's matrix.
-  Multigrid(PC pc, const SplitMatrix& entries, const Coordinates& coordinates,
-            const AmgSettings& settings);
-  /// If it returns false, the multigrid must be built anew.
-  bool refresh(PC pc, const SplitMatrix& entries);
-  /// If it returns false, refresh() must follow.
-  bool refresh_on_device(PC pc);
+  explicit Multigrid(PC pc) : pc_(pc) {}
 
-  const AmgSettings& settings() const { return hierarchy_->settings(); }
-  void apply(Vec b, Vec x);
-  /// To each column of a dense matrix.
-  void apply(Mat b, Mat x);
-  std::vector<OwnedMat> prolongators() const {
-    return petsc_prolongators(*arrangement_, *hierarchy_);
+  AmgSettings settings;
+  Coordinates coordinates;
+
+  bool is_set_up() const { return built_ != nullptr; }
+  const AmgSettings& settings_in_use() const {
+    return built_ ? built_->hierarchy->settings() : settings;
   }
-  bool is_native() const { return !arrangement_->embedding(); }
-  bool has_empty_rows() const { return has_empty_rows_; }
-  bool lacks_rotations() const { return arrangement_->lacks_rotations(); }
-  void view_levels(PetscViewer viewer) const;
 
-  bool on_host() const override { return space_->kernels().on_host(); }
-  std::shared_ptr<const Numbering> numbering() const override { return arrangement_->numbering(); }
-  bool was_built_from(Mat matrix) const override { return version_of(matrix) == version_; }
-  PetscObjectState block_state() const override { return block_state_; }
-  int block_size() const override { return arrangement_->node_size(); }
-  PackedMatrix* exact_copy() override { return cycle_.exact_matrix(); }
-  const Scalar* signs() const override { return signs_.get(); }
-  void apply(Pipeline& queue, const Scalar* b, Scalar* x) override;
+  void set_up() { set_up(pc_->setupcalled && pc_->flag == SAME_NONZERO_PATTERN); }
+  /// The next set-up starts afresh.
+  void discard() { built_.reset(); }
+
+  void begin_solve(KSP ksp, Vec b, Vec x);
+  void end_solve(KSP ksp);
+  void apply(Vec b, Vec x);
+  void apply(Mat b, Mat x);
+
+  // The finest comes first.
+  std::vector<OwnedMat> prolongators() const;
+  std::vector<OwnedMat> coarse_operators() const;
+  void view(PetscViewer viewer) const;
+
+  bool wants_renewal(const Pace& pace, const Condition& condition) override;
+  bool renew() override;
+  Vec signs() const override { return built_->signs; }
+  bool on_host() const override { return built_->space->kernels().on_host(); }
+  bool keeps_partition() const override { return !built_->arrangement->embedding(); }
+  std::shared_ptr<const Numbering> numbering() const override {
+    return built_->arrangement->numbering();
+  }
+  bool was_built_from(Mat matrix) const override { return version_of(matrix) == built_->version; }
+  std::uint64_t fingerprint() const override { return built_->fingerprint; }
+  int block_size() const override { return built_->arrangement->node_size(); }
+  PackedMatrix* exact_copy() override {
+    return built_->arrangement->drops_entries() ? nullptr : built_->cycle.exact_matrix();
+  }
+  void apply(Pipeline& queue, const Scalar* b, Scalar* x) override {
+    built_->cycle.apply(queue, b, x);
+  }
 
  private:
-  void load(PC pc, bool has_finest = false);
-  void finish_loading(PC pc);
-  void note_source(PC pc);
-  bool rearranges() const { return gather_ || numbering()->ordering(); }
-  void from_user_order(const Scalar* in, Scalar* out, Scalar* spare);
-  void to_user_order(const Scalar* in, Scalar* out, Scalar* spare);
-  void apply_in_user_order(const Scalar* b, Scalar* x);
-  void apply_in_lanes(Mat b, Mat x, Index first, int count, ColumnPool& wide);
+  enum class Renewal { none, done_in_place, with_remedies, from_nothing };
 
-  std::unique_ptr<MemorySpace> space_;
-  std::optional<Arrangement> arrangement_;
-  std::optional<Hierarchy> hierarchy_;
-  Cycle cycle_;
-  CoarseReuse reuse_;
-  bool reuses_coarse_levels_ = false;
-  std::unique_ptr<ResidentHierarchy> resident_;
-  Version version_;
-  PetscObjectState block_state_ = 0;
-  bool has_empty_rows_ = false;
-  Buffer signs_;
+  struct Built {
+    explicit Built(Mat matrix) : space(make_space_for(matrix)), cycle(*space) {}
 
-  Index rows_ = 0;
-  std::optional<Pipeline> queue_;
-  /// For vectors that must be rearranged.
-  ColumnPool pool_;
-  std::optional<PackedMatrix> gather_;
-  std::optional<PackedMatrix> scatter_;
+    std::unique_ptr<MemorySpace> space;
+    std::optional<Arrangement> arrangement;
+    std::optional<Hierarchy> hierarchy;
+    std::optional<Staleness> staleness;
+    Cycle cycle;
+    std::optional<UserOrder> user_order;
+    Remedies remedies;
+    Renewal renewal = Renewal::none;
+
+    // Of the present values.
+    Version version;
+    std::uint64_t fingerprint = 0;
+    bool is_refreshed = false;
+    bool has_empty_rows = false;
+    HeldRows held_rows;
+    OwnedVec signs;
+  };
+
+  /// What the solve under way has done to the multigrid or the KSP. An error may cut it short, so
+  /// the next one does not rely on its end.
+  struct Solve {
+    /// The next application is infinite, which is how a KSP hears of a failure.
+    bool refuses_load = false;
+    /// The KSP that was given a guess which it had not asked for.
+    PetscObjectId has_guess = 0;
+    /// Before a renewal.
+    Pace spent;
+  };
+
+  void set_up(bool may_refresh, Remedies remedies = {});
+  void build(Mat matrix, Remedies remedies);
+  Remedies::Patient patient(Mat matrix);
+  bool refresh(Mat matrix);
+  void load(Mat matrix, const SplitMatrix& entries);
+  void report_failure(const BadDiagonal& bad, bool as_error);
+  void forget_solve(KSP ksp);
+
+  PC pc_;
+  std::unique_ptr<Built> built_;
+  Solve solve_;
+  /// Why the last set-up or solve failed, if it did.
+  std::string failure_;
+  int renewals_ = 0;
 };
 
 }  // namespace sstepcg

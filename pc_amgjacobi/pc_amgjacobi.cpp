@@ -2,7 +2,8 @@
 #include "pc_amgjacobi/pc_amgjacobi.hpp"
 
 #include "kernels/petsc/options.hpp"
-#include "pc_amgjacobi/life_cycle.hpp"
+#include "pc_amgjacobi/multigrid.hpp"
+#include "pc_amgjacobi/petsc_levels.hpp"
 
 namespace sstepcg {
 namespace {
@@ -47,9 +48,11 @@ constexpr Setting<Index> coarsest_size{"-pc_amgjacobi_coarsest_size",
 constexpr Setting<Index> max_levels{"-pc_amgjacobi_max_levels", "Most levels, the finest included",
                                     &AmgSettings::max_levels, 1, 100};
 
-LifeCycle& multigrid_of(PC pc) { return *static_cast<LifeCycle*>(pc->data); }
+Multigrid& multigrid_of(PC pc) { return *static_cast<Multigrid*>(pc->data); }
 
-NativePreconditioner* find_native(PC pc) { return multigrid_of(pc).native(); }
+NativePreconditioner* find_native(PC pc) {
+  return multigrid_of(pc).is_set_up() ? &multigrid_of(pc) : nullptr;
+}
 
 void set_up_again(PC pc) {
   multigrid_of(pc).discard();
@@ -128,11 +131,11 @@ PetscErrorCode set_coordinates(PC pc, PetscInt dimension, PetscInt points, Petsc
 }
 
 PetscErrorCode get_interpolations(PC pc, PetscInt* levels, Mat** matrices) {
-  return guarded([&] { hand_out(multigrid_of(pc).prolongators(pc), levels, matrices); });
+  return guarded([&] { hand_out(multigrid_of(pc).prolongators(), levels, matrices); });
 }
 
 PetscErrorCode get_coarse_operators(PC pc, PetscInt* levels, Mat** matrices) {
-  return guarded([&] { hand_out(multigrid_of(pc).coarse_operators(pc), levels, matrices); });
+  return guarded([&] { hand_out(multigrid_of(pc).coarse_operators(), levels, matrices); });
 }
 
 void answer_methods(PC pc, bool answer) {
@@ -159,18 +162,18 @@ PetscErrorCode get(PC pc, Value AmgSettings::*member, Value* value,
 }  // namespace
 
 PetscErrorCode create_amgjacobi(PC pc) {
-  pc->ops->setup = [](PC self) { return guarded([&] { multigrid_of(self).set_up(self); }); };
+  pc->ops->setup = [](PC self) { return guarded([&] { multigrid_of(self).set_up(); }); };
   pc->ops->apply = [](PC self, Vec b, Vec x) {
     return guarded([&] { multigrid_of(self).apply(b, x); });
   };
   pc->ops->matapply = [](PC self, Mat b, Mat x) {
     return guarded([&] { multigrid_of(self).apply(b, x); });
   };
-  pc->ops->presolve = [](PC self, KSP ksp, Vec b, Vec /*x*/) {
-    return guarded([&] { multigrid_of(self).begin_solve(self, ksp, b); });
+  pc->ops->presolve = [](PC self, KSP ksp, Vec b, Vec x) {
+    return guarded([&] { multigrid_of(self).begin_solve(ksp, b, x); });
   };
-  pc->ops->postsolve = [](PC self, KSP /*ksp*/, Vec /*b*/, Vec /*x*/) {
-    return guarded([&] { multigrid_of(self).end_solve(); });
+  pc->ops->postsolve = [](PC self, KSP ksp, Vec /*b*/, Vec /*x*/) {
+    return guarded([&] { multigrid_of(self).end_solve(ksp); });
   };
   pc->ops->applytranspose = [](PC self, Vec b, Vec x) {
     return guarded([&] { apply_transpose(self, b, x); });
@@ -184,11 +187,11 @@ PetscErrorCode create_amgjacobi(PC pc) {
     return guarded([&] { multigrid_of(self).discard(); });
   };
   pc->ops->destroy = [](PC self) {
-    delete static_cast<LifeCycle*>(std::exchange(self->data, nullptr));
+    delete static_cast<Multigrid*>(std::exchange(self->data, nullptr));
     return guarded([&] { answer_methods(self, false); });
   };
   return guarded([&] {
-    pc->data = new LifeCycle;
+    pc->data = new Multigrid(pc);
     answer_methods(pc, true);
   });
 }

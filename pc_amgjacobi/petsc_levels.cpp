@@ -43,7 +43,7 @@ std::vector<OwnedMat> petsc_prolongators(const Arrangement& arrangement,
   std::vector<OwnedMat> prolongators;
   for (int k = 0; k + 1 < length(hierarchy.summary()); ++k) {
     const Ordering* ordering = k == 0 ? arrangement.numbering()->ordering() : nullptr;
-    const SplitMatrix p = hierarchy.prolongator(k);
+    const SplitMatrix p = hierarchy.transfer(k).prolongator();
     OwnedMat matrix = to_petsc(ordering ? in_old_order(p, *ordering) : p.shared());
     if (k == 0 && arrangement.embedding())
       matrix = product(to_petsc(arrangement.embedding()->scatter()), matrix);

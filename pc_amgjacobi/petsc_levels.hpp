@@ -1,8 +1,8 @@
 // The hierarchy as PETSc matrices, for PCGetInterpolations() and PCGetCoarseOperators().
 #pragma once
 
-#include "pc_amgjacobi/arrangement.hpp"
-#include "pc_amgjacobi/hierarchy.hpp"
+#include "pc_amgjacobi/hierarchy/hierarchy.hpp"
+#include "pc_amgjacobi/input/arrangement.hpp"
 
 namespace sstepcg {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "include/sstepcg.h"
-#include "kernels/types.hpp"
+#include "kernels/costs.hpp"
 
 namespace sstepcg {
 
@@ -30,8 +30,6 @@ struct AmgParts {
   bool tightens_bound = true;
   /// Whether the cycle's matrices may be stored in 32 bits an entry.
   bool rounds_entries = true;
-  /// Whether values that have changed little may leave the coarse levels as they are.
-  bool reuses_coarse_levels = true;
   Polynomial polynomial = Polynomial::chebyshev;
   /// Zero solves the coarsest level directly.
   Index coarsest_sweeps = 0;
@@ -49,7 +47,6 @@ struct AmgParts {
     parts.dominance = 0;
     parts.tightens_bound = false;
     parts.rounds_entries = false;
-    parts.reuses_coarse_levels = false;
     parts.polynomial = Polynomial::jacobi;
     parts.coarsest_sweeps = 20;
     parts.plain_stretch = 1;
@@ -72,6 +69,7 @@ struct AmgSettings {
   bool passes_are_given = false;
   bool threshold_is_given = false;
   bool cycle_is_given = false;
+  costs::Network network = {};
 
   static AmgSettings of(PCAMGJacobiPreset preset) {
     if (preset == PC_AMGJACOBI_DEFAULT) return {};
@@ -80,12 +78,17 @@ struct AmgSettings {
         true};
   }
 
+  /// The paper's multigrid stays as it is, and so does one whose levels the user has laid out.
+  bool takes_remedies() const {
+    return preset == PC_AMGJACOBI_DEFAULT && !passes_are_given &&
+           max_levels == AmgSettings().max_levels;
+  }
+
   /// On a device, a second visit costs launches, and plain aggregates are poor without it.
   AmgSettings for_device() const {
     AmgSettings suited = *this;
-    suited.parts.reuses_coarse_levels = false;
     if (!cycle_is_given) suited.cycle = PC_AMGJACOBI_CYCLE_V;
-    suited.parts.matches_regular_grids = passes_are_given || suited.cycle != PC_AMGJACOBI_CYCLE_V;
+    suited.parts.reorders = suited.parts.matches_regular_grids = false;
     return suited;
   }
 

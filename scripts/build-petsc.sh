@@ -1,13 +1,21 @@
 #!/usr/bin/env bash
 # Builds the pinned PETSc release into the user's cache folder, once, and prints its prefix.
-# Usage: build-petsc.sh cuda|cpu     SSTEPCG_PETSC_OPTIMISATION replaces -O2.
+# Usage: build-petsc.sh cuda|cpu|simgrid     SSTEPCG_PETSC_OPTIMISATION replaces -O2.
 set -euo pipefail
 
 version=3.26.2
-flavour=${1:?usage: build-petsc.sh cuda|cpu}
+flavour=${1:?usage: build-petsc.sh cuda|cpu|simgrid}
 level=${SSTEPCG_PETSC_OPTIMISATION:--O2}
-options=(--with-fc=0 --with-debugging=0 --with-x=0 --with-cc=mpicc --with-cxx=mpicxx
-  "COPTFLAGS=$level" "CXXOPTFLAGS=$level")
+options=(--with-fc=0 --with-debugging=0 --with-x=0 "COPTFLAGS=$level")
+
+if [[ $flavour == simgrid ]]; then
+  # SimGrid gives each rank a copy of the program, but not of the shared libraries that it loads.
+  options+=(--with-shared-libraries=0 --with-batch --with-cc=gcc --with-cxx=0 --with-mpi-compilers=0
+    --with-mpi-include=/usr/include/smpi --with-mpi-lib=-lsimgrid --with-mpiexec=smpirun
+    "CFLAGS=-fPIC -DSMPI_NO_OVERRIDE_MALLOC=1")
+else
+  options+=(--with-cc=mpicc --with-cxx=mpicxx "CXXOPTFLAGS=$level")
+fi
 
 if [[ $flavour == cuda ]]; then
   nvcc=$(command -v nvcc || echo "${CUDA_HOME:-/usr/local/cuda}/bin/nvcc")

@@ -5,8 +5,15 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OPENBLAS_NUM_THREADS=1
 
+# An active conda environment with PETSc in it has all the rest too: see environment.yml.
+if [[ -z ${PETSC_DIR:-} && -f ${CONDA_PREFIX:-/nonexistent}/include/petscconf.h ]]; then
+  export PETSC_DIR=$CONDA_PREFIX PETSC_ARCH=
+fi
+in_conda() { [[ -n ${CONDA_PREFIX:-} && ${PETSC_DIR:-} == "$CONDA_PREFIX" ]]; }
+
 install_packages() {
   local package missing=() as_root=()
+  ! in_conda || return 0
   if ! command -v apt-get >/dev/null; then
     echo "This is not Debian or Ubuntu: the equivalents of these must be installed: $*" >&2
     return

@@ -19,7 +19,7 @@ files '*.c' '*.h' '*.cpp' '*.hpp' '*.cu' '*.cuh' | xargs clang-format --dry-run 
 files '*.sh' .ci/run | xargs shellcheck --external-sources
 "$tools/bin/ruff" check .
 "$tools/bin/ruff" format --check .
-"$tools/bin/mypy" benchmarks tutorials
+"$tools/bin/mypy" benchmarks python/sstepcg tutorials
 
 # Each file is checked as the first build that has it compiles it. The kernels in .cu files are
 # checked as the emulator compiles them, because this clang cannot read a newer CUDA Toolkit.

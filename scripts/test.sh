@@ -34,6 +34,8 @@ case ${1:-} in
     [[ -n ${PETSC_DIR:-} ]] || install_packages python3-petsc4py-real libslepc-real-dev
     ;;
 esac
+# These two are there for their types, and compile sooner so.
+[[ $folder != build-complex && $folder != build-int64 ]] || options+=("-DCMAKE_CXX_FLAGS_RELEASE=-O1 -DNDEBUG")
 # Packaging and the documented commands do not depend on the kind of build.
 [[ $folder == build ]] || set -- --label-exclude once "${@:2}"
 

@@ -8,11 +8,21 @@ set(test_environment
   ASAN_OPTIONS=detect_stack_use_after_return=0:leak_check_at_exit=0
   "PETSC_OPTIONS=${test_options}")
 
+# Only Open MPI can be told to yield. With another, ranks that share a core take minutes over each wait.
+cmake_host_system_information(RESULT cores QUERY NUMBER_OF_LOGICAL_CORES)
+execute_process(COMMAND ${MPIEXEC_EXECUTABLE} --version OUTPUT_VARIABLE launcher ERROR_QUIET)
+function(need_cores test ranks)
+  if(ranks GREATER cores AND NOT launcher MATCHES "Open ?(MPI|RTE)")
+    set_tests_properties(${test} PROPERTIES DISABLED ON)
+  endif()
+endfunction()
+
 # The test NAME_RANKS. It fails if PETSc reports memory that was never freed.
 function(add_mpi_test name ranks)
   add_test(NAME ${name}_${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} ${ARGN})
   set_tests_properties(${name}_${ranks} PROPERTIES PROCESSORS ${ranks} TIMEOUT 400 SKIP_RETURN_CODE 77
     ENVIRONMENT "${test_environment}" FAIL_REGULAR_EXPRESSION "Total space allocated|\\] *[0-9]+ bytes ")
+  need_cores(${name}_${ranks} ${ranks})
 endfunction()
 
 # The plugin keeps the build's optimisation. Tests spend their time in it, and compile faster so.
@@ -24,16 +34,20 @@ target_link_libraries(test_runner PUBLIC Catch2::Catch2)
 add_library(test_support OBJECT support/main.cpp support/matrices.cpp support/solver.cpp)
 target_link_libraries(test_support PUBLIC model_problems sstepcg_core Catch2::Catch2)
 
+add_library(multigrid_properties OBJECT amg/property_test.cpp amg/remedy_test.cpp)
+target_link_libraries(multigrid_properties PRIVATE test_support)
+
 add_executable(unit_tests support/host_program.cpp
-  amg/mesh_test.cpp amg/new_values_test.cpp amg/property_test.cpp amg/quality_test.cpp
+  amg/mesh_test.cpp amg/new_values_test.cpp amg/quality_test.cpp
   amg/solid_test.cpp
   reader/reader_test.cpp
   solvers/application_test.cpp solvers/columns_test.cpp solvers/convergence_test.cpp
-  solvers/hard_input_test.cpp solvers/nesting_test.cpp solvers/network_test.cpp
+  solvers/hard_input_test.cpp solvers/history_test.cpp solvers/random_history_test.cpp
+  solvers/nesting_test.cpp solvers/network_test.cpp
   solvers/operator_test.cpp solvers/options_test.cpp solvers/reporting_test.cpp
   solvers/rounding_test.cpp solvers/trust_region_test.cpp)
 target_link_libraries(unit_tests PRIVATE
-  test_support test_runner model_problems network matrix_reader sstepcg_core sstepcg_device)
+  multigrid_properties test_support test_runner model_problems network matrix_reader sstepcg_core sstepcg_device)
 sstepcg_precompile(unit_tests support/catch.hpp)
 
 if(NOT PETSC_IS_COMPLEX)
@@ -45,10 +59,12 @@ if(NOT PETSC_IS_COMPLEX)
 endif()
 add_mpi_test(reader 1 $<TARGET_FILE:unit_tests> [serial])
 foreach(ranks 1 2 3)
-  add_mpi_test(solvers ${ranks} $<TARGET_FILE:unit_tests> "~[kernels]~[serial]~[errors]")
+  add_mpi_test(solvers ${ranks} $<TARGET_FILE:unit_tests> "~[kernels]~[serial]~[errors]~[long]")
+  add_mpi_test(long_solves ${ranks} $<TARGET_FILE:unit_tests> [long])
+  set_property(TEST long_solves_${ranks} PROPERTY LABELS once)
 endforeach()
 foreach(narrower 1 2)
-  add_mpi_test(solvers_narrower${narrower} 2 $<TARGET_FILE:unit_tests> "~[kernels]~[serial]~[errors]")
+  add_mpi_test(solvers_narrower${narrower} 2 $<TARGET_FILE:unit_tests> "~[kernels]~[serial]~[errors]~[long]")
   set_property(TEST solvers_narrower${narrower}_2 APPEND PROPERTY ENVIRONMENT SSTEPCG_NARROWER=${narrower})
   set_property(TEST solvers_narrower${narrower}_2 PROPERTY LABELS once)
 endforeach()
@@ -57,6 +73,21 @@ add_mpi_test(network 16 $<TARGET_FILE:unit_tests> [network])
 set_property(TEST network_16 PROPERTY LABELS once)
 add_mpi_test(bad_options 2 $<TARGET_FILE:unit_tests> [errors])
 set_property(TEST bad_options_2 APPEND PROPERTY ENVIRONMENT PETSC_OPTIONS= ASAN_OPTIONS=detect_leaks=0)
+
+# The passes on real threads, under ThreadSanitizer: the emulator runs one block at a time.
+if(NOT PETSC_DIR AND NOT SSTEPCG_SANITIZE)
+  add_executable(thread_tests support/host_program.cpp device/choices_test.cpp device/on_threads.cpp)
+  set_source_files_properties(device/on_threads.cpp PROPERTIES COMPILE_OPTIONS "-O1;-g1;-fsanitize=thread")
+  target_link_libraries(thread_tests PRIVATE
+    multigrid_properties test_support test_runner model_problems sstepcg_core -fsanitize=thread)
+  foreach(ranks 1 2)
+    # Older sanitizers cannot start in a randomised address space.
+    add_mpi_test(threads ${ranks} setarch -R $<TARGET_FILE:thread_tests> [passes])
+    set_property(TEST threads_${ranks} PROPERTY LABELS once)
+    set_property(TEST threads_${ranks} APPEND PROPERTY ENVIRONMENT
+      TSAN_OPTIONS=detect_deadlocks=0:suppressions=${CMAKE_CURRENT_SOURCE_DIR}/device/not_our_races.txt)
+  endforeach()
+endif()
 
 if(SSTEPCG_CUDA)
   add_subdirectory(device)

@@ -8,6 +8,7 @@ function(add_program_test name ranks most_steps)
   add_test(NAME ${name} COMMAND ${expect} ${most_steps} ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} ${ARGN})
   set_tests_properties(${name} PROPERTIES PROCESSORS ${ranks} TIMEOUT 600 ENVIRONMENT "${test_environment}"
     FAIL_REGULAR_EXPRESSION "Total space allocated|\\] *[0-9]+ bytes ")
+  need_cores(${name} ${ranks})
 endfunction()
 
 function(add_output_test name pattern)
@@ -30,9 +31,11 @@ target_include_directories(restart_program PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(restart_program PRIVATE PkgConfig::SSTEPCG_PETSC MPI::MPI_C)
 add_program_test(initialise_again 2 1 $<TARGET_FILE:restart_program> ${both})
 
-add_executable(released_program consumer/released_program.c)
-target_link_libraries(released_program PRIVATE sstepcg::sstepcg m)
-add_mpi_test(released_program 2 $<TARGET_FILE:released_program>)
+foreach(program released_program second_released_program)
+  add_executable(${program} consumer/${program}.c)
+  target_link_libraries(${program} PRIVATE sstepcg::sstepcg m)
+  add_mpi_test(${program} 2 $<TARGET_FILE:${program}>)
+endforeach()
 
 # Only the distribution's SLEPc is sure to go with its PETSc.
 if(NOT PETSC_DIR)

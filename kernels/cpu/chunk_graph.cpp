@@ -10,7 +10,7 @@ constexpr Index slices_per_chunk = chunk_rows / slice_rows;
 constexpr std::size_t most_mean_neighbours = 400;
 
 template <class T>
-std::size_t bytes_of(const HostArray<T>& array) {
+std::size_t bytes_of(const Array<T>& array) {
   return array.size() * sizeof(T);
 }
 

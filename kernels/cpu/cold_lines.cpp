@@ -22,8 +22,7 @@ ColdLines::ColdLines(const CsrView& matrix) : matrix_(matrix) {
   before_ = now_;
 }
 
-void ColdLines::append(const Window& window, Index begin, Index end,
-                       HostArray<std::uint16_t>& lines) {
+void ColdLines::append(const Window& window, Index begin, Index end, Array<std::uint16_t>& lines) {
   const Rows range{window.first_column / line_entries, window.last_column / line_entries + 1};
   // The search must cost less than the entries do, even beside a hub.
   const Index widest = std::min<Index>(end - begin, UINT16_MAX / marks_per_word) * marks_per_word;

@@ -14,14 +14,14 @@ class ColdLines {
   explicit ColdLines(const CsrView& matrix);
 
   /// For each window in turn, with the range of its entries in the matrix.
-  void append(const Window& window, Index begin, Index end, HostArray<std::uint16_t>& lines);
+  void append(const Window& window, Index begin, Index end, Array<std::uint16_t>& lines);
 
  private:
   CsrView matrix_;
   /// A mark for each line that this window reads, and that the last one did. Both are empty for a
   /// matrix that stays in cache.
-  HostArray<std::uint8_t> now_;
-  HostArray<std::uint8_t> before_;
+  Array<std::uint8_t> now_;
+  Array<std::uint8_t> before_;
   Rows marked_before_{0, 0};
 };
 

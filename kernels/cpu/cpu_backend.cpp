@@ -81,7 +81,7 @@ class CpuBackend final : public ReferenceBackend {
     rows_in_lanes_ = 0;
   }
 
-  HostArray<Scalar> lane_sums_;
+  Array<Scalar> lane_sums_;
   Index rows_in_lanes_ = 0;
 };
 

@@ -107,7 +107,7 @@ class CpuMatrix final : public Matrix {
   /// Only the rows that have ghosts.
   WindowedMatrix ghost_;
   std::vector<Index> ghost_rows_;
-  mutable HostArray<Scalar> ghost_sums_;
+  mutable Array<Scalar> ghost_sums_;
   std::optional<Wavefront> wavefront_;
 };
 

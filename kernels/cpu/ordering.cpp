@@ -11,7 +11,7 @@ constexpr Index unvisited = -1;
 constexpr Index lookahead = 8;
 
 /// The row that a walk along `order` is about to reach, once its start has been asked for.
-Index row_ahead(const CsrView& matrix, const HostArray<Index>& order, std::size_t place) {
+Index row_ahead(const CsrView& matrix, const Array<Index>& order, std::size_t place) {
   const auto at = [&](std::size_t ahead) {
     return order[std::min(place + ahead, order.size() - 1)];
   };
@@ -20,7 +20,7 @@ Index row_ahead(const CsrView& matrix, const HostArray<Index>& order, std::size_
 }
 
 template <class Store>
-void gather(const HostArray<Index>& sources, std::ptrdiff_t width, const Scalar* in, Scalar* out,
+void gather(const Array<Index>& sources, std::ptrdiff_t width, const Scalar* in, Scalar* out,
             Store store) {
   if (width == 1) {
     for (const Index source : sources) store(*out++, in[source]);

@@ -24,8 +24,8 @@ class Ordering {
 
  private:
   int block_;
-  HostArray<Index> order_;
-  HostArray<Index> position_;
+  Array<Index> order_;
+  Array<Index> position_;
 };
 
 }  // namespace sstepcg

@@ -19,7 +19,7 @@ constexpr Index entries_in_cache = 200000;
 template <class T>
 class SharedBlocks {
  public:
-  SharedBlocks(HostArray<T>& store, std::size_t capacity, std::size_t slices)
+  SharedBlocks(Array<T>& store, std::size_t capacity, std::size_t slices)
       : store_(store), recent_(slices < 1024 ? 64 : 4096) {
     store_.resize(capacity);
   }
@@ -50,7 +50,7 @@ class SharedBlocks {
     std::size_t count = 0;
   };
 
-  HostArray<T>& store_;
+  Array<T>& store_;
   std::vector<Block> recent_;
   std::size_t used_ = 0;
 };
@@ -58,7 +58,7 @@ class SharedBlocks {
 template <class Value>
 class Slicer {
  public:
-  Slicer(const CsrView& matrix, SlicedMatrix& sliced, HostArray<Value>& values)
+  Slicer(const CsrView& matrix, SlicedMatrix& sliced, Array<Value>& values)
       : matrix_(matrix),
         unscale_(1 / sliced.scale),
         values_(values, capacity(matrix), sliced.slices.size()),
@@ -254,7 +254,7 @@ class Slicer {
   Index line_count_ = 0;
 };
 
-void mark_groups(HostArray<Slice>& slices) {
+void mark_groups(Array<Slice>& slices) {
   for (std::size_t first = 0; first + group_slices <= slices.size(); first += group_slices) {
     const auto matches = [&lead = slices[first]](const Slice& slice) {
       return slice.kind == SliceKind::banded && slice.indices == lead.indices &&
@@ -266,7 +266,7 @@ void mark_groups(HostArray<Slice>& slices) {
 }
 
 template <class Value>
-void fill_slices(const CsrView& matrix, SlicedMatrix& sliced, HostArray<Value>& values) {
+void fill_slices(const CsrView& matrix, SlicedMatrix& sliced, Array<Value>& values) {
   Slicer<Value> slicer(matrix, sliced, values);
   const Rows done = slicer.pack_symmetric(sliced);
   for (Index row = 0; row < matrix.rows; row += slice_rows) {

@@ -36,12 +36,12 @@ struct Slice {
 
 struct SlicedMatrix {
   Index rows = 0;
-  HostArray<Slice> slices;
-  HostArray<std::int32_t> indices;
+  Array<Slice> slices;
+  Array<std::int32_t> indices;
   SymmetricBands symmetric;
   /// One of the two is empty. The symmetric bands come first.
-  HostArray<double> values;
-  HostArray<float> single_values;
+  Array<double> values;
+  Array<float> single_values;
   /// The power of two that the stored values must be multiplied by.
   Real scale = 1;
 };

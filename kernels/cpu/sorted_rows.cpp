@@ -62,7 +62,7 @@ struct Lanes {
 }  // namespace
 
 WindowedMatrix lay_out_sorted_rows(const CsrView& matrix) {
-  HostArray<std::uint8_t> place(matrix.rows);
+  Array<std::uint8_t> place(matrix.rows);
   const std::size_t most_padding = group_lanes * (std::size_t{2} * matrix.rows + long_row);
   WindowedMatrix result = lay_out_windows(
       matrix, matrix.entries() + most_padding,

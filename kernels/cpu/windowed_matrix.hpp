@@ -45,16 +45,16 @@ struct WindowedMatrix {
   Index rows = 0;
   bool has_panels = false;
   /// One more than there are chunks, for the ends.
-  HostArray<Window> windows;
-  HostArray<RowGroup> groups;
-  HostArray<std::uint16_t> indices;
+  Array<Window> windows;
+  Array<RowGroup> groups;
+  Array<std::uint16_t> indices;
   /// See cold_lines.hpp. They count from the line of their window's first column.
-  HostArray<std::uint16_t> cold_lines;
+  Array<std::uint16_t> cold_lines;
   /// Sorted rows: each row's place in the order of its window's groups.
-  HostArray<std::uint8_t> place;
-  HostArray<std::uint64_t> leading;
+  Array<std::uint8_t> place;
+  Array<std::uint64_t> leading;
   /// Empty unless the matrix is exact.
-  HostArray<std::uint64_t> trailing;
+  Array<std::uint64_t> trailing;
 };
 
 /// Whether the entries are blocks, or most rows have the columns of a neighbour.

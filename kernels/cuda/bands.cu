@@ -16,35 +16,47 @@ struct BandTable {
   std::int64_t first[most_bands];
 };
 
-struct BandSource {
-  const Index* start;
-  /// A bit for each band in which the row has an entry.
-  const unsigned* present;
-  const double* value;
+/// Mark k stands for the offset k − rows.
+__global__ void mark_offsets_kernel(const CsrView matrix, Index* marks) {
+  const std::int64_t row = global_thread();
+  if (row >= matrix.rows) return;
+  for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k)
+    raise_to(marks + (matrix.column[k] - row + matrix.rows), Index{1});
+}
 
-  __device__ double at(std::int64_t row, int band) const {
-    const unsigned bit = 1U << band;
-    return present[row] & bit ? value[start[row] + __popc(present[row] & (bit - 1))] : 0;
+/// Given the marks after a scan, writes their number and then the first offsets.
+__global__ void list_offsets_kernel(const Index* band_of, std::int64_t rows, Index* list) {
+  const std::int64_t mark = global_thread();
+  if (mark == 0) list[0] = band_of[2 * rows];
+  if (mark < 2 * rows && band_of[mark] < lesser<Index>(band_of[mark + 1], most_bands))
+    list[1 + band_of[mark]] = static_cast<Index>(mark - rows);
+}
+
+__device__ inline double entry_at(const CsrView& matrix, std::int64_t row, std::int64_t column) {
+  double sum = 0;
+  for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k) {
+    if (matrix.column[k] == column) sum += matrix.value[k];
   }
-};
+  return sum;
+}
 
-__global__ void find_asymmetry_kernel(const __grid_constant__ BandTable bands,
-                                      const BandSource source, int* found) {
+__global__ void find_asymmetry_kernel(const __grid_constant__ BandTable bands, const CsrView matrix,
+                                      Index* found) {
   const std::int64_t row = global_thread();
   if (row >= bands.rows) return;
   for (int band = 0; band < bands.count / 2; ++band) {
     const std::int64_t column = row + bands.offset[band];
-    if (column >= 0 && source.at(row, band) != source.at(column, bands.count - 1 - band))
-      *found = 1;
+    if (column >= 0 && entry_at(matrix, row, column) != entry_at(matrix, column, row))
+      raise_to(found, Index{1});
   }
 }
 
 __global__ void fill_bands_kernel(const __grid_constant__ BandTable bands, int first_stored,
-                                  const BandSource source, const EntryWriter entries) {
+                                  const CsrView matrix, const EntryWriter entries) {
   const std::int64_t row = global_thread();
   if (row >= bands.rows) return;
   for (int band = first_stored; band < bands.count; ++band)
-    entries.put(bands.first[band] + row, source.at(row, band));
+    entries.put(bands.first[band] + row, entry_at(matrix, row, row + bands.offset[band]));
 }
 
 template <class Value>
@@ -64,29 +76,18 @@ __global__ void banded_product_kernel(const __grid_constant__ BandTable bands, c
 
 class Bands final : public Form {
  public:
-  Bands(CudaHost& host, const CsrView& pattern, const std::vector<Index>& offsets)
+  Bands(CudaHost& host, Index rows, const Array<Index>& offsets)
       : host_(&host),
-        table_{length(offsets), pattern.rows, {}, {}},
+        table_{length(offsets), rows, {}, {}},
         may_mirror_(std::equal(offsets.begin(), offsets.end(), offsets.rbegin(),
-                               [](Index offset, Index mirrored) { return offset == -mirrored; })),
-        start_(device_copy(host, pattern.start, pattern.rows + 1)),
-        asymmetry_(allocate_device<int>(1)) {
+                               [](Index offset, Index mirrored) { return offset == -mirrored; })) {
     std::copy(offsets.begin(), offsets.end(), table_.offset);
-    HostArray<unsigned> present(pattern.rows, 0);
-    for (Index row = 0; row < pattern.rows; ++row) {
-      for (Index k = pattern.start[row], band = 0; k < pattern.start[row + 1]; ++k) {
-        while (offsets[band] != pattern.column[k] - row) ++band;
-        present[row] |= 1U << band;
-      }
-    }
-    present_ = device_copy(host, present);
   }
 
   const char* name() const override { return is_mirrored_ ? "symmetric bands" : "bands"; }
 
-  void fill(const double* values, Precision precision) override {
-    const BandSource source{start_.get(), present_.get(), values};
-    is_mirrored_ = may_mirror_ && is_symmetric(source);
+  void fill(const CsrView& matrix, Precision precision) override {
+    is_mirrored_ = may_mirror_ && is_symmetric(matrix);
     const int first_stored = is_mirrored_ ? table_.count / 2 : 0;
     const std::int64_t stride = (table_.rows + warp_size - 1) / warp_size * warp_size;
     for (int band = table_.count - 1; band >= 0; --band) {
@@ -94,8 +95,8 @@ class Bands final : public Form {
                                ? (band - first_stored) * stride
                                : table_.first[table_.count - 1 - band] + table_.offset[band];
     }
-    launch(*host_, fill_bands_kernel, blocks_for(table_.rows), 0, table_, first_stored, source,
-           entries_.prepare((table_.count - first_stored) * stride, precision));
+    launch(*host_, fill_bands_kernel, blocks_for(table_.rows), 0, table_, first_stored, matrix,
+           entries_.prepare(Executor(host_), (table_.count - first_stored) * stride, precision));
   }
 
   void multiply(const Product& product, Rows rows) const override {
@@ -106,50 +107,43 @@ class Bands final : public Form {
   }
 
  private:
-  bool is_symmetric(const BandSource& source) {
-    int found = 0;
-    host_->clear(asymmetry_.get(), sizeof found);
-    launch(*host_, find_asymmetry_kernel, blocks_for(table_.rows), 0, table_, source,
-           asymmetry_.get());
-    host_->download(&found, asymmetry_.get(), sizeof found);
-    return found == 0;
+  bool is_symmetric(const CsrView& matrix) const {
+    Array<Index> found = Executor(host_).filled<Index>(1, 0);
+    launch(*host_, find_asymmetry_kernel, blocks_for(table_.rows), 0, table_, matrix, found.data());
+    return Executor(host_).last_of(found) == 0;
   }
 
   CudaHost* host_;
   BandTable table_;
   bool may_mirror_;
   bool is_mirrored_ = false;
-  DeviceArray<Index> start_;
-  DeviceArray<unsigned> present_;
-  DeviceArray<int> asymmetry_;
   Entries entries_;
 };
 
-/// Empty if there are too many, or if a row's columns do not ascend.
-std::vector<Index> offsets_of(const CsrView& pattern) {
-  std::vector<Index> offsets;
-  for (Index row = 0; row < pattern.rows; ++row) {
-    auto place = offsets.begin();
-    for (Index k = pattern.start[row]; k < pattern.start[row + 1]; ++k) {
-      if (k > pattern.start[row] && pattern.column[k] <= pattern.column[k - 1]) return {};
-      const Index offset = pattern.column[k] - row;
-      while (place != offsets.end() && *place < offset) ++place;
-      if (place == offsets.end() || *place != offset) place = offsets.insert(place, offset);
-      if (length(offsets) > most_bands) return {};
-    }
-  }
-  return offsets;
+/// Empty if there are too many.
+Array<Index> offsets_of(CudaHost& host, const CsrView& pattern) {
+  const Executor executor(&host);
+  const std::int64_t rows = pattern.rows;
+  Array<Index> marks = executor.filled<Index>(2 * rows + 1, 0);
+  launch(host, mark_offsets_kernel, blocks_for(rows), 0, pattern, marks.data());
+  executor.scan(marks);
+  Array<Index> list = executor.filled<Index>(1 + most_bands, 0);
+  launch(host, list_offsets_kernel, blocks_for(2 * rows), 0, marks.data(), rows, list.data());
+  list = Executor().take(std::move(list));
+  return {list.begin() + 1, list.begin() + 1 + (list[0] <= most_bands ? list[0] : 0)};
 }
 
 }  // namespace
 
 std::unique_ptr<Form> plan_bands(CudaHost& host, const CsrView& pattern) {
-  if (pattern.shape.area() > 1 || pattern.rows != pattern.columns) return nullptr;
-  const std::vector<Index> offsets = offsets_of(pattern);
+  if (pattern.shape.area() > 1 || pattern.rows != pattern.columns || pattern.entries() == 0 ||
+      pattern.entries() / pattern.rows > most_bands)
+    return nullptr;
+  const Array<Index> offsets = offsets_of(host, pattern);
   // The zeros that fill the bands must weigh less than the indices that they save.
   const bool pays = 8 * offsets.size() * pattern.rows <= 12 * pattern.values();
   if (offsets.empty() || !pays) return nullptr;
-  return std::make_unique<Bands>(host, pattern, offsets);
+  return std::make_unique<Bands>(host, pattern.rows, offsets);
 }
 
 }  // namespace sstepcg::cuda

@@ -2,7 +2,11 @@
 
 namespace sstepcg {
 
-Buffer CudaBackend::allocate(std::size_t count) { return cuda::allocate_device<Scalar>(count); }
+Buffer CudaBackend::allocate(std::size_t count) {
+  if (count == 0) return {};
+  return {static_cast<Scalar*>(host_->allocate_unpooled(count * sizeof(Scalar))),
+          [host = host_](Scalar* vector) { host->release(vector); }};
+}
 
 void CudaBackend::upload(Scalar* to, const Scalar* host, std::size_t count) {
   host_->upload(to, host, count * sizeof(Scalar));
@@ -53,7 +57,7 @@ void CudaBackend::reserve_sums(int count) {
     partial_sums_ = allocate(partial_capacity_);
     sum_capacity_ = count;
   }
-  host_->clear(sums_.get(), sum_capacity_ * sizeof(Scalar));
+  host_->set_bytes(sums_.get(), 0, sum_capacity_ * sizeof(Scalar));
 }
 
 void CudaBackend::dots(const Dots& dots, Rows rows) {
@@ -61,24 +65,8 @@ void CudaBackend::dots(const Dots& dots, Rows rows) {
 }
 
 void CudaBackend::collect_sums(Scalar* host, int count) {
-  download(host, sums_.get(), count);
-  host_->clear(sums_.get(), count * sizeof(Scalar));
+  host_->download(host, sums_.get(), count * sizeof(Scalar));
+  host_->set_bytes(sums_.get(), 0, count * sizeof(Scalar));
 }
-
-IndexBuffer CudaBackend::copy_indices(const Index* host, std::size_t count) {
-  return cuda::device_copy(*host_, host, count);
-}
-
-void CudaBackend::download(Scalar* host, const Scalar* from, std::size_t count) {
-  host_->download(host, from, count * sizeof(Scalar));
-}
-
-void CudaBackend::multiply(const TripleProduct& product) { cuda::multiply(*host_, product); }
-
-void CudaBackend::take_diagonal(const ResidentRows& matrix, const Scalar* signs, Scalar* out) {
-  cuda::take_diagonal(*host_, matrix, signs, out);
-}
-
-void CudaBackend::survey(const RowSurvey& survey) { cuda::survey(*host_, survey); }
 
 }  // namespace sstepcg

@@ -7,13 +7,12 @@
 
 namespace sstepcg {
 
-class CudaBackend : public Backend, private RefreshKernels {
+class CudaBackend : public Backend {
  public:
-  explicit CudaBackend(CudaHost& host) : host_(&host) {}
+  explicit CudaBackend(CudaHost& host) : host_(&host) { set_executor(Executor(&host)); }
 
   const char* name() const override { return "CUDA"; }
   bool on_host() const override { return false; }
-  RefreshKernels* refresh_kernels() override { return this; }
 
   Buffer allocate(std::size_t count) override;
   void upload(Scalar* to, const Scalar* host, std::size_t count) override;
@@ -38,12 +37,6 @@ class CudaBackend : public Backend, private RefreshKernels {
   Buffer sums_;
 
  private:
-  IndexBuffer copy_indices(const Index* host, std::size_t count) override;
-  void download(Scalar* host, const Scalar* from, std::size_t count) override;
-  void multiply(const TripleProduct& product) override;
-  void take_diagonal(const ResidentRows& matrix, const Scalar* signs, Scalar* out) override;
-  void survey(const RowSurvey& survey) override;
-
   int sum_capacity_ = 0;
   Buffer partial_sums_;
   std::size_t partial_capacity_ = 0;

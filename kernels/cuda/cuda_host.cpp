@@ -11,14 +11,72 @@ namespace {
 /// Holds the coefficients of the largest block.
 constexpr std::size_t staging_bytes = std::size_t{1} << 18;
 
+bool succeeds(cudaError_t code) {
+  // Otherwise PETSc would find this error after its next launch.
+  if (code != cudaSuccess) static_cast<void>(cudaGetLastError());
+  return code == cudaSuccess;
+}
+
 }  // namespace
 
 void check_cuda(cudaError_t code, const char* call) {
-  if (code == cudaSuccess) return;
-  // Otherwise PETSc would find this error after its next launch.
-  static_cast<void>(cudaGetLastError());
+  if (succeeds(code)) return;
   if (code == cudaErrorMemoryAllocation) throw std::bad_alloc();
   throw std::runtime_error(std::string(call) + " failed: " + cudaGetErrorString(code));
+}
+
+void CudaHost::create_pool() {
+  cudaMemPoolProps properties{};
+  properties.allocType = cudaMemAllocationTypePinned;
+  properties.location.type = cudaMemLocationTypeDevice;
+  check_cuda(cudaGetDevice(&properties.location.id), "cudaGetDevice");
+  if (!succeeds(cudaMemPoolCreate(&pool_, &properties))) pool_ = nullptr;
+  // Otherwise each wait would give the free memory back.
+  std::uint64_t kept = UINT64_MAX;
+  if (pool_) succeeds(cudaMemPoolSetAttribute(pool_, cudaMemPoolAttrReleaseThreshold, &kept));
+}
+
+CudaHost::~CudaHost() {
+  if (pool_) succeeds(cudaMemPoolDestroy(pool_));
+}
+
+void* CudaHost::allocate(std::size_t bytes) {
+  void* memory = nullptr;
+  if (pool_ && succeeds(cudaMallocFromPoolAsync(&memory, bytes, pool_, stream()))) return memory;
+  return allocate_unpooled(bytes);
+}
+
+void* CudaHost::allocate_unpooled(std::size_t bytes) {
+  void* memory = nullptr;
+  const auto fits = [&] { return succeeds(cudaMalloc(&memory, bytes)); };
+  bool spills = !fits();
+  if (spills) {
+    trim();
+    spills = !fits();
+  }
+  if (spills) check_cuda(cudaMallocManaged(&memory, bytes), "cudaMallocManaged");
+  unpooled_[memory] = spills ? bytes : 0;
+  return memory;
+}
+
+// A failure cannot be thrown from here, but it is sticky, so the next checked call reports it.
+void CudaHost::release(void* memory) noexcept {
+  try {
+    succeeds(unpooled_.erase(memory) > 0 ? cudaFree(memory) : cudaFreeAsync(memory, stream()));
+  } catch (...) {
+    succeeds(cudaFree(memory));
+  }
+}
+
+std::size_t CudaHost::spilled_bytes() const {
+  std::size_t bytes = 0;
+  for (const auto& array : unpooled_) bytes += array.second;
+  return bytes;
+}
+
+void CudaHost::trim() {
+  wait();
+  if (pool_) check_cuda(cudaMemPoolTrimTo(pool_, 0), "cudaMemPoolTrimTo");
 }
 
 void CudaHost::FreePinned::operator()(char* memory) const {
@@ -46,15 +104,24 @@ void CudaHost::upload(void* to, const void* from, std::size_t bytes) {
   log_upload(bytes);
 }
 
-void CudaHost::download(void* to, const void* from, std::size_t bytes) {
-  if (bytes == 0) return;
+void CudaHost::begin_download(void* to, const void* from, std::size_t bytes) {
   check_cuda(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream()), "cudaMemcpyAsync");
-  wait();
   log_download(bytes);
 }
 
-void CudaHost::clear(void* memory, std::size_t bytes) {
-  if (bytes > 0) check_cuda(cudaMemsetAsync(memory, 0, bytes, stream()), "cudaMemsetAsync");
+void CudaHost::download(void* to, const void* from, std::size_t bytes) {
+  if (bytes == 0) return;
+  begin_download(to, from, bytes);
+  wait();
+}
+
+void CudaHost::copy(void* to, const void* from, std::size_t bytes) {
+  check_cuda(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToDevice, stream()),
+             "cudaMemcpyAsync");
+}
+
+void CudaHost::set_bytes(void* memory, int byte, std::size_t bytes) {
+  if (bytes > 0) check_cuda(cudaMemsetAsync(memory, byte, bytes, stream()), "cudaMemsetAsync");
 }
 
 void CudaHost::wait() {

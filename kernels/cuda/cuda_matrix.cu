@@ -1,4 +1,6 @@
 // A rank's rows on the device: its own columns in the form that suits them, and the ghosts' apart.
+#include <optional>
+
 #include "kernels/cuda/form.cuh"
 
 namespace sstepcg::cuda {
@@ -6,7 +8,7 @@ namespace {
 
 /// Adds to a product that is otherwise finished. A scalar row gets a thread for each lane, or a
 /// warp.
-__global__ void add_rows_kernel(const ResidentRows matrix, const Index* nodes, int row_threads,
+__global__ void add_rows_kernel(const CsrView matrix, const Index* nodes, int row_threads,
                                 const Product product) {
   const Entry thread = entry_of(global_thread(), 0, row_threads);
   const Entry share = entry_of(thread.lane, 0, product.lanes);
@@ -27,69 +29,67 @@ __global__ void add_rows_kernel(const ResidentRows matrix, const Index* nodes, i
       (product.diagonal ? product.diagonal[row] : 1) * product.alpha * sum;
 }
 
+__global__ void mark_nonempty_kernel(const CsrView matrix, Index* place) {
+  const std::int64_t node = global_thread();
+  if (node < matrix.rows) place[node] = matrix.start[node + 1] > matrix.start[node] ? 1 : 0;
+}
+
+/// It takes a thread more than there are nodes, for the last start.
+__global__ void list_nonempty_kernel(const CsrView matrix, const Index* place, Index* nodes,
+                                     Index* start) {
+  const std::int64_t node = global_thread();
+  if (node > matrix.rows || (node < matrix.rows && place[node + 1] == place[node])) return;
+  start[place[node]] = matrix.start[node];
+  if (node < matrix.rows) nodes[place[node]] = static_cast<Index>(node);
+}
+
 /// Few rows have ghosts, so only those are listed.
 class GhostRows {
  public:
-  GhostRows(CudaHost& host, const CsrView& pattern)
-      : values_(pattern.values()),
-        column_(device_copy(host, pattern.column, pattern.entries())),
-        value_(allocate_device<double>(values_)) {
-    if (values_ == 0) return;
-    HostArray<Index> nodes;
-    HostArray<Index> start = {0};
-    for (Index node = 0; node < pattern.rows; ++node) {
-      if (pattern.row_length(node) == 0) continue;
-      nodes.push_back(node);
-      start.push_back(pattern.start[node + 1]);
-    }
-    nodes_ = device_copy(host, nodes);
-    start_ = device_copy(host, start);
-    rows_ = {length(nodes), pattern.entries(), pattern.shape,
-             start_.get(),  column_.get(),     value_.get()};
+  GhostRows(CudaHost& host, const CsrView& pattern) {
+    if (pattern.entries() == 0) return;
+    const Executor executor(&host);
+    Array<Index> place = executor.array<Index>(pattern.rows + 1);
+    launch(host, mark_nonempty_kernel, blocks_for(pattern.rows), 0, pattern, place.data());
+    executor.scan(place);
+    nodes_ = executor.array<Index>(executor.last_of(place));
+    rows_ = Csr::unwritten(executor, length(nodes_), pattern.columns, pattern.shape);
+    launch(host, list_nonempty_kernel, blocks_for(pattern.rows + 1), 0, pattern, place.data(),
+           nodes_.data(), rows_.start.data());
+    rows_.make_room(pattern.entries());
+    executor.copy(rows_.column.data(), pattern.column, executor, rows_.column.size());
   }
 
-  void fill(CudaHost& host, const double* values) {
-    combine(host, {value_.get(), 1, values}, {0, static_cast<Index>(values_)});
+  void fill(const CsrView& matrix) {
+    rows_.executor().copy(rows_.value.data(), matrix.value, matrix.executor(), rows_.value.size());
   }
 
   void add_to(CudaHost& host, const Product& product) const {
-    const std::int64_t rows = std::int64_t{rows_.rows} * rows_.shape.height;
+    const CsrView rows = rows_.view();
     const int row_threads =
-        rows_.entries / (warp_size / 2) > rows_.rows ? warp_size : product.lanes;
-    launch(host, add_rows_kernel, blocks_for(rows * row_threads), 0, rows_, nodes_.get(),
-           row_threads, product);
+        rows.entries() / (warp_size / 2) > rows.rows ? warp_size : product.lanes;
+    launch(host, add_rows_kernel, blocks_for(std::int64_t{rows.scalar_rows()} * row_threads), 0,
+           rows, nodes_.data(), row_threads, product);
   }
 
  private:
-  std::size_t values_;
-  DeviceArray<Index> column_;
-  DeviceArray<double> value_;
-  DeviceArray<Index> nodes_;
-  DeviceArray<Index> start_;
-  ResidentRows rows_;
+  Array<Index> nodes_;
+  Csr rows_;
 };
 
 class CudaMatrix final : public Matrix {
  public:
-  CudaMatrix(CudaHost& host, const CsrView& own, const CsrView& ghost, Precision precision)
-      : host_(&host), own_(plan_bands(host, own)), ghost_(host, ghost) {
-    if (!own_) own_ = plan_slices(host, own);
-    CudaMatrix::refresh(own, ghost, precision);
-  }
+  explicit CudaMatrix(CudaHost& host) : host_(&host) {}
 
   bool refresh(const CsrView& own, const CsrView& ghost, Precision precision) override {
-    precision_ = precision;
-    std::vector<DeviceArray<double>> uploaded;
-    const auto on_device = [&](const CsrView& part) -> const double* {
-      if (part.has_resident_values) return part.value;
-      return uploaded.emplace_back(device_copy(*host_, part.value, part.values())).get();
-    };
-    return refill(on_device(own), on_device(ghost));
-  }
-
-  bool refill(const Scalar* own, const Scalar* ghost) override {
-    own_->fill(own, precision_);
-    ghost_.fill(*host_, ghost);
+    if (!own.device) return refresh(copy_of(own, Executor(host_)).view(), ghost, precision);
+    if (!ghost.device && ghost.entries() > 0)
+      return refresh(own, copy_of(ghost, Executor(host_)).view(), precision);
+    if (!own_) own_ = plan_bands(*host_, own);
+    if (!own_) own_ = plan_slices(*host_, own);
+    if (!ghost_) ghost_.emplace(*host_, ghost);
+    own_->fill(own, precision_ = precision);
+    ghost_->fill(ghost);
     return true;
   }
 
@@ -98,7 +98,7 @@ class CudaMatrix final : public Matrix {
   void add_ghosts(const Product& product, const Scalar* ghosts) const override {
     Product with_ghosts = product;
     with_ghosts.in = ghosts;
-    ghost_.add_to(*host_, with_ghosts);
+    ghost_->add_to(*host_, with_ghosts);
   }
 
   bool is_exact() const override { return keeps_doubles(precision_); }
@@ -107,7 +107,7 @@ class CudaMatrix final : public Matrix {
  private:
   CudaHost* host_;
   std::unique_ptr<Form> own_;
-  GhostRows ghost_;
+  std::optional<GhostRows> ghost_;
   Precision precision_;
 };
 
@@ -115,7 +115,9 @@ class CudaMatrix final : public Matrix {
 
 std::unique_ptr<Matrix> pack(CudaHost& host, const CsrView& own, const CsrView& ghost,
                              Precision precision) {
-  return std::make_unique<CudaMatrix>(host, own, ghost, precision);
+  auto matrix = std::make_unique<CudaMatrix>(host);
+  matrix->refresh(own, ghost, precision);
+  return matrix;
 }
 
 }  // namespace sstepcg::cuda

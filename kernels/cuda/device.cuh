@@ -58,7 +58,7 @@ struct Strip {
   const double* value;
 };
 
-__device__ inline Strip strip_of(const ResidentRows& matrix, std::int64_t row) {
+__device__ inline Strip strip_of(const CsrView& matrix, std::int64_t row) {
   const int height = matrix.shape.height;
   const std::int64_t node = height == 1 ? row : row / height;
   const std::int64_t first = matrix.start[node];

@@ -1,5 +1,5 @@
-// The layouts in which the device keeps a rank's own columns. Each is planned on the host from the
-// pattern alone, and filled by a kernel.
+// The layouts in which the device keeps a rank's own columns. Kernels plan each from the pattern
+// alone, and fill it. Every matrix here lies on the device.
 #pragma once
 
 #include "kernels/cuda/device.cuh"
@@ -11,8 +11,7 @@ class Form {
   virtual ~Form() = default;
 
   virtual const char* name() const = 0;
-  /// `values` are on the device, in the order of the pattern.
-  virtual void fill(const double* values, Precision precision) = 0;
+  virtual void fill(const CsrView& matrix, Precision precision) = 0;
   virtual void multiply(const Product& product, Rows rows) const = 0;
 };
 
@@ -38,37 +37,32 @@ struct EntryWriter {
 /// A form's values, as doubles, as floats, or as both on one set of indices.
 class Entries {
  public:
-  EntryWriter prepare(std::size_t count, Precision precision) {
+  EntryWriter prepare(Executor executor, std::size_t count, Precision precision) {
     scale_ = precision.single_scale;
-    exact_.resize(keeps_doubles(precision) ? count : 0);
-    rounded_.resize(scale_ > 0 ? count : 0);
-    return {exact_.array.get(), rounded_.array.get(), scale_};
+    resize(executor, exact_, keeps_doubles(precision) ? count : 0);
+    resize(executor, rounded_, scale_ > 0 ? count : 0);
+    return {exact_.data(), rounded_.data(), scale_};
   }
 
   /// Calls launch(values, product) with the narrowest values that the product allows.
   template <class Launch>
   void with_values(Product product, Launch launch) const {
-    if (exact_.array && !(product.may_round && rounded_.array))
-      return launch(static_cast<const double*>(exact_.array.get()), product);
-    if (rounded_.array) product.alpha *= scale_;
-    launch(static_cast<const float*>(rounded_.array.get()), product);
+    if (!exact_.empty() && (!product.may_round || rounded_.empty()))
+      return launch(exact_.data(), product);
+    if (!rounded_.empty()) product.alpha *= scale_;
+    launch(rounded_.data(), product);
   }
 
  private:
   template <class Value>
-  struct Sized {
-    DeviceArray<Value> array;
-    std::size_t size = 0;
+  static void resize(Executor executor, Array<Value>& values, std::size_t count) {
+    if (count == values.size()) return;
+    values = Array<Value>();
+    values = executor.array<Value>(count);
+  }
 
-    void resize(std::size_t count) {
-      if (count == size) return;
-      *this = {};
-      *this = {allocate_device<Value>(count), count};
-    }
-  };
-
-  Sized<double> exact_;
-  Sized<float> rounded_;
+  Array<double> exact_;
+  Array<float> rounded_;
   Real scale_ = 0;
 };
 

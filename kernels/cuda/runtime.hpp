@@ -1,4 +1,4 @@
-// Checked calls to the CUDA runtime, and device arrays that free themselves.
+// Checked launches, and the kernels that are launched so.
 #pragma once
 
 #include <stdexcept>
@@ -10,30 +10,6 @@ namespace sstepcg::cuda {
 constexpr int warp_size = 32;
 constexpr int block_threads = 256;
 constexpr unsigned whole_warp = 0xffffffffU;
-
-template <class T>
-using DeviceArray = std::unique_ptr<T, std::function<void(T*)>>;
-
-template <class T>
-DeviceArray<T> allocate_device(std::size_t count) {
-  void* memory = nullptr;
-  if (count > 0) check_cuda(cudaMalloc(&memory, count * sizeof(T)), "cudaMalloc");
-  // Freeing waits for the kernels that use the array. A failure there cannot be thrown, but it is
-  // sticky, so the next checked call reports it.
-  return {static_cast<T*>(memory), [](T* array) { static_cast<void>(cudaFree(array)); }};
-}
-
-template <class T>
-DeviceArray<T> device_copy(CudaHost& host, const T* array, std::size_t count) {
-  DeviceArray<T> copy = allocate_device<T>(count);
-  host.upload(copy.get(), array, count * sizeof(T));
-  return copy;
-}
-
-template <class T>
-DeviceArray<T> device_copy(CudaHost& host, const HostArray<T>& array) {
-  return device_copy(host, array.data(), array.size());
-}
 
 inline unsigned blocks_for(std::int64_t threads) {
   return static_cast<unsigned>((threads + block_threads - 1) / block_threads);
@@ -76,8 +52,5 @@ void update(CudaHost& host, const LaneUpdate& update, Rows rows);
 void dots(CudaHost& host, const LaneDots& dots, Rows rows, Scalar* scratch, Scalar* sums);
 std::unique_ptr<Matrix> pack(CudaHost& host, const CsrView& own, const CsrView& ghost,
                              Precision precision);
-void multiply(CudaHost& host, const TripleProduct& product);
-void take_diagonal(CudaHost& host, const ResidentRows& matrix, const Scalar* signs, Scalar* out);
-void survey(CudaHost& host, const RowSurvey& survey);
 
 }  // namespace sstepcg::cuda

@@ -3,6 +3,8 @@
 // Rows are stored in slices of one warp, column by column, so that a thread per row reads
 // coalesced. A long row would pad its slice, or keep one thread busy alone, so it gets a warp of
 // the same launch. A run of columns in a dense block shares one index.
+#include <array>
+
 #include "kernels/cuda/form.cuh"
 
 namespace sstepcg::cuda {
@@ -13,7 +15,7 @@ constexpr Index most_values_for_a_thread = 64;
 /// Places count runs. The long rows' runs follow those of all the slices.
 struct SliceTable {
   int run;
-  const std::int32_t* column;
+  std::int32_t* column;
   const std::int64_t* slice_start;
   /// For each slice, a bit for each row that is long.
   const unsigned* long_seats;
@@ -86,13 +88,17 @@ __global__ void sliced_product_kernel(const SliceTable table, const Value* value
   if (!walk.is_long || walk.seat == 0) finish_row(product, walk.row, walk.lane, sum);
 }
 
-__global__ void fill_slices_kernel(const SliceTable table, const ResidentRows source,
+__global__ void fill_slices_kernel(const SliceTable table, const CsrView source,
                                    const EntryWriter entries, const Rows rows) {
   Walk walk{};
   if (!find_walk(table, rows, 1, walk)) return;
   const Strip strip = strip_of(source, walk.row);
   std::int64_t entry = walk.is_long ? walk.seat : 0;
   for (std::int64_t k = walk.first; k < walk.end; k += walk.stride) {
+    table.column[k] =
+        entry < strip.count
+            ? static_cast<std::int32_t>(source.column[strip.first + entry] * table.run)
+            : 0;
     for (int c = 0; c < table.run; ++c) {
       entries.put(walk.value(k, table.run, c),
                   entry < strip.count ? strip.value[entry * table.run + c] : 0);
@@ -101,67 +107,85 @@ __global__ void fill_slices_kernel(const SliceTable table, const ResidentRows so
   }
 }
 
-/// A SliceTable's arrays, on the host.
-struct Plan {
-  HostArray<std::int32_t> column;
-  HostArray<std::int64_t> slice_start = {0};
-  HostArray<unsigned> long_seats;
-  HostArray<Index> long_row;
-  HostArray<std::int64_t> long_start;
+/// For each slice: its runs, its long rows, and their runs. Scans turn each into where they start.
+struct SliceSizes {
+  std::int64_t* runs;
+  std::int64_t* long_rows;
+  std::int64_t* long_runs;
+};
 
-  explicit Plan(const CsrView& pattern) {
-    const int height = pattern.shape.height;
-    const Index rows = pattern.scalar_rows();
-    const Index mean = pattern.entries() / std::max<Index>(pattern.rows, 1);
-    const Index longest = std::min<Index>(std::max<Index>(4 * mean, warp_size / 2),
-                                          most_values_for_a_thread / pattern.shape.width);
-    for (Index first = 0; first < rows; first += warp_size) {
-      Index width = 0;
-      unsigned& seats = long_seats.emplace_back(0);
-      for (Index row = first; row < rows && row - first < warp_size; ++row) {
-        const Index count = pattern.row_length(row / height);
-        if (count > longest) seats |= 1U << (row - first);
-        if (count <= longest) width = std::max(width, count);
-      }
-      slice_start.push_back(slice_start.back() + std::int64_t{width} * warp_size);
-    }
+__device__ inline std::int64_t runs_in(const CsrView& pattern, std::int64_t row) {
+  return row < pattern.scalar_rows() ? strip_of(pattern, row).count : 0;
+}
 
-    column.assign(slice_start.back(), 0);
-    long_start.push_back(slice_start.back());
-    for (Index row = 0; row < rows; ++row) {
-      const Index count = pattern.row_length(row / height);
-      const bool is_long = count > longest;
-      std::int64_t place =
-          is_long ? long_start.back() : slice_start[row / warp_size] + row % warp_size;
-      if (is_long) {
-        long_row.push_back(row);
-        long_start.push_back(place + count);
-        column.resize(place + count);
-      }
-      const Index* block = pattern.column + pattern.start[row / height];
-      for (Index k = 0; k < count; ++k, place += is_long ? 1 : warp_size)
-        column[place] = static_cast<std::int32_t>(block[k] * pattern.shape.width);
+__global__ void measure_slices_kernel(const CsrView pattern, Index longest, SliceSizes sizes,
+                                      unsigned* long_seats) {
+  const std::int64_t slice = global_thread();
+  if (slice * warp_size >= pattern.scalar_rows()) return;
+  std::int64_t width = 0;
+  std::int64_t long_runs = 0;
+  unsigned seats = 0;
+  for (int seat = 0; seat < warp_size; ++seat) {
+    const std::int64_t count = runs_in(pattern, slice * warp_size + seat);
+    if (count <= longest) {
+      width = greater(width, count);
+    } else {
+      seats |= 1U << seat;
+      long_runs += count;
     }
   }
-};
+  sizes.runs[slice] = width * warp_size;
+  sizes.long_rows[slice] = __popc(long_seats[slice] = seats);
+  sizes.long_runs[slice] = long_runs;
+}
+
+/// It writes where each long row ends. The first starts where the slices end.
+__global__ void list_long_rows_kernel(const CsrView pattern, SliceSizes starts,
+                                      const unsigned* long_seats, std::int64_t runs_in_slices,
+                                      Index* long_row, std::int64_t* long_start) {
+  const std::int64_t slice = global_thread();
+  if (slice * warp_size >= pattern.scalar_rows()) return;
+  if (slice == 0) long_start[0] = runs_in_slices;
+  std::int64_t place = starts.long_rows[slice];
+  std::int64_t end = runs_in_slices + starts.long_runs[slice];
+  visit_bits(long_seats[slice], slice * warp_size, [&](std::int64_t row) {
+    long_row[place] = static_cast<Index>(row);
+    long_start[++place] = end += runs_in(pattern, row);
+  });
+}
 
 class Slices final : public Form {
  public:
-  Slices(CudaHost& host, const CsrView& pattern, const Plan& plan)
-      : host_(&host),
-        rows_(pattern.scalar_rows()),
-        runs_(plan.column.size()),
-        start_(device_copy(host, pattern.start, pattern.rows > 0 ? pattern.rows + 1 : 0)),
-        column_(device_copy(host, plan.column)),
-        slice_start_(device_copy(host, plan.slice_start)),
-        long_seats_(device_copy(host, plan.long_seats)),
-        long_row_(device_copy(host, plan.long_row)),
-        long_start_(device_copy(host, plan.long_start)),
-        source_{pattern.rows, pattern.entries(), pattern.shape, start_.get()},
-        table_{pattern.shape.width,   column_.get(),
-               slice_start_.get(),    long_seats_.get(),
-               length(plan.long_row), long_row_.get(),
-               long_start_.get(),     blocks_for(std::int64_t{length(plan.long_row)} * warp_size)} {
+  Slices(CudaHost& host, const CsrView& pattern) : host_(&host), rows_(pattern.scalar_rows()) {
+    const Executor executor(&host);
+    const Index mean = pattern.entries() / std::max<Index>(pattern.rows, 1);
+    const Index longest = std::min<Index>(std::max<Index>(4 * mean, warp_size / 2),
+                                          most_values_for_a_thread / pattern.shape.width);
+    const Index slices = (rows_ + warp_size - 1) / warp_size;
+    std::array<Array<std::int64_t>, 3> counts;
+    for (auto& count : counts) count = executor.array<std::int64_t>(slices + 1);
+    const SliceSizes sizes{counts[0].data(), counts[1].data(), counts[2].data()};
+    long_seats_ = executor.array<unsigned>(slices);
+    launch(host, measure_slices_kernel, blocks_for(slices), 0, pattern, longest, sizes,
+           long_seats_.data());
+    std::array<std::int64_t, 3> totals{};
+    for (int k = 0; k < length(counts) && slices > 0; ++k) {
+      executor.scan(counts[k]);
+      host.begin_download(&totals[k], counts[k].data() + slices, sizeof(std::int64_t));
+    }
+    if (slices > 0) host.wait();
+
+    const auto [runs, long_rows, long_runs] = totals;
+    slice_start_ = std::move(counts[0]);
+    column_ = executor.array<std::int32_t>(runs + long_runs);
+    long_row_ = executor.array<Index>(long_rows);
+    long_start_ = executor.array<std::int64_t>(long_rows + 1);
+    launch(host, list_long_rows_kernel, blocks_for(long_rows > 0 ? slices : 0), 0, pattern, sizes,
+           long_seats_.data(), runs, long_row_.data(), long_start_.data());
+    table_ = {pattern.shape.width, column_.data(),
+              slice_start_.data(), long_seats_.data(),
+              long_rows,           long_row_.data(),
+              long_start_.data(),  blocks_for(long_rows * warp_size)};
   }
 
   const char* name() const override {
@@ -169,11 +193,10 @@ class Slices final : public Form {
     return table_.run > 1 ? "slices of blocks" : "slices";
   }
 
-  void fill(const double* values, Precision precision) override {
-    ResidentRows source = source_;
-    source.value = values;
-    launch(*host_, fill_slices_kernel, grid_for({0, rows_}, 1), 0, table_, source,
-           entries_.prepare(runs_ * table_.run, precision), Rows{0, rows_});
+  void fill(const CsrView& matrix, Precision precision) override {
+    launch(*host_, fill_slices_kernel, grid_for({0, rows_}, 1), 0, table_, matrix,
+           entries_.prepare(Executor(host_), column_.size() * table_.run, precision),
+           Rows{0, rows_});
   }
 
   void multiply(const Product& product, Rows rows) const override {
@@ -190,15 +213,12 @@ class Slices final : public Form {
 
   CudaHost* host_;
   Index rows_;
-  std::size_t runs_;
-  DeviceArray<Index> start_;
-  DeviceArray<std::int32_t> column_;
-  DeviceArray<std::int64_t> slice_start_;
-  DeviceArray<unsigned> long_seats_;
-  DeviceArray<Index> long_row_;
-  DeviceArray<std::int64_t> long_start_;
-  ResidentRows source_;
-  SliceTable table_;
+  Array<std::int32_t> column_;
+  Array<std::int64_t> slice_start_;
+  Array<unsigned> long_seats_;
+  Array<Index> long_row_;
+  Array<std::int64_t> long_start_;
+  SliceTable table_{};
   Entries entries_;
 };
 
@@ -207,7 +227,7 @@ class Slices final : public Form {
 std::unique_ptr<Form> plan_slices(CudaHost& host, const CsrView& pattern) {
   if (std::int64_t{pattern.columns} * pattern.shape.width >= INT32_MAX)
     throw std::length_error("too many rows on one rank: use more ranks");
-  return std::make_unique<Slices>(host, pattern, Plan(pattern));
+  return std::make_unique<Slices>(host, pattern);
 }
 
 }  // namespace sstepcg::cuda

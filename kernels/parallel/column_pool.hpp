@@ -11,7 +11,7 @@ namespace sstepcg {
 class ColumnPool {
  public:
   ColumnPool() = default;
-  /// On a device, it allocates `slab` columns at a time.
+  /// It allocates `slab` columns at a time, unless more would cost nothing.
   ColumnPool(Backend& kernels, std::size_t rows, int capacity, int slab = 8)
       : kernels_(&kernels), stride_(stride_for(rows)), capacity_(capacity), slab_(slab) {}
 
@@ -56,11 +56,12 @@ class ColumnPool {
   }
 
  private:
-  /// The host backs a page only when it is written. A device does so at once.
+  /// The host backs a huge page when it is first written. A device backs all at once.
   void add_slab() {
     const int left = capacity_ - length(columns_);
     if (left == 0) throw std::logic_error("sstepcg ran out of work vectors");
-    const int count = kernels_->on_host() ? left : std::min(left, slab_);
+    const bool fills_pages = stride_ * slab_ * sizeof(Scalar) >= huge_page;
+    const int count = kernels_->on_host() && fills_pages ? left : std::min(left, slab_);
     Scalar* first = slabs_.emplace_back(kernels_->allocate(stride_ * count)).get();
     for (int k = 0; k < count; ++k) columns_.push_back(first + stride_ * k);
     free_.assign(columns_.rbegin(), columns_.rbegin() + count);

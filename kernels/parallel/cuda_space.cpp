@@ -3,6 +3,7 @@
 #include "kernels/cuda/cuda_backend.hpp"
 #include "kernels/parallel/memory_space.hpp"
 
+#include <petsc/private/vecimpl.h>
 #include <petscdevice_cuda.h>
 
 namespace sstepcg {
@@ -14,28 +15,41 @@ bool is_cuda(Vec vector) { return has_type(vector, {VECSEQCUDA, VECMPICUDA}); }
 bool is_resident(Vec vector) {
   PetscBool is_bound = PETSC_FALSE;
   check(VecBoundToCPU(vector, &is_bound));
-  return is_cuda(vector) && !is_bound;
+  // A duplicate of such a vector gets its operations, in which this one is null, but not its flag.
+  return is_cuda(vector) && !is_bound && vector->ops->getarray;
 }
 
 bool on_any_rank(MPI_Comm comm, bool holds) { return reduce_all(comm, holds ? 1 : 0, MPI_MAX) > 0; }
 
+/// Whether PetscSF posts its receives before it waits for the stream.
+bool receives_early() {
+  PetscInt minor = 0;
+  PetscInt patch = 0;
+  check(PetscGetVersionNumber(nullptr, &minor, &patch, nullptr));
+  return minor == 20 || (minor == 21 && patch <= 2);
+}
+
 /// Any other vector is copied through the host.
-class CudaSpace final : public MemorySpace, private CudaHost {
+class CudaSpace final : public MemorySpace, public CudaHost {
  public:
   explicit CudaSpace(DenseKernels dense) : backend_(make_cuda_backend(*this, dense)) {
     // Until PETSc has chosen the rank's device, cudaMalloc would use the first.
     check(PetscDeviceInitialize(PETSC_DEVICE_CUDA));
     CudaSpace::stream();
+    create_pool();
   }
 
   Backend& kernels() override { return *backend_; }
   void log_flops(double flops) override { check(PetscLogGpuFlops(flops)); }
 
-  const Scalar* resident_values(Mat block) override {
+  Resident resident_arrays(Mat block) override {
+    const Index* columns = nullptr;
     Scalar* values = nullptr;
     PetscMemType memory = PETSC_MEMTYPE_HOST;
-    check(MatSeqAIJGetCSRAndMemType(block, nullptr, nullptr, &values, &memory));
-    return memory == PETSC_MEMTYPE_CUDA ? values : nullptr;
+    // cuSPARSE's indices have 32 bits, whatever PETSc's have.
+    check(MatSeqAIJGetCSRAndMemType(
+        block, nullptr, sizeof(Index) == sizeof(int) ? &columns : nullptr, &values, &memory));
+    return memory == PETSC_MEMTYPE_CUDA ? Resident{values, columns} : Resident{};
   }
 
   Scalar* open(Vec vector, Access access) override {
@@ -94,6 +108,8 @@ class CudaSpace final : public MemorySpace, private CudaHost {
   // GPU-aware.
   void begin_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* owned,
                       Scalar* ghosts) override {
+    // Otherwise GPU-aware MPI could overwrite ghosts that a queued kernel has yet to read.
+    if (receives_early_) wait();
     check(PetscSFBcastWithMemTypeBegin(halo, unit, PETSC_MEMTYPE_CUDA, owned, PETSC_MEMTYPE_CUDA,
                                        ghosts, MPI_REPLACE));
   }
@@ -132,6 +148,7 @@ class CudaSpace final : public MemorySpace, private CudaHost {
   void start_timer() override { check(PetscLogGpuTimeBegin()); }
   void stop_timer() override { check(PetscLogGpuTimeEnd()); }
 
+  bool receives_early_ = receives_early();
   std::unique_ptr<Backend> backend_;
   std::unique_ptr<MemorySpace> host_ = make_host_space();
   /// Of the host vectors that are open.

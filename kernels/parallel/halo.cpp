@@ -38,6 +38,7 @@ Halo::Halo(PetscLayout layout, const std::vector<Index>& ghost_columns) : layout
   check(PetscSFSetGraphLayout(graph_, layout, ghosts, nullptr, PETSC_COPY_VALUES,
                               ghost_columns.data()));
   check(PetscSFSetUp(graph_));
+  check(PetscObjectGetNewTag(object(graph()), &tag_));
 
   RankCount count = 0;
   const PetscMPIInt* ranks = nullptr;
@@ -49,30 +50,12 @@ Halo::Halo(PetscLayout layout, const std::vector<Index>& ghost_columns) : layout
   owners_ = routes_of(count, ranks, start, items);
 }
 
-void Halo::add_to_owners(HostArray<Scalar>& array, int width) const {
-  const std::ptrdiff_t own = static_cast<PetscLayout>(layout_)->n;
-  std::vector<Scalar> outgoing;
-  for (const Index ghost : owners_.items) {
-    const Scalar* entry = array.data() + (own + ghost) * width;
-    outgoing.insert(outgoing.end(), entry, entry + width);
-  }
-  std::vector<Scalar> incoming(readers_.items.size() * width);
-  Messages messages(comm());
-  messages.receive(readers_.ranks, readers_.start, incoming.data(), width);
-  messages.send(owners_.ranks, owners_.start, outgoing.data(), width);
-  messages.wait();
-  auto term = incoming.begin();
-  for (const std::ptrdiff_t row : readers_.items) {
-    for (int c = 0; c < width; ++c) array[row * width + c] += *term++;
-  }
-}
-
 Messages::Messages(MPI_Comm comm) { check(PetscCommDuplicate(comm, &comm_, &tag_)); }
 
-int Messages::count(const std::vector<Index>& start, int k, std::ptrdiff_t width) {
-  const std::ptrdiff_t numbers = (start[k + 1] - start[k]) * width;
-  if (numbers > INT32_MAX) throw std::length_error("a message is too long: use more ranks");
-  return static_cast<int>(numbers);
+int Messages::bytes(const std::vector<Index>& start, int k, std::size_t of_item) {
+  const std::size_t all = (start[k + 1] - start[k]) * of_item;
+  if (all > INT32_MAX) throw std::length_error("a message is too long: use more ranks");
+  return static_cast<int>(all);
 }
 
 void Messages::wait() {

@@ -73,12 +73,6 @@ class HostSpace final : public MemorySpace {
                  [&](const Scalar* entries) { std::copy_n(entries, local_size(vector), column); });
   }
 
-  void begin_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* owned,
-                      Scalar* ghosts) override {
-    check(PetscSFBcastWithMemTypeBegin(halo, unit, PETSC_MEMTYPE_HOST, owned, PETSC_MEMTYPE_HOST,
-                                       ghosts, MPI_REPLACE));
-  }
-
  private:
   std::unique_ptr<Backend> backend_ = make_host_backend();
 };

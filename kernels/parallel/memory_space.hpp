@@ -15,8 +15,13 @@ class MemorySpace {
   virtual Backend& kernels() = 0;
   virtual void log_flops(double flops) = 0;
 
-  /// A sequential AIJ matrix's values, if it keeps them in a device's memory that is this space.
-  virtual const Scalar* resident_values(Mat /*block*/) { return nullptr; }
+  struct Resident {
+    const Scalar* values = nullptr;
+    /// Null unless they are of PETSc's own integer type.
+    const Index* columns = nullptr;
+  };
+  /// A sequential AIJ matrix's arrays, if it keeps them in a device's memory that is this space.
+  virtual Resident resident_arrays(Mat /*block*/) { return {}; }
 
   /// A Vec's entries, wherever it keeps them, for the kernels. Close it before PETSc uses the Vec
   /// again.
@@ -29,17 +34,36 @@ class MemorySpace {
   virtual void lend(Vec vector, Access access, Scalar* column) = 0;
   virtual void reclaim(Vec vector, Access access, Scalar* column) = 0;
 
-  virtual void begin_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* owned,
-                              Scalar* ghosts) = 0;
-  virtual void end_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* owned, Scalar* ghosts) {
-    check(PetscSFBcastEnd(halo, unit, owned, ghosts, MPI_REPLACE));
-  }
+  /// A device's alone. PetscSFBcastEnd() completes it.
+  virtual void begin_exchange(PetscSF /*halo*/, MPI_Datatype /*unit*/, const Scalar* /*owned*/,
+                              Scalar* /*ghosts*/) {}
 };
 
 /// Collective. Whether any rank keeps the vector, or the matrix's vectors, where the device
 /// kernels work. Options such as -vec_bind_below leave some ranks on the host.
 bool is_on_device(Vec vector);
 bool is_on_device(Mat matrix);
+
+/// On any device, ours or not.
+inline bool makes_device_vectors(Mat matrix) {
+  VecType type = nullptr;
+  check(MatGetVecType(matrix, &type));
+  const std::string name = type ? type : "";
+  const auto has = [&](const char* part) { return name.find(part) != std::string::npos; };
+  return has("cuda") || has("hip") || has("kokkos") || has("viennacl");
+}
+
+/// For a solver or a multigrid that works on the host.
+inline void view_foreign_device(PetscViewer viewer, Mat matrix) {
+  if (!makes_device_vectors(matrix)) return;
+  print_line(
+      viewer,
+      std::string(
+          "this runs on one host core a rank, and vectors cross the bus twice a product: our "
+          "kernels take unbound CUDA objects only, and the matrix is ") +
+          object(matrix)->type_name);
+}
+
 /// Has PETSc choose the rank's device first.
 std::unique_ptr<MemorySpace> make_device_space(DenseKernels dense);
 std::unique_ptr<MemorySpace> make_host_space();

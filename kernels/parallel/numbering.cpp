@@ -9,10 +9,11 @@ Numbering::Numbering(const SplitMatrix& matrix, bool reorder)
   if (!reorder) return;
   const Logged logged(Event::pack);
   ordering_.emplace(matrix.own(), matrix.ghost());
-  HostArray<Index> new_numbers(matrix.own().columns);
+  Array<Index> new_numbers(matrix.own().columns);
   for (const Index row : halo_->shared_rows())
     new_numbers[row] = matrix.column_layout()->rstart + ordering_->position_of(row);
-  ghost_columns_ = halo_->fetch(new_numbers.data());
+  const Array<Index> fetched = halo_->fetch(new_numbers);
+  ghost_columns_.assign(fetched.begin(), fetched.end());
   halo_ = std::make_shared<const Halo>(matrix.column_layout(), ghost_columns_);
 }
 

@@ -1,9 +1,7 @@
 // A distributed matrix in the back end's own format, with the halo exchange that its product needs.
 #pragma once
 
-#include <array>
-
-#include "kernels/parallel/fringe.hpp"
+#include "kernels/parallel/overlap.hpp"
 #include "kernels/petsc/events.hpp"
 
 namespace sstepcg {
@@ -15,6 +13,7 @@ class PackedMatrix {
                std::shared_ptr<const Halo> halo = nullptr)
       : space_(&space),
         halo_(halo ? std::move(halo) : std::make_shared<const Halo>(matrix)),
+        exchange_(std::make_unique<Exchange>(space, halo_)),
         width_(matrix.shape().width),
         rows_(matrix.own().scalar_rows()),
         entries_(static_cast<double>(matrix.values())) {
@@ -22,33 +21,28 @@ class PackedMatrix {
     refresh(matrix, precision);
   }
 
-  /// Takes new values on the same pattern, and drops the fringe.
+  /// Takes new values on the same pattern, and drops the overlap.
   void refresh(const SplitMatrix& matrix, Precision precision = {}) {
     const Logged logged(Event::pack);
-    fringe_.reset();
+    overlap_.reset();
     if (local_ && local_->refresh(matrix.own(), matrix.ghost(), precision)) return;
     local_.reset();
     local_ = space_->kernels().pack(matrix.own(), matrix.ghost(), precision);
   }
 
-  /// The same, from values in a device's memory.
-  void refill(const Scalar* own, const Scalar* ghost) {
-    if (!local_->refill(own, ghost)) throw std::logic_error("this back end refills no matrix");
-  }
-
   /// Collective. `matrix` is the one that was packed, in host memory. It is square and exact.
-  void deepen(const SplitMatrix& matrix, FringePlan plan) {
+  void deepen(const SplitMatrix& matrix, OverlapPlan plan) {
     const Logged logged(Event::pack);
-    fringe_.reset();
+    overlap_.reset();
     if (plan.depth == 1 || !halo_->graph()) return;
     const GhostLayers layers = find_ghost_layers(matrix, *halo_, plan.depth, plan.most_values);
     if (length(layers.ends) == 1) return;
     if (std::exchange(deep_halo_layers_, length(layers.ends)) != length(layers.ends))
       deep_halo_ = std::make_shared<const Halo>(matrix.column_layout(), layers.columns);
-    fringe_ = std::make_unique<Fringe>(*space_, layers, deep_halo_, rows_);
+    overlap_ = std::make_unique<Overlap>(*space_, layers, deep_halo_, rows_);
   }
   /// Null on every rank, or on none.
-  Fringe* fringe() const { return fringe_.get(); }
+  Overlap* overlap() const { return overlap_.get(); }
 
   Index rows() const { return rows_; }
   double entries() const { return entries_; }
@@ -68,15 +62,13 @@ class PackedMatrix {
   /// A product is begun, applied to every row, and finished. Its input may change in between only
   /// where no other rank reads it.
   void begin(const Product& product) {
-    if (!halo_->graph()) return;
     prepare_for(product.lanes);
-    space_->begin_exchange(halo_->graph(), *units_[product.lanes], product.in, ghosts_.get());
+    exchange_->begin(product.in, ghosts_.get(), width_ * product.lanes);
   }
   void multiply(const Product& product, Rows rows) const { local_->multiply(product, rows); }
   void finish(const Product& product) {
-    if (!halo_->graph()) return;
-    space_->end_exchange(halo_->graph(), *units_[product.lanes], product.in, ghosts_.get());
-    add_ghosts(product, ghosts_.get());
+    exchange_->end();
+    if (halo_->ghosts() > 0) add_ghosts(product, ghosts_.get());
   }
   void add_ghosts(const Product& product, const Scalar* ghosts) const {
     local_->add_ghosts(product, ghosts);
@@ -84,7 +76,6 @@ class PackedMatrix {
 
  private:
   void prepare_for(int lanes) {
-    if (!units_[lanes]) units_[lanes] = std::make_unique<Unit>(MPIU_SCALAR, width_ * lanes);
     if (lanes <= ghost_lanes_) return;
     ghosts_ =
         space_->kernels().allocate(static_cast<std::size_t>(halo_->ghosts()) * width_ * lanes);
@@ -93,15 +84,14 @@ class PackedMatrix {
 
   MemorySpace* space_;
   std::shared_ptr<const Halo> halo_;
+  std::unique_ptr<Exchange> exchange_;
   int width_;
-  /// By the number of lanes.
-  std::array<std::unique_ptr<Unit>, most_lanes + 1> units_;
   Index rows_;
   double entries_;
   Buffer ghosts_;
   int ghost_lanes_ = 0;
   std::unique_ptr<Matrix> local_;
-  std::unique_ptr<Fringe> fringe_;
+  std::unique_ptr<Overlap> overlap_;
   /// Kept for new values.
   std::shared_ptr<const Halo> deep_halo_;
   int deep_halo_layers_ = 0;

@@ -2,6 +2,7 @@
 
 #include <petsc/private/matimpl.h>
 
+#include "kernels/hash.hpp"
 #include "kernels/parallel/row_exchange.hpp"
 
 namespace sstepcg {
@@ -29,7 +30,7 @@ Blocks blocks_of(Mat aij) {
 
 // The arrays stay valid after they are restored, until the matrix changes. Restoring at once
 // leaves the matrix free for PETSc's own use.
-CsrView view_of(Mat block, MemorySpace* space) {
+CsrView pattern_of(Mat block) {
   CsrView view;
   check(MatGetLocalSize(block, &view.rows, &view.columns));
   PetscInt rows = 0;
@@ -41,11 +42,12 @@ CsrView view_of(Mat block, MemorySpace* space) {
   view.start = start;
   view.column = column;
   check(MatRestoreRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
-  // A block with no entries may have nothing on the device to ask about.
+  return view;
+}
+
+CsrView view_of(Mat block) {
+  CsrView view = pattern_of(block);
   if (view.entries() == 0) return view;
-  view.value = space ? space->resident_values(block) : nullptr;
-  view.has_resident_values = view.value != nullptr;
-  if (view.value) return view;
   const PetscScalar* value = nullptr;
   check(MatSeqAIJGetArrayRead(block, &value));
   view.value = value;
@@ -53,17 +55,41 @@ CsrView view_of(Mat block, MemorySpace* space) {
   return view;
 }
 
+/// Whatever the device lacks is uploaded, and kept in `uploaded`.
+CsrView view_on_device(Mat block, MemorySpace& space, Csr& uploaded) {
+  const Executor executor = space.kernels().executor();
+  CsrView view = pattern_of(block);
+  const Index entries = view.entries();
+  // A block with no entries may have nothing on the device to ask about.
+  const auto [values, columns] =
+      entries > 0 ? space.resident_arrays(block) : MemorySpace::Resident{};
+  if (!values) return (uploaded = copy_of(view_of(block), executor)).view();
+  // The device's own starts leave out empty rows where there are many.
+  uploaded.start = executor.copy_of(view.start, {}, view.rows + 1);
+  if (!columns) uploaded.column = executor.copy_of(view.column, {}, entries);
+  return {
+      view.rows, view.columns, uploaded.start.data(), columns ? columns : uploaded.column.data(),
+      values,    {},           executor.device(),     entries};
+}
+
 bool is_sbaij(Mat matrix) { return has_type(matrix, {MATSEQSBAIJ, MATMPISBAIJ}); }
 
 SplitMatrix view_aij(Mat aij, MemorySpace* space) {
   const Blocks blocks = blocks_of(aij);
-  const CsrView ghost = blocks.ghost ? view_of(blocks.ghost, space) : CsrView{};
+  const auto kept = std::make_shared<std::tuple<OwnedMat, Csr, Csr>>(share(aij), Csr(), Csr());
+  const auto view = [&](Mat block, Csr& uploaded) {
+    if (!block) return CsrView{};
+    const bool stays = !space || space->kernels().executor().is_host();
+    return stays ? view_of(block) : view_on_device(block, *space, uploaded);
+  };
+  const CsrView own = view(blocks.own, std::get<1>(*kept));
+  const CsrView ghost = view(blocks.ghost, std::get<2>(*kept));
   return {aij->rmap,
           aij->cmap,
-          view_of(blocks.own, space),
+          own,
           ghost,
           {blocks.ghost_columns, blocks.ghost_columns + ghost.columns},
-          std::make_shared<OwnedMat>(share(aij))};
+          kept};
 }
 
 SplitMatrix copy_rows(Mat matrix, bool upper_only) {
@@ -126,7 +152,8 @@ bool has_readable_entries(Mat matrix) {
 
 SplitMatrix entries_of(Mat matrix, MemorySpace* space) {
   if (is_aij(matrix)) return view_aij(matrix, space);
-  return is_sbaij(matrix) ? mirror_sbaij(matrix) : copy_rows(matrix, false);
+  const SplitMatrix copy = is_sbaij(matrix) ? mirror_sbaij(matrix) : copy_rows(matrix, false);
+  return copy.on(space ? space->kernels().executor() : Executor());
 }
 
 OwnedMat to_petsc(const SplitMatrix& matrix) {
@@ -164,9 +191,16 @@ bool multiplies_as_stored(Mat matrix) {
   return matrix->ops->mult == static_cast<Mat>(untouched)->ops->mult;
 }
 
-PetscObjectState state_of_blocks(Mat matrix) {
+std::uint64_t fingerprint_of(Mat matrix) {
+  constexpr std::size_t samples = 32;
   const Blocks blocks = blocks_of(matrix);
-  return state_of(blocks.own) + (blocks.ghost ? state_of(blocks.ghost) : 0);
+  std::uint64_t print = state_of(blocks.own) + (blocks.ghost ? state_of(blocks.ghost) : 0);
+  // A device's values would have to come down.
+  if (!has_type(blocks.own, {MATSEQAIJ}) || makes_device_vectors(matrix)) return print;
+  const CsrView own = view_of(blocks.own);
+  for (std::size_t k = 0; k < samples && own.entries() > 0; ++k)
+    print = 3 * print + hash_of(own.value + sampled(k, own.entries()), sizeof(Scalar));
+  return print;
 }
 
 }  // namespace sstepcg

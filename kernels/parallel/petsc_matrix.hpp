@@ -12,7 +12,7 @@ bool is_aij(Mat matrix);
 bool has_readable_entries(Mat matrix);
 
 /// Views an AIJ matrix's own arrays, until the matrix changes. Copies the others, collectively.
-/// Values that the matrix keeps in the device memory of `space` are viewed there.
+/// Given a space, they lie with its executor.
 SplitMatrix entries_of(Mat matrix, MemorySpace* space = nullptr);
 
 /// A host AIJ matrix with these entries.
@@ -21,7 +21,8 @@ OwnedMat to_petsc(const SplitMatrix& matrix);
 /// Whether MatMult is the product with those entries.
 bool multiplies_as_stored(Mat matrix);
 
-/// Changes when an AIJ matrix is edited, even through one rank's blocks alone.
-PetscObjectState state_of_blocks(Mat matrix);
+/// Changes when the matrix is edited, even through one rank's blocks alone. It takes in a sample of
+/// the values, because MatRetrieveValues() replaces them all and leaves no other trace.
+std::uint64_t fingerprint_of(Mat matrix);
 
 }  // namespace sstepcg

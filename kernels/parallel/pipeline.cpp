@@ -121,8 +121,8 @@ void Pipeline::discard() {
 void Pipeline::run() {
   const bool fuses = matrix_ && fuse_;
   const auto is_single = [](const Level& level) { return level.product.lanes == 1; };
-  if (fuses && matrix_->fringe() && std::all_of(levels_.begin(), levels_.end(), is_single)) {
-    run_in_pieces(*matrix_->fringe());
+  if (fuses && matrix_->overlap() && std::all_of(levels_.begin(), levels_.end(), is_single)) {
+    run_in_pieces(*matrix_->overlap());
   } else if (const Schedule* schedule = fuses ? matrix_->schedule(length(levels_) - 1) : nullptr) {
     const int depth = length(schedule->deferred);
     for (int done = 0; done + 1 < length(levels_); done += depth)

@@ -34,7 +34,7 @@ class Pipeline {
 
   /// Collective, with the queue empty. Fetches these vectors' shadows now, so that the next chain
   /// can start with no exchange. Nothing but that chain may change the vectors.
-  void prefetch(Fringe& fringe, const Columns& vectors);
+  void prefetch(Overlap& overlap, const Columns& vectors);
 
   void flush();
   void discard();
@@ -62,12 +62,12 @@ class Pipeline {
   void run_operations(const Level& level, Rows rows);
   void run_scheduled(const Schedule& schedule, int done, int count);
   void run_level(const Level& level);
-  void run_in_pieces(Fringe& fringe);
-  bool can_repeat(const Fringe& fringe, const Level& level) const;
-  int end_of_piece(const Fringe& fringe, int first) const;
+  void run_in_pieces(Overlap& overlap);
+  bool can_repeat(const Overlap& overlap, const Level& level) const;
+  int end_of_piece(const Overlap& overlap, int first) const;
   /// A piece that starts at level 0 uses prefetched shadows. If they do not serve, it does nothing
   /// and returns false.
-  bool run_piece(Fringe& fringe, int first, int end);
+  bool run_piece(Overlap& overlap, int first, int end);
   void run();
 
   MemorySpace* space_;
@@ -75,7 +75,7 @@ class Pipeline {
   bool fuse_;
   int lanes_ = 1;
   PackedMatrix* matrix_ = nullptr;
-  const Fringe* prefetched_ = nullptr;
+  const Overlap* prefetched_ = nullptr;
   std::vector<Level> levels_{1};
   double flops_ = 0;
 };

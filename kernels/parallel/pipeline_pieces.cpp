@@ -10,7 +10,7 @@ namespace {
 /// On how many layers each shadow must be right, going backwards through a piece.
 class Demand {
  public:
-  explicit Demand(const Fringe& fringe) : fringe_(&fringe) {}
+  explicit Demand(const Overlap& overlap) : overlap_(&overlap) {}
 
   /// Each returns the layers on which the operation must be repeated.
   int of(const Product& product, bool has_matrix = false) {
@@ -47,7 +47,7 @@ class Demand {
   }
 
   void add(const Scalar* vector, int layers) {
-    if (!vector || layers == 0 || fringe_->is_constant(vector)) return;
+    if (!vector || layers == 0 || overlap_->is_constant(vector)) return;
     const std::size_t place = place_of(vector);
     if (place == vectors_.size()) {
       vectors_.push_back(vector);
@@ -65,40 +65,40 @@ class Demand {
     return layers;
   }
 
-  const Fringe* fringe_;
+  const Overlap* overlap_;
   std::vector<const Scalar*> vectors_;
   std::vector<int> layers_;
 };
 
 }  // namespace
 
-void Pipeline::prefetch(Fringe& fringe, const Columns& vectors) {
-  fringe.begin_fetch({vectors.begin(), vectors.end()});
-  fringe.end_fetch();
-  prefetched_ = &fringe;
+void Pipeline::prefetch(Overlap& overlap, const Columns& vectors) {
+  overlap.begin_fetch({vectors.begin(), vectors.end()});
+  overlap.end_fetch();
+  prefetched_ = &overlap;
 }
 
-void Pipeline::run_in_pieces(Fringe& fringe) {
+void Pipeline::run_in_pieces(Overlap& overlap) {
   int end = 0;
-  if (prefetched_ == &fringe && levels_[1].has_product && can_repeat(fringe, levels_[0])) {
-    end = end_of_piece(fringe, 1);
-    if (!run_piece(fringe, 0, end)) end = 0;
+  if (prefetched_ == &overlap && levels_[1].has_product && can_repeat(overlap, levels_[0])) {
+    end = end_of_piece(overlap, 1);
+    if (!run_piece(overlap, 0, end)) end = 0;
   }
   for (int first = end; first < length(levels_); first = end) {
-    end = end_of_piece(fringe, first);
+    end = end_of_piece(overlap, first);
     if (end - first > 1) {
-      run_piece(fringe, first, end);
+      run_piece(overlap, first, end);
     } else {
       run_level(levels_[first]);
     }
   }
 }
 
-bool Pipeline::can_repeat(const Fringe& fringe, const Level& level) const {
+bool Pipeline::can_repeat(const Overlap& overlap, const Level& level) const {
   return std::all_of(level.operations.begin(), level.operations.end(),
                      [&](const RowOperation& operation) {
                        if (const auto* scaling = std::get_if<BlockScaling>(&operation))
-                         return fringe.is_constant(scaling->blocks);
+                         return overlap.is_constant(scaling->blocks);
                        // In the middle of a piece, an update would have all its columns sent.
                        if (std::holds_alternative<BlockUpdate>(operation))
                          return &level == levels_.data();
@@ -108,16 +108,16 @@ bool Pipeline::can_repeat(const Fringe& fringe, const Level& level) const {
 }
 
 /// A piece starts and ends with a product, and the shadows can follow all that lies between.
-int Pipeline::end_of_piece(const Fringe& fringe, int first) const {
+int Pipeline::end_of_piece(const Overlap& overlap, int first) const {
   int end = first + 1;
   if (!levels_[first].has_product) return end;
   // Equal pieces repeat the least work.
   const auto left =
       static_cast<int>(std::count_if(levels_.begin() + first, levels_.end(),
                                      [](const Level& level) { return level.has_product; }));
-  const int pieces = (left + fringe.depth() - 1) / fringe.depth();
+  const int pieces = (left + overlap.depth() - 1) / overlap.depth();
   for (int k = end, products = 1; k < length(levels_) && products * pieces < left; ++k) {
-    if (!can_repeat(fringe, levels_[k - 1])) break;
+    if (!can_repeat(overlap, levels_[k - 1])) break;
     if (!levels_[k].has_product) continue;
     ++products;
     end = k + 1;
@@ -125,8 +125,8 @@ int Pipeline::end_of_piece(const Fringe& fringe, int first) const {
   return end;
 }
 
-bool Pipeline::run_piece(Fringe& fringe, int first, int end) {
-  Demand demand(fringe);
+bool Pipeline::run_piece(Overlap& overlap, int first, int end) {
+  Demand demand(overlap);
   // Of every product and operation but those of the last level, the last first.
   std::vector<int> layers;
   demand.of(levels_[end - 1].product, true);
@@ -139,7 +139,7 @@ bool Pipeline::run_piece(Fringe& fringe, int first, int end) {
     if (level.has_product) layers.push_back(demand.of(level.product, true));
   }
   const std::vector<const Scalar*>& needed = demand.vectors();
-  const auto is_fetched = [&](const Scalar* vector) { return fringe.has_shadow(vector); };
+  const auto is_fetched = [&](const Scalar* vector) { return overlap.has_shadow(vector); };
   if (first == 0 && !std::all_of(needed.begin(), needed.end(), is_fetched)) return false;
 
   const auto next_layers = [&] {
@@ -147,23 +147,23 @@ bool Pipeline::run_piece(Fringe& fringe, int first, int end) {
     if (!layers.empty()) layers.pop_back();
     return count;
   };
-  if (first > 0) fringe.begin_fetch(needed);
+  if (first > 0) overlap.begin_fetch(needed);
   for (int k = first; k < end; ++k) {
     const Level& level = levels_[k];
     if (level.has_product) {
       matrix_->multiply(level.product, {0, rows_});
-      if (k == first) fringe.end_fetch();
-      matrix_->add_ghosts(level.product, fringe.shadow(level.product.in));
-      if (const int count = next_layers()) fringe.multiply(level.product, count);
+      if (k == first) overlap.end_fetch();
+      matrix_->add_ghosts(level.product, overlap.shadow(level.product.in));
+      if (const int count = next_layers()) overlap.multiply(level.product, count);
     }
     run_operations(level, {0, rows_});
     for (const RowOperation& operation : level.operations) {
       const int count = next_layers();
       if (count == 0) continue;
-      if (const auto* product = std::get_if<Product>(&operation)) fringe.combine(*product, count);
+      if (const auto* product = std::get_if<Product>(&operation)) overlap.combine(*product, count);
       if (const auto* scaling = std::get_if<BlockScaling>(&operation))
-        fringe.scale(*scaling, count);
-      if (const auto* update = std::get_if<BlockUpdate>(&operation)) fringe.update(*update, count);
+        overlap.scale(*scaling, count);
+      if (const auto* update = std::get_if<BlockUpdate>(&operation)) overlap.update(*update, count);
     }
   }
   return true;

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "kernels/passes/sparse.hpp"
+
 namespace sstepcg {
 namespace {
 
@@ -12,9 +14,10 @@ std::vector<Index> entry_starts(const Routes& routes, const Csr& rows) {
   return start;
 }
 
-/// Sends a row for each item of `out`, and gathers what arrives for each item of `in`.
-Csr send_rows(MPI_Comm comm, const Routes& out, Csr outgoing, const Routes& in, Index rows,
+/// Sends these rows of a matrix, one for each item of `out`, and returns one for each item of `in`.
+Csr send_rows(MPI_Comm comm, const Routes& out, const SplitRows& matrix, const Routes& in,
               ColumnNumbers& columns) {
+  Csr outgoing = take(pick_rows(matrix, out.items), {});
   for (Index& column : outgoing.column) column = columns.global(column);
   std::vector<Index> lengths(outgoing.start.size());
   std::adjacent_difference(outgoing.start.begin(), outgoing.start.end(), lengths.begin());
@@ -35,55 +38,60 @@ Csr send_rows(MPI_Comm comm, const Routes& out, Csr outgoing, const Routes& in, 
   messages.send(out.ranks, entry_starts(out, outgoing), outgoing.value.data(), area);
   messages.wait();
 
-  Csr result(0, incoming.shape, 0, 0);
-  result.start.assign(rows + 1, 0);
-  const CsrView arrived = incoming.view();
-  for (Index k = 0; k < arrived.rows; ++k) result.start[in.items[k] + 1] += arrived.row_length(k);
-  std::partial_sum(result.start.begin(), result.start.end(), result.start.begin());
-  result.column.resize(incoming.column.size());
-  result.value.resize(incoming.value.size());
-  HostArray<Index> next = result.start;
-  for (Index k = 0; k < arrived.rows; ++k) {
-    const Index row = in.items[k];
-    for (Index e = arrived.start[k]; e < arrived.start[k + 1]; ++e, ++next[row]) {
-      result.column[next[row]] = columns.local(arrived.column[e]);
-      copy_block(arrived.block(k, e), arrived.shape, result.block(row, next[row]));
-    }
-  }
-  result.columns = columns.count();
-  return result;
+  for (Index& column : incoming.column) column = columns.local(column);
+  return incoming;
 }
 
-Csr pick_rows(const std::vector<Index>& rows, const CsrView& own, const CsrView& ghost = {}) {
-  Csr picked(0, own.shape, static_cast<Index>(rows.size()), 0);
-  for (const Index row : rows) append_joined_row(picked, own, ghost, row);
-  return picked;
+/// Joins the rows that arrived for the same item, in the order of their senders.
+Csr arrange(const Csr& arrived, const std::vector<Index>& items, Index rows, Index columns,
+            Executor executor) {
+  std::vector<Index> order(items.size());
+  std::iota(order.begin(), order.end(), 0);
+  const auto precedes = [&](Index a, Index b) { return items[a] < items[b]; };
+  if (!std::is_sorted(items.begin(), items.end()))
+    std::stable_sort(order.begin(), order.end(), precedes);
+  const CsrView from = arrived.view();
+  Csr joined(columns, from.shape, length(items), from.entries());
+  std::vector<Index> filled;
+  Array<Index> lengths;
+  for (auto first = order.begin(), end = first; first != order.end(); first = end) {
+    Index size = 0;
+    for (; end != order.end() && !precedes(*first, *end); ++end) size += from.row_length(*end);
+    Index next = joined.add_row(size);
+    for (auto row = first; row != end; ++row)
+      from.visit_row(*row, [&](Index column, Block block) { joined.put(next++, column, block); });
+    filled.push_back(items[*first]);
+    lengths.push_back(size);
+  }
+  joined.start = executor.filled<Index>(rows + 1, 0);
+  executor.scatter(std::move(lengths), joined.start.data(), filled);
+  if (!filled.empty()) executor.scan(joined.start);
+  joined.column = executor.take(std::move(joined.column));
+  joined.value = executor.take(std::move(joined.value));
+  return joined;
 }
 
 }  // namespace
 
-Csr fetch_rows(const Halo& halo, const CsrView& owned, ColumnNumbers& columns) {
-  return send_rows(halo.comm(), halo.readers(), pick_rows(halo.shared_rows(), owned), halo.owners(),
-                   halo.ghosts(), columns);
+Csr fetch_rows(const Halo& halo, const SplitRows& owned, ColumnNumbers& columns) {
+  const Csr arrived = send_rows(halo.comm(), halo.readers(), owned, halo.owners(), columns);
+  return arrange(arrived, halo.owners().items, halo.ghosts(), columns.count(),
+                 owned.own.executor());
 }
 
-Csr fetch_rows(const Halo& halo, const SplitMatrix& owned, ColumnNumbers& columns) {
-  return send_rows(halo.comm(), halo.readers(),
-                   pick_rows(halo.shared_rows(), owned.own(), owned.ghost()), halo.owners(),
-                   halo.ghosts(), columns);
-}
-
-Csr return_rows(const Halo& halo, const CsrView& of_ghosts, Index rows, ColumnNumbers& columns) {
-  return send_rows(halo.comm(), halo.owners(), pick_rows(halo.owners().items, of_ghosts),
-                   halo.readers(), rows, columns);
+Csr return_rows(const Halo& halo, const CsrView& of_ghosts, Index rows, ColumnNumbers& columns,
+                Executor to) {
+  const Csr arrived = send_rows(halo.comm(), halo.owners(), of_ghosts, halo.readers(), columns);
+  return arrange(arrived, halo.shared_rows(), rows, columns.count(), to);
 }
 
 SplitMatrix adjoint(const SplitMatrix& matrix, const Halo& halo) {
   ColumnNumbers columns(matrix.row_layout());
-  Csr ghost = return_rows(halo, adjoint(matrix.ghost()).view(), matrix.own().columns, columns);
-  for (Index& column : ghost.column) column -= matrix.own().rows;
-  ghost.columns = length(columns.ghosts());
-  return {matrix.column_layout(), matrix.row_layout(), adjoint(matrix.own()), std::move(ghost),
+  Csr arrived = send_rows(halo.comm(), halo.owners(), adjoint(matrix.ghost()).view(),
+                          halo.readers(), columns);
+  for (Index& column : arrived.column) column -= matrix.own().rows;
+  return {matrix.column_layout(), matrix.row_layout(), adjoint(matrix.own()),
+          arrange(arrived, halo.shared_rows(), matrix.own().columns, 0, matrix.executor()),
           columns.ghosts()};
 }
 

@@ -10,7 +10,10 @@
 
 namespace sstepcg {
 
+/// Collective.
 OwnedLayout make_layout(MPI_Comm comm, Index local_size);
+/// From each rank's first row, and then the end.
+OwnedLayout make_layout(MPI_Comm comm, const std::vector<Index>& range);
 OwnedLayout share(PetscLayout layout);
 /// The same partition, with each rank's size multiplied by `times` and divided by `over`.
 OwnedLayout scaled_layout(PetscLayout layout, int times, int over = 1);
@@ -55,51 +58,36 @@ class SplitMatrix {
   MPI_Comm comm() const { return row_layout()->comm; }
   PetscLayout row_layout() const { return row_layout_; }
   PetscLayout column_layout() const { return column_layout_; }
-  const CsrView& own() const { return own_; }
+  /// For passes.
+  const SplitRows& rows() const { return rows_; }
+  Executor executor() const { return own().executor(); }
+  const CsrView& own() const { return rows_.own; }
   /// Its arrays may be absent when it has no entries.
-  const CsrView& ghost() const { return ghost_; }
+  const CsrView& ghost() const { return rows_.ghost; }
   /// The global number of each ghost.
   const std::vector<Index>& ghost_columns() const { return ghost_columns_; }
   ColumnNumbers column_numbers() const { return ColumnNumbers(column_layout_, ghost_columns_); }
-  Shape shape() const { return own_.shape; }
-  Index entries() const { return own_.entries() + ghost_.entries(); }
-  std::size_t values() const { return own_.values() + ghost_.values(); }
-
-  /// Calls visit(column, block), with the ghosts numbered after the rank's own columns.
-  template <class Visit>
-  void visit_row(Index row, Visit visit) const {
-    visit_part(own_, row, 0, visit);
-    if (has_ghosts_) visit_part(ghost_, row, own_.columns, visit);
-  }
-  Index row_length(Index row) const {
-    return own_.row_length(row) + (has_ghosts_ ? ghost_.row_length(row) : 0);
-  }
+  Shape shape() const { return own().shape; }
+  Index entries() const { return own().entries() + ghost().entries(); }
+  std::size_t values() const { return own().values() + ghost().values(); }
 
   /// A hash of this rank's pattern. PETSc's own nonzero state misses some changes.
   std::uint64_t pattern() const;
-  /// The rank's rows with global column numbers.
+  /// The rank's rows with global column numbers, on the host.
   Csr global_rows() const;
   /// Another view of the same entries.
   SplitMatrix shared() const {
-    return {row_layout_, column_layout_, own_, ghost_, ghost_columns_, keeper_};
+    return {row_layout_, column_layout_, own(), ghost(), ghost_columns_, keeper_};
   }
+  /// The same, or a copy if they are somewhere else.
+  SplitMatrix on(Executor to) const;
 
  private:
-  template <class Visit>
-  static void visit_part(const CsrView& part, Index row, Index offset, Visit& visit) {
-    const Index* column = part.column + part.start[row];
-    const Index* end = part.column + part.start[row + 1];
-    const std::ptrdiff_t width = part.shape.width;
-    for (Block block = part.block(row, part.start[row]); column != end; block.first += width)
-      visit(offset + *column++, block);
-  }
   void keep(Csr own, Csr ghost);
 
   OwnedLayout row_layout_;
   OwnedLayout column_layout_;
-  CsrView own_;
-  CsrView ghost_;
-  bool has_ghosts_ = false;
+  SplitRows rows_{CsrView{}};
   std::vector<Index> ghost_columns_;
   std::shared_ptr<const void> keeper_;
 };

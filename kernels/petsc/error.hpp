@@ -6,6 +6,7 @@
 #include <string>
 
 #include "kernels/petsc/compat.hpp"
+#include "kernels/petsc/traps.hpp"
 
 namespace sstepcg {
 
@@ -49,6 +50,7 @@ inline void check_mpi(int code, Location at = Location::here()) {
 /// Runs C++ on behalf of a C caller.
 template <class Body>
 PetscErrorCode guarded(Body body, Location at = Location::here()) noexcept {
+  const Traps traps = Traps::off();
   try {
     body();
     return PETSC_SUCCESS;

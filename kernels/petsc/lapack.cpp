@@ -46,6 +46,10 @@ Dense inverse_of_upper(const Dense& upper, int size) {
 Dense regularised_inverse(Dense matrix, Real tolerance) {
   const int size = matrix.rows();
   if (size == 0) return matrix;
+  // OpenBLAS's complex dot reads a stride past the end of its vectors.
+  Dense padded(size, size + 2);
+  std::copy(matrix.values().begin(), matrix.values().end(), padded.data());
+  matrix = std::move(padded);
   const PetscBLASInt n = size;
   PetscBLASInt rank = 0;
   PetscBLASInt info = 0;

@@ -6,6 +6,7 @@
 #include <initializer_list>
 #include <utility>
 
+#include "kernels/passes/pass.hpp"
 #include "kernels/petsc/error.hpp"
 
 namespace sstepcg {
@@ -108,6 +109,24 @@ inline Real reduce_all(MPI_Comm comm, Real value, MPI_Op op) {
   return value;
 }
 
+/// Sums and maxima in one reduction.
+inline Tally reduce_all(MPI_Comm comm, Tally tally) {
+  if (size_of(comm) == 1) return tally;
+  const auto include = [](void* in, void* into, int* count, MPI_Datatype* /*type*/) {
+    for (int k = 0; k < *count; ++k)
+      static_cast<Tally*>(into)[k].include(static_cast<Tally*>(in)[k]);
+  };
+  MPI_Datatype type = MPI_DATATYPE_NULL;
+  MPI_Op op = MPI_OP_NULL;
+  check_mpi(MPI_Type_contiguous(Tally::sums + Tally::maxima, MPI_DOUBLE, &type));
+  check_mpi(MPI_Type_commit(&type));
+  check_mpi(MPI_Op_create(include, 1, &op));
+  check_mpi(MPI_Allreduce(MPI_IN_PLACE, &tally, 1, type, op, comm));
+  check_mpi(MPI_Op_free(&op));
+  check_mpi(MPI_Type_free(&type));
+  return tally;
+}
+
 /// Attaches a method that PetscTryMethod and PetscUseMethod find by name. Null removes it.
 template <class Handle, class Function>
 void compose(Handle handle, const char* name, Function* function) {
@@ -121,6 +140,14 @@ Function* composed(Handle handle, const char* name) {
   return function;
 }
 
+inline bool has_own_test(KSP ksp) {
+  return ksp->converged != KSPConvergedDefault && ksp->converged != KSPConvergedSkip;
+}
+
 inline bool is_ascii(PetscViewer viewer) { return has_type(viewer, {PETSCVIEWERASCII}); }
+
+inline void print_line(PetscViewer viewer, const std::string& line) {
+  check(PetscViewerASCIIPrintf(viewer, "  %s\n", line.c_str()));
+}
 
 }  // namespace sstepcg

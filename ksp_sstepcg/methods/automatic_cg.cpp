@@ -17,18 +17,20 @@ void automatic_cg(const Solve& solve, int largest_block, Experience& experience)
   const System& system = solve.system;
   // Beside a cycle, a reduction is cheap, and a basis would take as much memory as the hierarchy.
   const auto blocks_pay = [&](Real steps_needed) {
-    return system.waits_on_network() ||
+    // The residuals inside a block are never formed.
+    if (solve.iterate.has_built_residual()) return false;
+    return system.sums.wait_on_network() ||
            (steps_needed > short_solve_steps && solve.lanczos.rate() > quick_rate &&
-            !system.has_multigrid() && system.gains_from_blocks());
+            !system.operators.has_multigrid() && system.gains_from_blocks());
   };
-  const bool starts_in_blocks = system.waits_on_network() || experience.block_size > 0;
+  const bool starts_in_blocks = system.sums.wait_on_network() || experience.block_size > 0;
   const Handover from = starts_in_blocks ? Handover{} : flexible_cg(solve, {}, blocks_pay);
   if (solve.stop.finished()) return;
 
-  ChebyshevMethod blocks(
-      solve,
-      BlockSize::automatic(largest_block, system.products_are_cheap(), experience.block_size),
-      experience.bound, from);
+  ChebyshevMethod blocks(solve,
+                         BlockSize::automatic(largest_block, system.operators.fast().is_light(),
+                                              experience.block_size),
+                         experience.bound, from);
   sstep_cg(solve, blocks, from.steps_needed);
   experience.block_size = blocks.size().has_grown() ? blocks.size().full() : 0;
   if (!solve.stop.finished()) flexible_cg(solve, blocks.hand_over());

@@ -39,52 +39,52 @@ int ChebyshevMethod::choose_size(Real steps_needed) {
 
 void ChebyshevMethod::extend(Real steps_needed) {
   System& system = solve_.system;
-  const bool pointwise = system.preconditioner_is_pointwise();
+  const bool pointwise = system.operators.preconditioner_is_pointwise();
   const int size = choose_size(steps_needed);
   // The product that moves r comes before the basis.
   if (size > 1) system.expect_chains(size_.full() + 1, size_.limit() + 1);
-  for (int j = 0; j < size; ++j) basis_.push_back(system.pool().take());
+  for (int j = 0; j < size; ++j) basis_.push_back(system.work.pool().take());
   sequence_ = pointwise ? basis_ : Columns{solve_.iterate.residual()};
-  while (length(sequence_) <= size) sequence_.push_back(system.pool().take());
+  while (length(sequence_) <= size) sequence_.push_back(system.work.pool().take());
 
   for (int j = 0; j < size; ++j) {
     if (j == 0) {
-      system.precondition(solve_.iterate.residual(), basis_[0]);
+      system.operators.precondition(solve_.iterate.residual(), basis_[0]);
       queue_norm();
     } else if (!pointwise) {
-      system.precondition(sequence_[j], basis_[j]);
+      system.operators.precondition(sequence_[j], basis_[j]);
     }
     const auto [growth, current, before] = recurrence(j);
-    system.multiply({sequence_[j + 1],
-                     growth,
-                     basis_[j],
-                     {-current, current != 0 ? sequence_[j] : nullptr},
-                     {-before, before != 0 ? sequence_[j - 1] : nullptr},
-                     system.diagonal()});
+    system.operators.multiply({sequence_[j + 1],
+                               growth,
+                               basis_[j],
+                               {-current, current != 0 ? sequence_[j] : nullptr},
+                               {-before, before != 0 ? sequence_[j - 1] : nullptr},
+                               system.operators.diagonal()});
   }
-  Dots dots{previous_, sequence_, system.diagonal()};
+  Dots dots{previous_, sequence_, system.operators.diagonal()};
   // Any other B might not be quite symmetric, or linear, and the step must not rely on it.
   if (pointwise) dots.symmetric_from = length(previous_);
   dots.left.insert(dots.left.end(), basis_.begin(), basis_.end());
-  gram_offset_ = system.inner(std::move(dots));
+  gram_offset_ = system.sums.inner(std::move(dots));
   if (remeasure_) queue_conjugacy();
 }
 
 void ChebyshevMethod::queue_conjugacy() {
   System& system = solve_.system;
-  Scalar* image = system.pool().take();
+  Scalar* image = system.work.pool().take();
   for (auto p = previous_.begin(); p != previous_.end(); ++p) {
-    system.multiply({image, 1, *p});
-    const int offset = system.inner({{previous_.begin(), p + 1}, {image}});
+    system.operators.multiply({image, 1, *p});
+    const int offset = system.sums.inner({{previous_.begin(), p + 1}, {image}});
     if (p == previous_.begin()) conjugacy_offset_ = offset;
   }
-  system.pool().release(image);
+  system.work.pool().release(image);
 }
 
 Gram ChebyshevMethod::gram(const std::vector<Scalar>& sums) const {
   const int previous = length(previous_);
   const int size = length(basis_);
-  const bool symmetric = solve_.system.preconditioner_is_pointwise();
+  const bool symmetric = solve_.system.operators.preconditioner_is_pointwise();
   const auto table = [&](int row, int j) {
     return sums[gram_offset_ + row + j * (previous + size)];
   };
@@ -119,24 +119,24 @@ Gram ChebyshevMethod::gram(const std::vector<Scalar>& sums) const {
 
 void ChebyshevMethod::advance(const BlockStep& block, InnerSteps& inner) {
   System& system = solve_.system;
-  ColumnPool& pool = system.pool();
+  ColumnPool& pool = system.work.pool();
   release_images();
   for (; length(basis_) > block.count(); basis_.pop_back()) pool.release(basis_.back());
 
   Scalar* step = pool.take();
   Scalar* r = solve_.iterate.residual();
-  const Scalar* coefficients = system.stage(block.coefficients());
-  system.queue().update(
+  const Scalar* coefficients = system.work.stage(block.coefficients());
+  system.work.queue().update(
       BlockUpdate{previous_, basis_, coefficients, solve_.iterate.correction(), 1, step});
   inner.record(block, basis_);
   // A product, rather than a stored AP, keeps r as close to b − Ax as CG's own recurrence does.
-  system.multiply({r, -1, step, {1, r}});
+  system.operators.multiply({r, -1, step, {1, r}});
   pool.release(step);
 
   // Errors in PᴴAP = I pass from block to block and never fade, but one measurement clears them.
   remeasure_ = !remeasure_ && block.lost_conjugacy() > 1e-8;
   bound_->observe(solve_.lanczos, block.degenerate);
-  size_.observe(block, system.waits_on_network());
+  size_.observe(block, system.sums.wait_on_network());
   previous_.insert(previous_.end(), basis_.begin(), basis_.end());
   basis_.clear();
   if (length(previous_) > size_.full()) {
@@ -149,16 +149,16 @@ void ChebyshevMethod::advance(const BlockStep& block, InnerSteps& inner) {
 
 void ChebyshevMethod::release_images() {
   // The others belong to the basis or to the iterate.
-  const int borrowed = solve_.system.preconditioner_is_pointwise() ? length(basis_) : 1;
+  const int borrowed = solve_.system.operators.preconditioner_is_pointwise() ? length(basis_) : 1;
   for (; length(sequence_) > borrowed; sequence_.pop_back())
-    solve_.system.pool().release(sequence_.back());
+    solve_.system.work.pool().release(sequence_.back());
   sequence_.clear();
 }
 
 void ChebyshevMethod::restart() {
   release_images();
-  solve_.system.pool().release(basis_);
-  solve_.system.pool().release(previous_);
+  solve_.system.work.pool().release(basis_);
+  solve_.system.work.pool().release(previous_);
   has_every_direction_ = true;
 }
 

@@ -23,9 +23,9 @@ StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* p, 
                 bool doubts_symmetry) {
   System& system = solve.system;
   if (solve.region) solve.region->queue_dots(u, s ? p : nullptr);
-  const int table = system.inner({{u}, s ? Columns{r, w, s} : Columns{r, w}});
+  const int table = system.sums.inner({{u}, s ? Columns{r, w, s} : Columns{r, w}});
   const int norm = system.queue_tested_norm(r, u).value_or(table);
-  const int mirrored = s && doubts_symmetry ? system.inner(w, p) : table + 2;
+  const int mirrored = s && doubts_symmetry ? system.sums.inner(w, p) : table + 2;
   system.watch_residual(r);
   const std::vector<Scalar>& sums = system.reduce();
   if (solve.region) solve.region->read(sums);
@@ -55,7 +55,7 @@ void advance(const Solve& solve, FlexibleUpdate update, Real rho, Real curvature
   const Real length = meets_edge ? region->length_to_edge() : rho / curvature;
   update.alpha = length;
   update.x = iterate.correction();
-  system.queue().update(update);
+  system.work.queue().update(update);
   if (region) region->move(length, update.p, rho, curvature);
   if (is_indefinite) return stop.end_indefinite_matrix(true);
   stop.count_steps(1);
@@ -67,14 +67,15 @@ void advance(const Solve& solve, FlexibleUpdate update, Real rho, Real curvature
 
 Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool(Real)>& leave) {
   auto& [system, iterate, stop, lanczos, region] = solve;
-  Scalar* preconditioned = system.preconditioner_is_identity() ? nullptr : system.pool().take();
-  Scalar* w = system.pool().take();
-  Scalar* p = from.direction ? from.direction : system.pool().take();
-  Scalar* s = system.pool().take();
+  Scalar* preconditioned =
+      system.operators.preconditioner_is_identity() ? nullptr : system.work.pool().take();
+  Scalar* w = system.work.pool().take();
+  Scalar* p = from.direction ? from.direction : system.work.pool().take();
+  Scalar* s = system.work.pool().take();
   Real curvature = 0;  // pᴴAp, or 0 when there is no earlier direction.
   if (from.direction) {
-    system.multiply({s, 1, p});
-    const int offset = system.inner(p, s);
+    system.operators.multiply({s, 1, p});
+    const int offset = system.sums.inner(p, s);
     curvature = std::real(system.reduce()[offset]);
   }
   // pfcg must stay flexible, whatever the matrix.
@@ -85,8 +86,8 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
   while (!stop.finished()) {
     Scalar* r = iterate.residual();
     Scalar* u = preconditioned ? preconditioned : r;
-    if (preconditioned) system.precondition(r, u);  // u = Br
-    system.multiply({w, 1, u});                     // w = Au
+    if (preconditioned) system.operators.precondition(r, u);  // u = Br
+    system.operators.multiply({w, 1, u});                     // w = Au
     const StepSums sums =
         reduce(solve, r, u, w, p, curvature != 0 ? s : nullptr,
                is_classical || (may_turn_classical && lanczos.steps() <= watched_steps));
@@ -109,11 +110,11 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
       verdict = stop.test_if_due(predicted_norm(norm, rate));
       if (verdict == Verdict::proceed && lanczos.steps() > 3) {
         const Real steps_needed = stop.steps_needed(norm * rate, rate);
-        system.expect_products(steps_needed);
+        system.operators.expect_products(steps_needed);
         if (leave && !is_classical && leave(steps_needed)) {
-          system.queue().combine({p, 1 / std::sqrt(std::abs(curvature)), p});
+          system.work.queue().combine({p, 1 / std::sqrt(std::abs(curvature)), p});
           for (Scalar* column : {s, w, preconditioned}) {
-            if (column) system.pool().release(column);
+            if (column) system.work.pool().release(column);
           }
           return {p, steps_needed};
         }

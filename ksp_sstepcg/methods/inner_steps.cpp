@@ -18,29 +18,30 @@ void InnerSteps::record(const BlockStep& block, const Columns& directions) {
 
   const KSPNormType type = solve_.stop.norm_type();
   const bool follows_from_rho =
-      type == KSP_NORM_NATURAL || solve_.system.preconditioner_is_identity();
+      type == KSP_NORM_NATURAL || solve_.system.operators.preconditioner_is_identity();
   if (type != KSP_NORM_NONE && !follows_from_rho) queue_norms(block, directions);
 }
 
 void InnerSteps::queue_norms(const BlockStep& block, const Columns& directions) {
   System& system = solve_.system;
-  Scalar* residual = system.pool().take();
+  Scalar* residual = system.work.pool().take();
   for (int j = 1; j < block.count(); ++j) {
     const CgStep& before = block.steps[j - 1];
     const CgStep& step = block.steps[j];
     if (solve_.stop.norm_type() == KSP_NORM_PRECONDITIONED) {
       // CG's pⱼ = Brⱼ + βpⱼ₋₁ gives Brⱼ without applying B.
       const Real beta = step.rho / before.rho;
-      system.queue().combine(
+      system.work.queue().combine(
           {residual, step.scale, directions[j], {-beta * before.scale, directions[j - 1]}});
       norm_offsets_.push_back(system.squared_norm_of_preconditioned(residual));
     } else {
       const Scalar* earlier = j == 1 ? solve_.iterate.residual() : residual;
-      system.multiply({residual, -std::real(before.weight), directions[j - 1], {1, earlier}});
-      norm_offsets_.push_back(system.dot(residual, residual));
+      system.operators.multiply(
+          {residual, -std::real(before.weight), directions[j - 1], {1, earlier}});
+      norm_offsets_.push_back(system.sums.dot(residual, residual));
     }
   }
-  system.pool().release(residual);
+  system.work.pool().release(residual);
 }
 
 Verdict InnerSteps::report(const std::vector<Scalar>& sums) {

@@ -9,20 +9,20 @@ namespace sstepcg {
 LaneCg::LaneCg(KSP ksp, System& system, ColumnPool& wide)
     : ksp_(ksp),
       system_(&system),
-      stride_(ColumnPool::stride_for(system.rows())),
+      stride_(ColumnPool::stride_for(system.work.rows())),
       r_(wide.take()),
       x_(wide.take()),
       p_(wide.take()),
       s_(wide.take()),
       w_(wide.take()),
-      u_(system.preconditioner_is_identity() ? r_ : wide.take()),
+      u_(system.operators.preconditioner_is_identity() ? r_ : wide.take()),
       wide_(&wide) {}
 
 void LaneCg::run(std::vector<Lane> lanes, const Hooks& hooks) {
   lanes_ = std::move(lanes);
   width_ = length(lanes_) > few_lanes ? most_lanes : few_lanes;
-  system_->queue().interleave(with_plain(Interleaving::to_wide, r_, w_));
-  for (Scalar* wide : {x_, p_, s_}) system_->fill(wide, 0, width_);
+  system_->work.queue().interleave(with_plain(Interleaving::to_wide, r_, w_));
+  for (Scalar* wide : {x_, p_, s_}) system_->work.fill(wide, 0, width_);
   while (active_lanes() > 1) {
     if (width_ > few_lanes && active_lanes() <= few_lanes) narrow();
     step(hooks);
@@ -42,6 +42,7 @@ void LaneCg::step(const Hooks& hooks) {
     const Real squared_norm =
         ksp_->normtype == KSP_NORM_NATURAL ? rho : std::real(sums[3 * width_ + k]);
     lane.norm = ksp_->normtype == KSP_NORM_NONE ? 0 : std::sqrt(std::abs(squared_norm));
+    if (has_collapsed(rho, std::exchange(lane.rho, rho))) lane.curvature = 0;
     const NextDirection next = next_direction(std::real(sums[width_ + k]),
                                               conjugate(sums[2 * width_ + k]), lane.curvature);
     Progress& progress = lane.progress;
@@ -52,7 +53,8 @@ void LaneCg::step(const Hooks& hooks) {
     const bool is_sound = std::isfinite(lane.norm + rho + next.curvature) &&
                           rho * progress.rho_sign > 0 &&
                           next.curvature * progress.curvature_sign > 0;
-    if (!is_sound || (progress.steps == 0 ? !hooks.begin(lane) : is_due(lane))) {
+    if (!is_sound ||
+        (progress.steps == 0 ? !hooks.begin(lane) : is_due(lane) || hooks.is_interrupted(lane))) {
       drop(lane, hooks);
       continue;
     }
@@ -62,7 +64,7 @@ void LaneCg::step(const Hooks& hooks) {
     lane.lanczos.record(rho, rho / next.curvature);
   }
   if (active_lanes() == 0) return;
-  system_->queue().update(update);
+  system_->work.queue().update(update);
 
   for (Lane& lane : lanes_) {
     if (!lane.is_active) continue;
@@ -74,24 +76,24 @@ void LaneCg::step(const Hooks& hooks) {
 }
 
 std::vector<Scalar> LaneCg::measure() {
-  Pipeline& queue = system_->queue();
-  if (u_ != r_ && !system_->preconditions_lanes()) precondition_each();
+  Pipeline& queue = system_->work.queue();
+  if (u_ != r_ && !system_->operators.preconditions_lanes()) precondition_each();
   queue.set_lanes(width_);
-  if (u_ != r_ && system_->preconditions_lanes()) system_->precondition(r_, u_);
-  system_->multiply({w_, 1, u_});
+  if (u_ != r_ && system_->operators.preconditions_lanes()) system_->operators.precondition(r_, u_);
+  system_->operators.multiply({w_, 1, u_});
   queue.set_lanes(1);
   const Scalar* measured = ksp_->normtype == KSP_NORM_PRECONDITIONED ? u_ : r_;
-  system_->inner(LaneDots{width_, u_, r_, w_, s_, measured});
+  system_->sums.inner(LaneDots{width_, u_, r_, w_, s_, measured});
   return system_->reduce();
 }
 
 void LaneCg::precondition_each() {
   Scalar* results = wide_->take();
-  system_->queue().interleave(with_plain(Interleaving::from_wide, r_, w_));
+  system_->work.queue().interleave(with_plain(Interleaving::from_wide, r_, w_));
   for (int k = 0; k < length(lanes_); ++k) {
-    if (lanes_[k].is_active) system_->precondition(plain(w_, k), plain(results, k));
+    if (lanes_[k].is_active) system_->operators.precondition(plain(w_, k), plain(results, k));
   }
-  system_->queue().interleave(with_plain(Interleaving::to_wide, u_, results));
+  system_->work.queue().interleave(with_plain(Interleaving::to_wide, u_, results));
   wide_->release(results);
 }
 
@@ -109,12 +111,12 @@ void LaneCg::drop(Lane& lane, const Hooks& hooks) {
 void LaneCg::narrow() {
   for (Scalar* wide : {r_, x_, p_, s_}) {
     Interleaving move = with_plain(Interleaving::from_wide, wide, w_);
-    system_->queue().interleave(move);
+    system_->work.queue().interleave(move);
     std::stable_partition(move.columns, move.columns + most_lanes,
                           [](const Scalar* column) { return column != nullptr; });
     move.direction = Interleaving::to_wide;
     move.lanes = few_lanes;
-    system_->queue().interleave(move);
+    system_->work.queue().interleave(move);
   }
   lanes_.erase(std::remove_if(lanes_.begin(), lanes_.end(),
                               [](const Lane& lane) { return !lane.is_active; }),
@@ -133,7 +135,7 @@ Interleaving LaneCg::with_plain(Interleaving::Direction direction, Scalar* wide,
 void LaneCg::copy_out(const Lane& lane, Scalar* wide, Scalar* column) const {
   Interleaving operation{Interleaving::from_wide, width_, wide};
   operation.columns[&lane - lanes_.data()] = column;
-  system_->queue().interleave(operation);
+  system_->work.queue().interleave(operation);
 }
 
 int LaneCg::active_lanes() const {

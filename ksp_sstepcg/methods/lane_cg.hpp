@@ -18,6 +18,8 @@ struct Lane {
   Real curvature = 0;
   /// What the recurrence says of the present residual's norm, or expects.
   Real norm = 0;
+  Real rho = 0;
+  bool has_guess = false;
   bool is_active = true;
 };
 
@@ -28,6 +30,7 @@ class LaneCg {
   struct Hooks {
     /// Given the first norm, sets the lane's tolerance. Returns whether it needs a step.
     std::function<bool(Lane&)> begin;
+    std::function<bool(const Lane&)> is_interrupted;
     /// The lane drops out when this returns.
     std::function<void(Lane&)> hand_over;
   };

@@ -7,9 +7,9 @@ namespace sstepcg {
 
 void MomentsMethod::find_scale() {
   System& system = solve_.system;
-  system.precondition(solve_.iterate.residual(), basis_[0]);
-  system.multiply({images_[0], 1, basis_[0]});
-  system.inner({{basis_[0]}, {solve_.iterate.residual(), images_[0]}});
+  system.operators.precondition(solve_.iterate.residual(), basis_[0]);
+  system.operators.multiply({images_[0], 1, basis_[0]});
+  system.sums.inner({{basis_[0]}, {solve_.iterate.residual(), images_[0]}});
   const std::vector<Scalar>& sums = system.reduce();
   const Real inverse_rayleigh = std::abs(sums[0]) / std::abs(sums[1]);
   scale_ = std::isnormal(inverse_rayleigh) ? std::ldexp(1.0, std::ilogb(inverse_rayleigh)) : 1;
@@ -20,18 +20,18 @@ void MomentsMethod::extend(Real /*steps_needed*/) {
   const int whole = previous_.empty() ? size_ : length(previous_);
   const auto size = static_cast<int>(std::min<Index>(whole, solve_.stop.steps_left()));
   for (int j = 0; j < size; ++j) {
-    basis_.push_back(system.pool().take());
-    images_.push_back(system.pool().take());
+    basis_.push_back(system.work.pool().take());
+    images_.push_back(system.work.pool().take());
   }
   if (scale_ == 0) find_scale();
 
   Scalar* r = solve_.iterate.residual();
   for (int j = 0; j < size; ++j) {
-    system.precondition(j == 0 ? r : images_[j - 1], basis_[j]);
-    system.multiply({images_[j], scale_, basis_[j]});
+    system.operators.precondition(j == 0 ? r : images_[j - 1], basis_[j]);
+    system.operators.multiply({images_[j], scale_, basis_[j]});
   }
   queue_norm();
-  moments_offset_ = system.inner({basis_, {r, images_.back()}});
+  moments_offset_ = system.sums.inner({basis_, {r, images_.back()}});
 }
 
 // νₖ = (the last block's r)ᴴMᵏBr vanishes for k under that block's size. The rest follow from
@@ -80,16 +80,17 @@ void MomentsMethod::advance(const BlockStep& block, InnerSteps& inner) {
   System& system = solve_.system;
   for (Columns* columns : {&basis_, &images_}) {
     for (; length(*columns) > block.count(); columns->pop_back())
-      system.pool().release(columns->back());
+      system.work.pool().release(columns->back());
   }
-  const Scalar* coefficients = system.stage(block.coefficients());
-  system.queue().update(BlockUpdate{previous_, basis_, coefficients, solve_.iterate.correction()});
+  const Scalar* coefficients = system.work.stage(block.coefficients());
+  system.work.queue().update(
+      BlockUpdate{previous_, basis_, coefficients, solve_.iterate.correction()});
   inner.record(block, basis_);
-  system.queue().update(
+  system.work.queue().update(
       BlockUpdate{previous_images_, images_, coefficients, solve_.iterate.residual(), -1 / scale_});
 
-  system.pool().release(previous_);
-  system.pool().release(previous_images_);
+  system.work.pool().release(previous_);
+  system.work.pool().release(previous_images_);
   std::swap(previous_, basis_);
   std::swap(previous_images_, images_);
   last_block_ = block;
@@ -97,7 +98,7 @@ void MomentsMethod::advance(const BlockStep& block, InnerSteps& inner) {
 
 void MomentsMethod::restart() {
   for (Columns* columns : {&basis_, &images_, &previous_, &previous_images_})
-    solve_.system.pool().release(*columns);
+    solve_.system.work.pool().release(*columns);
 }
 
 }  // namespace sstepcg

@@ -1,8 +1,8 @@
 // The parts that every method's loop works with.
 #pragma once
 
-#include "ksp_sstepcg/methods/lanczos.hpp"
 #include "ksp_sstepcg/methods/trust_region.hpp"
+#include "ksp_sstepcg/system/lanczos.hpp"
 #include "ksp_sstepcg/system/stopping.hpp"
 
 namespace sstepcg {

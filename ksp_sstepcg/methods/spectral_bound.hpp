@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "ksp_sstepcg/methods/lanczos.hpp"
+#include "ksp_sstepcg/system/lanczos.hpp"
 
 namespace sstepcg {
 

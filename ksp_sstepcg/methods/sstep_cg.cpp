@@ -75,7 +75,7 @@ class BlockLoop {
       if (verdict != Verdict::proceed) return verdict;
     }
     steps_needed_ = stop_.steps_needed(expected_norm, solve_.lanczos.rate());
-    if (solve_.lanczos.steps() > 2) solve_.system.expect_products(steps_needed_);
+    if (solve_.lanczos.steps() > 2) solve_.system.operators.expect_products(steps_needed_);
     return Verdict::proceed;
   }
 
@@ -87,12 +87,13 @@ class BlockLoop {
     std::vector<Scalar> projection(gram.paz.rows());
     for (int k = 0; k < gram.paz.rows(); ++k) projection[k] = -sign * gram.paz(k, 0);
     Scalar* p = method_.basis()[0];
-    Scalar* image = system.pool().take();
-    system.queue().update(BlockUpdate{method_.previous(), {}, system.stage(projection), p});
-    system.multiply({image, 1, p});
-    const int offset = system.inner(p, image);
+    Scalar* image = system.work.pool().take();
+    system.work.queue().update(
+        BlockUpdate{method_.previous(), {}, system.work.stage(projection), p});
+    system.operators.multiply({image, 1, p});
+    const int offset = system.sums.inner(p, image);
     const Real curvature = sign * std::real(system.reduce()[offset]);
-    system.pool().release(image);
+    system.work.pool().release(image);
 
     // A basis that ran out because the residual all but vanished is no breakdown.
     const bool exhausted = std::abs(gram.residual.rho) < 1e-6 * std::abs(broken_at_rho_);

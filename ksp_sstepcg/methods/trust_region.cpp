@@ -5,24 +5,24 @@
 namespace sstepcg {
 
 TrustRegion::TrustRegion(KSP ksp, System& system, const Iterate& iterate, Limits limits)
-    : system_(&system), limits_(limits), x_(system.pool().take()) {
+    : system_(&system), limits_(limits), x_(system.work.pool().take()) {
   if (ksp->guess_zero) {
-    system.fill(x_, 0);
+    system.work.fill(x_, 0);
     return;
   }
-  Scalar* b = system.pool().take();
-  system.load(ksp->vec_sol, x_);
-  system.load(ksp->vec_rhs, b);
-  const int offset = system.dots({{x_}, {b, iterate.residual()}});
+  Scalar* b = system.work.pool().take();
+  system.operators.load(ksp->vec_sol, x_);
+  system.operators.load(ksp->vec_rhs, b);
+  const int offset = system.sums.dots({{x_}, {b, iterate.residual()}});
   const std::vector<Scalar>& sums = system.reduce();
   objective_ = -std::real(sums[offset] + sums[offset + 1]) / 2;
-  system.pool().release(b);
+  system.work.pool().release(b);
 }
 
 void TrustRegion::queue_dots(Scalar* u, Scalar* p) {
   const Columns vectors = p ? Columns{x_, u, p} : Columns{x_, u};
   order_ = length(vectors);
-  offset_ = system_->dots({vectors, vectors, nullptr, 0});
+  offset_ = system_->sums.dots({vectors, vectors, nullptr, 0});
 }
 
 void TrustRegion::read(const std::vector<Scalar>& sums) {
@@ -56,7 +56,7 @@ Real TrustRegion::length_to_edge() const {
 }
 
 void TrustRegion::move(Real length, const Scalar* p, Real rho, Real curvature) {
-  system_->queue().combine({x_, length, p, {1, x_}});
+  system_->work.queue().combine({x_, length, p, {1, x_}});
   squared_norm_ = squared_norm_after(length);
   objective_ += length * (length * curvature / 2 - rho);
 }

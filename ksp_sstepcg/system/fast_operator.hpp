@@ -20,8 +20,7 @@ class FastOperator {
     int products = 0;
     /// Of the ghost layers, if the user has chosen it.
     std::optional<int> depth;
-    /// Of a message, or 0 unless it is known to be slow.
-    Real latency = 0;
+    costs::Network network;
   };
 
   explicit FastOperator(MemorySpace& space) : space_(&space) {}
@@ -39,7 +38,7 @@ class FastOperator {
   bool suits(const Chains& chains) const;
   /// Collective. Gives its own copy the ghost layers that pay.
   void deepen(const Chains& chains);
-  Fringe* fringe() const { return is_current_ ? copy_->fringe() : nullptr; }
+  Overlap* overlap() const { return is_current_ ? copy_->overlap() : nullptr; }
   void count_product() { ++products_; }
 
   PackedMatrix* packed() { return borrowed_ ? borrowed_ : is_current_ ? &*copy_ : nullptr; }
@@ -47,14 +46,22 @@ class FastOperator {
   bool is_light() const { return !borrowed_ && is_current_ && is_light_; }
   /// Whether it costs no more than a few passes over them. Likewise.
   bool is_sparse() const { return !borrowed_ && is_current_ && is_sparse_; }
+  /// Packing finds this out, in a reduction that it makes anyway.
+  bool may_have_held_rows() const { return may_have_held_rows_; }
   /// The numbering that the packed copy works in, if it is not the user's.
   const Ordering* ordering() const {
     return borrowed_ || is_current_ ? numbering_->ordering() : nullptr;
   }
   std::string description() const;
+  /// Whether MatMult is the product with the stored entries.
+  bool is_bypassable();
+
+  /// Whether the matrix may have changed, unnoticed, since the copy was made.
+  bool may_be_outdated() const { return (borrowed_ || is_current_) && !is_new_; }
+  /// The next follow() copies the entries again.
+  void outdate() { is_outdated_ = distrusts_lender_ = true; }
 
  private:
-  bool is_bypassable();
   void forget_copy();
   SplitMatrix read_entries() const;
   void copy_entries(SplitMatrix entries);
@@ -78,9 +85,14 @@ class FastOperator {
   bool is_current_ = false;
   bool is_light_ = false;
   bool is_sparse_ = false;
+  bool may_have_held_rows_ = true;
   Chains chains_;
   std::uint64_t pattern_ = 0;
-  PetscObjectState block_state_ = 0;
+  std::uint64_t fingerprint_ = 0;
+  /// Whether the copy was made during this solve.
+  bool is_new_ = false;
+  bool is_outdated_ = false;
+  bool distrusts_lender_ = false;
   /// Valid during one solve.
   PackedMatrix* borrowed_ = nullptr;
   std::string description_ = "MatMult";

@@ -5,11 +5,12 @@ namespace sstepcg {
 Iterate::Iterate(KSP ksp, System& system, Start start)
     : ksp_(ksp),
       system_(&system),
-      residual_(system.pool().take()),
-      correction_(system.pool().take()) {
+      residual_(system.work.pool().take()),
+      correction_(system.work.pool().take()) {
   if (start == unfilled) return;
-  system.first_residual(residual_);
-  system.fill(correction_, 0);
+  start == from_guess ? system.first_residual(residual_)
+                      : system.operators.true_residual(residual_);
+  system.work.fill(correction_, 0);
 }
 
 void Iterate::run_ahead(Columns directions, std::vector<Scalar> lengths) {
@@ -27,12 +28,12 @@ void Iterate::add_correction(Vec solution) {
   if (!has_correction_) return;
   if (!is_ahead()) return system_->add_to(solution, correction_);
 
-  Scalar* so_far = system_->pool().take();
-  const Scalar* lengths = system_->stage(lengths_ahead_);
-  system_->queue().combine({so_far, 1, correction_});
-  system_->queue().update(BlockUpdate{directions_ahead_, {}, lengths, so_far, -1});
+  Scalar* so_far = system_->work.pool().take();
+  const Scalar* lengths = system_->work.stage(lengths_ahead_);
+  system_->work.queue().combine({so_far, 1, correction_});
+  system_->work.queue().update(BlockUpdate{directions_ahead_, {}, lengths, so_far, -1});
   system_->add_to(solution, so_far);
-  system_->pool().release(so_far);
+  system_->work.pool().release(so_far);
 }
 
 void Iterate::build(Vec solution) {
@@ -45,20 +46,28 @@ void Iterate::build(Vec solution) {
   std::vector<Scalar> lengths = lengths_ahead_;
   commit();
   if (directions.empty()) return;
-  system_->queue().update(BlockUpdate{directions, {}, system_->stage(lengths), correction()});
+  system_->work.queue().update(
+      BlockUpdate{directions, {}, system_->work.stage(lengths), correction()});
   run_ahead(std::move(directions), std::move(lengths));
+}
+
+bool Iterate::build_residual(Vec residual) {
+  has_built_residual_ = true;
+  if (is_ahead()) return false;
+  system_->operators.store(shown_ ? shown_ : residual_, residual);
+  return true;
 }
 
 void Iterate::commit() {
   if (!has_correction_) return;
   add_correction(ksp_->vec_sol);
-  system_->fill(correction_, 0);
+  system_->work.fill(correction_, 0);
   has_correction_ = false;
   run_ahead({}, {});
 }
 
 void Iterate::replace_residual(Scalar* column) {
-  system_->pool().release(std::exchange(residual_, column));
+  system_->work.pool().release(std::exchange(residual_, column));
 }
 
 }  // namespace sstepcg

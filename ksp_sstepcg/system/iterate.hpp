@@ -13,7 +13,7 @@ class Iterate {
   /// Itself two, the true residual, and more while that is judged.
   static constexpr int columns = 3 + rounding_floor_columns;
 
-  enum Start { from_guess, unfilled };
+  enum Start { from_guess, from_solution, unfilled };
 
   Iterate(KSP ksp, System& system, Start start = from_guess);
 
@@ -32,6 +32,11 @@ class Iterate {
 
   /// The solution at the step that PETSc knows. `solution` may be the user's x.
   void build(Vec solution);
+  /// Likewise the residual. Returns false, and does nothing, if that step's is not at hand.
+  bool build_residual(Vec residual);
+  bool has_built_residual() const { return has_built_residual_; }
+  /// Makes that a column other than the recurrence's, until it is given null.
+  void show(const Scalar* column) { shown_ = column; }
   /// Brings the user's x to that step, and gives up the steps ahead.
   void commit();
   /// Takes over a column from the pool.
@@ -45,6 +50,8 @@ class Iterate {
   Scalar* residual_;
   Scalar* correction_;
   bool has_correction_ = false;
+  const Scalar* shown_ = nullptr;
+  bool has_built_residual_ = false;
   Columns directions_ahead_;
   std::vector<Scalar> lengths_ahead_;
 };

@@ -30,28 +30,29 @@ bool NullSpace::may_be_carried(KSP ksp) {
 NullSpace::NullSpace(KSP ksp, System& system) : system_(&system) {
   MatNullSpace space = null_space_of(ksp);
   for (int k = 0; k < space->n; ++k)
-    system.load(space->vecs[k], vectors_.emplace_back(system.pool().take()));
+    system.operators.load(space->vecs[k], vectors_.emplace_back(system.work.pool().take()));
   if (!space->has_cnst) return;
   PetscInt rows = 0;
   check(VecGetSize(ksp->vec_sol, &rows));
-  system.fill(vectors_.emplace_back(system.pool().take()), 1 / std::sqrt(static_cast<Real>(rows)));
+  system.work.fill(vectors_.emplace_back(system.work.pool().take()),
+                   1 / std::sqrt(static_cast<Real>(rows)));
 }
 
 bool NullSpace::is_consistent(KSP ksp, bool checks_matrix) {
-  ColumnPool& pool = system_->pool();
+  ColumnPool& pool = system_->work.pool();
   Columns work = {pool.take(), pool.take(), pool.take()};
-  system_->load(ksp->vec_rhs, work[0]);
-  const int parts = system_->dots({vectors_, {work[0]}});
-  const int size = system_->dot(work[0], work[0]);
-  const int overlaps = system_->dots({vectors_, vectors_});
+  system_->operators.load(ksp->vec_rhs, work[0]);
+  const int parts = system_->sums.dots({vectors_, {work[0]}});
+  const int size = system_->sums.dot(work[0], work[0]);
+  const int overlaps = system_->sums.dots({vectors_, vectors_});
   const auto image_of = [&](const Scalar* vector) {
-    system_->multiply({work[1], 1, vector});
-    return system_->dot(work[1], work[1]);
+    system_->operators.multiply({work[1], 1, vector});
+    return system_->sums.dot(work[1], work[1]);
   };
   std::vector<std::pair<int, int>> images;
-  if (checks_matrix) system_->fill_with_signs(work[2], 0);
+  if (checks_matrix) system_->work.fill_with_signs(work[2], 0);
   for (int k = 0; checks_matrix && k < length(vectors_); ++k) {
-    system_->queue().combine({work[0], 1, vectors_[k], {}, {}, work[2]});
+    system_->work.queue().combine({work[0], 1, vectors_[k], {}, {}, work[2]});
     const int scrambled = image_of(work[0]);
     images.emplace_back(image_of(vectors_[k]), scrambled);
   }
@@ -69,13 +70,13 @@ bool NullSpace::is_consistent(KSP ksp, bool checks_matrix) {
 }
 
 void NullSpace::project_norm(int offset, Scalar* vector) {
-  norms_.emplace_back(offset, system_->dots({vectors_, {vector}}));
+  norms_.emplace_back(offset, system_->sums.dots({vectors_, {vector}}));
 }
 
 void NullSpace::watch(Scalar* residual) {
   Columns left = vectors_;
   left.push_back(residual_ = residual);
-  residual_offset_ = system_->dots({std::move(left), {residual}});
+  residual_offset_ = system_->sums.dots({std::move(left), {residual}});
 }
 
 void NullSpace::after_reduction(std::vector<Scalar>& sums) {
@@ -92,7 +93,7 @@ void NullSpace::after_reduction(std::vector<Scalar>& sums) {
 }
 
 void NullSpace::project(Scalar* vector) {
-  const int offset = system_->dots({vectors_, {vector}});
+  const int offset = system_->sums.dots({vectors_, {vector}});
   subtract(&system_->reduce()[offset], vector);
 }
 
@@ -103,8 +104,8 @@ Real NullSpace::squared_part(const Scalar* sums) const {
 }
 
 void NullSpace::subtract(const Scalar* parts, Scalar* vector) {
-  const Scalar* weights = system_->stage({parts, parts + vectors_.size()});
-  system_->queue().update(BlockUpdate{vectors_, {}, weights, vector, -1});
+  const Scalar* weights = system_->work.stage({parts, parts + vectors_.size()});
+  system_->work.queue().update(BlockUpdate{vectors_, {}, weights, vector, -1});
 }
 
 }  // namespace sstepcg

@@ -20,14 +20,13 @@ int diagonal_block_size(KSP ksp) {
   return size <= BlockScaling::largest_size ? static_cast<int>(size) : 0;
 }
 
-HostArray<Scalar> probe_blocks(KSP ksp, int size) {
+Array<Scalar> probe_blocks(KSP ksp, int size) {
   const std::unique_ptr<MemorySpace> host = make_host_space();
   const std::ptrdiff_t rows = local_size(ksp->vec_sol);
   OwnedVec unit;
   OwnedVec image;
-  check(VecDuplicate(ksp->vec_sol, unit.out()));
-  check(VecDuplicate(ksp->vec_sol, image.out()));
-  HostArray<Scalar> blocks(rows * size);
+  check(MatCreateVecs(ksp->pc->pmat, unit.out(), image.out()));
+  Array<Scalar> blocks(rows * size);
   for (int c = 0; c < size; ++c) {
     check(VecSet(unit, 0));
     with_entries(*host, unit, Access::read_write, [&](Scalar* entries) {

@@ -5,8 +5,7 @@
 
 namespace sstepcg {
 
-/// Whether a null space must be projected out after B.
-/// Or null.
+/// The one that must be projected out after B, or null.
 MatNullSpace null_space_of(KSP ksp);
 
 /// The size of the blocks if B is block diagonal with nothing to project out, and otherwise 0.
@@ -16,6 +15,6 @@ int diagonal_block_size(KSP ksp);
 bool has_pointwise_preconditioner(KSP ksp);
 
 /// Collective. B's diagonal blocks, by rows, found by applying it to one component at a time.
-HostArray<Scalar> probe_blocks(KSP ksp, int size);
+Array<Scalar> probe_blocks(KSP ksp, int size);
 
 }  // namespace sstepcg

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
+#include "kernels/costs.hpp"
+
 namespace sstepcg {
 namespace {
 
-/// Seconds. No reduction inside one node takes this long every time, so results there repeat.
-constexpr Real plainly_slow = 100e-6;
 /// The first reductions also pay for connections, and for ranks that start late.
 constexpr int fewest_timings = 3;
 /// Doubling s halves the reductions, and adds about a fifth to the work.
@@ -17,7 +17,8 @@ constexpr Real share_worth_halving = 0.4;
 void ReductionClock::reduce(MPI_Comm comm, std::vector<Scalar>& sums,
                             const std::function<void()>& meanwhile) {
   const Real start = MPI_Wtime();
-  const bool is_slow_here = timed_ >= fewest_timings && fastest_here_ > plainly_slow;
+  const bool is_slow_here =
+      timed_ >= fewest_timings && fastest_here_ > costs::plainly_slow_reduction;
   const std::size_t own = sums.size();
   sums.insert(sums.end(),
               {is_slow_here ? 0.0 : 1.0, is_slow_here ? fastest_here_ : 0.0, start - work_start_});
@@ -40,7 +41,7 @@ void ReductionClock::reduce(MPI_Comm comm, std::vector<Scalar>& sums,
 }
 
 bool ReductionClock::is_slow() const {
-  return assumed_ ? *assumed_ > plainly_slow : is_slow_everywhere_;
+  return assumed_ ? *assumed_ > costs::plainly_slow_reduction : is_slow_everywhere_;
 }
 
 bool ReductionClock::waits_on_network() const {

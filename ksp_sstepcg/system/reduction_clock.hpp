@@ -24,7 +24,6 @@ class ReductionClock {
   bool is_slow() const;
   /// Whether they are slow beside the work between them too.
   bool waits_on_network() const;
-  bool is_assumed() const { return assumed_.has_value(); }
   /// Of a reduction, if they are slow.
   Real seconds() const { return assumed_.value_or(seconds_); }
 

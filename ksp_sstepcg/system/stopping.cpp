@@ -13,6 +13,7 @@ constexpr int most_fruitless_restarts = 5;
 constexpr Real at_floor = 2;
 /// Long rows, and operators that take several stages, round more.
 constexpr Real near_floor = 32;
+constexpr Real in_sight_of_floor = 1e4;
 
 /// Collective: PETSc's own choice between a NaN and a failed preconditioner.
 PetscErrorCode set_reason_for_nan(KSP ksp) {
@@ -25,14 +26,17 @@ PetscErrorCode set_reason_for_nan(KSP ksp) {
 }  // namespace
 
 bool is_observed(KSP ksp) {
-  const bool built_in = ksp->converged == KSPConvergedDefault || ksp->converged == KSPConvergedSkip;
-  return !built_in || ksp->numbermonitors > 0 || ksp->res_hist || ksp->err_hist;
+  return has_own_test(ksp) || ksp->numbermonitors > 0 || ksp->res_hist || ksp->err_hist;
 }
 
-Stopping::Stopping(KSP ksp, System& system, Iterate& iterate, const Progress& from)
+Stopping::Stopping(KSP ksp, System& system, Iterate& iterate, const Lanczos& lanczos,
+                   const Progress& from)
     : ksp_(ksp),
       system_(&system),
       iterate_(&iterate),
+      lanczos_(&lanczos),
+      first_norm_(from.first_norm),
+      best_(ksp),
       rho_sign_(from.rho_sign),
       curvature_sign_(from.curvature_sign) {
   ksp->its = from.steps;
@@ -40,6 +44,11 @@ Stopping::Stopping(KSP ksp, System& system, Iterate& iterate, const Progress& fr
   // A custom test may never set it.
   ksp->ttol = from.tolerance;
   if (from.steps > 0) ksp->rnorm0 = from.first_norm;
+  if (ksp->guess_zero || norm_type() == KSP_NORM_NONE) return;
+  with_entries(system.work.space(), ksp->vec_sol, Access::read, [&](Scalar* guess) {
+    const int offset = system.sums.dot(guess, guess);
+    guess_size_ = std::real(system.sums.collect()[offset]);
+  });
 }
 
 bool Stopping::would_accept(Real norm, int steps_ahead) const {
@@ -59,6 +68,7 @@ void Stopping::count_steps(int steps) { ksp_->its += steps; }
 
 void Stopping::report(Real norm) {
   reported_step_ = ksp_->its;
+  const Traps traps = Traps::as_given();
   check(KSPLogResidualHistory(ksp_, norm));
   // Unasked, it would still make a DM, and the first of those takes a millisecond.
   if (ksp_->err_hist) check(KSPLogErrorHistory(ksp_));
@@ -69,8 +79,10 @@ void Stopping::report(Real norm) {
 
 void Stopping::ask(Real norm) {
   ksp_->rnorm = norm;
+  const Traps traps = Traps::as_given();
   check(ksp_->converged(ksp_, ksp_->its, norm, &ksp_->reason, ksp_->cnvP));
-  if (!finished() && ksp_->its >= last_step()) ksp_->reason = KSP_DIVERGED_ITS;
+  if (ksp_->reason == KSP_CONVERGED_ITERATING && ksp_->its >= last_step())
+    ksp_->reason = KSP_DIVERGED_ITS;
 }
 
 Verdict Stopping::test(Real norm) {
@@ -81,9 +93,10 @@ Verdict Stopping::test(Real norm) {
   if (reported_step_ == ksp_->its) return Verdict::proceed;
   // At step 0 the recurrence's residual is the true one.
   const bool needs_proof = ksp_->its > 0 && norm_type() != KSP_NORM_NONE;
-  if (!needs_proof || !would_accept(norm)) {
+  // A program's own test sees the norms that KSPCG would show it.
+  if (!needs_proof || has_own_test(ksp_) || !would_accept(norm)) {
     report(norm);
-    if (!finished()) return Verdict::proceed;
+    if (!finished()) return watch(norm);
     if (!needs_proof || ksp_->reason < 0 || ksp_->reason == KSP_CONVERGED_ITS)
       return Verdict::finished;
   }
@@ -91,11 +104,31 @@ Verdict Stopping::test(Real norm) {
   return confirm(norm);
 }
 
+Verdict Stopping::watch(Real norm) {
+  if (ksp_->its == 0) first_norm_ = norm;
+  if (ksp_->its == 0 || norm_type() == KSP_NORM_NONE) return Verdict::proceed;
+  best_.watch(*iterate_, norm, first_norm_);
+  // Deep in a solve, rounding can stall the recurrence short of a tolerance that is out of reach.
+  if (norm < norm_at_last_gain_ / 10)
+    std::tie(last_gain_, norm_at_last_gain_) = std::pair(ksp_->its, norm);
+  if (norm_at_last_gain_ < 1e-9 * first_norm_ && ksp_->its > 2 * last_gain_ + 20 &&
+      ksp_->ttol > 0) {
+    last_gain_ = ksp_->its;
+    recurrence_has_met_test_ = true;
+    return confirm(norm);
+  }
+  const Pace pace = pace_of(ksp_, ksp_->its, first_norm_, norm, ksp_->ttol);
+  if (system_->operators.want_renewal(pace, [&](int steps) { return lanczos_->condition(steps); }))
+    interruption_ = Interruption::new_cycle;
+  return finished() ? Verdict::finished : Verdict::proceed;
+}
+
 Verdict Stopping::test(const ResidualSums& sums) {
   const Real norm = norm_type() == KSP_NORM_NONE ? 0 : std::sqrt(std::abs(sums.squared_norm));
   const Verdict verdict = test(std::isfinite(sums.rho) ? norm : sums.rho);
   if (verdict != Verdict::proceed) return verdict;
 
+  if (has_collapsed(sums.rho, std::exchange(last_rho_, sums.rho))) return Verdict::restart;
   if (rho_sign_ == 0) rho_sign_ = std::copysign(1.0, sums.rho);
   if (sums.rho == 0) {
     // With r ≠ 0 this is a singular preconditioner, not a solution.
@@ -108,68 +141,114 @@ Verdict Stopping::test(const ResidualSums& sums) {
 }
 
 Verdict Stopping::test_if_due(Real expected_norm) {
-  if (steps_left() > 0 && !would_accept(expected_norm)) return Verdict::proceed;
+  if (steps_left() > 0 && (has_own_test(ksp_) || !would_accept(expected_norm)))
+    return Verdict::proceed;
   return norm_type() == KSP_NORM_NONE ? test(0) : confirm(unknown, would_accept(expected_norm));
-}
-
-Stopping::Measurement Stopping::measure() {
-  iterate_->commit();
-  ColumnPool& pool = system_->pool();
-  Scalar* r = pool.take();
-  Scalar* work = pool.take();
-  system_->true_residual(r);
-  system_->queue().combine({work, 1, r, {-1, iterate_->residual()}});
-  const int gap = system_->dot(work, work);
-  const int size = system_->dot(r, r);
-  const int norm = system_->squared_norm(r, work).value_or(size);
-  const std::vector<Scalar>& sums = system_->reduce();
-  pool.release(work);
-  return {std::sqrt(std::abs(sums[norm])), std::sqrt(std::abs(sums[size])),
-          std::sqrt(std::abs(sums[gap]) / std::abs(sums[size])), r};
 }
 
 Verdict Stopping::confirm(Real recurrence_norm, bool is_predicted) {
   const bool gave_up_steps = iterate_->is_ahead();
-  const Measurement truth = measure();
-  const bool misled = truth.norm > 1.01 * recurrence_norm;
+  TrueResidual truth(*system_, *iterate_);
   if (!std::isfinite(truth.norm)) {
     end_not_finite();
-  } else if (reported_step_ < ksp_->its) {
+    return Verdict::finished;
+  }
+  const bool misled = truth.norm > 1.01 * recurrence_norm;
+  const bool has_fallen_behind = truth.norm > (1 + tolerable_drift) * recurrence_norm;
+  // At the floor, a program's own test keeps the last word that KSPCG would have left it.
+  const bool has_own_word = has_own_test(ksp_) && ksp_->reason > 0;
+  if (has_own_word && has_fallen_behind && stop_at_floor(truth)) return Verdict::finished;
+
+  iterate_->show(truth.column());
+  if (reported_step_ < ksp_->its) {
     report(truth.norm);
   } else if (misled || (would_accept(recurrence_norm) && !would_accept(truth.norm))) {
     ksp_->reason = KSP_CONVERGED_ITERATING;
     ask(truth.norm);
   }
+  iterate_->show(nullptr);
+  if (ksp_->reason > 0) interruption_.reset();
+  if (finished() && ksp_->reason != KSP_DIVERGED_ITS) return Verdict::finished;
 
-  const bool drifted =
-      truth.drift > tolerable_drift || truth.norm > (1 + tolerable_drift) * recurrence_norm;
-  recurrence_has_met_test_ |= is_predicted && truth.drift > 0.5;
-  if (recurrence_has_met_test_ && drifted && (!finished() || ksp_->reason == KSP_DIVERGED_ITS))
-    stop_at_floor(truth);
+  const Real drift =
+      truth.drift > tolerable_drift && !has_fallen_behind ? truth.tested_drift() : truth.drift;
+  const bool drifted = drift > tolerable_drift || has_fallen_behind;
+  recurrence_has_met_test_ |= is_predicted && drift > 0.5;
+  if (recurrence_has_met_test_ && drifted && !has_own_test(ksp_) && stop_at_floor(truth))
+    end(KSP_CONVERGED_HAPPY_BREAKDOWN);
   if (!finished() && drifted && stagnates(truth.norm)) {
     check(PetscInfo(ksp_, "The true residual norm stagnates at %g, above the tolerance\n",
                     truth.norm));
     end(KSP_DIVERGED_BREAKDOWN);
   }
-  if (!finished() && (drifted || gave_up_steps)) {
-    iterate_->replace_residual(truth.residual);
-    return Verdict::restart;
-  }
-  system_->pool().release(truth.residual);
-  return finished() ? Verdict::finished : Verdict::proceed;
+  if (finished()) return Verdict::finished;
+  if (drifted) best_.offer(*iterate_, truth.norm);
+  if (!drifted && !gave_up_steps) return Verdict::proceed;
+  truth.replace_recurrence();
+  return Verdict::restart;
 }
 
-void Stopping::stop_at_floor(const Measurement& truth) {
-  const Real height = height_above_floor(ksp_, *system_, truth.plain_norm, truth.norm);
-  const bool restarts_gain = truth.norm < best_true_norm_ / 2;
+Real Stopping::height_of(const TrueResidual& truth) {
+  return height_above_floor(ksp_, *system_, truth.plain_norm, truth.norm, guess_size_);
+}
+
+bool Stopping::stop_at_floor(const TrueResidual& truth) {
+  const Real height = height_of(truth);
+  // A program's own test would hold a restart all the way down to its tolerance again.
+  const bool restarts_gain = truth.norm < best_true_norm_ / 2 && !has_own_test(ksp_);
   if (height <= (restarts_gain ? at_floor : near_floor)) {
     check(PetscInfo(ksp_,
                     "The true residual norm %g misses the tolerance, but is as small as rounding "
                     "allows for this A and x\n",
                     truth.norm));
-    return end(KSP_CONVERGED_HAPPY_BREAKDOWN);
+    is_at_floor_ = true;
+  } else if (height > near_floor && has_outdated_copy(*system_)) {
+    interruption_ = Interruption::outdated_copy;
+  } else if (height > 0 && !has_own_test(ksp_)) {
+    floor_ = 0.3 * truth.norm / height;
   }
-  if (height > 0) floor_ = 0.3 * truth.norm / height;
+  return is_at_floor_;
+}
+
+std::optional<Interruption> Stopping::conclude() {
+  iterate_->commit();
+  const KSPConvergedReason reason = ksp_->reason;
+  const bool has_broken =
+      reason < 0 && reason != KSP_DIVERGED_ITS && reason != KSP_DIVERGED_PC_FAILED;
+  if (has_broken && ksp_->its < last_step() && has_outdated_copy(*system_)) {
+    interruption_ = Interruption::outdated_copy;
+    ksp_->reason = KSP_CONVERGED_ITERATING;
+  }
+  if (ksp_->reason == KSP_CONVERGED_ITERATING) {
+    rho_sign_ = curvature_sign_ = last_rho_ = 0;
+    return std::exchange(interruption_, {});
+  }
+  // Without a restart, a solve that ends at the floor has no better x behind it.
+  const bool may_have_passed =
+      is_at_floor_ ? std::isfinite(best_true_norm_) : has_broken || reason == KSP_DIVERGED_ITS;
+  if (may_have_passed && best_.exists()) keep_the_better();
+  return {};
+}
+
+void Stopping::keep_the_better() {
+  const auto measure = [&] {
+    const TrueResidual truth(*system_, *iterate_);
+    return std::pair(truth.norm, is_at_floor_ ? 0 : height_of(truth));
+  };
+  auto [norm, height] = measure();
+  best_.exchange();
+  const auto [kept_norm, kept_height] = measure();
+  // Far from the floor, the last of so many steps has the least error, whatever its residual.
+  const bool is_better =
+      !(kept_norm >= norm) && (ksp_->reason != KSP_DIVERGED_ITS || kept_height < in_sight_of_floor);
+  if (is_better) {
+    ksp_->rnorm = kept_norm;
+    height = kept_height;
+  } else {
+    best_.exchange();
+  }
+  if (height <= near_floor && !has_own_test(ksp_) && ksp_->reason != KSP_DIVERGED_ITS)
+    end(KSP_CONVERGED_HAPPY_BREAKDOWN);
 }
 
 bool Stopping::stagnates(Real norm) {

@@ -2,7 +2,9 @@
 // no solve is called converged until the true residual agrees.
 #pragma once
 
-#include "ksp_sstepcg/system/iterate.hpp"
+#include "ksp_sstepcg/system/best_solution.hpp"
+#include "ksp_sstepcg/system/lanczos.hpp"
+#include "ksp_sstepcg/system/true_residual.hpp"
 
 namespace sstepcg {
 
@@ -35,11 +37,26 @@ struct Progress {
   Real curvature_sign = 0;
 };
 
+/// Why a solve must prepare its operators again before it goes on.
+enum class Interruption { outdated_copy, new_cycle };
+
+inline Pace pace_of(KSP ksp, Index steps, Real first_norm, Real norm, Real tolerance) {
+  return {static_cast<Real>(steps), digits_between(first_norm, norm),
+          digits_between(first_norm, tolerance > 0 ? tolerance : ksp->rtol * first_norm)};
+}
+
+/// Whether a step left little but its own rounding errors, as one with an exact preconditioner
+/// does. No direction can then be made conjugate to it.
+inline bool has_collapsed(Real rho, Real rho_before) {
+  return std::abs(rho) < 1e-20 * std::abs(rho_before);
+}
+
 class Stopping {
  public:
-  Stopping(KSP ksp, System& system, Iterate& iterate, const Progress& from = {});
+  Stopping(KSP ksp, System& system, Iterate& iterate, const Lanczos& lanczos,
+           const Progress& from = {});
 
-  bool finished() const { return ksp_->reason != KSP_CONVERGED_ITERATING; }
+  bool finished() const { return ksp_->reason != KSP_CONVERGED_ITERATING || interruption_; }
   KSPNormType norm_type() const { return ksp_->normtype; }
   bool is_observed() const { return sstepcg::is_observed(ksp_); }
   /// How many more steps the iterate may take.
@@ -63,22 +80,20 @@ class Stopping {
   void end_indefinite_matrix(bool has_radius = false);
   void end(KSPConvergedReason reason);
 
- private:
-  struct Measurement {
-    Real norm;
-    Real plain_norm;
-    /// ‖true − recurrence‖ / ‖true‖
-    Real drift;
-    Scalar* residual;
-  };
+  /// After the method has returned. Leaves the user's x final, unless it returns a reason to go on.
+  /// The iterate may then be made anew, in the same place.
+  std::optional<Interruption> conclude();
 
+ private:
   /// KSPCG takes one step even when it is allowed none.
   Index last_step() const { return std::max<Index>(ksp_->max_it, 1); }
-  Measurement measure();
   Real target() const { return std::max(ksp_->ttol, floor_); }
   /// `is_predicted` if the recurrence's norm, which is unknown, should have met the test.
   Verdict confirm(Real recurrence_norm, bool is_predicted = false);
-  void stop_at_floor(const Measurement& truth);
+  Verdict watch(Real norm);
+  Real height_of(const TrueResidual& truth);
+  bool stop_at_floor(const TrueResidual& truth);
+  void keep_the_better();
   void report(Real norm);
   void ask(Real norm);
   bool stagnates(Real norm);
@@ -86,10 +101,21 @@ class Stopping {
   KSP ksp_;
   System* system_;
   Iterate* iterate_;
+  const Lanczos* lanczos_;
   Index reported_step_ = -1;
+  Real first_norm_;
+  /// The rank's share of the guess's squared norm.
+  Real guess_size_ = 0;
+  Real last_rho_ = 0;
+  /// The step at which the norm last fell tenfold.
+  Index last_gain_ = 0;
+  Real norm_at_last_gain_ = std::numeric_limits<Real>::infinity();
+  BestSolution best_;
+  std::optional<Interruption> interruption_;
   Real rho_sign_;
   Real curvature_sign_;
   bool recurrence_has_met_test_ = false;
+  bool is_at_floor_ = false;
   /// Once it has, a norm under which more steps gain nothing.
   Real floor_ = 0;
   Real best_true_norm_ = std::numeric_limits<Real>::infinity();

@@ -4,8 +4,8 @@
 
 namespace sstepcg {
 
-void Aggregates::list_members(Index aggregate_count) {
-  start.assign(aggregate_count + 2, 0);
+void Aggregates::list_members() {
+  start.assign(count + 2, 0);
   for (const Index aggregate : of_row) {
     if (aggregate != no_aggregate) ++start[aggregate + 2];
   }
@@ -21,7 +21,7 @@ AggregateGraph::AggregateGraph(const CsrView& matrix, const Scalar* smooth, cons
     : matrix_(matrix), smooth_(smooth), diagonal_(diagonal) {}
 
 AggregateGraph::Groups AggregateGraph::no_groups() const {
-  Groups groups{HostArray<Index>(vertices(), no_aggregate), {}};
+  Groups groups{Array<Index>(vertices(), no_aggregate), {}};
   groups.sizes.reserve(vertices());
   return groups;
 }
@@ -35,10 +35,11 @@ void AggregateGraph::merge(Groups groups) {
     }
   } else {
     aggregates_.of_row = std::move(groups.of_vertex);
-    pulls_ = RowAccumulator<Real>(count, matrix_.entries());
+    strengths_ = RowAccumulator<Real>(count, matrix_.entries());
   }
   merged_ = true;
-  aggregates_.list_members(count);
+  aggregates_.count = count;
+  aggregates_.list_members();
 }
 
 }  // namespace sstepcg

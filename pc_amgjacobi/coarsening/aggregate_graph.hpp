@@ -1,26 +1,25 @@
-// The graph on which aggregates are matched. Its edges are summed from the matrix when they are
+// The graph on which the host matches greedily. Its edges are summed from the matrix when they are
 // asked for, so the passes of one level need no matrices between them.
 #pragma once
 
 #include <cmath>
 
-#include "kernels/prefetch.hpp"
-#include "pc_amgjacobi/coarsening/row_accumulator.hpp"
+#include "kernels/product/row_accumulator.hpp"
+#include "pc_amgjacobi/coarsening/aggregate_passes.hpp"
 
 namespace sstepcg {
 
-constexpr Index no_aggregate = -1;
-
 struct Aggregates {
   /// The aggregate of each row, or no_aggregate.
-  HostArray<Index> of_row;
-  /// The rows of aggregate k are members[start[k]] to members[start[k + 1] − 1], ascending.
-  HostArray<Index> start;
-  HostArray<Index> members;
+  Array<Index> of_row;
+  Index count = 0;
+  /// Once they are listed, the rows of aggregate k are members[start[k]] to members[start[k + 1] −
+  /// 1], ascending.
+  Array<Index> start;
+  Array<Index> members;
 
-  Index count() const { return static_cast<Index>(start.size()) - 1; }
-  /// Fills `start` and `members` from `of_row`.
-  void list_members(Index aggregate_count);
+  /// On the host.
+  void list_members();
 };
 
 class AggregateGraph {
@@ -29,7 +28,7 @@ class AggregateGraph {
   /// to leave the row out.
   AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal);
 
-  Index vertices() const { return merged_ ? aggregates_.count() : matrix_.rows; }
+  Index vertices() const { return merged_ ? aggregates_.count : matrix_.rows; }
   Real mean_row_length() const {
     return static_cast<Real>(matrix_.entries()) / std::max<Real>(matrix_.rows, 1);
   }
@@ -41,19 +40,19 @@ class AggregateGraph {
     return std::abs(diagonal_[index]) * (smooth_ ? std::norm(smooth_[index]) : 1);
   }
 
-  /// Calls visit(neighbour, pull), where pull is −aᵢⱼ·wᵢ·wⱼ summed over the two groups. The vertex
-  /// itself may be among the neighbours.
+  /// Calls visit(neighbour, strength), where strength is −aᵢⱼ·wᵢ·wⱼ summed over the two groups. The
+  /// vertex itself may be among the neighbours.
   template <class Visit>
   void visit_edges(Index index, Visit visit) {
     if (!merged_) return visit_row(index, visit);
     const Index* of_row = aggregates_.of_row.data();
-    auto* term = pulls_.terms();
+    auto* term = strengths_.terms();
     for (Index k = aggregates_.start[index], end = aggregates_.start[index + 1]; k < end; ++k) {
-      visit_row(aggregates_.members[k], [&](Index column, Real pull) {
-        *term++ = {of_row[column], pull};
+      visit_row(aggregates_.members[k], [&](Index column, Real strength) {
+        *term++ = {of_row[column], strength};
       });
     }
-    pulls_.sum(term, visit);
+    strengths_.sum(term, visit);
   }
 
   /// Starts loading what visit_edges() will read.
@@ -65,8 +64,8 @@ class AggregateGraph {
 
   /// The vertices that one pass of matching puts together.
   struct Groups {
-    HostArray<Index> of_vertex;
-    HostArray<Real> sizes;
+    Array<Index> of_vertex;
+    Array<Real> sizes;
 
     Index open(Index index, Real size) {
       sizes.push_back(size);
@@ -103,10 +102,10 @@ class AggregateGraph {
   CsrView matrix_;
   const Scalar* smooth_;
   const Real* diagonal_;
-  HostArray<Real> sizes_;
+  Array<Real> sizes_;
   bool merged_ = false;
   Aggregates aggregates_;
-  RowAccumulator<Real> pulls_{0, 0};
+  RowAccumulator<Real> strengths_{0, 0};
 };
 
 }  // namespace sstepcg

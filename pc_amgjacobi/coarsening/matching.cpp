@@ -2,46 +2,13 @@
 
 #include <cstring>
 
+#include "kernels/passes/sparse.hpp"
 #include "kernels/petsc/events.hpp"
-#include "kernels/petsc/object.hpp"
+#include "kernels/product/triple_product.hpp"
+#include "pc_amgjacobi/coarsening/membership.hpp"
 
 namespace sstepcg {
 namespace {
-
-constexpr Index nobody = -1;
-
-struct Edge {
-  Index vertex = nobody;
-  float strength = 0;
-  Real pull = 0;
-
-  bool beats(const Edge& other) const {
-    return strength > other.strength || (strength == other.strength && vertex > other.vertex);
-  }
-};
-
-/// The strength is the paper's weight less 1: −2·aᵢⱼ·wᵢ·wⱼ / (aᵢᵢ·wᵢ² + aⱼⱼ·wⱼ²). It is rounded, so
-/// that the scale of the matrix cannot break a tie.
-template <class Visit>
-void visit_strong_edges(AggregateGraph& graph, Index index, Visit visit) {
-  const Real here = graph.size(index);
-  if (here == 0) return;
-  graph.visit_edges(index, [&](Index other, Real pull) {
-    const Real there = graph.size(other);
-    if (other != index && pull > 0 && there != 0)
-      visit(Edge{other, static_cast<float>(2 * pull / (here + there)), pull});
-  });
-}
-
-std::vector<float> weakest_admitted(AggregateGraph& graph, Real threshold) {
-  std::vector<float> floor(graph.vertices(), 0);
-  for (Index index = 0; threshold > 0 && index < graph.vertices(); ++index) {
-    visit_strong_edges(graph, index, [&](const Edge& edge) {
-      floor[index] = std::max(floor[index], static_cast<float>(threshold * edge.strength));
-    });
-  }
-  return floor;
-}
 
 /// An edge as one integer, so that the best of a row is found with no branch. Strengths within a
 /// tenth of each other tie, and the first edge wins: the aggregates of a grid then stay regular.
@@ -71,37 +38,6 @@ class RankedEdge {
   std::int64_t key_ = 0;
 };
 
-}  // namespace
-
-AggregateGraph::Groups match_by_suitor(AggregateGraph& graph, Real threshold) {
-  const std::vector<float> floor = weakest_admitted(graph, threshold);
-  std::vector<Edge> suitor(graph.vertices());
-  // From the top, where the ties are won, fewer suitors are displaced.
-  for (Index first = graph.vertices() - 1; first >= 0; --first) {
-    for (Index index = first; index != nobody;) {
-      Edge best;
-      visit_strong_edges(graph, index, [&](const Edge& edge) {
-        if (edge.strength < std::min(floor[index], floor[edge.vertex])) return;
-        if (edge.beats(best) && Edge{index, edge.strength}.beats(suitor[edge.vertex])) best = edge;
-      });
-      if (best.vertex == nobody) break;
-      index = std::exchange(suitor[best.vertex], {index, best.strength, best.pull}).vertex;
-    }
-  }
-
-  AggregateGraph::Groups groups = graph.no_groups();
-  for (Index index = 0; index < graph.vertices(); ++index) {
-    if (graph.size(index) == 0 || groups.of_vertex[index] != no_aggregate) continue;
-    const Index group = groups.open(index, graph.size(index));
-    const Edge& mate = suitor[index];
-    if (mate.vertex == nobody || suitor[mate.vertex].vertex != index) continue;
-    // A pair's size is its diagonal entry in PᴴAP. A pair that floats free has none.
-    groups.join(group, mate.vertex, graph.size(mate.vertex) - 2 * mate.pull);
-    groups.sizes[group] = std::max(groups.sizes[group], 1e-16 * graph.size(index));
-  }
-  return groups;
-}
-
 // A group's size is the sum of its rows', which is its weight in the smoother's norm.
 AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
   // The smoother cannot tell two heavy groups apart once a weak edge has merged them, however
@@ -126,8 +62,8 @@ AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
     RankedEdge free;
     RankedEdge taken;
     group_of[index] = left_out;
-    graph.visit_edges(index, [&](Index other, Real pull) {
-      const RankedEdge edge(pull * relative, other);
+    graph.visit_edges(index, [&](Index other, Real strength) {
+      const RankedEdge edge(strength * relative, other);
       free.keep_better(edge, group_of[other] == no_aggregate);
       taken.keep_better(edge, group_of[other] >= 0);
     });
@@ -147,17 +83,74 @@ AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
   return groups;
 }
 
-Aggregates aggregate(MPI_Comm comm, AggregateGraph graph, const AmgSettings& settings) {
-  const Logged logged(Event::amg_match);
-  const auto match = settings.parts.matching == Matching::suitor ? match_by_suitor : match_greedily;
-  for (Index pass = 0; pass < settings.passes; ++pass) {
-    graph.merge(match(graph, settings.threshold));
-    if (!settings.parts.stops_between_passes) continue;
-    if (reduce_all(comm, static_cast<Real>(graph.vertices()), MPI_SUM) <=
-        static_cast<Real>(settings.coarsest_size))
-      break;
+/// Each vertex's pair, with the pairs' diagonal entries.
+std::pair<Array<Index>, Array<Real>> match_by_suitor(const WeightedGraph& graph, Real threshold) {
+  const Executor executor = graph.matrix.executor();
+  const Index vertices = graph.matrix.rows;
+  Array<float> least = executor.array<float>(threshold > 0 ? vertices : 0);
+  executor.for_each<find_least_weight>(length(least), graph, threshold, least);
+  Array<std::int64_t> suitor = executor.filled<std::int64_t>(vertices, -1);
+  executor.for_each<propose>(vertices, graph, least, suitor);
+
+  Array<Index> root_of = executor.array<Index>(vertices);
+  Array<Index> pair_of = executor.filled<Index>(vertices, no_aggregate);
+  Array<Index> count = executor.filled<Index>(1, 0);
+  executor.for_each<root_pair>(vertices, graph, suitor, root_of);
+  number_by_roots(root_of, pair_of, count);
+  Array<Real> diagonal = executor.array<Real>(executor.last_of(count));
+  executor.for_each<weigh_pair>(vertices, graph, suitor, pair_of, diagonal);
+  return {std::move(pair_of), std::move(diagonal)};
+}
+
+/// Collective.
+bool is_last_pass(MPI_Comm comm, Index pass, Index groups, const AmgSettings& settings) {
+  return pass == settings.passes || (settings.parts.stops_between_passes &&
+                                     reduce_all(comm, static_cast<Real>(groups), MPI_SUM) <=
+                                         static_cast<Real>(settings.coarsest_size));
+}
+
+Aggregates aggregate_by_suitor(MPI_Comm comm, WeightedGraph graph, const AmgSettings& settings) {
+  const Executor executor = graph.matrix.executor();
+  Aggregates aggregates;
+  Csr contracted;
+  Array<Real> kept_diagonal;
+  for (Index pass = 1;; ++pass) {
+    auto [pair_of, diagonal] = match_by_suitor(graph, settings.threshold);
+    aggregates.count = length(diagonal);
+    if (pass == 1) aggregates.of_row = executor.copy_of(pair_of);
+    if (pass > 1)
+      executor.for_each<follow_pair>(length(aggregates.of_row), pair_of, aggregates.of_row);
+    if (is_last_pass(comm, pass, aggregates.count, settings)) return aggregates;
+
+    const Csr p =
+        single_entries(executor, graph.matrix.rows, aggregates.count, pair_of.data(), graph.smooth);
+    contracted = make_triple_product({graph.matrix, p.view(), {}, 1})
+                     ->rows(adjoint(p.view()).view(), aggregates.count);
+    kept_diagonal = std::move(diagonal);
+    graph = {contracted.view(), nullptr, kept_diagonal.data()};
   }
-  return graph.release();
+}
+
+}  // namespace
+
+Aggregates match(MPI_Comm comm, const WeightedGraph& graph, const AmgSettings& settings) {
+  const Logged logged(Event::amg_match);
+  if (settings.parts.matching == Matching::suitor || graph.matrix.device)
+    return aggregate_by_suitor(comm, graph, settings);
+  AggregateGraph groups(graph.matrix, graph.smooth, graph.diagonal);
+  for (Index pass = 1;; ++pass) {
+    groups.merge(match_greedily(groups, settings.threshold));
+    if (is_last_pass(comm, pass, groups.vertices(), settings)) return groups.release();
+  }
+}
+
+Aggregates match(const Level& level, const StrongGraph& graph, const AmgSettings& settings) {
+  const Index nodes = graph.nodes();
+  Array<Real> degree = level.executor().array<Real>(nodes);
+  const Csr laplacian =
+      write_rows<write_laplacian>(Csr::unwritten(level.executor(), nodes, nodes, {}),
+                                  level.matrix.entries(), graph.view(), degree);
+  return match(level.matrix.comm(), {laplacian.view(), nullptr, degree.data()}, settings);
 }
 
 }  // namespace sstepcg

@@ -2,19 +2,22 @@
 #pragma once
 
 #include "pc_amgjacobi/coarsening/aggregate_graph.hpp"
-#include "pc_amgjacobi/settings.hpp"
+#include "pc_amgjacobi/coarsening/strength.hpp"
+#include "pc_amgjacobi/coarsening/suitor_passes.hpp"
 
 namespace sstepcg {
 
-/// The paper's: the Suitor algorithm, ties going to the larger index. It ignores an edge that is
-/// under `threshold` times the strongest at both of its ends.
-AggregateGraph::Groups match_by_suitor(AggregateGraph& graph, Real threshold);
+// All are collective.
 
-/// Each vertex in turn takes the free neighbour with the largest −aᵢⱼ·wᵢ·wⱼ, if that is within
-/// `threshold` of its strongest edge. Otherwise it joins the strongest's group.
-AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold);
+/// By the settings' passes. The paper's end as soon as the level is small enough to be the
+/// coarsest.
+///
+/// Suitor ignores an edge that is under the threshold at both of its ends. In the greedy matching,
+/// which a device leaves to Suitor, each vertex in turn takes its strongest free neighbour, if that
+/// is within the threshold of its strongest edge, and otherwise joins the strongest's group.
+Aggregates match(MPI_Comm comm, const WeightedGraph& graph, const AmgSettings& settings);
 
-/// Collective. The paper's passes end as soon as the level is small enough to be the coarsest.
-Aggregates aggregate(MPI_Comm comm, AggregateGraph graph, const AmgSettings& settings);
+/// The same on the strong graph, for nodes of any size.
+Aggregates match(const Level& level, const StrongGraph& graph, const AmgSettings& settings);
 
 }  // namespace sstepcg

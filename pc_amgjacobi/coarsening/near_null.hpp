@@ -1,8 +1,8 @@
 // Prepares a level's candidates for coarsening.
 #pragma once
 
-#include "pc_amgjacobi/coarsening/candidates.hpp"
-#include "pc_amgjacobi/level.hpp"
+#include "pc_amgjacobi/input/candidates.hpp"
+#include "pc_amgjacobi/level/level.hpp"
 
 namespace sstepcg {
 
@@ -11,6 +11,6 @@ namespace sstepcg {
 Candidates relaxed_candidate(const Level& level);
 
 /// Collective. The values, with zeros in the rows that are not coupled, and then the ghosts'.
-HostArray<Scalar> coupled_values(const Level& level, Candidates candidates);
+Array<Scalar> coupled_values(const Level& level, Candidates candidates);
 
 }  // namespace sstepcg

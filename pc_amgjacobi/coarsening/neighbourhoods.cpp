@@ -1,195 +1,108 @@
 #include "pc_amgjacobi/coarsening/neighbourhoods.hpp"
 
 #include "kernels/petsc/events.hpp"
-#include "pc_amgjacobi/coarsening/matching.hpp"
 
 namespace sstepcg {
 namespace {
 
-using Edge = StrongGraph::Edge;
-
 class Neighbourhoods {
  public:
-  Neighbourhoods(const Level& level, const StrongGraph& graph, Real threshold)
+  Neighbourhoods(const Level& level, const StrongGraph& graph, Real threshold,
+                 GrowingAggregates& aggregates)
       : level_(level),
-        graph_(graph),
+        executor_(level.executor()),
         nodes_(graph.nodes()),
-        rank_(rank_in(level.matrix.comm())),
-        threshold_(threshold),
-        of_node_(nodes_ + level.halo->ghosts(), no_aggregate),
-        owner_(of_node_.size(), rank_) {}
+        edges_{graph.view(), std::min(threshold, 0.999)},
+        aggregates_(aggregates),
+        of_node_(aggregates.of_node()),
+        count_(executor_.filled<Index>(1, 0)) {}
 
-  Membership find() {
+  Index find() {
     if (level_.is_finest) take_islands();
-    take_free_neighbourhoods(true);
+    take_roots({1}, 18);
+    // A device's fronts leave gaps where they meet. A wide one would make its neighbours too large,
+    // and aggregates in the narrow ones would make the coarse levels half as heavy again.
+    if (!executor_.is_host()) take_roots({0.6F}, 3);
     join_strongest();
-    take_free_neighbourhoods(false);
+    take_roots({0}, 3);
     // These nodes are tied only to other ranks, or only by edges that are weak at the far end.
     constexpr int rounds = 3;
-    for (int round = 0; round < rounds && any_is_free(); ++round) {
+    for (int round = 0; round <= rounds && any_is_free(); ++round) {
       join_strongest();
-      found_at_peaks();
+      root_at_peaks(round < rounds);
     }
-    join_strongest();
-    for (Index node = 0; node < nodes_; ++node) {
-      if (wants_aggregate(node)) of_node_[node] = count_++;
-    }
-
-    ColumnNumbers coarse(make_layout(level_.matrix.comm(), count_));
-    of_node_.resize(nodes_);
-    for (Index node = 0; node < nodes_; ++node) {
-      if (owner_[node] != rank_)
-        of_node_[node] = coarse.local(coarse.layout()->range[owner_[node]] + of_node_[node]);
-    }
-    return {std::move(of_node_), std::move(coarse)};
+    return executor_.last_of(count_);
   }
 
  private:
-  bool wants_aggregate(Index node) const { return is_free(node) && graph_.largest[node] > 0; }
   bool any_is_free() const {
-    Index node = 0;
-    while (node < nodes_ && !wants_aggregate(node)) ++node;
-    return reduce_all(level_.matrix.comm(), node < nodes_ ? 1 : 0, MPI_MAX) > 0;
-  }
-  bool is_free(Index node) const { return of_node_[node] == no_aggregate; }
-
-  /// Whether the pull is strong beside the mean of the largest at its two ends.
-  bool is_mutual(Index node, const Edge& edge, Real threshold) const {
-    return edge.neighbour < nodes_ && edge.share * edge.share * graph_.largest[node] >=
-                                          threshold * threshold * graph_.largest[edge.neighbour];
+    const Real here = executor_.tally<count_free>(nodes_, edges_.graph, of_node_).sum[0];
+    return reduce_all(level_.matrix.comm(), here, MPI_MAX) > 0;
   }
 
-  /// A small, round set of nodes that no strong edge leaves, such as the unknowns that
-  /// discontinuous elements have at one point.
   void take_islands() {
-    constexpr Index largest_island = 64;
-    constexpr Real tight = 0.5;
     constexpr Index samples = 64;
-    HostArray<Index> seen_from(nodes_, no_aggregate);
-    std::vector<Index> found;
-    const auto explore = [&](Index seed) {
-      found = {seed};
-      seen_from[seed] = seed;
-      Index depth = -1;
-      for (std::size_t next = 0; next < found.size(); ++depth) {
-        for (const std::size_t end = found.size(); next < end; ++next) {
-          for (const Edge& edge : graph_.of(found[next])) {
-            if (!is_mutual(found[next], edge, tight) || seen_from[edge.neighbour] == seed) continue;
-            if (seen_from[edge.neighbour] != no_aggregate || length(found) == largest_island)
-              return false;
-            seen_from[found.emplace_back(edge.neighbour)] = seed;
-          }
-        }
-      }
-      return found.size() > 1 && 2 * depth * depth <= 5 * length(found);
-    };
-    Index islands = 0;
-    for (Index sample = 0; sample < samples && nodes_ > 0; ++sample) {
-      islands += explore(sampled(sample, nodes_)) ? 1 : 0;
-      for (const Index node : found) seen_from[node] = no_aggregate;
-    }
-    for (Index seed = 0; 4 * islands >= 3 * samples && seed < nodes_; ++seed) {
-      if (seen_from[seed] != no_aggregate || !explore(seed)) continue;
-      for (const Index node : found) of_node_[node] = count_;
-      ++count_;
-    }
+    if (nodes_ == 0 ||
+        executor_.tally<sample_islands>(samples, edges_.graph).sum[0] < 0.75 * samples)
+      return;
+    Array<Index> seen_from = executor_.markers(nodes_);
+    Array<Index> root_of = executor_.filled<Index>(nodes_, no_aggregate);
+    executor_.for_each<find_island>(nodes_, edges_.graph, seen_from, root_of);
+    number_by_roots(root_of, of_node_, count_);
   }
 
-  /// Of each free node with a free neighbour, or only of those whose neighbours are all free.
-  void take_free_neighbourhoods(bool only_whole) {
-    for (Index node = 0; node < nodes_; ++node) {
-      if (!is_free(node)) continue;
-      bool qualifies = false;
-      for (const Edge& edge : graph_.of(node)) {
-        if (!is_mutual(node, edge, threshold_)) continue;
-        qualifies = is_free(edge.neighbour);
-        if (qualifies != only_whole) break;
-      }
-      if (!qualifies) continue;
-      for (const Edge& edge : graph_.of(node)) {
-        if (is_mutual(node, edge, threshold_) && is_free(edge.neighbour))
-          of_node_[edge.neighbour] = count_;
-      }
-      of_node_[node] = count_++;
+  /// A device takes a fixed number of rounds, so that it need not wait to hear if any root is left.
+  void take_roots(RootRule rule, int rounds) {
+    if (executor_.is_host()) return take_neighbourhoods(edges_, rule, of_node_.data(), count_[0]);
+    Array<Index> root_of = executor_.array<Index>(nodes_);
+    Array<std::int64_t> claims = executor_.filled<std::int64_t>(nodes_, 0);
+    executor_.for_each<start_roots>(nodes_, of_node_, root_of);
+    Array<int> borders = executor_.filled<int>(nodes_, 0);
+    for (int number = 1; number <= rounds; ++number) {
+      const std::uint32_t rarity = 1U << std::clamp(rounds - 3 - number, 0, 7);
+      const RootRound round{number, rarity, borders.data(), claims.data(), root_of.data()};
+      executor_.for_each<claim_neighbourhood>(nodes_, edges_, rule, round);
+      executor_.for_each<settle_claims>(nodes_, edges_, round);
     }
+    number_by_roots(root_of, of_node_, count_);
   }
 
-  void share_with_ghosts() {
-    level_.halo->extend(of_node_);
-    level_.halo->extend(owner_);
-  }
-
-  /// No node joins through one that has only just joined, or aggregates would creep.
   void join_strongest() {
-    share_with_ghosts();
-    HostArray<std::pair<Index, Index>> joins;
-    joins.reserve(nodes_);
-    for (Index node = 0; node < nodes_; ++node) {
-      if (!is_free(node)) continue;
-      Edge strongest{node, 0};
-      for (const Edge& edge : graph_.of(node))
-        strongest = ((edge.share > strongest.share) & !is_free(edge.neighbour)) ? edge : strongest;
-      if (strongest.neighbour != node) joins.emplace_back(node, strongest.neighbour);
-    }
-    for (const auto& [node, neighbour] : joins) {
-      of_node_[node] = of_node_[neighbour];
-      owner_[node] = owner_[neighbour];
-    }
+    aggregates_.share();
+    Array<Index> chosen = executor_.array<Index>(of_node_.size());
+    executor_.for_each<choose_aggregate>(nodes_, edges_.graph, of_node_, chosen);
+    of_node_ = std::move(chosen);
   }
 
-  /// A free node starts an aggregate if it stands above its neighbours, which are free as well: by
-  /// its largest pull, and then by lot.
-  void found_at_peaks() {
-    HostArray<Real> height(nodes_);
-    for (Index node = 0; node < nodes_; ++node) {
-      const Index lot = sampled(level_.matrix.row_layout()->rstart + node, 1021);
-      height[node] = graph_.largest[node] * (1 + 1e-4 * static_cast<Real>(lot));
+  void root_at_peaks(bool only_peaks) {
+    Array<Real> height;
+    if (only_peaks) {
+      height = executor_.array<Real>(of_node_.size());
+      executor_.for_each<measure_height>(nodes_, edges_.graph, level_.matrix.row_layout()->rstart,
+                                         height);
+      level_.halo->extend(height);
     }
-    level_.halo->extend(height);
-    for (Index node = 0; node < nodes_; ++node) {
-      const StrongGraph::Edges edges = graph_.of(node);
-      const auto is_lower = [&](const Edge& edge) {
-        return height[edge.neighbour] <= height[node];
-      };
-      if (wants_aggregate(node) && std::all_of(edges.begin(), edges.end(), is_lower))
-        of_node_[node] = count_++;
-    }
+    Array<Index> root_of = executor_.array<Index>(nodes_);
+    executor_.for_each<root_at_peak>(nodes_, edges_.graph, of_node_, height, root_of);
+    number_by_roots(root_of, of_node_, count_);
   }
 
   const Level& level_;
-  const StrongGraph& graph_;
+  Executor executor_;
   Index nodes_;
-  Index rank_;
-  Real threshold_;
-  /// Each node's aggregate, as the rank that owns the aggregate numbers it. The ghosts follow.
-  HostArray<Index> of_node_;
-  HostArray<Index> owner_;
-  Index count_ = 0;
+  MutualEdges edges_;
+  GrowingAggregates& aggregates_;
+  Array<Index>& of_node_;
+  /// One number, which stays with the executor.
+  Array<Index> count_;
 };
 
 }  // namespace
 
-Membership aggregate_neighbourhoods(const Level& level, const StrongGraph& graph, Real threshold) {
+Index aggregate_neighbourhoods(const Level& level, const StrongGraph& graph, Real threshold,
+                               GrowingAggregates& aggregates) {
   const Logged logged(Event::amg_match);
-  return Neighbourhoods(level, graph, std::min(threshold, 0.999)).find();
-}
-
-Membership aggregate_pairs(const Level& level, const StrongGraph& graph,
-                           const AmgSettings& settings) {
-  Csr laplacian(graph.nodes(), {}, graph.nodes(), graph.start.back());
-  HostArray<Real> degree(graph.nodes(), 0);
-  for (Index node = 0; node < graph.nodes(); ++node) {
-    for (const Edge& edge : graph.of(node)) {
-      const Real pull = edge.share * graph.largest[node];
-      // A little more than the pulls keeps an isolated group's energy positive.
-      degree[node] += 1.001 * pull;
-      if (edge.neighbour < graph.nodes()) laplacian.append(edge.neighbour, -pull);
-    }
-    laplacian.end_row();
-  }
-  MPI_Comm comm = level.matrix.comm();
-  Aggregates pairs = aggregate(comm, {laplacian.view(), nullptr, degree.data()}, settings);
-  return {std::move(pairs.of_row), ColumnNumbers(make_layout(comm, pairs.count()))};
+  return Neighbourhoods(level, graph, threshold, aggregates).find();
 }
 
 }  // namespace sstepcg

@@ -3,13 +3,14 @@
 #include <cmath>
 
 #include "kernels/petsc/lapack.hpp"
-#include "pc_amgjacobi/transfer/gather.hpp"
+#include "pc_amgjacobi/hierarchy/merging.hpp"
+#include "pc_amgjacobi/level/row_passes.hpp"
 
 namespace sstepcg {
 namespace {
 
 /// For a matrix that lies on one rank.
-SplitMatrix local_inverse(const SplitMatrix& matrix, const HostArray<Real>& mass) {
+SplitMatrix local_inverse(const SplitMatrix& matrix, const Array<Real>& mass) {
   const Csr own = scalar_form(matrix.own());
   const auto size = static_cast<int>(own.rows());
   // Scaled by its mass, the matrix is positive, and carries rounding errors of one known size.
@@ -22,6 +23,10 @@ SplitMatrix local_inverse(const SplitMatrix& matrix, const HostArray<Real>& mass
       const auto j = static_cast<int>(own.column[k]);
       scaled(i, j) = signed_scale(i) * own.value[k] * scale[j];
     }
+  }
+  // A Dirichlet column that was left in has no mirror image, and must not gain one.
+  for (int i = 0; i < size; ++i) {
+    for (int j = 0; j < size; ++j) scaled(i, j) = scaled(j, i) == Scalar{0} ? 0 : scaled(i, j);
   }
   const Dense inverse = regularised_inverse(std::move(scaled), null_fraction);
 
@@ -38,19 +43,24 @@ SplitMatrix local_inverse(const SplitMatrix& matrix, const HostArray<Real>& mass
 }  // namespace
 
 SplitMatrix coarsest_inverse(const Level& level) {
-  HostArray<Real> mass = level.diagonal.mass;
+  Array<Real> mass = Executor().copy_of(level.diagonal.mass);
   // An empty row of the finest level keeps the smoother's weight.
-  for (std::size_t row = 0; level.is_finest && row < mass.size(); ++row) {
-    if (mass[row] == 0) mass[row] = 1 / std::real(level.diagonal.inverse_bound[row]);
+  if (level.is_finest) {
+    const Array<Scalar> weights = Executor().copy_of(level.diagonal.inverse_bound);
+    for (std::size_t row = 0; row < mass.size(); ++row) {
+      if (mass[row] == 0) mass[row] = 1 / std::real(weights[row]);
+    }
   }
-  PetscLayout layout = level.matrix.row_layout();
-  if (ranks_with_rows(layout) <= 1) return local_inverse(level.matrix, mass);
+  const SplitMatrix matrix = level.matrix.on({});
+  PetscLayout layout = matrix.row_layout();
+  if (ranks_with_rows(layout) <= 1) return local_inverse(matrix, mass);
+
   const OwnedLayout one_rank = merge_ranks(layout, 1);
-  const Move there(layout, one_rank);
-  const SplitMatrix whole = there.rows(level.matrix, one_rank);
-  const SplitMatrix inverse = local_inverse(whole, there.values(mass, level.node_size()));
-  const OwnedLayout rows = scaled_layout(layout, level.node_size());
-  return Move(inverse.row_layout(), rows).rows(inverse, rows);
+  std::vector<Index> nodes(static_cast<PetscLayout>(one_rank)->n);
+  std::iota(nodes.begin(), nodes.end(), 0);
+  const SplitMatrix inverse =
+      local_inverse(moved_to(one_rank, matrix), Halo(layout, nodes).fetch(mass, level.node_size()));
+  return moved_to(scaled_layout(layout, level.node_size()), inverse);
 }
 
 }  // namespace sstepcg

@@ -1,6 +1,5 @@
 #include "pc_amgjacobi/cycle/cycle.hpp"
 
-#include <array>
 #include <cmath>
 
 #include "pc_amgjacobi/cycle/coarsest.hpp"
@@ -20,7 +19,7 @@ Smoother::Plan plan_smoother(const Hierarchy& hierarchy, int level, bool is_visi
     return {parts.polynomial,
             parts.coarsest_sweeps > 0 ? parts.coarsest_sweeps : 2 * settings.sweeps,
             hierarchy.may_round(level)};
-  const CycleAdvice advice = hierarchy.transfer(level).advice();
+  const CycleAdvice advice = hierarchy.transfer(level).kind().advice;
   const bool halves =
       parts.polynomial == Polynomial::chebyshev && advice.shares_sweeps && is_visited_twice;
   const Index sweeps = settings.sweeps;
@@ -38,7 +37,7 @@ void Cycle::Stage::allocate(Backend& kernels, int lanes, bool is_finest) {
   second_x = pool.take();
 }
 
-void Cycle::load(Hierarchy& hierarchy, bool has_finest) {
+void Cycle::load(Hierarchy& hierarchy) {
   // Values that have changed once will change again, so from then on the transfers stay whole.
   const bool is_first = stages_.empty();
   if (is_first) add_stages(hierarchy);
@@ -47,65 +46,31 @@ void Cycle::load(Hierarchy& hierarchy, bool has_finest) {
     load_stage(hierarchy, level);
     hierarchy.release_matrix(level);
   }
-  coarse_scale_ = 1;
   // The finest comes last, when the most has been freed.
-  if (!has_finest) load_finest(hierarchy);
-}
-
-void Cycle::load_finest(const Hierarchy& hierarchy) {
   load_stage(hierarchy, 0);
   const bool is_exact = stages_[0].smoother && stages_[0].matrix->is_exact();
   is_exact_ = reduce_all(hierarchy.level(0).matrix.comm(), is_exact ? 1 : 0, MPI_MIN) > 0;
 }
 
-Real Cycle::coarse_energy_growth(MPI_Comm comm, const HostArray<Scalar>& load) {
-  Backend& kernels = space_->kernels();
-  for (Stage& stage : stages_) stage.queue.set_lanes(1);
-  Stage& fine = stages_[0];
-  Stage& coarse = stages_[1];
-  const Buffer work = copy_to(kernels, load);
-  coarse.queue.transfer(*fine.restrictor, {coarse.b, 1, work.get()});
-  solve(1, coarse.queue, coarse.b, coarse.x);
-
-  kernels.reserve_sums(2);
-  coarse.queue.multiply(*coarse.matrix, {coarse.b, 1, coarse.x});
-  coarse.queue.dots({{coarse.x}, {coarse.b}});
-  coarse.queue.flush();
-  fine.queue.transfer(*fine.prolongator, {work.get(), 1, coarse.x});
-  fine.queue.multiply(*fine.matrix, {fine.scratch, 1, work.get()});
-  Dots fine_energy{{work.get()}, {fine.scratch}};
-  fine_energy.offset = 1;
-  fine.queue.dots(fine_energy);
-  fine.queue.flush();
-
-  std::array<Scalar, 2> sums{};
-  kernels.collect_sums(sums.data(), length(sums));
-  std::array<Real, 2> energies = {std::real(sums[0]), std::real(sums[1])};
-  reduce_all(comm, energies.data(), length(energies), MPI_SUM);
-  return energies[0] != 0 ? energies[1] / energies[0] : 0;
-}
-
 void Cycle::add_stages(Hierarchy& hierarchy) {
-  const std::vector<LevelSummary>& summary = hierarchy.summary();
   Real visits_per_cycle = 1;
   for (int level = 0; level < hierarchy.levels(); ++level) {
     Stage& stage = stages_.emplace_back(*space_, hierarchy.level(level).matrix.own().scalar_rows());
     stage.allocate(space_->kernels(), lanes_, level == 0);
     if (level + 1 == hierarchy.levels()) break;
     const Transfer& transfer = hierarchy.transfer(level);
-    const CycleAdvice advice = transfer.advice();
-    const bool affordable = 2 * visits_per_cycle * summary[level].entries <=
-                            std::pow(advice.affordable_work, level) * summary[0].entries;
-    stage.is_visited_twice = affordable && hierarchy.may_visit_twice(level);
+    const CycleAdvice advice = transfer.kind().advice;
+    stage.is_visited_twice = hierarchy.is_visited_twice(level);
     visits_per_cycle *= stage.is_visited_twice ? 2 : 1;
     // Below the finest level, a stretch would push the spectrum out of the range of two visits.
     stage.correction_weight = level == 0 ? advice.stretch : 1;
     if (level > 0 && visits_per_cycle == 1)
       stages_[level - 1].correction_weight *=
-          hierarchy.transfer(level - 1).advice().stretch_for_one_visit;
-    stage.restrictor.emplace(*space_, hierarchy.restrictor(level), transfer.precision());
+          hierarchy.transfer(level - 1).kind().advice.stretch_for_one_visit;
+    stage.restrictor.emplace(*space_, transfer.restrictor(), transfer.kind().precision);
     hierarchy.release_transfer(level);
-    stage.prolongator.emplace(*space_, hierarchy.prolongator(level), transfer.precision());
+    stage.prolongator.emplace(*space_, transfer.prolongator(), transfer.kind().precision,
+                              transfer.halo());
   }
 }
 
@@ -123,34 +88,26 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
 
   const Smoother::Plan plan = plan_smoother(hierarchy, index, stage.is_visited_twice);
   // The sweeps after one correction and before the next are a chain, with one product between.
-  // A device's levels have no fringe, which would keep them from taking new values there.
-  const FringePlan fringe =
-      space_->kernels().on_host() && hierarchy.summary()[index].ranks > 1
-          ? FringePlan::weigh(level.matrix, 2 * static_cast<int>(plan.sweeps) + 1)
-          : FringePlan{};
+  // A device's levels have no overlap, whose rows would have to pass through the host.
+  const OverlapPlan overlap =
+      space_->kernels().executor().is_host() && hierarchy.summary()[index].ranks > 1
+          ? OverlapPlan::weigh(level.matrix, 2 * static_cast<int>(plan.sweeps) + 1,
+                               hierarchy.settings().network)
+          : OverlapPlan{};
   // The residual between two visits needs the smallest eigenvalues too, and ranks that share a row
   // must agree on it. The solver borrows level 0.
-  const bool may_round = plan.may_round && fringe.depth == 1;
+  const bool may_round = plan.may_round && overlap.depth == 1;
   Precision precision =
       may_round && !stage.is_visited_twice ? level.diagonal.precision : Precision{};
   precision.prefers_exact = index == 0;
   store(level.matrix, level.halo, precision);
-  stage.matrix->deepen(level.matrix, fringe);
+  stage.matrix->deepen(level.matrix, overlap);
   stage.smoother.emplace(*space_, level, *stage.matrix,
                          Smoother::Plan{plan.polynomial, plan.sweeps, may_round});
 }
 
-void Cycle::refill(int level, const Scalar* own, const Scalar* ghost, Buffer inverse,
-                   Scalar* rough_residual) {
-  stages_[level].matrix->refill(own, ghost);
-  stages_[level].smoother->refit(std::move(inverse), rough_residual);
-}
-
-void Cycle::invert_coarsest(const Level& level) {
-  stages_.back().matrix->refresh(coarsest_inverse(level));
-}
-
 void Cycle::apply(Pipeline& queue, const Scalar* b, Scalar* x) {
+  const Logged logged(Event::amg_apply);
   if (queue.lanes() > lanes_) {
     queue.flush();
     for (Stage& stage : stages_)
@@ -166,19 +123,28 @@ void Cycle::solve(int level, Pipeline& queue, const Scalar* b, Scalar* result) {
   Scalar* x = result;
   Scalar* spare = stage.scratch;
   if (!stage.smoother) return queue.multiply(*stage.matrix, {x, 1, b});
-  if (!stage.prolongator) {
+  if (plan_ == Plan::diagonal_alone) return stage.smoother->apply_diagonal(queue, b, x);
+  const bool has_exact_rows = level == 0 && exact_rows_;
+  if (!stage.prolongator && !has_exact_rows) {
     // An odd number of sweeps ends in the vector that starts as the spare.
     if (stage.smoother->sweeps() % 2 == 1) std::swap(x, spare);
     return stage.smoother->smooth(queue, b, true, x, spare);
   }
-  Stage& coarse = stages_[level + 1];
+  const auto solve_exact_rows = [&] {
+    stage.smoother->residual(queue, spare, b, x);
+    exact_rows_->correct(queue, spare, x);
+  };
   stage.smoother->smooth(queue, b, true, x, spare);
-  stage.smoother->residual(queue, spare, b, x);
-  queue.flush();
-  coarse.queue.transfer(*stage.restrictor, {coarse.b, 1, spare});
-  correct(level + 1);
-  const Real weight = stage.correction_weight / (level == 0 ? coarse_scale_ : 1);
-  queue.transfer(*stage.prolongator, {x, weight, coarse.x, {1, x}});
+  if (has_exact_rows) solve_exact_rows();
+  if (stage.prolongator && plan_ == Plan::coarse_levels) {
+    Stage& coarse = stages_[level + 1];
+    stage.smoother->residual(queue, spare, b, x);
+    queue.flush();
+    coarse.queue.transfer(*stage.restrictor, {coarse.b, 1, spare});
+    correct(level + 1);
+    queue.transfer(*stage.prolongator, {x, stage.correction_weight, coarse.x, {1, x}});
+    if (has_exact_rows) solve_exact_rows();
+  }
   stage.smoother->smooth(queue, b, false, x, spare);
 }
 

@@ -1,11 +1,13 @@
-// The multigrid cycle, on the back end: a fixed symmetric definite operator made of products alone.
+// The multigrid cycle, on the back end: a fixed symmetric definite operator made of products,
+// and of a sparse factor where a hard system needs one.
 #pragma once
 
 #include <deque>
 
 #include "kernels/parallel/column_pool.hpp"
+#include "pc_amgjacobi/cycle/exact_rows.hpp"
 #include "pc_amgjacobi/cycle/smoother.hpp"
-#include "pc_amgjacobi/hierarchy.hpp"
+#include "pc_amgjacobi/hierarchy/hierarchy.hpp"
 
 namespace sstepcg {
 
@@ -15,21 +17,9 @@ class Cycle {
 
   /// Collective. Copies what it needs, and frees the originals as it goes. A second call must bring
   /// the same hierarchy, refreshed.
-  void load(Hierarchy& hierarchy, bool has_finest = false);
-  /// Collective. New values for the finest level alone.
-  void load_finest(const Hierarchy& hierarchy);
-  /// Collective, with at least three levels. For the coarse levels' response v to this load, the
-  /// energy of Pv on the finest level over that of v on the next: 1 until the values change.
-  Real coarse_energy_growth(MPI_Comm comm, const HostArray<Scalar>& load);
-  /// Takes the coarse levels to be so many times what they hold, until the next load().
-  void scale_coarse_levels(Real scale) { coarse_scale_ = scale; }
-  /// Collective. New values for one level that are in the back end's memory, as Smoother takes
-  /// them.
-  void refill(int level, const Scalar* own, const Scalar* ghost, Buffer inverse,
-              Scalar* rough_residual);
-  /// Collective. New values for a last level that is solved directly.
-  void invert_coarsest(const Level& level);
+  void load(Hierarchy& hierarchy);
 
+  Index rows() const { return stages_[0].rows; }
   /// How often each visit to the level before visits this one.
   int visits(int level) const { return stages_[level].is_visited_twice ? 2 : 1; }
   /// Null on a level that is solved directly.
@@ -38,6 +28,19 @@ class Cycle {
   }
   /// The finest matrix, if every rank has it to the last bit.
   PackedMatrix* exact_matrix() { return is_exact_ ? &*stages_[0].matrix : nullptr; }
+
+  /// What the finest level does between its sweeps.
+  enum class Plan { coarse_levels, factor_alone, diagonal_alone };
+  void set_plan(Plan plan) { plan_ = plan; }
+  Plan plan() const { return plan_; }
+  /// With the coarse levels, they are solved before those and after.
+  void set_exact_rows(std::unique_ptr<ExactRows> rows) {
+    exact_rows_ = std::move(rows);
+    // Rounding a stiff entry would swamp the soft ones beside it.
+    if (exact_rows_) stages_[0].smoother->stop_rounding();
+  }
+  const ExactRows* exact_rows() const { return exact_rows_.get(); }
+  PackedMatrix& finest_matrix() { return *stages_[0].matrix; }
 
   /// For vectors with the queue's number of lanes. Leaves the last sweeps in the queue.
   void apply(Pipeline& queue, const Scalar* b, Scalar* x);
@@ -73,7 +76,8 @@ class Cycle {
   MemorySpace* space_;
   std::deque<Stage> stages_;
   bool is_exact_ = false;
-  Real coarse_scale_ = 1;
+  Plan plan_ = Plan::coarse_levels;
+  std::unique_ptr<ExactRows> exact_rows_;
   /// The most that the stages have room for.
   int lanes_ = 1;
 };

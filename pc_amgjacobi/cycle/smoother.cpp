@@ -5,12 +5,10 @@
 
 #include "kernels/parallel/column_pool.hpp"
 #include "kernels/petsc/lapack.hpp"
+#include "pc_amgjacobi/level/row_passes.hpp"
 
 namespace sstepcg {
-namespace {
 
-/// The inverse roots of the fourth-kind Chebyshev polynomial, which needs no lower bound on the
-/// spectrum. Long runs repeat a short one, whose partial products stay small.
 std::vector<Real> chebyshev_weights(Index sweeps, Index highest_degree) {
   std::vector<Real> weights;
   for (Index done = 0; done < sweeps; done += highest_degree) {
@@ -21,44 +19,17 @@ std::vector<Real> chebyshev_weights(Index sweeps, Index highest_degree) {
   return weights;
 }
 
-}  // namespace
-
-HostArray<Scalar> noise_for(const Level& level) {
-  HostArray<Scalar> noise(level.diagonal.coupled.size());
-  std::uint64_t state = level.matrix.row_layout()->rstart + 1;
-  for (Scalar& entry : noise) {
-    state = state * 6364136223846793005U + 1442695040888963407U;
-    entry = static_cast<Real>(state >> 40) - (1 << 23);
-  }
-  return noise;
-}
-
-HostArray<Scalar> rough_residual(const Level& level) {
-  const HostArray<Real>& diagonal = level.diagonal.coupled;
-  HostArray<Scalar> residual = noise_for(level);
-  for (std::size_t row = 0; row < diagonal.size(); ++row)
-    residual[row] *= std::sqrt(std::abs(diagonal[row]));
-  return residual;
-}
-
-Buffer signs_of(Backend& kernels, const Level& level) {
-  if (!level.diagonal.has_both_signs) return nullptr;
-  HostArray<Scalar> signs(level.diagonal.mass.size());
-  std::transform(level.diagonal.mass.begin(), level.diagonal.mass.end(), signs.begin(),
-                 [](Real mass) { return mass < 0 ? -1 : 1; });
-  return copy_to(kernels, signs);
-}
-
 Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix, Plan plan)
     : space_(&space),
-      comm_(level.matrix.comm()),
-      all_rows_(level.all_rows()),
       matrix_(&matrix),
       may_round_(plan.may_round),
       block_size_(level.diagonal.has_blocks ? level.node_size() : 1) {
   const Diagonal& rows = level.diagonal;
-  inverse_ = copy_to(space.kernels(), uses_blocks() ? rows.inverse_blocks : rows.inverse_bound);
-  if (Fringe* fringe = matrix.fringe()) fringe->declare_constant(inverse_.get(), block_size_);
+  inverse_ =
+      space.kernels().executor().copy_of(uses_blocks() ? rows.inverse_blocks : rows.inverse_bound);
+  // An overlap knows it by its address, which a rank with no rows must have too.
+  if (inverse_.empty()) inverse_ = space.kernels().executor().array<Scalar>(1);
+  if (Overlap* overlap = matrix.overlap()) overlap->declare_constant(inverse_.data(), block_size_);
   if (plan.polynomial == Polynomial::jacobi) {
     weights_.assign(plan.sweeps, 1);
     return;
@@ -66,30 +37,32 @@ Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix,
   // A higher degree would leave less room for an eigenvalue above a measured bound.
   weights_ = chebyshev_weights(plan.sweeps, uses_blocks() ? 4 : 8);
   if (!uses_blocks()) return;
-  fit_bound(copy_to(space.kernels(), rough_residual(level)).get(),
-            signs_of(space.kernels(), level).get());
-}
-
-void Smoother::refit(Buffer inverse, Scalar* rough_residual) {
-  inverse_ = std::move(inverse);
-  if (uses_blocks()) fit_bound(rough_residual, nullptr);
-}
-
-void Smoother::fit_bound(Scalar* rough_residual, const Scalar* signs) {
   // The polynomial of degree 2 still damps an eigenvalue 25% over its bound; that of degree 4, 9%.
-  bound_ = std::max((sweeps() <= 2 ? 1.05 : 1.2) * measure_bound(rough_residual, signs), 1.0);
+  bound_ = std::max((sweeps() <= 2 ? 1.05 : 1.2) * measure_bound(level), 1.0);
 }
 
 // Lanczos steps on D⁻¹A. The largest Ritz value comes from below, and is soon close.
-Real Smoother::measure_bound(Scalar* r, const Scalar* signs) const {
+Real Smoother::measure_bound(const Level& level) const {
   // An eigenvalue far enough out to do harm gains a factor of about 3 a step, from 1/√rows.
-  const int steps = 3 + static_cast<int>(0.47 * std::log(static_cast<Real>(all_rows_) + 1));
+  const int steps = 3 + static_cast<int>(0.47 * std::log(static_cast<Real>(level.all_rows()) + 1));
   Backend& kernels = space_->kernels();
-  Pipeline queue(*space_, matrix_->rows());
-  ColumnPool pool(kernels, matrix_->rows(), 3);
+  const Executor executor = level.executor();
+  const Index rows = matrix_->rows();
+  Array<Scalar> start = executor.array<Scalar>(rows);
+  Array<Scalar> signs = executor.array<Scalar>(level.diagonal.has_both_signs ? rows : 0);
+  executor.for_each<draw_residual>(rows, level.matrix.row_layout()->rstart * level.node_size(),
+                                   level.diagonal.coupled, start);
+  executor.for_each<take_sign>(length(signs), level.diagonal.mass, signs);
+  for (Array<Scalar>* vector : {&start, &signs})
+    *vector = kernels.executor().take(std::move(*vector));
+
+  Pipeline queue(*space_, rows);
+  ColumnPool pool(kernels, rows, 4);
+  Scalar* r = pool.take();
   Scalar* before = pool.take();
   Scalar* z = pool.take();
   Scalar* image = pool.take();
+  kernels.combine({r, 1, start.data()}, {0, rows});
   kernels.reserve_sums(2);
 
   std::vector<Real> diagonal;
@@ -100,12 +73,12 @@ Real Smoother::measure_bound(Scalar* r, const Scalar* signs) const {
     Product product{image, 1, z};
     product.may_round = may_round_;
     queue.multiply(*matrix_, product);
-    queue.dots({{z}, {r, image}, signs});
+    queue.dots({{z}, {r, image}, signs.data()});
     queue.flush();
     std::array<Scalar, 2> sums{};
     kernels.collect_sums(sums.data(), 2);
     std::array<Real, 2> real = {std::real(sums[0]), std::real(sums[1])};
-    reduce_all(comm_, real.data(), 2, MPI_SUM);
+    reduce_all(level.matrix.comm(), real.data(), 2, MPI_SUM);
     const Real norm = std::sqrt(std::abs(real[0]));
     if (!(norm > (step == 0 ? 0 : 1e-6)) || !std::isfinite(real[1])) break;
     diagonal.push_back(real[1] / real[0]);
@@ -122,8 +95,8 @@ Real Smoother::measure_bound(Scalar* r, const Scalar* signs) const {
 }
 
 void Smoother::scale(Pipeline& queue, Scalar* out, Real weight, const Scalar* in, Term plus) const {
-  if (uses_blocks()) return queue.scale({out, weight, inverse_.get(), block_size_, in, plus});
-  queue.combine({out, weight, in, plus, {}, inverse_.get()});
+  if (uses_blocks()) return queue.scale({out, weight, inverse_.data(), block_size_, in, plus});
+  queue.combine({out, weight, in, plus, {}, inverse_.data()});
 }
 
 void Smoother::residual(Pipeline& queue, Scalar* out, const Scalar* b, const Scalar* x) const {
@@ -141,7 +114,7 @@ void Smoother::smooth(Pipeline& queue, const Scalar* b, bool from_zero, Scalar*&
       scale(queue, spare, weight, spare, {1, x});
     } else {
       queue.multiply(*matrix_,
-                     {spare, -weight, x, {1, x}, {}, inverse_.get(), {weight, b}, may_round_});
+                     {spare, -weight, x, {1, x}, {}, inverse_.data(), {weight, b}, may_round_});
     }
     std::swap(x, spare);
   }

@@ -1,38 +1,37 @@
-// The coarse matrix PᴴAP, one row at a time: a row of PᴴA, then its product with P. Neither AP nor
-// PᴴA is ever stored.
+// The coarse matrix PᴴAP. A rank multiplies its own fine rows, and sends what falls in another
+// rank's coarse rows there.
 #pragma once
 
-#include "pc_amgjacobi/level.hpp"
+#include "kernels/product/triple_product.hpp"
+#include "pc_amgjacobi/level/level.hpp"
 
 namespace sstepcg {
 
-/// P and all that a product needs to know of it.
+/// P and all that a product needs to know of it. Every call that takes a level is collective.
 class Galerkin {
  public:
-  /// Collective. P's columns are numbered as `coarse` does.
-  Galerkin(const Level& fine, Csr prolongator, ColumnNumbers coarse);
+  /// P's columns are numbered as `coarse` does, and no row has over `width` entries.
+  Galerkin(const Level& fine, Csr prolongator, const ColumnNumbers& coarse, int width);
 
   const SplitMatrix& prolongator() const { return p_; }
   const SplitMatrix& restrictor() const { return r_; }
+  const std::shared_ptr<const Halo>& halo() const { return halo_; }
+  /// Pᴴ is as large as P and quick to make, so the next product makes it again.
+  void release_restrictor() { r_ = {}; }
 
-  /// Pᴴ is as large as P and quick to make, so it is kept only during a set-up.
-  void release_restrictor();
-  /// Collective.
-  void restore_restrictor();
-
-  /// The blocks that this rank's rows of the product will have, from a sample.
-  Real expected_entries(const SplitMatrix& matrix) const;
-  /// Collective.
-  SplitMatrix product(const SplitMatrix& matrix) const;
-  /// Collective. The diagonal of Pᴴ·diag(mass)·P.
-  HostArray<Real> coarse_mass(const HostArray<Real>& mass) const;
+  /// The blocks that this rank's rows of the product will have, from a sample. The level must last
+  /// until product(), which goes on from here.
+  Real expected_entries(const Level& fine);
+  SplitMatrix product(const Level& fine);
+  /// The diagonal of Pᴴ·diag(mass)·P.
+  Array<Real> coarse_mass(const Level& fine) const;
 
  private:
-  template <class B, class K>
-  class RowProduct;
+  TripleProduct& begin_product(const Level& fine);
 
+  int width_;
   SplitMatrix p_;
-  Halo halo_;
+  std::shared_ptr<const Halo> halo_;
   SplitMatrix r_;
   /// The rows of Pᴴ that other ranks own, in this rank's fine columns.
   Csr r_of_ghosts_;
@@ -40,6 +39,7 @@ class Galerkin {
   ColumnNumbers columns_;
   /// The rows of P for the fine level's ghosts.
   Csr p_of_ghosts_;
+  std::unique_ptr<TripleProduct> begun_;
 };
 
 }  // namespace sstepcg

@@ -3,8 +3,8 @@
 
 #include <memory>
 
-#include "pc_amgjacobi/coarsening/candidates.hpp"
-#include "pc_amgjacobi/level.hpp"
+#include "pc_amgjacobi/input/candidates.hpp"
+#include "pc_amgjacobi/transfer/galerkin.hpp"
 
 namespace sstepcg {
 
@@ -14,24 +14,28 @@ struct CycleAdvice {
   Real stretch = 1;
   /// Whether a level that is visited twice does as well with half the sweeps.
   bool shares_sweeps = false;
-  /// The coarse level is visited twice only if that costs under this share of the level before.
-  Real affordable_work = 0;
   /// A further weight, on any level, that makes up for a V-cycle below it falling short.
   Real stretch_for_one_visit = 1;
 };
 
 class Transfer {
  public:
+  struct Kind {
+    /// For -ksp_view.
+    std::string method;
+    CycleAdvice advice;
+    Precision precision;
+  };
+
+  explicit Transfer(Kind kind) : kind_(std::move(kind)) {}
   virtual ~Transfer() = default;
 
-  /// For -ksp_view.
-  virtual std::string method() const = 0;
-  virtual CycleAdvice advice() const = 0;
+  const Kind& kind() const { return kind_; }
   virtual PetscLayout coarse_layout() const = 0;
-  virtual Precision precision() const = 0;
-
   virtual SplitMatrix prolongator() const = 0;
   virtual SplitMatrix restrictor() const = 0;
+  /// The prolongator's, if it is at hand.
+  virtual std::shared_ptr<const Halo> halo() const { return nullptr; }
 
   /// Frees what galerkin() can remake. restrictor() and coarse_mass() must wait for it.
   virtual void shrink() {}
@@ -39,16 +43,42 @@ class Transfer {
   // Collective.
   /// PᴴAP, with a pattern that depends on A's alone.
   virtual SplitMatrix galerkin(const Level& fine) = 0;
-  virtual HostArray<Real> coarse_mass(const HostArray<Real>& fine_mass) const = 0;
+  virtual Array<Real> coarse_mass(const Level& fine) const = 0;
+
+ private:
+  Kind kind_;
 };
+
+/// For any P.
+class GalerkinTransfer final : public Transfer {
+ public:
+  GalerkinTransfer(Kind kind, Galerkin galerkin)
+      : Transfer(std::move(kind)), galerkin_(std::move(galerkin)) {}
+
+  PetscLayout coarse_layout() const override { return galerkin_.prolongator().column_layout(); }
+  SplitMatrix prolongator() const override { return galerkin_.prolongator().shared(); }
+  SplitMatrix restrictor() const override { return galerkin_.restrictor().shared(); }
+  std::shared_ptr<const Halo> halo() const override { return galerkin_.halo(); }
+  void shrink() override { galerkin_.release_restrictor(); }
+  SplitMatrix galerkin(const Level& fine) override { return galerkin_.product(fine); }
+  Array<Real> coarse_mass(const Level& fine) const override { return galerkin_.coarse_mass(fine); }
+
+ private:
+  Galerkin galerkin_;
+};
+
+/// Given the aggregates that each rank made, and the values that each will bring to the coarse
+/// matrix, says which ranks are to hold them.
+using Holders = std::function<OwnedLayout(PetscLayout made, Real values_each)>;
 
 // Both are collective, and replace the candidates with those of the coarse level.
 
 /// For one candidate: P has one entry per row.
 std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& candidates,
-                                              const AmgSettings& settings);
+                                              const AmgSettings& settings, const Holders& holders);
 /// Each aggregate gets a column per candidate, which reaches a little way past it.
 std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates,
-                                                 const AmgSettings& settings);
+                                                 const AmgSettings& settings,
+                                                 const Holders& holders);
 
 }  // namespace sstepcg

@@ -1,6 +1,7 @@
 // Scalar problems as meshes and applications hand them over.
 #include "benchmarks/meshes.hpp"
-#include "pc_amgjacobi/transfer/weights.hpp"
+#include "pc_amgjacobi/coarsening/strength.hpp"
+#include "pc_amgjacobi/transfer/weight_passes.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
@@ -184,9 +185,8 @@ TEST_CASE("a node that is all but held takes next to nothing of its aggregate") 
   graph.largest = {1, 1, 1};
   for (const auto& [anchor, weight] : {std::pair(0.0F, 1.0), {1.0F, 2.0 / 3}, {999.0F, 0.00334}}) {
     graph.anchor = {0, 0, anchor};
-    ColumnNumbers coarse(make_layout(PETSC_COMM_SELF, 1));
-    const Halo halo(make_layout(PETSC_COMM_SELF, 3), {});
-    const Csr weights = spread_aggregates(graph, halo, {0, 0, 0}, 3, coarse);
+    const Csr weights = write_rows<spread_aggregates>(Csr::unwritten({}, 3, 1, {}), 0, graph.view(),
+                                                      graph.anchor, Array<Index>{0, 0, 0}, 3);
     CHECK(std::real(weights.value[1]) == Approx(1));
     CHECK(std::real(weights.value[2]) == Approx(weight));
   }

@@ -1,13 +1,29 @@
 // What a multigrid keeps when its matrix gets new values on the same pattern.
+#include <numeric>
+
 #include "benchmarks/meshes.hpp"
-#include "tests/support/solver.hpp"
+#include "tests/support/columns.hpp"
 
 namespace sstepcg::testing {
 namespace {
 
 const std::string both = sstep + amg;
 
-bool kept_coarse_levels(const Solver& solver) { return contains(solver.view(), "were kept"); }
+bool has_old_aggregates(const Solver& solver) {
+  return contains(solver.view(), "for earlier values");
+}
+
+/// A fault across the grid, which leaves slabs of it hanging by a thread.
+Rule cracked(Index side, Real conductance) {
+  Grid grid = named_grid("poisson", side);
+  grid.conductance = [=](const auto& from, const auto& to) {
+    const bool crosses = std::min(from[0], to[0]) % 7 == 2 && from[0] != to[0];
+    const bool is_outside =
+        std::min({to[1], to[2], to[0]}) < 0 || std::max({to[0], to[1], to[2]}) >= side;
+    return crosses ? conductance : is_outside && to[0] >= 0 ? 0 : 1;
+  };
+  return diffusion(grid);
+}
 
 /// The new values must take about the steps of a solver that never saw the old ones.
 void solve_with_values(Solver& solver, Mat matrix, Mat values) {
@@ -33,60 +49,76 @@ TEST_CASE("new values keep the prolongators until they drift") {
   CHECK(levels_of(solver) != levels);
 }
 
-TEST_CASE("the coarse levels are kept until small changes have added up") {
+TEST_CASE("smooth changes, a shift and a change of sign keep the aggregates, and the steps",
+          "[long]") {
   for (const auto& [name, side] : {std::pair("p1", 18), {"solid-p1", 10}}) {
     Mesh mesh = *named_mesh(name, side);
     const OwnedMat matrix = assemble(mesh);
     Solver solver(matrix, both);
-    check(KSPSetUp(solver));
+    check_solved(solver.solve(consistent_right_side(matrix)));
     for (int step = 1; step <= 4; ++step) {
       CAPTURE(name, step);
       mesh.stiffness = [step](const Place& at) {
         return std::pow(3, step) * std::pow(1.1, step * at[0]);
       };
-      solve_with_values(solver, matrix, assemble(mesh));
-      CHECK(kept_coarse_levels(solver) == (step != 3));
+      const OwnedMat values = assemble(mesh);
+      if (step == 2) check(MatShift(values, 1e-3));
+      if (step == 4) check(MatScale(values, -1));
+      solve_with_values(solver, matrix, values);
+      CHECK(has_old_aggregates(solver));
     }
   }
 }
 
-TEST_CASE("a change that the diagonal hides still renews the coarse levels") {
-  const Mesh mesh = *named_mesh("p1", 18);
-  const OwnedMat shifted = assemble(mesh);
-  const OwnedVec mass = make_vector(shifted, [](Index /*row*/) { return 0; });
-  check(MatGetDiagonal(shifted, mass));
-  check(VecScale(mass, 0.05));
-  check(MatDiagonalSet(shifted, mass, ADD_VALUES));
-  const OwnedMat matrix = assemble(mesh);
-  Solver solver(matrix, both);
-  check(KSPSetUp(solver));
-  const OwnedMat plain = assemble(mesh);
-  for (const OwnedMat* values : {&shifted, &plain, &shifted}) {
-    solve_with_values(solver, matrix, *values);
-    CHECK(!kept_coarse_levels(solver));
+TEST_CASE("a change that the entries hardly show still renews the aggregates, under any KSP",
+          "[long]") {
+  // One end of a beam is let go: few rows change, and the aggregates leave them out.
+  const Mesh mesh{{2, 2, 160}, {1, 1, 30}, Element::linear, nullptr, 3};
+  const OwnedMat released = assemble(mesh);
+  PetscInt rows = 0;
+  check(MatGetSize(released, &rows, nullptr));
+  std::vector<Index> far_end(27);
+  std::iota(far_end.begin(), far_end.end(), rows - 27);
+  const OwnedVec b = make_vector(released, [](Index row) { return uniform(row); });
+  for (const std::string& method :
+       {both, pfcg + amg, sstep + amg + "-ksp_sstepcg_s 4 ", cg + amg}) {
+    for (const bool in_columns : {false, true}) {
+      CAPTURE(method, in_columns);
+      const OwnedMat matrix = assemble(mesh);
+      check(MatSetOption(matrix, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
+      check(MatZeroRowsColumns(matrix, rank() == 0 ? 27 : 0, far_end.data(), 1, nullptr, nullptr));
+      const std::string options = method + "-ksp_rtol 1e-6 -ksp_norm_type preconditioned";
+      Solver solver(matrix, options);
+      solver.solve(b);
+      check(MatCopy(released, matrix, SAME_NONZERO_PATTERN));
+      const Index fresh = Solver(released, options).solve(b).steps;
+      if (in_columns) {
+        const OwnedMat loads = right_sides(matrix, 3);
+        check(KSPMatSolve(solver, loads, copy_of(loads)));
+      } else {
+        const Outcome first = solver.solve(b);
+        CHECK(first.reason > 0);
+        if (!contains(method, cg)) CHECK(first.steps <= 3 * fresh + 2);
+        CHECK(solver.solve(b).steps <= fresh * 5 / 4 + 2);
+      }
+      solver.solve(b);
+      CHECK(solver.solve(b).steps <= fresh * 5 / 4 + 2);
+    }
   }
 }
 
-TEST_CASE("one row on one rank, a change of sign, or the paper's preset renews the coarse levels") {
-  const OwnedMat matrix = assemble(*named_mesh("p1", 18));
-  const auto keeps = [&](Solver& solver) {
-    check_solved(solver.solve(consistent_right_side(matrix)));
-    return kept_coarse_levels(solver);
-  };
+TEST_CASE("faults that open and heal leave a solver as quick as a new one") {
+  const OwnedMat matrix = assemble(cracked(20, 1));
   Solver solver(matrix, both);
-  Solver paper(matrix, both + "-pc_amgjacobi_preset bootcmatch -pc_amgjacobi_coarsest_size 50");
-  CHECK(!keeps(solver));
-  CHECK(!keeps(paper));
-  check(MatScale(matrix, 2));
-  CHECK(keeps(solver));
-  CHECK(!keeps(paper));
-  check(MatDiagonalSet(matrix, make_vector(matrix, [](Index row) { return row == 5000 ? 100 : 0; }),
-                       ADD_VALUES));
-  CHECK(!keeps(solver));
-  check(MatScale(matrix, -1));
-  CHECK(!keeps(solver));
-  check(MatScale(matrix, 2));
-  CHECK(keeps(solver));
+  check_solved(solver.solve(consistent_right_side(matrix)));
+  for (const Real conductance : {1e-5, 1.0, 1e-2}) {
+    CAPTURE(conductance);
+    check(MatCopy(assemble(cracked(20, conductance)), matrix, SAME_NONZERO_PATTERN));
+    const OwnedVec b = consistent_right_side(matrix);
+    const Index fresh = Solver(matrix, both).solve(b).steps;
+    check_quickly_solved(solver.solve(b), 3 * fresh + 2);
+    check_quickly_solved(solver.solve(b), fresh * 5 / 4 + 2);
+  }
 }
 
 }  // namespace sstepcg::testing

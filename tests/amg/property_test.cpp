@@ -2,7 +2,7 @@
 #include "kernels/parallel/blocked_matrix.hpp"
 #include "kernels/parallel/petsc_matrix.hpp"
 #include "pc_amgjacobi/coarsening/matching.hpp"
-#include "pc_amgjacobi/hierarchy.hpp"
+#include "pc_amgjacobi/hierarchy/hierarchy.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
@@ -51,6 +51,11 @@ void check_equal(Mat found, Mat expected) {
   CHECK(error <= 1e-11 * size);
 }
 
+/// Where the tests are linked with threads for a device, they check its passes.
+SplitMatrix entries_on_any_device(Mat matrix) {
+  return entries_of(matrix, make_space_for(matrix).get());
+}
+
 Hierarchy hierarchy_of(SplitMatrix matrix, Candidates candidates, PCAMGJacobiPreset preset) {
   auto halo = std::make_shared<const Halo>(matrix);
   return {std::move(matrix), std::move(halo), std::move(candidates), AmgSettings::of(preset)};
@@ -59,35 +64,38 @@ Hierarchy hierarchy_of(SplitMatrix matrix, Candidates candidates, PCAMGJacobiPre
 void check_galerkin(const Hierarchy& hierarchy) {
   REQUIRE(hierarchy.levels() > 1);
   for (int level = 0; level + 1 < hierarchy.levels(); ++level) {
-    const OwnedMat p = to_petsc(hierarchy.prolongator(level));
+    const OwnedMat p = to_petsc(hierarchy.transfer(level).prolongator());
     OwnedMat r;
     OwnedMat expected;
     check(MatHermitianTranspose(p, MAT_INITIAL_MATRIX, r.out()));
     check(MatMatMatMult(r, to_petsc(hierarchy.level(level).matrix), p, MAT_INITIAL_MATRIX,
                         PETSC_DEFAULT, expected.out()));
     check_equal(to_petsc(hierarchy.level(level + 1).matrix), expected);
-    check_equal(to_petsc(hierarchy.restrictor(level)), r);
+    check_equal(to_petsc(hierarchy.transfer(level).restrictor()), r);
   }
 }
 
 /// Each row's group after one pass, with the sizes of the groups.
-std::pair<HostArray<Index>, std::vector<int>> match(const CsrView& matrix,
-                                                    decltype(match_greedily) method) {
+std::pair<Array<Index>, std::vector<int>> match_once(const CsrView& matrix, Matching method) {
   std::vector<Real> diagonal(matrix.rows);
   for (Index row = 0; row < matrix.rows; ++row) {
     for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k)
       diagonal[row] += matrix.column[k] == row ? std::real(matrix.value[k]) : 0;
   }
-  AggregateGraph graph(matrix, nullptr, diagonal.data());
-  const AggregateGraph::Groups groups = method(graph, 0);
-  std::vector<int> sizes(groups.sizes.size());
-  for (const Index group : groups.of_vertex) ++sizes.at(group);
-  return {groups.of_vertex, sizes};
+  AmgSettings settings;
+  settings.parts.matching = method;
+  settings.passes = 1;
+  settings.threshold = 0;
+  const Aggregates groups = match(PETSC_COMM_SELF, {matrix, nullptr, diagonal.data()}, settings);
+  std::vector<int> sizes(groups.count);
+  for (const Index group : groups.of_row) ++sizes.at(group);
+  return {groups.of_row, sizes};
 }
 
 }  // namespace
 
-TEST_CASE("the cycle is linear, symmetric and positive on every partition", "[many-ranks]") {
+TEST_CASE("the cycle is linear, symmetric and positive on every partition",
+          "[many-ranks][passes]") {
   for (std::uint64_t seed = 0; seed < 8; ++seed) {
     const OwnedMat matrix = seeded_matrix(seed);
     for (const char* options :
@@ -101,27 +109,27 @@ TEST_CASE("the cycle is linear, symmetric and positive on every partition", "[ma
   check_cycle(make_beam(4, 20).matrix, "");
 }
 
-TEST_CASE("each coarse operator is PETSc's Galerkin product, also after a refresh") {
+TEST_CASE("each coarse operator is PETSc's Galerkin product, also after a refresh", "[passes]") {
   for (std::uint64_t seed = 0; seed < 6; ++seed) {
     for (const PCAMGJacobiPreset preset : {PC_AMGJACOBI_DEFAULT, PC_AMGJACOBI_BOOTCMATCH}) {
       CAPTURE(seed, preset);
       const OwnedMat matrix = seeded_matrix(seed);
-      Hierarchy hierarchy = hierarchy_of(entries_of(matrix), {}, preset);
+      Hierarchy hierarchy = hierarchy_of(entries_on_any_device(matrix), {}, preset);
       check_galerkin(hierarchy);
       check(MatShift(matrix, 1e-3));
       check(MatScale(matrix, 3));
       hierarchy.release_transfer(0);
-      REQUIRE(hierarchy.refresh_finest(entries_of(matrix)));
-      REQUIRE(hierarchy.refresh_coarse());
+      hierarchy.refresh_finest(entries_on_any_device(matrix));
+      hierarchy.refresh_coarse();
       check_galerkin(hierarchy);
     }
   }
   const Beam beam = make_beam(4, 30);
-  const SplitMatrix blocks = in_blocks(entries_of(beam.matrix), 3);
+  const SplitMatrix blocks = in_blocks(entries_on_any_device(beam.matrix), 3);
   // Sizes with kernels of their own, and one without.
   for (const int count : {3, 4, 6}) {
     CAPTURE(count);
-    Candidates candidates{count, HostArray<Scalar>(blocks.own().scalar_rows() * count), false};
+    Candidates candidates{count, Array<Scalar>(blocks.own().scalar_rows() * count), false};
     for (std::size_t k = 0; k < candidates.values.size(); ++k)
       candidates.values[k] = (k / count % 3 == k % count ? 1 : 0) + 0.01 * uniform(k);
     check_galerkin(hierarchy_of(blocks.shared(), std::move(candidates), PC_AMGJACOBI_DEFAULT));
@@ -134,10 +142,10 @@ TEST_CASE("the matchings are valid and maximal") {
         assemble(seed < 8 ? random_definite(300, seed) : diffusion(named_grid("varcoef", 7)),
                  PETSC_COMM_SELF));
     const CsrView& matrix = split.own();
-    for (const auto method : {match_by_suitor, match_greedily}) {
-      const auto [group_of, sizes] = match(matrix, method);
+    for (const auto method : {Matching::suitor, Matching::greedy}) {
+      const auto [group_of, sizes] = match_once(matrix, method);
       // The greedy matching leaves alone an edge that is weak beside both diagonals.
-      const Real weakest = method == match_by_suitor ? 0 : 0.5;
+      const Real weakest = method == Matching::suitor ? 0 : 0.5;
       int unattached = 0;
       int missed = 0;
       for (Index row = 0; row < matrix.rows; ++row) {
@@ -156,7 +164,7 @@ TEST_CASE("the matchings are valid and maximal") {
       CAPTURE(seed);
       CHECK(unattached == 0);
       CHECK(missed == 0);
-      CHECK((method == match_greedily || *std::max_element(sizes.begin(), sizes.end()) == 2));
+      CHECK((method == Matching::greedy || *std::max_element(sizes.begin(), sizes.end()) == 2));
     }
   }
 }

@@ -73,13 +73,12 @@ TEST_CASE("a thin beam with a duplicated near-null vector") {
   }
 }
 
-TEST_CASE("new values keep the aggregates, and the reuse flag keeps everything") {
+TEST_CASE("the reuse flag keeps everything, until it is cleared") {
   const OwnedMat matrix = assemble(diffusion(named_grid("varcoef", 14)));
   const OwnedMat next = assemble(diffusion(named_grid("poisson", 14)));
   const OwnedVec b = consistent_right_side(matrix);
   Solver solver(matrix, sstep + amg);
   solver.solve(b);
-  const std::string levels = levels_of(solver);
   const auto image = [&] {
     OwnedVec x = zero_like(b);
     check(PCApply(solver.pc(), b, x));
@@ -93,7 +92,6 @@ TEST_CASE("new values keep the aggregates, and the reuse flag keeps everything")
   check(KSPSetReusePreconditioner(solver, PETSC_FALSE));
   check_quickly_solved(solver.solve(b), 20);
   CHECK(relative_distance(image(), before) > 1);
-  CHECK(levels_of(solver) == levels);
 }
 
 TEST_CASE("awkward matrices") {

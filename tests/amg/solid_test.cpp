@@ -1,6 +1,8 @@
 // Elasticity, in the forms that applications hand it over.
 #include <numeric>
 
+#include <petscdmda.h>
+
 #include "benchmarks/meshes.hpp"
 #include "tests/support/solver.hpp"
 
@@ -196,6 +198,26 @@ TEST_CASE("AIJ, BAIJ and SBAIJ solids take the fast path, under both kinds of Ja
       if constexpr (std::is_same_v<Scalar, Real>) CHECK(contains(solver.view(), "in dense panels"));
     }
   }
+}
+
+TEST_CASE("the rotations come from the coordinates of the matrix's DM") {
+  constexpr Index side = 5;
+  constexpr Index planes = 36;
+  const Mesh mesh{{side - 1, side - 1, planes - 1}, {1, 1, 8}, Element::brick, nullptr, 3};
+  Owned<DM, DMDestroy> grid;
+  check(DMDACreate3d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE,
+                     DMDA_STENCIL_BOX, side, side, planes, 1, 1, PETSC_DECIDE, 3, 1, nullptr,
+                     nullptr, nullptr, grid.out()));
+  check(DMSetUp(grid));
+  check(DMDASetUniformCoordinates(grid, 0, 1, 0, 1, 0, 8));
+  const OwnedMat told = assemble(mesh);
+  const OwnedMat matrix = assemble(mesh);
+  check(MatSetNearNullSpace(matrix, nullptr));
+  const Index without = solve(matrix, sstep + amg).steps;
+  check(MatSetDM(matrix, grid));
+  const Outcome outcome = solve(matrix, sstep + amg);
+  check_quickly_solved(outcome, solve(told, sstep + amg).steps + 1);
+  CHECK(4 * outcome.steps < 3 * without);
 }
 
 }  // namespace sstepcg::testing

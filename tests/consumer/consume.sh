@@ -61,6 +61,7 @@ check_fetched() {
 }
 
 check_packaged() {
+  dpkg -S "$(realpath "$PETSC_DIR")" >/dev/null 2>&1 || { echo "Skipped: this PETSc is not from a Debian package" && exit 77; }
   cpack --config "$build/CPackConfig.cmake" -B .
   dpkg-deb --field sstepcg_*.deb Depends | grep libhwy
   dpkg-deb --extract sstepcg_*.deb unpacked
@@ -70,7 +71,7 @@ check_packaged() {
 check_other_petsc() {
   local other tried=0
   for other in /usr/lib/petscdir/*/* "${XDG_CACHE_HOME:-$HOME/.cache}"/sstepcg/petsc-*; do
-    [[ -f $other/include/petscconf.h && ! $other -ef $PETSC_DIR ]] || continue
+    [[ -f $other/include/petscconf.h && ! $other -ef $PETSC_DIR && $other != *-simgrid* ]] || continue
     # Builds that differ only in their optimisation can share a plugin.
     [[ ${other%-O?} != "${PETSC_DIR%-O?}" ]] || continue
     PETSC_DIR=$other compile poisson "$(petsc_file "$other")"

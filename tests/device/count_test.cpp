@@ -1,27 +1,8 @@
 // What a solve asks of the device, counted on the emulator. docs/gpu.md quotes what these print.
-#include "benchmarks/meshes.hpp"
-#include "kernels/parallel/memory_space.hpp"
-#include "tests/device/emulator/emulator.hpp"
-#include "tests/support/solver.hpp"
+#include "tests/device/traffic.hpp"
 
 namespace sstepcg::testing {
 namespace {
-
-using emulator::controls;
-using emulator::Setting;
-using emulator::Traffic;
-
-void print(const std::string& what, Real count) {
-  check(PetscPrintf(PETSC_COMM_WORLD, "%s: %.4g\n", what.c_str(), count));
-}
-
-Traffic traffic_of(const std::function<void()>& work) {
-  REQUIRE(!emulator::drain());
-  emulator::traffic = {};
-  work();
-  REQUIRE(!emulator::drain());
-  return emulator::traffic;
-}
 
 /// What `blocks` more blocks add to a solve that is past its start.
 Traffic cost_of_blocks(const std::string& options, Index s, Index blocks, Index side = 12) {
@@ -32,7 +13,7 @@ Traffic cost_of_blocks(const std::string& options, Index s, Index blocks, Index 
     check(KSPSetTolerances(solver, 1e-30, PETSC_DEFAULT, PETSC_DEFAULT, steps));
     return traffic_of([&] { REQUIRE(solver.solve(b).steps == steps); });
   };
-  run(24);
+  run(40);
   const Traffic before = run(3 * s);
   Traffic cost = run((3 + blocks) * s);
   for (long Traffic::*count :
@@ -50,12 +31,6 @@ Traffic cost_of_cycle(Mat matrix, const std::string& options) {
   const Solver solver(matrix, amg + options);
   check(PCSetUp(solver.pc()));
   return traffic_of([&] { check(PCApply(solver.pc(), b, x)); });
-}
-
-Real bytes_of_values(Mat matrix) {
-  MatInfo info;
-  check(MatGetInfo(matrix, MAT_LOCAL, &info));
-  return info.nz_used * sizeof(Scalar);
 }
 
 }  // namespace
@@ -96,8 +71,9 @@ TEST_CASE("the cycle moves nothing but its halos, and waits for nothing else", "
                                      "-pc_amgjacobi_max_levels 2 -pc_amgjacobi_coarsest_size 400");
   CHECK(cost.uploads + cost.downloads + cost.allocations == 0);
   CHECK(cost.waits == cost.exchanges);
-  // Three sweeps and the residual need a plane each way. The transfers move the rest.
-  CHECK(cost.exchanges == (ranks() > 1 ? 6 : 0));
+  // Three sweeps and the residual need a plane each way. The transfers and the coarsest solve move
+  // the rest.
+  CHECK(cost.exchanges == (ranks() > 1 ? 7 : 0));
   const long planes = ranks() > 1 ? 4 * 2 * 12 * 12 * 8 : 0;
   CHECK(cost.exchanged_bytes >= planes);
   CHECK(cost.exchanged_bytes <= 2 * planes);
@@ -117,34 +93,6 @@ TEST_CASE("a step on seven points moves at most 130 bytes a row", "[one-rank][co
   CHECK(bytes <= 130);
 }
 
-TEST_CASE("a cycle on 128³ takes under 50 launches", "[one-rank][counts]") {
-  const Setting idle(controls.runs_kernels, false);
-  const long launches = cost_of_cycle(grid_matrix("poisson", 128), "").launches;
-  print("Launches in a cycle on 128³", static_cast<Real>(launches));
-  CHECK(launches < 50);
-}
-
-TEST_CASE("new values stay on the device", "[device][counts]") {
-  const OwnedMat grid = grid_matrix("varcoef", 16);
-  const OwnedMat solid = assemble(Mesh{{4, 4, 24}, {1, 1, 6}, Element::linear, nullptr, 3});
-  const std::string small_end = amg + "-pc_amgjacobi_coarsest_size 30 ";
-  for (const auto& [matrix, pc] :
-       {std::pair<Mat, std::string>(grid, jacobi), {grid, small_end}, {solid, small_end}}) {
-    CAPTURE(pc);
-    const OwnedVec b = consistent_right_side(matrix);
-    Solver solver(matrix, pfcg + pc + "-ksp_max_it 12");
-    solver.solve(b);
-    check(MatScale(matrix, 1.5));
-    const Traffic cost = traffic_of([&, &b = b] { solver.solve(b); });
-    const Real share =
-        static_cast<Real>(cost.uploaded_bytes + cost.downloaded_bytes) / bytes_of_values(matrix);
-    print("Bytes moved for new values, over the values' bytes", share);
-    CHECK(cost.matrix_reads == 0);
-    CHECK(contains(solver.view(), "packed copy"));
-    CHECK(share < 0.1);
-  }
-}
-
 TEST_CASE("a short solve with the multigrid reserves few vectors", "[one-rank][counts]") {
   const OwnedMat matrix = grid_matrix("poisson", 16);
   const OwnedVec b = consistent_right_side(matrix);
@@ -158,24 +106,6 @@ TEST_CASE("a short solve with the multigrid reserves few vectors", "[one-rank][c
   };
   CHECK(reserved_by(sstep + amg) == 0);
   CHECK(reserved_by(sstep + amg + "-ksp_sstepcg_s 8") >= 8);
-}
-
-TEST_CASE("with no room for our copy on one rank, all use MatMult", "[device]") {
-  const OwnedMat matrix = grid_matrix("box27", 12);
-  const OwnedVec b = consistent_right_side(matrix);
-  std::size_t needed = emulator::allocated_bytes();
-  Solver roomy(matrix, pfcg);
-  const Outcome reference = roomy.solve(b);
-  needed = emulator::allocated_bytes() - needed;
-  const auto half_a_copy = static_cast<std::size_t>(bytes_of_values(matrix) / 4);
-  const Setting limit(controls.most_bytes, rank() == ranks() - 1
-                                               ? emulator::allocated_bytes() + needed - half_a_copy
-                                               : SIZE_MAX);
-  Solver cramped(matrix, pfcg);
-  check_like(cramped.solve(b), reference);
-  const std::string view = cramped.view();
-  CHECK(contains(view, "MatMult, for want of device memory"));
-  CHECK(cudaGetLastError() == cudaSuccess);
 }
 
 TEST_CASE("a matrix that keeps its values on the host is uploaded", "[device]") {

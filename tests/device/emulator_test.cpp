@@ -68,7 +68,9 @@ TEST_CASE("the source of our upload may be rewritten at once, whatever its size"
 
 TEST_CASE("nothing is allocated before PETSc has chosen the device", "[kernels]") {
   controls.has_chosen_device = false;
-  CHECK_THROWS_WITH(cuda::allocate_device<int>(1), Catch::Contains("not chosen a device"));
+  void* memory = nullptr;
+  CHECK_THROWS_WITH(check_cuda(cudaMalloc(&memory, 1), "cudaMalloc"),
+                    Catch::Contains("not chosen a device"));
   CHECK(make_device_space(DenseKernels::own)->kernels().allocate(1));
 }
 

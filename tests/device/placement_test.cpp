@@ -1,10 +1,15 @@
 // Every mix of objects on the host and on the device.
+#include "kernels/parallel/dense_columns.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
 namespace {
 
 enum class Place { host, device, bound_on_first_rank };
+
+bool is_anywhere_on_device(Place place) {
+  return place == Place::device || (place != Place::host && ranks() > 1);
+}
 
 OwnedVec copy_in(Place place, Vec original) {
   OwnedVec copy;
@@ -58,10 +63,30 @@ TEST_CASE("b, x and the matrix may each be anywhere", "[device]") {
           check(KSPSolve(solver, copy_in(of_b, b), x));
           CHECK(relative_distance(copy_in(Place::host, x), expected) < 1e-6);
         }
-        const bool on_device = of_x == Place::device || (of_x != Place::host && ranks() > 1);
-        CHECK(contains(solver.view(), "CUDA kernels") == on_device);
+        CHECK(contains(solver.view(), "CUDA kernels") ==
+              (is_anywhere_on_device(of_matrix) || is_anywhere_on_device(of_x)));
       }
     }
+  }
+}
+
+TEST_CASE("host columns with a matrix on the device", "[device]") {
+  const OwnedMat matrix = grid_matrix("varcoef", 6);
+  const OwnedVec b = copy_in(Place::host, consistent_right_side(matrix));
+  const OwnedVec expected = zero_like(b);
+  Solver solver(matrix, sstep + "-pc_type sor");
+  check(KSPSolve(solver, b, expected));
+  for (const Index count : {1, 3}) {
+    OwnedMat loads;
+    OwnedMat solutions;
+    check(MatCreateDense(PETSC_COMM_WORLD, local_size(b), PETSC_DECIDE, PETSC_DETERMINE, count,
+                         nullptr, loads.out()));
+    for (Index k = 0; k < count; ++k) check(VecCopy(b, DenseColumn(loads, k, Access::write)));
+    check(MatAssemblyBegin(loads, MAT_FINAL_ASSEMBLY));
+    check(MatAssemblyEnd(loads, MAT_FINAL_ASSEMBLY));
+    check(MatDuplicate(loads, MAT_DO_NOT_COPY_VALUES, solutions.out()));
+    check(KSPMatSolve(solver, loads, solutions));
+    CHECK(relative_distance(DenseColumn(solutions, count - 1, Access::read), expected) < 1e-6);
   }
 }
 

@@ -27,10 +27,10 @@ void update_block(Workspace& space, int previous, int s, Scalar zero = 0) {
     for (int i = 0; i < previous + s; ++i)
       coefficients.push_back(i > previous + j ? zero : space.draw());
   }
-  const Buffer table = copy_to(space.kernels, coefficients.data(), coefficients.size());
+  const Array<Scalar> table = space.kernels.executor().copy_of(coefficients);
   const BlockUpdate update{space.columns(previous),
                            space.columns(s),
-                           table.get(),
+                           table.data(),
                            space.vector(),
                            -0.75,
                            s % 2 == 0 ? space.vector() : nullptr};

@@ -244,8 +244,9 @@ TEST_CASE("a NaN on one rank") {
 
 TEST_CASE("a preconditioner that fails on one rank") {
   const OwnedMat matrix = grid_matrix("poisson", 5);
-  const OwnedMat singular =
-      assemble(diagonal_rule(125, [](Index row) { return row == 124 ? 0 : 1; }));
+  const OwnedMat singular = assemble({125, [](Index row) {
+                                        return row == 124 ? Row{{123, 1}, {124, 0}} : Row{{row, 1}};
+                                      }});
   for (const std::string& method : all_methods) {
     for (const std::string& pc : {std::string("-pc_type bjacobi -sub_pc_type lu"), amg}) {
       CAPTURE(method, pc);

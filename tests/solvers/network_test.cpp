@@ -61,10 +61,11 @@ TEST_CASE("ghost layers of any depth give the same steps, on any partition", "[n
   }
 }
 
-TEST_CASE("a block takes one exchange at full depth, and few by default", "[network]") {
+TEST_CASE("a block takes one exchange at full depth, and few on a slow network", "[network]") {
   const OwnedMat matrix = grid_matrix("varcoef", 12);
   const OwnedVec b = consistent_right_side(matrix);
-  for (const std::string& options : {with_depth(9), sstep + "-ksp_sstepcg_s 8"}) {
+  for (const std::string& options :
+       {with_depth(9), sstep + "-ksp_sstepcg_s 8 -ksp_sstepcg_latency 5e-4"}) {
     Solver solver(matrix, options);
     const auto [outcome, reductions, exchanges] = later_solve(solver, b);
     check_solved(outcome);
@@ -94,7 +95,7 @@ TEST_CASE("on a slow network, a block's exchange travels beside its reduction", 
 TEST_CASE("ghost layers follow new values, even those given to one rank's block", "[network]") {
   const OwnedMat matrix = grid_matrix("varcoef", 8);
   const OwnedVec b = consistent_right_side(matrix);
-  for (const std::string& options : {with_depth(4), sstep + amg}) {
+  for (const std::string& options : {with_depth(4), pfcg + amg + "-ksp_sstepcg_latency 5e-4"}) {
     Solver solver(matrix, options);
     check_solved(solver.solve(b));
     check(MatShift(matrix, 1));
@@ -108,9 +109,9 @@ TEST_CASE("ghost layers follow new values, even those given to one rank's block"
   }
 }
 
-TEST_CASE("a step with the multigrid takes four exchanges on a small grid", "[network]") {
+TEST_CASE("a step with the multigrid takes four exchanges on a slow network", "[network]") {
   const OwnedMat matrix = grid_matrix("varcoef", 16);
-  Solver solver(matrix, sstep + amg);
+  Solver solver(matrix, pfcg + amg + "-ksp_sstepcg_latency 5e-4");
   const auto [outcome, reductions, exchanges] = later_solve(solver, consistent_right_side(matrix));
   check_quickly_solved(outcome, 20);
   CHECK(exchanges <= 4 * (outcome.steps + 1) + 2);

@@ -24,6 +24,55 @@ TEST_CASE("a tolerance under the floor ends well, as soon as KSPCG and as accura
   }
 }
 
+TEST_CASE("a guess far along the null space lifts the floor, and the solve ends there") {
+  const OwnedMat matrix = grid_matrix("neumann", 10);
+  const OwnedVec b = consistent_right_side(matrix);
+  check(VecScale(b, 1e-4));
+  for (const bool is_attached : {false, true}) {
+    if (is_attached) attach_constant_null_space(matrix);
+    for (const std::string& method : robust_methods) {
+      for (const std::string& pc : {jacobi, amg}) {
+        CAPTURE(is_attached, method, pc);
+        const OwnedVec x = make_vector(matrix, [](Index /*row*/) { return 101325; });
+        const Outcome outcome =
+            Solver(matrix, method + pc + "-ksp_initial_guess_nonzero 1").solve(b, x);
+        CHECK(outcome.reason > 0);
+        CHECK(outcome.residual < 1e-5);
+      }
+    }
+  }
+}
+
+TEST_CASE("steps past the floor of a singular system never cost the best x") {
+  const OwnedMat matrix = grid_matrix("neumann", 8);
+  for (const std::string& method : robust_methods) {
+    for (const std::string& pc : {jacobi, amg}) {
+      CAPTURE(method, pc);
+      CHECK(solve(matrix, method + pc + "-ksp_rtol 0 -ksp_atol 0 -ksp_max_it 400").residual <
+            1e-13);
+    }
+  }
+}
+
+TEST_CASE("an exact preconditioner ends cleanly at any tolerance") {
+  const OwnedMat diagonal = assemble(diagonal_rule(300, [](Index row) { return 1 + row % 3; }));
+  const OwnedMat small = grid_matrix("varcoef", 4);
+  for (const auto& [matrix, pc] : {std::pair<Mat, std::string>(diagonal, jacobi),
+                                   {diagonal, amg},
+                                   {small, amg},
+                                   {small, "-pc_type redundant "}}) {
+    for (const std::string& method : robust_methods) {
+      for (const char* tolerance : {"1e-8", "1e-16", "1e-30", "0"}) {
+        CAPTURE(pc, method, tolerance);
+        const Outcome outcome = solve(matrix, method + pc + "-ksp_rtol " + tolerance);
+        CHECK(outcome.reason > 0);
+        CHECK(outcome.residual < std::max(std::stod(tolerance), 1e-14));
+        CHECK(outcome.steps <= 12);
+      }
+    }
+  }
+}
+
 TEST_CASE("an inconsistent singular system never passes as one at its floor") {
   const OwnedMat matrix = grid_matrix("neumann", 6);
   for (const Real offset : {1.0, 1e-3, 1e-6}) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cuda_runtime.h>
+#include <petscvec.h>
 
 #include <cstdint>
 #include <set>
@@ -16,19 +17,23 @@ struct Controls {
   /// The source line of a __syncthreads() that does nothing.
   int removed_barrier = 0;
   std::set<int> barriers_seen;
-  /// Otherwise they are only counted, so that a large problem takes no time.
-  bool runs_kernels = true;
   bool counts_bytes = false;
   /// cudaMalloc fails until PETSc has done so.
   bool has_chosen_device = false;
   std::size_t most_bytes = SIZE_MAX;
   /// Whether AIJ matrices keep their values on the device, as cuSPARSE ones do.
   bool keeps_matrices = true;
+  bool has_pools = true;
+  /// Whether PETSc is 3.21.2 with GPU-aware MPI, which may write the ghosts before the stream is
+  /// done.
+  bool receives_early = false;
 };
 
 /// What the plugin asks for. PETSc's own work on its vectors is left out.
 struct Traffic {
   long launches = 0;
+  /// Memsets, and copies within the device.
+  long fills = 0;
   long allocations = 0;
   long uploads = 0;
   long uploaded_bytes = 0;
@@ -46,6 +51,8 @@ struct Traffic {
   long matrix_reads = 0;
   /// Of device memory: each page that a kernel reads, and each that it writes, once a launch.
   long kernel_bytes = 0;
+  /// The most that was allocated at once, without what spilled.
+  std::size_t peak_bytes = 0;
 };
 
 inline Controls controls;
@@ -72,6 +79,10 @@ void enqueue(std::function<bool()> work);
 /// Runs all of that work, without counting a wait.
 cudaError_t drain();
 
+/// As a CUB algorithm, it only says how much room it needs until it is given some.
+cudaError_t run_algorithm(const void* room, std::size_t& bytes, std::size_t needed, cudaStream_t on,
+                          int launches, std::size_t moved_bytes, std::function<void()> work);
+
 /// Device memory can be touched only while one of these lives.
 class DeviceAccess {
  public:
@@ -94,5 +105,7 @@ void free_for_petsc(void* memory);
 void copy_for_petsc(void* to, const void* from, std::size_t bytes);
 
 void register_cuda_vectors();
+/// Whether a cuSPARSE matrix may be given the vector.
+bool works_on_device(Vec vector);
 
 }  // namespace sstepcg::emulator

@@ -11,6 +11,11 @@
 
 #include "tests/device/emulator/emulator.hpp"
 
+/// It holds what has been freed until it is trimmed.
+struct EmulatedPool {
+  std::size_t idle_bytes = 0;
+};
+
 namespace sstepcg::emulator {
 namespace {
 
@@ -19,6 +24,12 @@ constexpr std::size_t alignment = 256;
 constexpr std::size_t huge_page = std::size_t{2} << 20;
 
 std::map<char*, std::size_t> arrays;
+struct Allocation {
+  /// 0 if it has spilled.
+  std::size_t bytes;
+  cudaMemPool_t pool;
+};
+std::map<void*, Allocation> of_plugin;
 std::size_t plugins_bytes = 0;
 struct sigaction usual_handler {};
 
@@ -56,6 +67,25 @@ void count_page(int /*signal*/, siginfo_t* fault, [[maybe_unused]] void* context
   traffic.kernel_bytes += page;
 }
 
+bool forget(void* memory) {
+  const auto array = arrays.extract(static_cast<char*>(memory));
+  if (array) ASAN_POISON_MEMORY_REGION(array.key(), array.mapped());
+  return true;
+}
+
+cudaError_t allocate(void** memory, std::size_t bytes, Allocation counted) {
+  if (!controls.has_chosen_device) return remember(cudaErrorInvalidDevice);
+  const std::size_t reused = counted.pool ? std::min(counted.pool->idle_bytes, bytes) : 0;
+  if (counted.bytes > reused && plugins_bytes + counted.bytes - reused > controls.most_bytes)
+    return remember(cudaErrorMemoryAllocation);
+  if (counted.pool) counted.pool->idle_bytes -= reused;
+  plugins_bytes += counted.bytes - reused;
+  of_plugin[*memory = allocate_for_petsc(bytes)] = counted;
+  traffic.peak_bytes = std::max(traffic.peak_bytes, plugins_bytes);
+  ++traffic.allocations;
+  return cudaSuccess;
+}
+
 }  // namespace
 
 DeviceAccess::DeviceAccess(bool counts_bytes) : counts_bytes_(counts_bytes) {
@@ -81,21 +111,23 @@ bool is_device_memory(const void* address) {
 std::size_t allocated_bytes() { return plugins_bytes; }
 
 void* allocate_for_petsc(std::size_t bytes) {
-  const std::size_t start = (extent() / alignment + 2) * alignment;
+  std::size_t start = 2 * alignment;
+  for (const auto& [taken, size] : arrays) {
+    if (arena() + start + bytes + 3 * alignment <= taken) break;
+    start = ((taken - arena() + size) / alignment + 3) * alignment;
+  }
   if (start + bytes + huge_page > capacity) std::abort();
   char* array = arena() + start;
   ASAN_POISON_MEMORY_REGION(array - alignment, bytes + 3 * alignment);
   ASAN_UNPOISON_MEMORY_REGION(array, bytes);
   arrays[array] = bytes;
-  if (!controls.runs_kernels) return array;
   const DeviceAccess access;
   return std::memset(array, 0xFF, bytes);
 }
 
 void free_for_petsc(void* memory) {
   static_cast<void>(drain());
-  const auto array = arrays.extract(static_cast<char*>(memory));
-  if (array) ASAN_POISON_MEMORY_REGION(array.key(), array.mapped());
+  forget(memory);
 }
 
 void copy_for_petsc(void* to, const void* from, std::size_t bytes) {
@@ -109,21 +141,63 @@ void copy_for_petsc(void* to, const void* from, std::size_t bytes) {
 using namespace sstepcg::emulator;
 
 cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
-  if (!controls.has_chosen_device) return remember(cudaErrorInvalidDevice);
-  if (plugins_bytes + bytes > controls.most_bytes) return remember(cudaErrorMemoryAllocation);
-  *memory = allocate_for_petsc(bytes);
-  plugins_bytes += bytes;
-  ++traffic.allocations;
-  return cudaSuccess;
+  return allocate(memory, bytes, {bytes, nullptr});
+}
+cudaError_t cudaMallocManaged(void** memory, std::size_t bytes) {
+  return allocate(memory, bytes, {0, nullptr});
 }
 
 cudaError_t cudaFree(void* memory) {
-  const auto array = arrays.find(static_cast<char*>(memory));
-  if (array == arrays.end()) return cudaErrorInvalidValue;
-  plugins_bytes -= array->second;
+  const auto array = of_plugin.extract(memory);
+  if (!array || array.mapped().pool) std::abort();
+  plugins_bytes -= array.mapped().bytes;
   const cudaError_t code = cudaDeviceSynchronize();
   free_for_petsc(memory);
   return code;
+}
+
+cudaError_t cudaGetDevice(int* device) {
+  *device = 0;
+  return controls.has_chosen_device ? cudaSuccess : remember(cudaErrorInvalidDevice);
+}
+
+cudaError_t cudaMemPoolCreate(cudaMemPool_t* pool, const cudaMemPoolProps* properties) {
+  if (!controls.has_pools || properties->location.type != cudaMemLocationTypeDevice)
+    return remember(cudaErrorInvalidValue);
+  *pool = new EmulatedPool;
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemPoolSetAttribute(cudaMemPool_t /*pool*/, cudaMemPoolAttr /*attribute*/,
+                                    void* /*value*/) {
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemPoolTrimTo(cudaMemPool_t pool, std::size_t /*bytes*/) {
+  plugins_bytes -= std::exchange(pool->idle_bytes, 0);
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemPoolDestroy(cudaMemPool_t pool) {
+  for (const auto& array : of_plugin) {
+    if (array.second.pool == pool) std::abort();
+  }
+  plugins_bytes -= pool->idle_bytes;
+  delete pool;
+  return cudaSuccess;
+}
+
+cudaError_t cudaMallocFromPoolAsync(void** memory, std::size_t bytes, cudaMemPool_t pool,
+                                    cudaStream_t queue) {
+  return queue == stream() ? allocate(memory, bytes, {bytes, pool}) : cudaErrorInvalidValue;
+}
+
+cudaError_t cudaFreeAsync(void* memory, cudaStream_t queue) {
+  const auto array = of_plugin.extract(memory);
+  if (!array || !array.mapped().pool || queue != stream()) std::abort();
+  array.mapped().pool->idle_bytes += array.mapped().bytes;
+  enqueue([=] { return forget(memory); });
+  return cudaSuccess;
 }
 
 cudaError_t cudaMallocHost(void** memory, std::size_t bytes) {

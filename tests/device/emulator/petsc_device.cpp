@@ -1,6 +1,7 @@
 // Stands in for the rest of PETSc's CUDA side: the device, a matrix's values, and PetscSF.
 #include <petscdevice_cuda.h>
 
+#include <cstring>
 #include <deque>
 #include <map>
 #include <vector>
@@ -11,6 +12,8 @@
 // NOLINTBEGIN(clang-diagnostic-reserved-*): the linker's --wrap asks for these names.
 extern "C" {
 decltype(PetscInitializeNoArguments) __real_PetscInitializeNoArguments;
+decltype(PetscGetVersionNumber) __real_PetscGetVersionNumber;
+decltype(MatMult) __real_MatMult;
 decltype(MatSeqAIJGetArrayRead) __real_MatSeqAIJGetArrayRead;
 decltype(MatSeqAIJGetCSRAndMemType) __real_MatSeqAIJGetCSRAndMemType;
 decltype(PetscSFBcastWithMemTypeBegin) __real_PetscSFBcastWithMemTypeBegin;
@@ -28,7 +31,7 @@ struct Exchange {
 std::map<std::pair<PetscSF, void*>, Exchange> exchanges;
 
 /// As PetscSF does, it waits for the stream before it gives MPI anything.
-void stage(PetscSF halo, MPI_Datatype unit, const void* owned, Exchange& exchange) {
+void stage(PetscSF halo, MPI_Datatype unit, const void* owned, void* ghosts, Exchange& exchange) {
   PetscInt roots = 0;
   PetscInt leaves = 0;
   RankCount readers = 0;
@@ -40,6 +43,10 @@ void stage(PetscSF halo, MPI_Datatype unit, const void* owned, Exchange& exchang
   exchange.owned.resize(static_cast<std::size_t>(roots) * bytes + 1);
   exchange.ghosts.resize(static_cast<std::size_t>(leaves) * bytes);
   if (readers == 0 && leaves == 0) return;
+  if (controls.receives_early && leaves > 0) {
+    const DeviceAccess access;
+    std::memset(ghosts, 0xFF, exchange.ghosts.size());
+  }
   copy_for_petsc(exchange.owned.data(), owned, exchange.owned.size() - 1);
   ++traffic.waits;
   ++traffic.exchanges;
@@ -76,12 +83,30 @@ PetscErrorCode __wrap_PetscCUBLASGetHandle(cublasHandle_t* handle) {
   });
 }
 
+PetscErrorCode __wrap_PetscGetVersionNumber(PetscInt* major, PetscInt* minor, PetscInt* patch,
+                                            PetscInt* release) {
+  const PetscErrorCode code = __real_PetscGetVersionNumber(major, minor, patch, release);
+  if (controls.receives_early) std::tie(*minor, *patch) = std::pair(21, 2);
+  return code;
+}
+
+/// cuSPARSE's takes the CUDA arrays of whatever vectors it is given.
+PetscErrorCode __wrap_MatMult(Mat matrix, Vec x, Vec y) {
+  return guarded([&] {
+    OwnedVec own;
+    if (has_type(matrix, {MATSEQAIJ, MATMPIAIJ})) check(MatCreateVecs(matrix, own.out(), nullptr));
+    if (works_on_device(own) && !(works_on_device(x) && works_on_device(y)))
+      fail(PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "MatMult on the device was given a host vector");
+    check(__real_MatMult(matrix, x, y));
+  });
+}
+
 PetscErrorCode __wrap_MatSeqAIJGetArrayRead(Mat block, const Scalar** values) {
   ++traffic.matrix_reads;
   return __real_MatSeqAIJGetArrayRead(block, values);
 }
 
-/// The arrays of a rank's two blocks last until the next two are asked for.
+/// The arrays last until so many others have been asked for.
 PetscErrorCode __wrap_MatSeqAIJGetCSRAndMemType(Mat block, const Index** start,
                                                 const Index** column, Scalar** values,
                                                 PetscMemType* memory) {
@@ -91,13 +116,18 @@ PetscErrorCode __wrap_MatSeqAIJGetCSRAndMemType(Mat block, const Index** start,
     if (!controls.keeps_matrices) return;
     MatInfo info;
     check(MatGetInfo(block, MAT_LOCAL, &info));
-    const std::size_t bytes = static_cast<std::size_t>(info.nz_used) * sizeof(Scalar);
-    if (arrays.size() == 2) {
-      free_for_petsc(arrays.front());
-      arrays.pop_front();
-    }
-    copy_for_petsc(arrays.emplace_back(allocate_for_petsc(bytes)), *values, bytes);
-    *values = static_cast<Scalar*>(arrays.back());
+    const auto move_up = [&](auto& array) {
+      constexpr std::size_t most_arrays = 16;
+      if (arrays.size() == most_arrays) {
+        free_for_petsc(arrays.front());
+        arrays.pop_front();
+      }
+      const std::size_t bytes = static_cast<std::size_t>(info.nz_used) * sizeof(*array);
+      copy_for_petsc(arrays.emplace_back(allocate_for_petsc(bytes)), array, bytes);
+      array = static_cast<std::decay_t<decltype(array)>>(arrays.back());
+    };
+    move_up(*values);
+    if (column) move_up(*column);
     *memory = PETSC_MEMTYPE_CUDA;
   });
 }
@@ -114,7 +144,7 @@ PetscErrorCode __wrap_PetscSFBcastWithMemTypeBegin(PetscSF halo, MPI_Datatype un
     }
     if (PetscMemTypeDevice(of_owned)) {
       Exchange& exchange = exchanges[{halo, ghosts}];
-      stage(halo, unit, owned, exchange);
+      stage(halo, unit, owned, ghosts, exchange);
       owned = exchange.owned.data();
       ghosts = exchange.ghosts.data();
     }

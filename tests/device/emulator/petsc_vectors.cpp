@@ -37,7 +37,7 @@ PetscErrorCode get_on_host(Vec vector, Entry** entries) {
 
 /// A vector that is bound to the CPU stops telling its device copy of changes.
 Mirror& usable_mirror(Vec vector) {
-  if (mirrors.count(vector) == 0 || vector->boundtocpu)
+  if (!works_on_device(vector))
     fail(PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The vector is not on the device");
   return mirrors.at(vector);
 }
@@ -62,7 +62,8 @@ PetscErrorCode duplicate(Vec model, Vec* vector) {
     check(VecCreate(comm_of(model), vector));
     check(VecSetLayout(*vector, model->map));
     check(VecSetType(*vector, VECCUDA));
-    (*vector)->boundtocpu = model->boundtocpu;
+    // It gets a bound vector's operations, which stay on the host, but not its flag.
+    if (!works_on_device(model)) (*vector)->ops->getarray = nullptr;
   });
 }
 
@@ -95,6 +96,10 @@ PetscErrorCode create(Vec vector) {
 }
 
 }  // namespace
+
+bool works_on_device(Vec vector) {
+  return mirrors.count(vector) > 0 && !vector->boundtocpu && vector->ops->getarray;
+}
 
 void register_cuda_vectors() {
   for (const char* type : {VECCUDA, VECSEQCUDA, VECMPICUDA}) check(VecRegister(type, create));

@@ -14,8 +14,8 @@ std::vector<std::function<bool()>> queue;
 cudaError_t last_error = cudaSuccess;
 
 bool goes(cudaMemcpyKind kind, const void* to, const void* from) {
-  const bool upward = kind == cudaMemcpyHostToDevice;
-  return is_device_memory(to) == upward && is_device_memory(from) != upward;
+  return is_device_memory(to) == (kind != cudaMemcpyDeviceToHost) &&
+         is_device_memory(from) == (kind != cudaMemcpyHostToDevice);
 }
 
 bool copy(void* to, const void* from, std::size_t bytes) {
@@ -37,6 +37,23 @@ cudaError_t drain() {
   for (const auto& work : std::exchange(queue, {})) {
     if (!work()) return remember(cudaErrorLaunchFailure);
   }
+  return cudaSuccess;
+}
+
+cudaError_t run_algorithm(const void* room, std::size_t& bytes, std::size_t needed, cudaStream_t on,
+                          int launches, std::size_t moved_bytes, std::function<void()> work) {
+  if (!room) {
+    bytes = needed;
+    return cudaSuccess;
+  }
+  if (bytes < needed || !is_device_memory(room) || on != stream()) return cudaErrorInvalidValue;
+  traffic.launches += launches;
+  traffic.kernel_bytes += static_cast<long>(moved_bytes);
+  enqueue([work = std::move(work)] {
+    const DeviceAccess access;
+    work();
+    return true;
+  });
   return cudaSuccess;
 }
 
@@ -64,8 +81,13 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
                             cudaStream_t stream) {
   if (stream != sstepcg::emulator::stream() || !goes(kind, to, from)) return cudaErrorInvalidValue;
   const bool upward = kind == cudaMemcpyHostToDevice;
-  ++(upward ? traffic.uploads : traffic.downloads);
-  (upward ? traffic.uploaded_bytes : traffic.downloaded_bytes) += static_cast<long>(bytes);
+  if (kind == cudaMemcpyDeviceToDevice) {
+    ++traffic.fills;
+    traffic.kernel_bytes += 2 * static_cast<long>(bytes);
+  } else {
+    ++(upward ? traffic.uploads : traffic.downloads);
+    (upward ? traffic.uploaded_bytes : traffic.downloaded_bytes) += static_cast<long>(bytes);
+  }
   enqueue([=] { return copy(to, from, bytes); });
   return cudaSuccess;
 }
@@ -73,6 +95,8 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
 cudaError_t cudaMemsetAsync(void* memory, int byte, std::size_t bytes, cudaStream_t stream) {
   if (stream != sstepcg::emulator::stream() || !is_device_memory(memory))
     return cudaErrorInvalidValue;
+  ++traffic.fills;
+  traffic.kernel_bytes += static_cast<long>(bytes);
   enqueue([=] {
     const DeviceAccess access;
     std::memset(memory, byte, bytes);

@@ -122,8 +122,7 @@ cudaError_t launch_grid(const cudaLaunchConfig_t& config, std::function<void()> 
                     config.dynamicSmemBytes <= sizeof shared_memory;
   if (!fits || config.stream != stream()) return cudaErrorInvalidValue;
   ++traffic.launches;
-  if (controls.runs_kernels)
-    enqueue([config, thread = std::move(thread)] { return run_grid(config, thread); });
+  enqueue([config, thread = std::move(thread)] { return run_grid(config, thread); });
   return cudaSuccess;
 }
 

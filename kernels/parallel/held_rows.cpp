@@ -1,0 +1,77 @@
+#include "kernels/parallel/held_rows.hpp"
+
+#include <petsc/private/matimpl.h>
+
+namespace sstepcg {
+namespace {
+
+Real norm_of(Vec vector) {
+  Real norm = 0;
+  check(VecNorm(vector, NORM_2, &norm));
+  return norm;
+}
+
+}  // namespace
+
+HeldRows::HeldRows(MemorySpace& space, const SplitMatrix& entries)
+    : space_(&space), has_columns_(std::nullopt) {
+  const Executor executor = entries.executor();
+  const Index rows = entries.own().rows;
+  Array<Index> start = executor.array<Index>(rows + 1);
+  executor.write_lists({&start}, [&](Phase phase) {
+    if (phase != Phase::count)
+      rows_ = executor.array<HeldRow>(phase == Phase::fill ? executor.last_of(start) : rows);
+    if (phase == Phase::count || !rows_.empty())
+      executor.for_each<find_held_row>(rows, Lists{start.data(), phase}, entries.rows(), rows_);
+    if (phase == Phase::append) rows_ = executor.copy_of(rows_.data(), {}, start.back());
+  });
+}
+
+Tally HeldRows::weigh(KSP ksp, Vec b) const {
+  Tally mine;
+  with_entries(*space_, b, Access::read, [&](const Scalar* load) {
+    mine = Executor::of(rows_).tally<weigh_load>(length(rows_), rows_, load);
+  });
+  mine.most[HeldLoad::minus_first_empty] -= static_cast<Real>(ksp->pc->mat->rmap->rstart);
+  return reduce_all(comm_of(ksp), mine);
+}
+
+void HeldRows::write(const Scalar* load, Real otherwise, Vec x) const {
+  with_entries(*space_, x, Access::read_write, [&](Scalar* entries) {
+    Executor::of(rows_).for_each<write_held_row>(length(rows_), rows_, load, otherwise, entries);
+  });
+}
+
+std::optional<Index> HeldRows::loaded_empty_row(KSP ksp, Vec b) const {
+  const Tally all = weigh(ksp, b);
+  const Real load = std::sqrt(all.sum[HeldLoad::squares_on_empty]);
+  if (!(load > ksp->abstol) || load <= ksp->rtol * norm_of(b)) return {};
+  return static_cast<Index>(-all.most[HeldLoad::minus_first_empty]);
+}
+
+bool HeldRows::has_columns_in(Mat matrix) const {
+  OwnedVec held;
+  OwnedVec image;
+  check(MatCreateVecs(matrix, held.out(), image.out()));
+  check(VecSet(held, 0));
+  write(nullptr, 1, held);
+  check(MatMult(matrix, held, image));
+  write(nullptr, 0, image);
+  return norm_of(image) > 0;
+}
+
+bool HeldRows::impose(KSP ksp, Vec b, Vec x) {
+  if (!has_columns_.value_or(true) || tests_nothing(ksp) || ksp->transpose_solve) return false;
+  const Tally all = weigh(ksp, b);
+  const bool may_matter = !ksp->guess_zero || all.sum[HeldLoad::loaded_rows] > 0;
+  // A matrix that is used again is worth the product that spares its later solves the reduction.
+  if (!has_columns_ && all.sum[HeldLoad::held_rows] == 0) has_columns_ = false;
+  if (!has_columns_ && (may_matter || ++solves_ > 1)) has_columns_ = has_columns_in(ksp->pc->mat);
+  if (!may_matter || !*has_columns_) return false;
+
+  if (ksp->guess_zero) check(VecSet(x, 0));
+  with_entries(*space_, b, Access::read, [&](const Scalar* load) { write(load, 0, x); });
+  return std::exchange(ksp->guess_zero, PETSC_FALSE);
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,47 @@
+// Rows with nothing but a diagonal entry, which hold their unknown to a value, and empty rows.
+//
+// Once the guess has those values, their residual stays zero. Dirichlet columns that were left in
+// then no longer make the system unsymmetric, for any method.
+#pragma once
+
+#include <optional>
+
+#include "kernels/parallel/memory_space.hpp"
+#include "kernels/parallel/split_matrix.hpp"
+#include "kernels/passes/held_passes.hpp"
+
+namespace sstepcg {
+
+/// Whether the KSP takes a fixed number of steps, as a smoother does. It may then be given any
+/// vector, and must stay one operator.
+inline bool tests_nothing(KSP ksp) { return ksp->normtype == KSP_NORM_NONE && !has_own_test(ksp); }
+
+/// Every call that takes a KSP is collective, and is for that KSP's matrix.
+class HeldRows {
+ public:
+  /// For a matrix that has none on any rank.
+  HeldRows() = default;
+  /// The entries lie with the space's executor.
+  HeldRows(MemorySpace& space, const SplitMatrix& entries);
+
+  /// The first empty row with a load, unless the KSP's tolerance can overlook them all.
+  std::optional<Index> loaded_empty_row(KSP ksp, Vec b) const;
+  /// Gives x the held values, if that matters. Returns whether it has changed the KSP's guess from
+  /// zero, which the caller must undo after the solve.
+  bool impose(KSP ksp, Vec b, Vec x);
+
+  /// On this rank.
+  bool empty() const { return rows_.empty(); }
+
+ private:
+  Tally weigh(KSP ksp, Vec b) const;
+  void write(const Scalar* load, Real otherwise, Vec x) const;
+  bool has_columns_in(Mat matrix) const;
+
+  MemorySpace* space_ = nullptr;
+  Array<HeldRow> rows_;
+  std::optional<bool> has_columns_ = false;
+  int solves_ = 0;
+};
+
+}  // namespace sstepcg

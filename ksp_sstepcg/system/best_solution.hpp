@@ -1,0 +1,46 @@
+// A copy of the best x so far. Past the floor of rounding, steps can ruin x, above all if the
+// matrix is singular.
+#pragma once
+
+#include "ksp_sstepcg/system/iterate.hpp"
+
+namespace sstepcg {
+
+/// Every call is collective.
+class BestSolution {
+ public:
+  explicit BestSolution(KSP ksp) : ksp_(ksp) {}
+
+  bool exists() const { return x_ != nullptr; }
+
+  /// Given the recurrence's norm at each step, keeps a copy where the floor may be near: deep into
+  /// a solve, or where the norm turns upwards. An ordinary solve takes few copies, or none.
+  void watch(Iterate& iterate, Real norm, Real first_norm) {
+    const bool is_rising = norm > std::exchange(last_norm_, norm);
+    if (!is_proven_ && norm < norm_ / 10 && norm < (is_rising ? 1e-4 : 1e-9) * first_norm)
+      keep(iterate, norm);
+  }
+
+  /// From then on the recurrence's norms, which run ahead of the truth, no longer count.
+  void offer(Iterate& iterate, Real true_norm) {
+    if (!std::exchange(is_proven_, true) || true_norm < norm_) keep(iterate, true_norm);
+  }
+
+  /// Exchanges it with the user's x.
+  void exchange() { check(VecSwap(x_, ksp_->vec_sol)); }
+
+ private:
+  void keep(Iterate& iterate, Real norm) {
+    if (!x_) check(VecDuplicate(ksp_->vec_sol, x_.out()));
+    iterate.build(x_);
+    norm_ = norm;
+  }
+
+  KSP ksp_;
+  OwnedVec x_;
+  Real norm_ = std::numeric_limits<Real>::infinity();
+  Real last_norm_ = norm_;
+  bool is_proven_ = false;
+};
+
+}  // namespace sstepcg

@@ -1,0 +1,175 @@
+#include "ksp_sstepcg/system/operators.hpp"
+
+#include "kernels/parallel/petsc_matrix.hpp"
+
+namespace sstepcg {
+
+void Operators::follow() {
+  // PCApply would do this at its first call, and our multigrid gets none.
+  check(PCSetUp(ksp_->pc));
+  multigrid_ = NativePreconditioner::of(ksp_->pc);
+  if (!tests_nothing(ksp_)) renew();
+  matrix_ = ksp_->pc->mat;
+  const decltype(versions_) versions{version_of(matrix_),
+                                     version_of(ksp_->pc->pmat),
+                                     {object(ksp_->pc)->id, state_set_up_from(ksp_->pc)},
+                                     object(ksp_->pc)->type_name};
+  are_unchanged_ = std::exchange(versions_, versions) == versions;
+}
+
+void Operators::renew() {
+  if (multigrid_ && multigrid_->renew()) versions_ = {};
+  multigrid_ = NativePreconditioner::of(ksp_->pc);
+}
+
+void Operators::choose_paths(bool petsc_projects) {
+  petsc_projects_ = petsc_projects;
+  is_pointwise_ = !petsc_projects && has_pointwise_preconditioner(ksp_);
+  block_size_ = petsc_projects ? 0 : diagonal_block_size(ksp_);
+
+  const bool fits = multigrid_ && !ksp_->transpose_solve && multigrid_->keeps_partition() &&
+                    multigrid_->on_host() == work_->kernels().on_host();
+  native_ = fits ? multigrid_ : nullptr;
+  // PETSc projects a null space out in the user's order.
+  const bool reorders = native_ && native_->numbering()->ordering();
+  const bool lends = native_ && native_->was_built_from(matrix_) && !(reorders && petsc_projects);
+  const bool borrows = fast_.follow(ksp_->transpose_solve ? nullptr : matrix_,
+                                    {block_size_, lends ? native_ : nullptr});
+  if (reorders ? !borrows : petsc_projects || !work_->are_fused()) native_ = nullptr;
+  if (!are_unchanged_ || !fast_.packed() || block_size_ == 0) blocks_.reset();
+}
+
+const Scalar* Operators::read_preconditioner() {
+  // The blocks divide by the diagonal, and Jacobi leaves a zero for an empty row of a MAT_SPD.
+  constexpr Real least_weight = 1e-200;
+  ColumnPool& pool = work_->pool();
+  find_diagonal_blocks();
+  diagonal_ = is_pointwise_ && !has_type(ksp_->pc, {PCNONE}) ? pool.take() : nullptr;
+  if (diagonal_) {
+    Scalar* ones = pool.take();
+    work_->fill(ones, 1);
+    work_->through_petsc(ones, diagonal_,
+                         [&](Vec in, Vec out) { return PCApply(ksp_->pc, in, out); });
+    work_->kernels().combine({diagonal_, 1, diagonal_, {least_weight, ones}}, {0, work_->rows()});
+    pool.release(ones);
+    renumber(diagonal_);
+  }
+  if (Overlap* overlap = fast_.overlap()) overlap->declare_constant(diagonal_, 1);
+  if (!multigrid_ || !multigrid_->signs()) return nullptr;
+  Scalar* signs = pool.take();
+  load(multigrid_->signs(), signs);
+  return signs;
+}
+
+void Operators::find_diagonal_blocks() {
+  if (is_pointwise_ || block_size_ == 0 || blocks_ || !fast_.packed()) return;
+  Array<Scalar> blocks = probe_blocks(ksp_, block_size_);
+  blocks_ = work_->kernels().allocate(blocks.size());
+  if (fast_.ordering()) return fast_.ordering()->to_new(blocks.data(), blocks_.get(), block_size_);
+  work_->kernels().upload(blocks_.get(), blocks.data(), blocks.size());
+}
+
+bool Operators::impose_held_rows() {
+  if (tests_nothing(ksp_) || (multigrid_ && multigrid_->was_built_from(matrix_))) return false;
+  if (std::exchange(held_rows_are_of_, version_of(matrix_)) != version_of(matrix_)) {
+    const bool must_look = is_aij(matrix_) && fast_.is_bypassable() && fast_.may_have_held_rows();
+    held_rows_ =
+        must_look ? HeldRows(work_->space(), entries_of(matrix_, &work_->space())) : HeldRows();
+  }
+  return held_rows_.impose(ksp_, ksp_->vec_rhs, ksp_->vec_sol);
+}
+
+void Operators::multiply(const Product& product) {
+  if (PackedMatrix* packed = fast_.packed()) return work_->queue().multiply(*packed, product);
+
+  fast_.count_product();
+  const auto reads_out = [&](const Term& term) { return term.vector == product.out; };
+  const bool in_place =
+      reads_out(product.first) || reads_out(product.second) || reads_out(product.source);
+  Scalar* image = in_place ? work_->pool().take() : product.out;
+  work_->through_petsc(product.in, image,
+                       [&](Vec in, Vec out) { return KSP_MatMult(ksp_, matrix_, in, out); });
+  Product rest = product;
+  rest.in = image;
+  const bool has_terms = rest.first.vector || rest.second.vector || rest.source.vector;
+  if (has_terms || rest.diagonal || rest.alpha != 1) work_->queue().combine(rest);
+  if (in_place) work_->pool().release(image);
+}
+
+void Operators::expect_products(Real count) {
+  if (!fast_.worth_packing(count)) return;
+  work_->queue().flush();
+  fast_.pack(count, work_->pool().unallocated());
+  for (Scalar* column : work_->pool().taken()) renumber(column);
+  find_diagonal_blocks();
+}
+
+void Operators::renumber(Scalar* column) {
+  if (!fast_.ordering()) return;
+  Scalar* moved = work_->pool().take();
+  fast_.ordering()->to_new(column, moved);
+  std::copy_n(moved, work_->rows(), column);
+  work_->pool().release(moved);
+}
+
+void Operators::precondition(const Scalar* in, Scalar* out) {
+  Pipeline& queue = work_->queue();
+  if (is_pointwise_) return queue.combine({out, 1, in, {}, {}, diagonal_});
+  if (blocks_) return queue.scale({out, 1, blocks_.get(), block_size_, in});
+  if (native_) return native_->apply(queue, in, out);
+  work_->through_petsc(in, out, [&](Vec r, Vec z) {
+    if (petsc_projects_) return KSP_PCApply(ksp_, r, z);
+    return (ksp_->transpose_solve ? PCApplyTranspose : PCApply)(ksp_->pc, r, z);
+  });
+}
+
+void Operators::load(Vec vector, Scalar* column) {
+  work_->queue().flush();
+  with_entries(work_->space(), vector, Access::read, [&](const Scalar* entries) {
+    if (fast_.ordering()) return fast_.ordering()->to_new(entries, column);
+    work_->kernels().combine({column, 1, entries}, {0, work_->rows()});
+  });
+}
+
+void Operators::store(const Scalar* column, Vec vector) {
+  work_->queue().flush();
+  with_entries(work_->space(), vector, Access::write, [&](Scalar* entries) {
+    if (fast_.ordering()) return fast_.ordering()->to_old(column, entries);
+    work_->kernels().combine({entries, 1, column}, {0, work_->rows()});
+  });
+}
+
+void Operators::add_to(Vec vector, const Scalar* column) {
+  work_->queue().flush();
+  with_entries(work_->space(), vector, Access::read_write, [&](Scalar* entries) {
+    if (fast_.ordering()) return fast_.ordering()->add_to_old(column, entries);
+    work_->kernels().combine({entries, 1, column, {1, entries}}, {0, work_->rows()});
+  });
+}
+
+void Operators::true_residual(Scalar* column) {
+  Scalar* x = work_->are_like_solution() ? nullptr : work_->pool().take();
+  if (!work_->are_like_solution()) {
+    work_->queue().flush();
+    with_entries(work_->space(), ksp_->vec_sol, Access::read, [&](const Scalar* entries) {
+      work_->kernels().combine({x, 1, entries}, {0, work_->rows()});
+    });
+  }
+  work_->through_petsc(x, column, [&](Vec in, Vec out) {
+    return KSP_MatMult(ksp_, matrix_, in ? in : ksp_->vec_sol, out);
+  });
+  if (!work_->are_like_solution()) work_->pool().release(x);
+  // PETSc's own update would need b to be of x's kind.
+  with_entries(work_->space(), ksp_->vec_rhs, Access::read, [&](const Scalar* b) {
+    work_->kernels().combine({column, -1, column, {1, b}}, {0, work_->rows()});
+  });
+  renumber(column);
+}
+
+void Operators::multiply_as_given(Scalar* in, Scalar* out) {
+  work_->through_petsc(in, out, [&](Vec x, Vec y) { return KSP_MatMult(ksp_, matrix_, x, y); });
+  renumber(in);
+  renumber(out);
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,88 @@
+// A and the preconditioner B on work vectors, each by the quickest way that it allows, and the
+// passage of vectors between the user's order and theirs.
+#pragma once
+
+#include "kernels/parallel/held_rows.hpp"
+#include "ksp_sstepcg/system/fast_operator.hpp"
+#include "ksp_sstepcg/system/preconditioner.hpp"
+#include "ksp_sstepcg/system/work_vectors.hpp"
+
+namespace sstepcg {
+
+class Operators {
+ public:
+  /// The diagonal or the signs of B, and a vector to multiply or renumber into.
+  static constexpr int columns = 2;
+
+  Operators(KSP ksp, WorkVectors& work) : ksp_(ksp), work_(&work), fast_(work.space()) {}
+
+  // A solve begins with these three, which are collective. The second may be repeated.
+  void follow();
+  /// With `petsc_projects`, B includes PETSc's projection of the null space.
+  void choose_paths(bool petsc_projects);
+  /// Returns the signs of the rows, or null if they are all alike.
+  const Scalar* read_preconditioner();
+
+  /// Whether A and B are those of the solve before.
+  bool are_unchanged() const { return are_unchanged_; }
+  Mat matrix() const { return matrix_; }
+  FastOperator& fast() { return fast_; }
+  const FastOperator& fast() const { return fast_; }
+  /// Collective. Sets our multigrid up anew, if it has asked for that, or earlier solves call for
+  /// it.
+  void renew();
+  bool want_renewal(const Pace& pace, const Condition& condition) {
+    return multigrid_ && multigrid_->wants_renewal(pace, condition);
+  }
+  /// Collective. See HeldRows::impose(). Our multigrid does this for the matrix that it knows.
+  bool impose_held_rows();
+
+  void multiply(const Product& product);
+  /// Collective. Lets it prepare for about this many more products.
+  void expect_products(Real count);
+
+  bool has_multigrid() const {
+    return has_type(ksp_->pc, {PCAMGJACOBI, PCGAMG, PCMG, PCHYPRE, PCML, PCHMG});
+  }
+  bool preconditioner_is_identity() const { return is_pointwise_ && !diagonal_; }
+  /// Whether B is diagonal, so that B⁻¹ is at hand.
+  bool preconditioner_is_pointwise() const { return is_pointwise_; }
+  /// That diagonal, or null for the identity.
+  const Scalar* diagonal() const { return diagonal_; }
+  /// Whether precondition() takes interleaved vectors.
+  bool preconditions_lanes() const { return is_pointwise_ || blocks_ || native_; }
+  void precondition(const Scalar* in, Scalar* out);
+
+  void load(Vec vector, Scalar* column);
+  void store(const Scalar* column, Vec vector);
+  void add_to(Vec vector, const Scalar* column);
+  /// b − A·x with the user's own vectors and MatMult.
+  void true_residual(Scalar* column);
+  /// A·in by MatMult, with both vectors in the user's order. Then they are renumbered.
+  void multiply_as_given(Scalar* in, Scalar* out);
+
+ private:
+  /// From the user's numbering to that of the packed matrix.
+  void renumber(Scalar* column);
+  void find_diagonal_blocks();
+
+  KSP ksp_;
+  WorkVectors* work_;
+  Mat matrix_ = nullptr;
+  std::tuple<Version, Version, Version, std::string> versions_;
+  bool are_unchanged_ = false;
+  FastOperator fast_;
+  bool petsc_projects_ = false;
+  bool is_pointwise_ = false;
+  Scalar* diagonal_ = nullptr;
+  int block_size_ = 0;
+  /// Those of point-block Jacobi, once the matrix is packed.
+  Buffer blocks_;
+  NativePreconditioner* multigrid_ = nullptr;
+  /// The same, if it can work on our vectors.
+  NativePreconditioner* native_ = nullptr;
+  HeldRows held_rows_;
+  Version held_rows_are_of_;
+};
+
+}  // namespace sstepcg

@@ -1,0 +1,37 @@
+// What the user's own MatMult says of a solve. Every call is collective.
+#pragma once
+
+#include "ksp_sstepcg/system/iterate.hpp"
+
+namespace sstepcg {
+
+/// That of the user's x.
+class TrueResidual {
+ public:
+  /// Commits the iterate first.
+  TrueResidual(System& system, Iterate& iterate);
+  TrueResidual(const TrueResidual&) = delete;
+  TrueResidual& operator=(const TrueResidual&) = delete;
+  ~TrueResidual();
+
+  /// The test's.
+  Real norm;
+  Real plain_norm;
+  /// ‖true − recurrence‖ / ‖true‖
+  Real drift;
+
+  const Scalar* column() const { return column_; }
+  /// The drift in the test's norm. The plain one is all rounding in rows that a penalty holds.
+  Real tested_drift();
+  void replace_recurrence();
+
+ private:
+  System* system_;
+  Iterate* iterate_;
+  Scalar* column_;
+};
+
+/// Whether the packed copy's products differ from MatMult's by more than rounding.
+bool has_outdated_copy(System& system);
+
+}  // namespace sstepcg

@@ -1,0 +1,90 @@
+#include "ksp_sstepcg/system/work_vectors.hpp"
+
+#include <random>
+
+namespace sstepcg {
+namespace {
+
+OwnedVec model_for(KSP ksp, bool is_of_matrix) {
+  OwnedVec vector;
+  if (is_of_matrix) {
+    check(MatCreateVecs(ksp->pc->mat, vector.out(), nullptr));
+  } else {
+    check(PetscObjectReference(object(*vector.out() = ksp->vec_sol)));
+  }
+  return vector;
+}
+
+}  // namespace
+
+WorkVectors::WorkVectors(KSP ksp, SStepCGKernels kernels)
+    : choice_(kernels),
+      kinds_(kinds_of_vectors(ksp)),
+      rows_(local_size(ksp->vec_sol)),
+      are_like_solution_(!is_on_device(ksp->pc->mat)) {
+  const OwnedVec model = model_for(ksp, !are_like_solution_);
+  space_ = make_space_for<Vec>(
+      model, kernels == SSTEPCG_KERNELS_CUBLAS ? DenseKernels::cublas : DenseKernels::own);
+  input_ = space_->make_wrapper(model);
+  output_ = space_->make_wrapper(model);
+  queue_.emplace(*space_, rows_, are_fused());
+}
+
+// The binding to the CPU is left out: it may differ between ranks, and either space serves both.
+std::string WorkVectors::kinds_of_vectors(KSP ksp) {
+  VecType of_matrix = nullptr;
+  check(MatGetVecType(ksp->pc->mat, &of_matrix));
+  return std::string(of_matrix ? of_matrix : "") + object(ksp->vec_sol)->type_name;
+}
+
+bool WorkVectors::serve(KSP ksp, SStepCGKernels kernels) const {
+  return kernels == choice_ && local_size(ksp->vec_sol) == rows_ && kinds_of_vectors(ksp) == kinds_;
+}
+
+void WorkVectors::begin_solve(int columns, int coefficients) {
+  queue_->discard();
+  if (pool_.capacity() < columns) {
+    pool_ = {};
+    pool_ = ColumnPool(kernels(), rows_, columns);
+  }
+  pool_.release_all();
+  if (coefficients > most_staged_) staged_ = kernels().allocate(most_staged_ = coefficients);
+}
+
+void WorkVectors::fill(Scalar* column, Real value, int lanes) {
+  queue_->flush();
+  kernels().fill(column, value, static_cast<std::size_t>(rows_) * lanes);
+}
+
+void WorkVectors::fill_with_signs(Scalar* column, std::uint64_t seed) {
+  std::mt19937_64 bits(seed * size_of(comm_of(input_)) + rank_in(comm_of(input_)));
+  Array<Scalar> signs(rows_);
+  std::uint64_t word = 0;
+  for (Index row = 0; row < rows_; ++row, word >>= 1) {
+    if (row % 64 == 0) word = bits();
+    signs[row] = 1 - 2 * static_cast<Real>(word & 1);
+  }
+  queue_->flush();
+  kernels().upload(column, signs.data(), rows_);
+}
+
+const Scalar* WorkVectors::stage(const std::vector<Scalar>& coefficients) {
+  queue_->flush();
+  kernels().upload(staged_.get(), coefficients.data(), coefficients.size());
+  return staged_.get();
+}
+
+void WorkVectors::through_petsc(const Scalar* in, Scalar* out,
+                                const std::function<PetscErrorCode(Vec, Vec)>& apply) {
+  queue_->flush();
+  const auto write = [&](Vec input) {
+    with_column(*space_, output_, Access::write, out, [&] {
+      const Traps traps = Traps::as_given();
+      check(apply(input, output_));
+    });
+  };
+  if (!in) return write(nullptr);
+  with_column(*space_, input_, Access::read, in, [&] { write(input_); });
+}
+
+}  // namespace sstepcg

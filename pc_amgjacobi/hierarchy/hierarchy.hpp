@@ -1,0 +1,91 @@
+// The levels of the multigrid, and the loop that makes them.
+#pragma once
+
+#include "pc_amgjacobi/transfer/transfer.hpp"
+
+namespace sstepcg {
+
+struct LevelSummary {
+  Index rows;
+  int node_size;
+  Real entries;
+  int ranks;
+  bool is_on_host;
+  bool has_dense_rows;
+};
+
+/// What outlives the finest level, for the remedies to look at.
+struct FinestRows {
+  OwnedLayout nodes;
+  int node_size = 1;
+  /// 0 for a row that is not coupled.
+  Array<Real> diagonal;
+};
+
+/// The levels lie where the finest matrix does, until one is small or has dense rows. That one and
+/// the rest are the host's. Every call that takes a matrix is collective, and may throw
+/// BadDiagonal.
+class Hierarchy {
+ public:
+  Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, Candidates candidates,
+            const AmgSettings& settings);
+
+  /// These two keep the transfers, and recompute the levels from new values on the same pattern.
+  void refresh_finest(SplitMatrix matrix);
+  void refresh_coarse();
+
+  const AmgSettings& settings() const { return settings_; }
+  /// Of the finest level.
+  int candidates() const { return candidates_; }
+  bool is_plain() const { return is_plain_; }
+  /// Frees all of a transfer that new values do not need.
+  void release_transfer(int index) { links_[index].transfer->shrink(); }
+  void release_matrix(int index) { levels_[index].matrix = {}; }
+  /// Frees the levels. The summary stays, and finest_rows() starts to.
+  void release_levels();
+  const FinestRows& finest_rows() const { return finest_rows_; }
+
+  int levels() const { return length(links_) + 1; }
+  /// Level 0 may view the caller's matrix, and is valid until that changes.
+  const Level& level(int index) const { return levels_[index]; }
+  const std::vector<LevelSummary>& summary() const { return summary_; }
+  /// Whether the level's smoother may read rounded entries.
+  bool may_round(int index) const;
+  bool is_visited_twice(int index) const {
+    return index < length(links_) && links_[index].is_visited_twice;
+  }
+  bool solves_coarsest_directly() const;
+  /// Between level `index` and the next.
+  const Transfer& transfer(int index) const { return *links_[index].transfer; }
+
+ private:
+  struct Link {
+    std::unique_ptr<Transfer> transfer;
+    /// The coarse level's.
+    std::shared_ptr<const Halo> halo;
+    /// Of the fine level.
+    bool is_visited_twice = false;
+  };
+
+  bool suits_plain_aggregates(const Candidates& candidates) const;
+  bool wants_another_level() const;
+  OwnedLayout holders_of(PetscLayout made, Real values_each) const;
+  // These are about the last level so far.
+  Real visits_so_far() const;
+  bool messages_allow_second_visit(bool plain) const;
+  bool wants_second_visit(bool plain) const;
+  bool link_next_level(Candidates& candidates, bool& plain);
+  void add_level(Link& link);
+  void add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>& halo, Array<Real> mass);
+
+  AmgSettings settings_;
+  std::shared_ptr<const Halo> finest_halo_;
+  int candidates_;
+  bool is_plain_ = false;
+  std::vector<Level> levels_;
+  FinestRows finest_rows_;
+  std::vector<Link> links_;
+  std::vector<LevelSummary> summary_;
+};
+
+}  // namespace sstepcg

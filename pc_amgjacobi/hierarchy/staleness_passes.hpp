@@ -1,0 +1,19 @@
+// The passes that compare a row's proportions with those for which its aggregate was made.
+#pragma once
+
+#include "kernels/passes/pass.hpp"
+
+namespace sstepcg {
+
+/// A row that the smoother solved alone is in no aggregate, so nothing that it becomes is alike.
+ANYWHERE void remember_row(Index row, const Real* coupled, const float* signature, float* kept) {
+  kept[row] = coupled[row] != 0 ? signature[row] : 1e30F;
+}
+
+ANYWHERE void count_drifted(Index row, Tally& tally, const Real* coupled, const float* signature,
+                            const float* kept) {
+  constexpr float far = 0.25F;
+  tally.count(0, coupled[row] != 0 && std::abs(signature[row] - kept[row]) > far);
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,94 @@
+#include "pc_amgjacobi/input/arrangement.hpp"
+
+#include "kernels/parallel/blocked_matrix.hpp"
+#include "pc_amgjacobi/input/input_passes.hpp"
+#include "pc_amgjacobi/input/nodes.hpp"
+
+namespace sstepcg {
+namespace {
+
+/// Collective. Assembly stores every pair of an element's unknowns, even where the basis makes them
+/// orthogonal.
+bool is_mostly_rounding(const SplitMatrix& entries) {
+  const Index samples = entries.own().rows > 0 ? 64 : 0;
+  const Tally all = reduce_all(entries.comm(),
+                               entries.executor().tally<sample_rounding>(samples, entries.rows()));
+  return all.sum[0] > 2 * all.sum[1];
+}
+
+/// It keeps the same ghosts.
+SplitMatrix without_rounding(const SplitMatrix& entries) {
+  const auto kept = [&](const CsrView& part) {
+    if (part.entries() == 0) return Csr();
+    return write_rows<drop_rounding>(
+        Csr::unwritten(entries.executor(), part.rows, part.columns, {}), part.entries(), part,
+        entries.rows());
+  };
+  return {entries.row_layout(), entries.column_layout(), kept(entries.own()), kept(entries.ghost()),
+          entries.ghost_columns()};
+}
+
+}  // namespace
+
+Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
+                         const Coordinates& coordinates, bool may_reorder, Start& start)
+    : executor_(entries.executor()) {
+  MPI_Comm comm = entries.comm();
+  PetscInt declared = 1;
+  check(MatGetBlockSize(pc->pmat, &declared));
+  Candidates& candidates = start.candidates = attached_candidates(pc, space);
+  Nodes nodes = find_nodes(entries, static_cast<int>(declared), candidates.count > 1);
+  if (nodes.rows) embedding_.emplace(entries, *nodes.rows);
+  SplitMatrix matrix = embedding_ ? embedding_->apply(entries) : entries.shared();
+  if (nodes.size > declared && !bears_out_nodes(matrix, nodes.size)) {
+    has_edges_ = true;
+    nodes = {};
+    embedding_.reset();
+    matrix = entries.shared();
+  }
+  node_size_ = nodes.size;
+  drops_entries_ = node_size_ == 1 && is_mostly_rounding(entries);
+  matrix = drops_entries_ ? without_rounding(entries) : in_blocks(matrix.on(executor_), node_size_);
+  pattern_ = drops_entries_ ? 3 * matrix.pattern() + entries.pattern() : entries.pattern();
+  has_found_nodes_ = nodes.size > declared;
+
+  // As in GAMG, coordinates that were given come first.
+  std::optional<Candidates> modes;
+  if (coordinates.dimension > 1 && nodes.size >= coordinates.dimension && !nodes.rows) {
+    modes = rigid_body_modes(pc, space, coordinates, nodes.size);
+    if (!modes && declared > 1) {
+      fail(comm, PETSC_ERR_ARG_INCOMP,
+           "PCSetCoordinates needs one point for each local block of the matrix, or for each local "
+           "row");
+    }
+  } else if (candidates.is_constant && nodes.look_like_displacements) {
+    modes = rigid_body_modes_of_dm(pc, space, nodes.size);
+  }
+  if (modes) candidates = std::move(*modes);
+  if (embedding_ && !candidates.is_constant)
+    candidates.values = executor_.take(embedding_->apply(candidates.values, candidates.count));
+  if (candidates.is_constant && nodes.size > 1)
+    candidates = component_constants(executor_, matrix.own().scalar_rows(), nodes.size);
+  has_displacements_ = nodes.look_like_displacements;
+  const bool reorders =
+      may_reorder && reduce_all(comm, is_scattered(matrix.own()) ? 1 : 0, MPI_MAX) > 0;
+  numbering_ = std::make_shared<const Numbering>(matrix, reorders);
+  start.matrix = numbering_->apply(std::move(matrix));
+  if (!reorders || candidates.is_constant) return;
+  const Array<Scalar> before = candidates.values;
+  numbering_->ordering()->to_new(before.data(), candidates.values.data(), candidates.count);
+}
+
+bool Arrangement::fits(const SplitMatrix& entries) const {
+  const std::uint64_t pattern =
+      (drops_entries_ ? 3 * without_rounding(entries).pattern() : 0) + entries.pattern();
+  return reduce_all(entries.comm(), pattern == pattern_ ? 1 : 0, MPI_MIN) > 0;
+}
+
+SplitMatrix Arrangement::in_nodes(const SplitMatrix& entries) const {
+  if (drops_entries_) return without_rounding(entries);
+  return in_blocks(embedding_ ? embedding_->apply(entries).on(executor_) : entries.shared(),
+                   node_size_);
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,56 @@
+// How the user's unknowns become the finest level's: gathered into nodes, and put in an order that
+// suits the cache. It depends on the matrix's pattern, and serves any values on that pattern.
+#pragma once
+
+#include "kernels/parallel/numbering.hpp"
+#include "pc_amgjacobi/input/candidates.hpp"
+#include "pc_amgjacobi/input/embedding.hpp"
+
+namespace sstepcg {
+
+/// Every call is collective.
+class Arrangement {
+ public:
+  struct Start {
+    SplitMatrix matrix;
+    Candidates candidates;
+  };
+
+  /// `entries` are those of the PC's matrix. Leaves them in `start`, arranged.
+  Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries, const Coordinates& coordinates,
+              bool may_reorder, Start& start);
+
+  bool fits(const SplitMatrix& entries) const;
+  SplitMatrix apply(const SplitMatrix& entries) const {
+    return numbering_->apply(in_nodes(entries));
+  }
+
+  int node_size() const { return node_size_; }
+  /// Whether the matrix did not declare them. Finding them takes the host.
+  bool has_found_nodes() const { return has_found_nodes_; }
+  /// Null if the rows are whole nodes already.
+  const Embedding* embedding() const { return embedding_ ? &*embedding_ : nullptr; }
+  /// It follows the embedding.
+  const std::shared_ptr<const Numbering>& numbering() const { return numbering_; }
+  /// Whether the matrix looks like elasticity.
+  bool has_displacements() const { return has_displacements_; }
+  /// Whether it has components that lie at no common points, as the edges of a grid do.
+  bool has_edges() const { return has_edges_; }
+  /// Whether it leaves out entries that are zero to rounding, because most are.
+  bool drops_entries() const { return drops_entries_; }
+
+ private:
+  SplitMatrix in_nodes(const SplitMatrix& entries) const;
+
+  Executor executor_;
+  std::uint64_t pattern_ = 0;
+  bool has_found_nodes_ = false;
+  int node_size_ = 1;
+  bool has_displacements_ = false;
+  bool drops_entries_ = false;
+  bool has_edges_ = false;
+  std::optional<Embedding> embedding_;
+  std::shared_ptr<const Numbering> numbering_;
+};
+
+}  // namespace sstepcg

@@ -1,0 +1,56 @@
+// What the smoother and the coarsening need to know about each scalar row of a level. The
+// arrays lie where the level's matrix does.
+#pragma once
+
+#include "kernels/backend.hpp"
+#include "kernels/parallel/halo.hpp"
+#include "pc_amgjacobi/settings.hpp"
+
+namespace sstepcg {
+
+struct Diagonal {
+  /// aᵢᵢ where the row takes part in coarsening, and 0 where the smoother alone deals with it.
+  Array<Real> coupled;
+  /// The inverse of a diagonal D with the spectrum of D⁻¹A in [0, 1]; 0 for a null row.
+  Array<Scalar> inverse_bound;
+  /// The inverse of each node's diagonal block, if the level has blocks and the preset uses them.
+  Array<Scalar> inverse_blocks;
+  /// The finest level's aᵢᵢ, summed into this level. It has the sign of the row's part of the
+  /// matrix, and rounding errors are relative to it.
+  Array<Real> mass;
+  /// On the finest level, a fixed mixture of the row's entries over aᵢᵢ, to show how far they
+  /// drift.
+  Array<float> signature;
+  Precision precision;
+
+  // The same on every rank.
+  bool has_blocks = false;
+  bool may_round = false;
+  bool has_both_signs = false;
+  Real coupled_rows = 0;
+  Real empty_rows = 0;
+  /// Rows whose other entries outweigh the diagonal, as they never do in an M-matrix.
+  Real loose_rows = 0;
+  /// Rows whose sum has the wrong sign, so that the constant is not the smoothest vector.
+  Real unbalanced_rows = 0;
+  /// A high-order mass term makes such rows too, but outweighs them with sums of the right sign.
+  bool may_be_mass_term = false;
+  /// Rows with so little energy for their mass that rounding a finer level would swamp it.
+  Real faint_rows = 0;
+  /// The matrix's values on all ranks, and the blocks of its longest row.
+  Real all_entries = 0;
+  Real longest_row = 0;
+};
+
+/// A matrix that cannot be definite. Every rank throws the same one.
+struct BadDiagonal {
+  PCFailedReason reason;
+  std::string message;
+};
+
+/// Collective. Names the rows as this matrix numbers them.
+Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts);
+Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts,
+                         Array<Real> mass);
+
+}  // namespace sstepcg

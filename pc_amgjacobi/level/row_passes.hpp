@@ -1,0 +1,222 @@
+// The passes that read a level's entries by scalar rows.
+#pragma once
+
+#include "kernels/csr.hpp"
+
+namespace sstepcg {
+
+/// A diagonal entry under this fraction of its mass is rounding error: the row is in the null
+/// space.
+constexpr Real null_fraction = 1e-13;
+
+/// What survey_rows() tallies. A row is named by minus its number, so that the first is the most.
+struct Survey {
+  enum Sum { loose, badly_scaled, unbalanced, net_deficit, empty, faint, live, signs, values };
+  enum Most { largest_sum, minus_least_diagonal, not_finite, zero_diagonal, longest };
+};
+
+struct EntrySums {
+  Real plain = 0;
+  Real magnitude = 0;
+  /// The sum of the partial sums, with alternating signs, which weights each entry differently.
+  Real mixed = 0;
+
+  ANYWHERE void add(const CsrView& part, Index node, int r) {
+    const std::ptrdiff_t count = std::ptrdiff_t{part.row_length(node)} * part.shape.width;
+    const Scalar* value = part.value + part.start[node] * part.shape.area() + r * count;
+    for (std::ptrdiff_t k = 0; k < count; ++k) {
+      plain += std::real(value[k]);
+      magnitude += std::abs(value[k]);
+      mixed = std::real(value[k]) - mixed;
+    }
+  }
+};
+
+/// Its first entry is null if the node has none.
+ANYWHERE Block diagonal_block(const CsrView& own, Index node) {
+  for (Index k = own.start[node], end = own.start[node + 1]; k < end; ++k) {
+    if (own.column[k] == node) return own.block(node, k);
+  }
+  return {nullptr, 0};
+}
+
+struct SurveyedRows {
+  /// 0 for a null row.
+  Real* diagonal;
+  /// Σⱼ|aᵢⱼ|
+  Scalar* magnitude;
+  Real* mass;
+  /// The finest level alone has them, and its mass is its diagonal.
+  float* signature;
+};
+
+ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Index first_row,
+                          SurveyedRows out) {
+  // An M-matrix's rows add up to twice their diagonal at most. Far more suggests bad scaling.
+  constexpr Real loose_bound = 2.1;
+  constexpr Real badly_scaled_bound = 4;
+  // A row sum this far on the wrong side of zero, beside the diagonal, is not rounding.
+  constexpr Real imbalance = 1e-3;
+  constexpr Real faint_energy = 1e-8;
+
+  const int size = matrix.own.shape.height;
+  const Block block = diagonal_block(matrix.own, node);
+  tally.reach(Survey::longest, static_cast<Real>(matrix.row_length(node)));
+  for (int r = 0; r < size; ++r) {
+    const Index row = node * size + r;
+    EntrySums sums;
+    sums.add(matrix.own, node, r);
+    if (matrix.has_ghosts) sums.add(matrix.ghost, node, r);
+    const Real diagonal = block.first ? std::real(block(r, r)) : 0;
+    const Real inverse = diagonal != 0 ? 1 / diagonal : 0;
+    const Real entry = std::abs(diagonal);
+    Real share = diagonal != 0 ? 1 : 0;
+    if (out.signature) {
+      out.mass[row] = diagonal;
+      out.signature[row] = static_cast<float>(sums.mixed * inverse);
+    } else {
+      share = out.mass[row] != 0 ? diagonal / out.mass[row] : 0;
+    }
+    out.magnitude[row] = sums.magnitude;
+    out.diagonal[row] = share > null_fraction ? diagonal : 0;
+
+    const Real name = -static_cast<Real>(first_row + row);
+    if (!(sums.magnitude < HUGE_VAL)) tally.reach(Survey::not_finite, name);
+    if (diagonal == 0 && sums.magnitude != 0) tally.reach(Survey::zero_diagonal, name);
+    tally.reach(Survey::largest_sum, sums.magnitude);
+    if (!(share > null_fraction)) {
+      tally.sum[Survey::empty] += 1;
+      continue;
+    }
+    const Real excess = sums.plain * inverse;
+    tally.count(Survey::unbalanced, excess < -imbalance);
+    // Rows that nearly stand alone add no surplus.
+    tally.sum[Survey::net_deficit] +=
+        2 * greater(-excess, 0.0) - (sums.magnitude > 1.5 * entry ? greater(excess, 0.0) : 0);
+    tally.count(Survey::loose, sums.magnitude > loose_bound * entry);
+    tally.count(Survey::badly_scaled, sums.magnitude > badly_scaled_bound * entry);
+    tally.count(Survey::faint, share < faint_energy);
+    tally.sum[Survey::live] += 1;
+    tally.sum[Survey::signs] += std::copysign(1.0, diagonal);
+    tally.reach(Survey::minus_least_diagonal, -entry);
+  }
+}
+
+/// Σⱼ|aᵢⱼ|·weightⱼ for one scalar row. The weights are followed by those of the ghosts.
+ANYWHERE Real weighted_magnitude(const SplitRows& matrix, Index node, int r, const Real* weights) {
+  const int size = matrix.own.shape.width;
+  Real sum = 0;
+  matrix.visit_row(node, [&](Index column, Block block) {
+    if (size == 1) {
+      sum += std::abs(*block.first) * weights[column];
+      return;
+    }
+    for (int c = 0; c < size; ++c) sum += std::abs(block(r, c)) * weights[column * size + c];
+  });
+  return sum;
+}
+
+/// A row that stands alone ties nothing.
+ANYWHERE void mark_negative(Index row, const Real* diagonal, const Scalar* magnitude, Real* marks) {
+  marks[row] = diagonal[row] < 0 && std::real(magnitude[row]) > -diagonal[row] ? 1 : 0;
+}
+
+/// Names the first positive row that is tied to a marked one.
+ANYWHERE void find_conflict(Index row, Tally& tally, const SplitRows& matrix, Index first_row,
+                            const Real* diagonal, const Real* marks) {
+  const int size = matrix.own.shape.height;
+  if (diagonal[row] > 0 && weighted_magnitude(matrix, row / size, row % size, marks) > 0)
+    tally.reach(0, -static_cast<Real>(first_row + row));
+}
+
+ANYWHERE void invert_root(Index row, const Real* diagonal, Real* scale) {
+  scale[row] = diagonal[row] == 0 ? 0 : 1 / std::sqrt(std::abs(diagonal[row]));
+}
+
+/// Gauss and Jordan's elimination, in place, in the form that keeps the block Hermitian. It drops
+/// a direction whose pivot is lost in the rounding of its mass, and returns the least of the others
+/// over its diagonal entry. LAPACK has no such routine, and its call would cost more than the work.
+ANYWHERE Real invert_block(Scalar* block, int size, const Real* diagonal, const Real* mass) {
+  const auto at = [=](int i, int j) -> Scalar& { return block[i * size + j]; };
+  Real least_pivot = 1;
+  for (int k = 0; k < size; ++k) {
+    const Real pivot = std::real(at(k, k));
+    const bool is_kept = diagonal[k] != 0 && pivot / (null_fraction * mass[k]) > 1;
+    if (is_kept) least_pivot = lesser(least_pivot, pivot / diagonal[k]);
+    const Real inverse = is_kept ? 1 / pivot : 0;
+    for (int i = 0; i < size; ++i) {
+      for (int j = 0; j <= i; ++j) {
+        if (i != k && j != k) at(j, i) = conjugate(at(i, j) -= at(i, k) * inverse * at(k, j));
+      }
+    }
+    for (int i = 0; i < size; ++i) at(k, i) = conjugate(at(i, k) *= inverse);
+    at(k, k) = -inverse;
+  }
+  for (int k = 0; k < size * size; ++k) block[k] = -block[k];
+  return least_pivot;
+}
+
+/// What bound_rows() works with. It overwrites the survey's diagonal and magnitudes.
+struct RowBounds {
+  enum Sum { coupled_rows, delicate_blocks };
+
+  Real* coupled;
+  Scalar* inverse_bound;
+  /// Optional.
+  Scalar* inverse_blocks;
+  const Real* mass;
+  /// Optional: 1/√|aᵢᵢ|, with the ghosts'. Σⱼ|aᵢⱼ|·√(aᵢᵢ/aⱼⱼ) bounds A as Σⱼ|aᵢⱼ| does, whatever
+  /// the units of the unknowns.
+  const Real* scale;
+  Real dominance;
+  Real inverse_of_null_rows;
+};
+
+ANYWHERE void bound_rows(Index node, Tally& tally, const SplitRows& matrix, RowBounds rows) {
+  // A block with a smaller pivot could lose its definiteness when its entries are rounded.
+  constexpr Real roundable_pivot = 1e-4;
+  const int size = matrix.own.shape.height;
+  const std::ptrdiff_t first = std::ptrdiff_t{node} * size;
+  Real* coupled = rows.coupled + first;
+  Scalar* inverse_bound = rows.inverse_bound + first;
+  for (int r = 0; r < size; ++r) {
+    const Real diagonal = coupled[r];
+    const Real magnitude = std::real(inverse_bound[r]);
+    const Real bound = rows.scale && diagonal != 0
+                           ? weighted_magnitude(matrix, node, r, rows.scale) / rows.scale[first + r]
+                           : magnitude;
+    inverse_bound[r] =
+        diagonal == 0 ? rows.inverse_of_null_rows : std::copysign(1 / bound, diagonal);
+    // A row must dominate both as it stands and free of scaling: the first misleads where unknowns
+    // have units of their own, and the second beside stiff neighbours.
+    if (greater(bound, magnitude) <= (1 + rows.dominance) * std::abs(diagonal)) coupled[r] = 0;
+    tally.count(RowBounds::coupled_rows, coupled[r] != 0);
+  }
+  if (!rows.inverse_blocks) return;
+
+  // Rows that are not coupled keep just their own diagonal entry.
+  const Block entries = diagonal_block(matrix.own, node);
+  const BlockAt<Scalar> block{rows.inverse_blocks + first * size, size};
+  for (int r = 0; r < size; ++r) {
+    for (int c = r; c < size; ++c) {
+      block(r, c) = coupled[r] != 0 && coupled[c] != 0 ? entries(r, c) : 0;
+      block(c, r) = conjugate(block(r, c));
+    }
+  }
+  tally.count(RowBounds::delicate_blocks,
+              invert_block(block.first, size, coupled, rows.mass + first) < roundable_pivot);
+  for (int r = 0; r < size; ++r) {
+    if (coupled[r] == 0) block(r, r) = inverse_bound[r];
+  }
+}
+
+/// Random, and of one size in every row's own unit. Zero where the smoother is exact.
+ANYWHERE void draw_residual(Index row, Index first_row, const Real* coupled, Scalar* residual) {
+  residual[row] = (hashed(first_row + row) - 0x1p31) * std::sqrt(std::abs(coupled[row]));
+}
+
+ANYWHERE void take_sign(Index row, const Real* mass, Scalar* signs) {
+  signs[row] = mass[row] < 0 ? -1 : 1;
+}
+
+}  // namespace sstepcg

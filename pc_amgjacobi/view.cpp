@@ -1,0 +1,63 @@
+#include "pc_amgjacobi/view.hpp"
+
+#include "kernels/parallel/petsc_matrix.hpp"
+
+namespace sstepcg {
+
+void view_placement(PetscViewer viewer, Mat matrix, MemorySpace& space,
+                    const Arrangement& arrangement, const Hierarchy& hierarchy) {
+  const Device* device = space.kernels().executor().device();
+  if (!device) return view_foreign_device(viewer, matrix);
+  const std::vector<LevelSummary>& levels = hierarchy.summary();
+  const auto first = std::find_if(levels.begin(), levels.end(),
+                                  [](const LevelSummary& level) { return level.is_on_host; });
+  const std::string reason =
+      first != levels.end() && first->has_dense_rows ? "has dense rows" : "is small";
+  print_line(viewer, first == levels.end() ? "set up on the device"
+                     : first == levels.begin()
+                         ? "set up on the host, because the matrix " + reason
+                         : "set up on the device, and on the host from level " +
+                               std::to_string(first - levels.begin()) + ", which " + reason);
+  if (!is_aij(matrix))
+    print_line(viewer, "the entries were read on the host, because the matrix is not AIJ");
+  if (arrangement.has_found_nodes())
+    print_line(viewer, "the nodes were found on the host, because the matrix has no block size");
+  if (reduce_all(comm_of(matrix), static_cast<Real>(device->spilled_bytes()), MPI_MAX) > 0)
+    print_line(viewer, "some levels spill into host memory, for want of device memory");
+}
+
+void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hierarchy& hierarchy,
+                 const Cycle& cycle) {
+  const std::vector<LevelSummary>& levels = hierarchy.summary();
+  const bool is_reordered = arrangement.numbering()->ordering() != nullptr;
+  if (lacks_rotations(arrangement, hierarchy)) print_line(viewer, rotations_advice);
+  if (arrangement.drops_entries())
+    print_line(viewer, "most stored entries are zero to rounding, and are left out");
+  if (arrangement.node_size() > 1 || is_reordered) {
+    print_line(viewer, "unknowns: " + std::to_string(arrangement.node_size()) + " to a node" +
+                           (arrangement.embedding() ? ", gathered" : "") +
+                           (is_reordered ? ", reordered" : ""));
+  }
+  check(PetscViewerASCIIPrintf(
+      viewer, "  level         rows       nonzeros  ranks  visits  block  sweeps  coarsening\n"));
+  Real rows = 0;
+  Real entries = 0;
+  for (int k = 0; k < length(levels); ++k) {
+    const Smoother* smoother = cycle.smoother(k);
+    const std::string method =
+        k + 1 < length(levels) ? hierarchy.transfer(k).kind().method : "none";
+    check(PetscViewerASCIIPrintf(viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d %6d %7d  %s\n",
+                                 k, levels[k].rows, levels[k].entries, levels[k].ranks,
+                                 cycle.visits(k), levels[k].node_size,
+                                 smoother ? smoother->sweeps() : 0, method.c_str()));
+    rows += static_cast<Real>(levels[k].rows);
+    entries += levels[k].entries;
+  }
+  check(PetscViewerASCIIPrintf(
+      viewer, "  grid complexity: %.3f, operator complexity: %.3f, coarsest level: %s\n",
+      rows / std::max<Real>(static_cast<Real>(levels[0].rows), 1),
+      entries / std::max<Real>(levels[0].entries, 1),
+      hierarchy.solves_coarsest_directly() ? "direct" : "smoothed"));
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,102 @@
+// Every pass that a device may be asked to run. A pass that is missing here fails to link.
+#pragma once
+
+#include "kernels/passes/blocks.hpp"
+#include "kernels/passes/held_passes.hpp"
+#include "kernels/passes/launch.hpp"
+#include "kernels/passes/sparse.hpp"
+#include "kernels/product/product_passes.hpp"
+#include "pc_amgjacobi/coarsening/aggregate_passes.hpp"
+#include "pc_amgjacobi/coarsening/near_null_passes.hpp"
+#include "pc_amgjacobi/coarsening/strength_passes.hpp"
+#include "pc_amgjacobi/coarsening/suitor_passes.hpp"
+#include "pc_amgjacobi/hierarchy/staleness_passes.hpp"
+#include "pc_amgjacobi/input/input_passes.hpp"
+#include "pc_amgjacobi/level/row_passes.hpp"
+#include "pc_amgjacobi/transfer/prolongator_passes.hpp"
+#include "pc_amgjacobi/transfer/weight_passes.hpp"
+
+namespace sstepcg {
+
+template struct Pass<include_tally>;
+template struct Pass<copy_item>;
+template struct Pass<check_full_blocks>;
+template struct Pass<index_full_blocks>;
+template struct Pass<pad_blocks>;
+template struct Pass<find_held_row>;
+template struct Pass<weigh_load>;
+template struct Pass<write_held_row>;
+template struct Pass<number_entries>;
+template struct Pass<count_column>;
+template struct Pass<write_adjoint>;
+template struct Pass<pick_row>;
+template struct Pass<write_single_entry>;
+template struct Pass<slice_row>;
+template struct Pass<hash_row>;
+template struct Pass<count_terms>;
+template struct Pass<list_columns>;
+template struct Pass<add_terms>;
+template struct Pass<claim_neighbourhood>;
+template struct Pass<settle_claims>;
+template struct Pass<start_roots>;
+template struct Pass<mark_root>;
+template struct Pass<number_member>;
+template struct Pass<add_count>;
+template struct Pass<sample_islands>;
+template struct Pass<find_island>;
+template struct Pass<choose_aggregate>;
+template struct Pass<count_free>;
+template struct Pass<measure_height>;
+template struct Pass<root_at_peak>;
+template struct Pass<resolve_aggregate>;
+template struct Pass<keep_coupled>;
+template struct Pass<guess_units>;
+template struct Pass<sample_roughness>;
+template struct Pass<relax_candidate>;
+template struct Pass<cancel_couplings>;
+template struct Pass<find_least_weight>;
+template struct Pass<propose>;
+template struct Pass<root_pair>;
+template struct Pass<weigh_pair>;
+template struct Pass<follow_pair>;
+template struct Pass<write_laplacian>;
+template struct Pass<remember_row>;
+template struct Pass<count_drifted>;
+template struct Pass<measure_run>;
+template struct Pass<sample_rounding>;
+template struct Pass<drop_rounding>;
+template struct Pass<write_translations>;
+template struct Pass<write_candidate>;
+template struct Pass<add_point>;
+template struct Pass<write_rotations>;
+template struct Pass<survey_rows>;
+template struct Pass<mark_negative>;
+template struct Pass<find_conflict>;
+template struct Pass<invert_root>;
+template struct Pass<bound_rows>;
+template struct Pass<draw_residual>;
+template struct Pass<take_sign>;
+template struct Pass<weigh_row>;
+template struct Pass<factor_squares>;
+template struct Pass<sum_mass>;
+template struct Pass<spread_aggregates>;
+
+// For each of with_block_sizes().
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types
+#define FOR_BLOCKS(B, K)                        \
+  template struct Pass<sort_edges<B, K>>;       \
+  template struct Pass<lower_row_energy<B, K>>; \
+  template struct Pass<add_squares<B, K>>;      \
+  template struct Pass<divide_by_factors<B, K>>
+// NOLINTEND(bugprone-macro-parentheses)
+FOR_BLOCKS(Fixed<1>, Fixed<1>);
+FOR_BLOCKS(Fixed<1>, Fixed<4>);
+FOR_BLOCKS(Fixed<4>, Fixed<4>);
+FOR_BLOCKS(Fixed<2>, Fixed<3>);
+FOR_BLOCKS(Fixed<3>, Fixed<3>);
+FOR_BLOCKS(Fixed<3>, Fixed<6>);
+FOR_BLOCKS(Fixed<6>, Fixed<6>);
+FOR_BLOCKS(int, int);
+#undef FOR_BLOCKS
+
+}  // namespace sstepcg

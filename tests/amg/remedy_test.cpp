@@ -1,0 +1,195 @@
+// Systems on which the plain cycle is slow, and what the multigrid does about each.
+#include "benchmarks/meshes.hpp"
+#include "tests/support/columns.hpp"
+
+namespace sstepcg::testing {
+namespace {
+
+const std::string both = sstep + amg;
+
+/// JᵀJ + shift, where terms(row) lists the rows of J that have an entry in that column.
+Rule gram(Index rows, Real shift, const std::function<std::vector<Row>(Index)>& terms) {
+  return {rows, [=](Index row) {
+            Row entries = {{row, shift}};
+            for (const Row& term : terms(row)) {
+              for (const auto& [own, left] : term) {
+                for (const auto& [column, right] : own == row ? term : Row())
+                  entries.emplace_back(column, left * right);
+              }
+            }
+            return entries;
+          }};
+}
+
+/// Two planes of a grid, far apart and so on different ranks, are tied: each point of one to the
+/// mean of three points of the other.
+Rule tied_grid(Real penalty) {
+  constexpr Index side = 14;
+  constexpr Index plane = side * side;
+  constexpr Index far = 11 * plane;
+  const Rule grid = diffusion(named_grid("varcoef", side));
+  const Real root = std::sqrt(100 * penalty);
+  const Rule ties = gram(grid.rows, 0, [=](Index row) {
+    std::vector<Row> terms;
+    for (Index k = 0; k < plane && (row / plane == 2 || row / plane == 11); ++k)
+      terms.push_back({{2 * plane + k, root},
+                       {far + k, -root / 3},
+                       {far + (k + 1) % plane, -root / 3},
+                       {far + (k + side) % plane, -root / 3}});
+    return terms;
+  });
+  return edited(grid, [=](Index row, Row& entries) {
+    for (const auto& entry : ties.row(row)) entries.push_back(entry);
+  });
+}
+
+Rule biharmonic(Index side) {
+  const auto laplacian = [=](Index x, Index y) {
+    Row term;
+    for (const auto& [i, j] : {std::pair(x - 1, y), {x + 1, y}, {x, y - 1}, {x, y + 1}, {x, y}}) {
+      if (std::min(i, j) >= 0 && std::max(i, j) < side)
+        term.emplace_back(j * side + i, i == x && j == y ? 4 : -1);
+    }
+    return term;
+  };
+  return gram(side * side, 0, [=](Index row) {
+    std::vector<Row> terms;
+    for (const auto& near : laplacian(row % side, row / side))
+      terms.push_back(laplacian(near.first % side, near.first / side));
+    return terms;
+  });
+}
+
+/// Curl-curl on the edges of a periodic grid, each direction numbered from a corner of its own.
+Rule edge_elements(Index side) {
+  const Index points = side * side * side;
+  const auto edge = [=](int axis, std::array<Index, 3> at) {
+    for (Index& place : at) place = (place + side + 3 * axis) % side;
+    return axis * points + (at[2] * side + at[1]) * side + at[0];
+  };
+  return gram(3 * points, 1e-4, [=](Index row) {
+    const auto axis = static_cast<int>(row / points);
+    std::array<Index, 3> at = {row % side, row / side % side, row / side / side % side};
+    for (Index& place : at) place = (place + side - 3 * axis) % side;
+    const auto moved = [](std::array<Index, 3> place, int along, Index by) {
+      place[along] += by;
+      return place;
+    };
+    std::vector<Row> faces;
+    for (const int other : {(axis + 1) % 3, (axis + 2) % 3}) {
+      for (const auto& corner : {at, moved(at, other, -1)}) {
+        faces.push_back({{edge(axis, corner), 1},
+                         {edge(other, moved(corner, axis, 1)), 1},
+                         {edge(axis, moved(corner, other, 1)), -1},
+                         {edge(other, corner), -1}});
+      }
+    }
+    return faces;
+  });
+}
+
+Rule rough_plane(Index side, Real decades) {
+  return gram(side * side, 1e-6, [=](Index row) {
+    std::vector<Row> terms;
+    for (const auto& [step, place] : {std::pair<Index, Index>(1, row % side), {side, row / side}}) {
+      for (const Index first : {row - step, row}) {
+        const Real root = std::pow(10, decades * uniform(2 * first + (step > 1 ? 1 : 0)) / 2);
+        if (first < row ? place > 0 : place + 1 < side)
+          terms.push_back({{first, root}, {first + step, -root}});
+      }
+    }
+    return terms;
+  });
+}
+
+OwnedVec even_load(Mat matrix) {
+  return make_vector(matrix, [](Index row) { return 1 + uniform(row); });
+}
+
+/// The cycle without remedies is what KSPCG gets in a first solve.
+void check_remedy(Mat matrix, Vec b, const std::string& line, Index most_steps,
+                  const std::string& options = "") {
+  const std::string setting = amg + "-ksp_rtol 1e-6 -ksp_divtol 1e20 " + options;
+  Solver other(matrix, cg + setting + "-ksp_max_it " + std::to_string(3 * most_steps));
+  CHECK(other.solve(b).steps > most_steps);
+  for (int solves = 0; solves < 3; ++solves) other.solve(b);
+  CHECK(other.solve(b).steps <= most_steps);
+
+  Solver solver(matrix, sstep + setting);
+  const Outcome first = solver.solve(b);
+  INFO(solver.view());
+  CHECK(first.reason > 0);
+  CHECK(first.residual < 1.001e-6);
+  CHECK(first.steps <= most_steps);
+  CHECK(contains(solver.view(), line));
+  CHECK(Solver(matrix, sstep + setting).solve(b).residual == first.residual);
+  check(MatScale(matrix, -2));
+  check_columns(matrix, pfcg + amg, right_sides(matrix, 3));
+  CHECK(solver.solve(b).steps <= first.steps);
+}
+
+}  // namespace
+
+TEST_CASE("a stiff tie between ranks is solved exactly", "[passes]") {
+  for (const Real penalty : {1e3, 1e6}) {
+    CAPTURE(penalty);
+    const OwnedMat matrix = assemble(tied_grid(penalty));
+    check_remedy(matrix, even_load(matrix), "stiff rows are solved exactly", 40);
+  }
+}
+
+TEST_CASE("stiff rows are factored wherever the vectors are", "[device]") {
+  const OwnedMat matrix = assemble(tied_grid(1e6));
+  Solver solver(matrix, both + "-ksp_rtol 1e-6 -ksp_divtol 1e20 -ksp_max_it 40");
+  const Outcome outcome = solver.solve(even_load(matrix));
+  CHECK(outcome.reason > 0);
+  CHECK(outcome.residual < 1.001e-6);
+  CHECK(contains(solver.view(), "stiff rows are solved exactly"));
+}
+
+TEST_CASE("a fourth-order operator gets learned candidates", "[long]") {
+  const OwnedMat matrix = assemble(biharmonic(140));
+  check_remedy(matrix, even_load(matrix), "candidates learned from the slow modes: 3", 100);
+}
+
+TEST_CASE("a sheet of rubber is factored") {
+  const OwnedMat matrix =
+      assemble(Mesh{{1, 20, 20}, {0.05, 1, 1}, Element::linear, nullptr, 3, 0.49995});
+  check_remedy(matrix, even_load(matrix), "in place of the coarse levels", 70);
+}
+
+TEST_CASE("edge elements are no solid, and get the diagonal alone") {
+  const OwnedMat matrix = assemble(edge_elements(9));
+  Solver solver(matrix, both);
+  const OwnedVec b = consistent_right_side(matrix);
+  check_quickly_solved(solver.solve(b), Solver(matrix, cg).solve(b).steps + 2);
+  CHECK(contains(solver.view(), "only the diagonal is applied"));
+  CHECK(!contains(solver.view(), "rotations"));
+}
+
+TEST_CASE("rough coefficients get smoothed aggregates, and even ones plain") {
+  for (const Real decades : {0, 4}) {
+    const OwnedMat matrix = assemble(rough_plane(80, decades));
+    Solver solver(matrix, both);
+    check_quickly_solved(solver.solve(consistent_right_side(matrix)), 25);
+    CHECK(contains(levels_of(solver), "plain") == (decades == 0));
+    CHECK(!contains(solver.view(), "slow convergence"));
+  }
+}
+
+TEST_CASE("stored zeros are left out, until they are filled", "[passes]") {
+  const Rule full = diffusion(named_grid("box27", 10));
+  const Rule sparse = diffusion(named_grid("varcoef", 10));
+  const OwnedMat matrix = assemble(edited(full, [&](Index row, Row& entries) {
+    for (auto& entry : entries) entry.second *= 1e-18;
+    for (const auto& entry : sparse.row(row)) entries.push_back(entry);
+  }));
+  Solver solver(matrix, both);
+  check_quickly_solved(solver.solve(consistent_right_side(matrix)), 20);
+  CHECK(contains(solver.view(), "zero to rounding"));
+  check(MatCopy(assemble(full), matrix, SAME_NONZERO_PATTERN));
+  check_quickly_solved(solver.solve(consistent_right_side(matrix)), 20);
+  CHECK(!contains(solver.view(), "zero to rounding"));
+}
+
+}  // namespace sstepcg::testing
