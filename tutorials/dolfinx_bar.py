@@ -1,4 +1,6 @@
-"""Heat flow in a bar, then its sag under its own weight, by DOLFINx. It never names a solver.
+"""Heat flow in a bar, then its sag under its own weight, by DOLFINx 0.5, which is Debian's.
+
+It never names a solver. dolfinx_beam.py is for current DOLFINx.
 
 python3 dolfinx_bar.py -dll_append /path/to/libsstepcg.so -ksp_type sstepcg -pc_type amgjacobi
 """

@@ -1,0 +1,58 @@
+"""Importing this gives petsc4py the KSP types `sstepcg` and `pfcg`, and the PC type `amgjacobi`.
+
+`library` is the path of the plugin, for a program's `-dll_append`.
+"""
+
+import ctypes as _ctypes
+import sys as _sys
+from importlib.metadata import version as _version
+from pathlib import Path as _Path
+from typing import Any as _Any
+
+from . import _build
+
+__all__ = ["library"]
+__version__ = _version("sstepcg")
+library = str(_Path(__file__).with_name("libsstepcg.so"))
+
+
+def _register() -> None:
+    try:
+        failed = _ctypes.CDLL(library).SStepCGRegisterAll()
+    except OSError as error:
+        raise ImportError(f"sstepcg cannot load its library: {error}. {_build.CURE}") from None
+    if failed:
+        raise ImportError(f"PETSc refused sstepcg, with error {failed}. {_build.CURE}")
+
+
+def _register_when_started(petsc: _Any) -> None:
+    start = petsc._initialize
+
+    def start_and_register(*arguments: _Any, **options: _Any) -> None:
+        start(*arguments, **options)
+        _register()
+
+    petsc._initialize = start_and_register
+
+
+def _attach() -> None:
+    """Starting PETSc here would take the command line from a later petsc4py.init()."""
+    _build.require_match()
+    petsc = _sys.modules.get("petsc4py.PETSc")
+    if petsc is not None:
+        return _register() if petsc.Sys.isInitialized() else _register_when_started(petsc)
+
+    import petsc4py.lib
+
+    load = petsc4py.lib.ImportPETSc
+
+    def load_and_watch(*arguments: _Any, **options: _Any) -> _Any:
+        petsc4py.lib.ImportPETSc = load
+        loaded = load(*arguments, **options)
+        _register_when_started(loaded)
+        return loaded
+
+    petsc4py.lib.ImportPETSc = load_and_watch
+
+
+_attach()
