@@ -45,7 +45,7 @@ inline Real on_a_device(Real entries) { return entries / 50 + 2e4; }
 /// Likewise a sparse Cholesky factor, by MUMPS or CHOLMOD, or by PETSc's own, which has no
 /// supernodes.
 inline Real factor(Real nodes, Real entries, Real flops, bool has_supernodes) {
-  return 12000 * nodes + 100 * entries + (has_supernodes ? 0.05 : 1) * flops;
+  return 2500 * nodes + 100 * entries + (has_supernodes ? 0.08 : 1) * flops;
 }
 /// The most entries that a factor may have for each of the matrix's.
 constexpr Real most_fill = 20;

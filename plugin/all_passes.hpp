@@ -52,6 +52,7 @@ template struct Pass<resolve_aggregate>;
 template struct Pass<keep_coupled>;
 template struct Pass<guess_units>;
 template struct Pass<sample_roughness>;
+template struct Pass<add_rayleigh_terms>;
 template struct Pass<relax_candidate>;
 template struct Pass<cancel_couplings>;
 template struct Pass<find_least_weight>;

@@ -20,10 +20,31 @@ void relax(const Level& level, Array<Scalar>& w, bool backwards) {
   }
 }
 
+/// Collective. Goes on while w is rough and still gains, as where it must fade from the bubbles of
+/// a hierarchical basis. A mass matrix has no smooth vector to find.
+void relax_until_smooth(const Level& level, Array<Scalar>& w) {
+  constexpr int most_rounds = 7;
+  constexpr int sweeps = 6;
+  constexpr Real smooth = 2e-3;
+  constexpr Real gain = 0.85;
+  Real to_beat = 0.2;
+  for (int round = 0; round < most_rounds; ++round) {
+    for (int sweep = 0; sweep < sweeps; ++sweep) {
+      relax(level, w, sweep % 2 == 1);
+      level.halo->extend(w);
+    }
+    const Tally all = reduce_all(
+        level.matrix.comm(), level.executor().tally<add_rayleigh_terms>(
+                                 level.nodes(), level.matrix.rows(), level.diagonal.coupled, w));
+    const Real quotient = all.sum[0] / all.sum[1];
+    if (!(quotient > smooth && quotient < to_beat)) return;
+    to_beat = gain * quotient;
+  }
+}
+
 }  // namespace
 
 Candidates relaxed_candidate(const Level& level) {
-  constexpr int sweeps = 6;
   constexpr Index samples = 512;
   const Executor executor = level.executor();
   Array<Scalar> w = coupled_values(level, {});
@@ -41,10 +62,7 @@ Candidates relaxed_candidate(const Level& level) {
     return {};
   }
 
-  for (int sweep = 0; sweep < sweeps; ++sweep) {
-    if (sweep > 0) level.halo->extend(w);
-    relax(level, w, sweep % 2 == 1);
-  }
+  relax_until_smooth(level, w);
   w.resize(level.nodes());
   return {1, std::move(w), false};
 }

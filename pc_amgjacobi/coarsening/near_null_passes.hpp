@@ -35,6 +35,14 @@ ANYWHERE void sample_roughness(Index sample, Tally& tally, const SplitRows& matr
   tally.sum[1] += change(second);
 }
 
+/// Of wᴴAw and wᴴDw.
+ANYWHERE void add_rayleigh_terms(Index row, Tally& tally, const SplitRows& matrix,
+                                 const Real* coupled, const Scalar* w) {
+  const Real energy = std::real(conjugate(w[row]) * row_product(matrix, row, w));
+  tally.sum[0] += coupled[row] < 0 ? -energy : energy;
+  tally.sum[1] += std::abs(coupled[row]) * squared(w[row]);
+}
+
 /// One row's relaxation on A·w = 0. In place it divides by the diagonal, and else by its bound.
 ANYWHERE void relax_candidate(Index turn, const SplitRows& matrix, const Real* coupled,
                               const Scalar* inverse_bound, Real weight, bool backwards,

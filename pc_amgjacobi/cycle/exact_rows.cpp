@@ -182,6 +182,13 @@ bool ExactRows::factorise(const Level& level) {
                        factor_.out()));
     // The program's options for its own factors are not meant for this one.
     check(MatSetOptionsPrefix(factor_, "pc_amgjacobi_"));
+#ifdef PETSC_HAVE_MUMPS
+    // With so little fill, minimum fill beats nested dissection, which takes longer to find than
+    // the factor. Other packages ignore this.
+    constexpr PetscInt ordering_control = 7;
+    constexpr PetscInt approximate_minimum_fill = 2;
+    check(MatMumpsSetIcntl(factor_, ordering_control, approximate_minimum_fill));
+#endif
     OwnedIS order;
     OwnedIS of_columns;
     if (package() == std::string(MATSOLVERPETSC))

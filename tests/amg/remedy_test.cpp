@@ -102,6 +102,35 @@ Rule rough_plane(Index side, Real decades) {
   });
 }
 
+/// Cubic elements on a square, in hats and two integrated Legendre bubbles along each axis.
+Rule hierarchical_basis(Index cells) {
+  const Real a = -1 / std::sqrt(6.0);
+  const Real b = 1 / std::sqrt(90.0);
+  using Table = std::array<std::array<Real, 4>, 4>;
+  const Table stiffness = {{{0.5, 0, 0, -0.5}, {0, 1, 0, 0}, {0, 0, 1, 0}, {-0.5, 0, 0, 0.5}}};
+  const Table mass = {
+      {{2.0 / 3, a, b, 1.0 / 3}, {a, 0.4, 0, a}, {b, 0, 2.0 / 21, -b}, {1.0 / 3, a, -b, 2.0 / 3}}};
+  const Index side = 3 * cells + 1;
+  const auto along_axis = [=](const Table& table, Index row) {
+    Row entries;
+    for (Index first = 0; first + 1 < side; first += 3) {
+      for (Index k = 0; k < 4 && row >= first && row <= first + 3; ++k)
+        entries.emplace_back(first + k, table[row - first][k]);
+    }
+    return entries;
+  };
+  return {side * side, [=](Index row) {
+            Row entries = {{row, row < side ? 1 : 0}};
+            for (const auto& [in_x, in_y] : {std::pair(stiffness, mass), {mass, stiffness}}) {
+              for (const auto& [x, left] : along_axis(in_x, row % side)) {
+                for (const auto& [y, right] : along_axis(in_y, row / side))
+                  entries.emplace_back(y * side + x, left * right);
+              }
+            }
+            return entries;
+          }};
+}
+
 OwnedVec even_load(Mat matrix) {
   return make_vector(matrix, [](Index row) { return 1 + uniform(row); });
 }
@@ -175,6 +204,11 @@ TEST_CASE("rough coefficients get smoothed aggregates, and even ones plain") {
     CHECK(contains(levels_of(solver), "plain") == (decades == 0));
     CHECK(!contains(solver.view(), "slow convergence"));
   }
+}
+
+TEST_CASE("the candidate fades from the bubbles of a hierarchical basis") {
+  const OwnedMat matrix = assemble(hierarchical_basis(40));
+  check_quickly_solved(Solver(matrix, cg + amg).solve(even_load(matrix)), 25);
 }
 
 TEST_CASE("stored zeros are left out, until they are filled", "[passes]") {
