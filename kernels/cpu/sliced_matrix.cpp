@@ -119,8 +119,8 @@ class Slicer {
     return std::size_t{most_padding + 2} * matrix.entries() + 2 * (matrix.rows + slice_rows);
   }
 
-  Value stored(Index entry)
-      const {  // A transfer's adjoint may be in another form, and must be rounded alike.
+  Value stored(Index entry) const {
+    // A transfer's adjoint may be in another form, and must be rounded alike.
     const bool is_transfer = std::is_same_v<Value, float> && matrix_.rows != matrix_.columns;
     return static_cast<Value>((is_transfer ? rounded(matrix_.value[entry]) : matrix_.value[entry]) *
                               unscale_);

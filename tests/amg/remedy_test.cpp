@@ -43,19 +43,27 @@ Rule tied_grid(Real penalty) {
   });
 }
 
-Rule biharmonic(Index side) {
-  const auto laplacian = [=](Index x, Index y) {
-    Row term;
-    for (const auto& [i, j] : {std::pair(x - 1, y), {x + 1, y}, {x, y - 1}, {x, y + 1}, {x, y}}) {
+/// A thick plate, whose factor would cost more than learning does.
+Rule biharmonic(Index side, Index layers) {
+  const Index layer = side * side;
+  const auto laplacian = [=](Index row) {
+    const Index x = row % side;
+    const Index y = row % layer / side;
+    Row term = {{row, 4}};
+    for (const auto& [i, j] : {std::pair(x - 1, y), {x + 1, y}, {x, y - 1}, {x, y + 1}}) {
       if (std::min(i, j) >= 0 && std::max(i, j) < side)
-        term.emplace_back(j * side + i, i == x && j == y ? 4 : -1);
+        term.emplace_back(row + (j - y) * side + i - x, -1);
+    }
+    for (const Index other : {row - layer, row + layer}) {
+      if (other < 0 || other >= layers * layer) continue;
+      term.emplace_back(other, -1);
+      term[0].second += 1;
     }
     return term;
   };
-  return gram(side * side, 0, [=](Index row) {
+  return gram(layers * layer, 0, [=](Index row) {
     std::vector<Row> terms;
-    for (const auto& near : laplacian(row % side, row / side))
-      terms.push_back(laplacian(near.first % side, near.first / side));
+    for (const auto& near : laplacian(row)) terms.push_back(laplacian(near.first));
     return terms;
   });
 }
@@ -177,7 +185,7 @@ TEST_CASE("stiff rows are factored wherever the vectors are", "[device]") {
 }
 
 TEST_CASE("a fourth-order operator gets learned candidates", "[long]") {
-  const OwnedMat matrix = assemble(biharmonic(140));
+  const OwnedMat matrix = assemble(biharmonic(80, 6));
   check_remedy(matrix, even_load(matrix), "candidates learned from the slow modes: 3", 100);
 }
 
