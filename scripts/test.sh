@@ -5,7 +5,7 @@
 #   --int64     the distribution's PETSc with 64-bit indices           build-int64/
 #   --newest    the newest PETSc, built once and cached                build-newest/
 #   --cuda      a PETSc with CUDA: PETSC_DIR's, or the newest          build-cuda/
-#   --sanitize  AddressSanitizer and UBSan                             build-sanitize/
+#   --sanitize  AddressSanitizer and UBSan, on PETSC_DIR or --int64    build-sanitize/
 set -euo pipefail
 
 if [[ ${1:-} == --help ]]; then sed -n '2,8s/^# //p' "$0" && exit; fi
@@ -14,18 +14,20 @@ source "$(dirname "$0")/common.sh"
 install_build_tools
 install_packages catch2 git file dpkg-dev python3
 
+use_debian_int64() { use_debian_petsc libpetsc64-real-dev 'petsc64-*/*-real'; }
+
 options=(-DSSTEPCG_BUILD_TESTS=ON -DSSTEPCG_WERROR=ON)
 folder=build${1:+-${1#--}}
 case ${1:-} in
   --complex) use_debian_petsc libpetsc-complex-dev 'petsc[0-9].*/*-complex' ;;
-  --int64) use_debian_petsc libpetsc64-real-dev 'petsc64-*/*-real' ;;
+  --int64) use_debian_int64 ;;
   --newest) use_pinned_petsc cpu ;;
   --cuda)
     install_packages libboost-context-dev
     use_cuda_petsc
     ;;
   --sanitize)
-    install_petsc
+    [[ -n ${PETSC_DIR:-} ]] || use_debian_int64
     options+=(-DSSTEPCG_SANITIZE=ON)
     ;;
   *)
