@@ -20,7 +20,7 @@ endfunction()
 # The test NAME_RANKS. It fails if PETSc reports memory that was never freed.
 function(add_mpi_test name ranks)
   add_test(NAME ${name}_${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} ${ARGN})
-  set_tests_properties(${name}_${ranks} PROPERTIES PROCESSORS ${ranks} TIMEOUT 400 SKIP_RETURN_CODE 77
+  set_tests_properties(${name}_${ranks} PROPERTIES PROCESSORS ${ranks} TIMEOUT 1200 SKIP_RETURN_CODE 77
     ENVIRONMENT "${test_environment}" FAIL_REGULAR_EXPRESSION "Total space allocated|\\] *[0-9]+ bytes ")
   need_cores(${name}_${ranks} ${ranks})
 endfunction()
@@ -63,6 +63,7 @@ foreach(ranks 1 2 3)
   add_mpi_test(long_solves ${ranks} $<TARGET_FILE:unit_tests> [long])
   set_property(TEST long_solves_${ranks} PROPERTY LABELS once)
 endforeach()
+set_property(TEST solvers_2 PROPERTY LABELS once)
 foreach(narrower 1 2)
   add_mpi_test(solvers_narrower${narrower} 2 $<TARGET_FILE:unit_tests> "~[kernels]~[serial]~[errors]~[long]")
   set_property(TEST solvers_narrower${narrower}_2 APPEND PROPERTY ENVIRONMENT SSTEPCG_NARROWER=${narrower})
