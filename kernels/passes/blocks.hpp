@@ -38,26 +38,35 @@ ANYWHERE void pad_blocks(Index node, RowWriter out, const CsrView& matrix, const
   const Index* start = matrix.start + node * size;
   Index* blocks = scratch.at(start[0]);
   Index count = 0;
-  const auto column_of = [&](Index k) {
-    return place ? place[matrix.column[k]] : matrix.column[k];
-  };
   const auto find = [&](Index block) {
     return places.find(block, count, [=](Index k) { return blocks[k]; });
   };
-  for (Index k = start[0]; k < start[size]; ++k) {
-    const Index block = column_of(k) / size;
-    if (find(block) != absent) continue;
+  // A block's entries mostly follow one another, so only the first needs a division and a search.
+  const auto visit_row = [&](int r, auto enter_block, auto take_entry) {
+    for (Index k = start[r], first = -size; k < start[r + 1]; ++k) {
+      const Index column = place ? place[matrix.column[k]] : matrix.column[k];
+      if (column < first || column >= first + size) {
+        enter_block(column / size);
+        first = column / size * size;
+      }
+      take_entry(static_cast<int>(column - first), k);
+    }
+  };
+  const auto list = [&](Index block) {
+    if (find(block) != absent) return;
     places.set(blocks[count] = block, count);
     ++count;
-  }
+  };
+  for (int r = 0; r < size; ++r) visit_row(r, list, [](int /*c*/, Index /*k*/) {});
   out.close(node, count);
   if (!out.is_counting()) {
     for (Index k = 0; k < count; ++k) out.column[out.first(node) + k] = blocks[k];
-    const BlockAt<Scalar> strip = out.block(node, 0);
-    for (std::ptrdiff_t k = 0; k < count * out.shape.area(); ++k) strip.first[k] = 0;
+    BlockAt<Scalar> target = out.block(node, 0);
+    for (std::ptrdiff_t k = 0; k < count * out.shape.area(); ++k) target.first[k] = 0;
     for (int r = 0; r < size; ++r) {
-      for (Index k = start[r]; k < start[r + 1]; ++k)
-        out.block(node, find(column_of(k) / size))(r, column_of(k) % size) = matrix.value[k];
+      visit_row(
+          r, [&](Index block) { target = out.block(node, find(block)); },
+          [&](int c, Index k) { target(r, c) = matrix.value[k]; });
     }
   }
   for (Index k = 0; k < count; ++k) places.set(blocks[k], absent);

@@ -73,6 +73,24 @@ Csr gather_rows(PetscLayout layout, Csr rows) {
   return holds ? std::move(rows) : Csr();
 }
 
+/// While it lives, it hides the program's options, which are meant for the program's own factors.
+class FactorOptions {
+ public:
+  FactorOptions() {
+    check(PetscOptionsCreate(options_.out()));
+    // With so little fill, minimum fill beats nested dissection, which takes longer to find than
+    // the factor. PETSc 3.18 overrides MatMumpsSetIcntl() with its default, but not this.
+    check(PetscOptionsSetValue(options_, "-mat_mumps_icntl_7", "2"));
+    check(PetscOptionsPush(options_));
+  }
+  FactorOptions(const FactorOptions&) = delete;
+  FactorOptions& operator=(const FactorOptions&) = delete;
+  ~FactorOptions() { static_cast<void>(PetscOptionsPop()); }
+
+ private:
+  Owned<PetscOptions, PetscOptionsDestroy> options_;
+};
+
 }  // namespace
 
 const char* ExactRows::package() const {
@@ -172,6 +190,7 @@ bool ExactRows::factorise(const Level& level) {
 
   MatFactorError error = MAT_FACTOR_NOERROR;
   if (gathered.rows() > 0) {
+    const FactorOptions options;
     OwnedMat matrix;
     check(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, gathered.rows(), gathered.rows(),
                                     gathered.start.data(), gathered.column.data(),
@@ -180,15 +199,6 @@ bool ExactRows::factorise(const Level& level) {
     check(MatCreateVecs(matrix, solution_.out(), load_.out()));
     check(MatGetFactor(matrix, package(), is_cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU,
                        factor_.out()));
-    // The program's options for its own factors are not meant for this one.
-    check(MatSetOptionsPrefix(factor_, "pc_amgjacobi_"));
-#ifdef PETSC_HAVE_MUMPS
-    // With so little fill, minimum fill beats nested dissection, which takes longer to find than
-    // the factor. Other packages ignore this.
-    constexpr PetscInt ordering_control = 7;
-    constexpr PetscInt approximate_minimum_fill = 2;
-    check(MatMumpsSetIcntl(factor_, ordering_control, approximate_minimum_fill));
-#endif
     OwnedIS order;
     OwnedIS of_columns;
     if (package() == std::string(MATSOLVERPETSC))

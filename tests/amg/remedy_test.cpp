@@ -195,6 +195,27 @@ TEST_CASE("a sheet of rubber is factored") {
   check_remedy(matrix, even_load(matrix), "in place of the coarse levels", 70);
 }
 
+TEST_CASE("a large factor neither takes the program's options nor loses them", "[long]") {
+  // MUMPS would fail for want of the program's own ordering.
+  const char* name = "-mat_mumps_icntl_7";
+  check(PetscOptionsSetValue(nullptr, name, "1"));
+  const OwnedMat matrix =
+      assemble(Mesh{{1, 64, 64}, {0.015, 1, 1}, Element::linear, nullptr, 3, 0.49995});
+  Solver solver(matrix, both + "-ksp_rtol 1e-6 -ksp_divtol 1e20");
+  const Outcome outcome = solver.solve(even_load(matrix));
+  INFO(solver.view());
+  CHECK(outcome.reason > 0);
+  CHECK(outcome.residual < 1.001e-6);
+  CHECK(contains(solver.view(), "in place of the coarse levels"));
+#ifdef PETSC_HAVE_MUMPS
+  CHECK(contains(solver.view(), "by mumps"));
+#endif
+  PetscBool is_kept = PETSC_FALSE;
+  check(PetscOptionsHasName(nullptr, nullptr, name, &is_kept));
+  CHECK(is_kept);
+  check(PetscOptionsClearValue(nullptr, name));
+}
+
 TEST_CASE("edge elements are no solid, and get the diagonal alone") {
   const OwnedMat matrix = assemble(edge_elements(9));
   Solver solver(matrix, both);
