@@ -1,7 +1,7 @@
 // Times one solve with whatever the options say, and prints the figures as JSON.
 //
 //   -problem NAME -n SIDE [-shuffle]   a grid of problems.hpp or a mesh of meshes.hpp, with b = 1
-//   -latency SECONDS                   slow every reduction of the solve down
+//   -latency SECONDS                   slow every reduction down
 //   -message_latency SECONDS           and every exchange
 //   -solves K                          report the fastest after the first, and the last's counts
 //   -new_values FACTOR                 stiffen one end of a mesh before each later solve
@@ -124,6 +124,9 @@ void run() {
   const Owned<KSP, KSPDestroy> ksp = make_solver(matrix);
 
   const double megabytes_before = peak_megabytes();
+  // The set-up must meet the slow network too, since it plans for the one that it finds.
+  network::set_latency(std::stod(option("-latency", "0")),
+                       std::stod(option("-message_latency", "0")));
   const double setup = seconds_of([&] { return KSPSetUp(ksp); });
   std::vector<double> solves(std::stoi(option("-solves", "1")));
   const Index columns = std::stoi(option("-columns", "0"));
@@ -133,14 +136,12 @@ void run() {
   for (double& seconds : solves) {
     const Real growth = std::pow(std::stod(option("-new_values", "1")), &seconds - solves.data());
     if (growth != 1) stiffen(matrix, growth);
-    network::set_latency(std::stod(option("-latency", "0")),
-                         std::stod(option("-message_latency", "0")));
     network::take_counts();
     seconds = seconds_of(
         [&] { return columns > 0 ? KSPMatSolve(ksp, all_b, all_x) : KSPSolve(ksp, b, x); });
     counts = network::take_counts();
-    network::set_latency(0);
   }
+  network::set_latency(0);
   if (columns > 0) {
     check(MatGetColumnVector(all_b, b, columns - 1));
     check(MatGetColumnVector(all_x, x, columns - 1));
