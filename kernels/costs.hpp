@@ -76,11 +76,16 @@ class Network {
   /// The usual case, which is quick.
   Network() = default;
   /// A reduction is a message for each doubling of the ranks, and about one more.
-  static Network with_reductions_of(Real seconds, int ranks) {
+  static Network with_reductions_of(Real seconds, int ranks, bool is_timed) {
     Network network;
+    network.is_timed_ = is_timed;
     if (seconds > plainly_slow_reduction) network.latency_ = seconds / (1 + std::log2(ranks));
     return network;
   }
+
+  /// Whether a clock was read for it. If not, none may be.
+  bool is_timed() const { return is_timed_; }
+  void limit_latency(Real seconds) { latency_ = std::min(latency_, seconds); }
 
   /// Of a message, or 0 on a quick network.
   Real latency() const { return latency_; }
@@ -111,6 +116,7 @@ class Network {
 
  private:
   Real latency_ = 0;
+  bool is_timed_ = false;
 };
 
 }  // namespace sstepcg::costs

@@ -22,7 +22,7 @@ inline costs::Network network_of(PetscObject owner) {
     seconds = reduce_all(owner->comm, here, MPI_MIN);
     here = std::min(here, MPI_Wtime() - start);
   }
-  return costs::Network::with_reductions_of(seconds, ranks);
+  return costs::Network::with_reductions_of(seconds, ranks, !is_given);
 }
 
 }  // namespace sstepcg

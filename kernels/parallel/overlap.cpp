@@ -4,15 +4,34 @@
 #include <cmath>
 
 namespace sstepcg {
+namespace {
 
-OverlapPlan OverlapPlan::weigh(const SplitMatrix& matrix, int chain, costs::Network network) {
+/// Collective. The first round also waits for ranks that come late.
+Real seconds_to_exchange(const Halo& halo) {
+  const Array<Index> shared(halo.shared_rows().size(), 0);
+  Real quickest = HUGE_VAL;
+  for (int round = 0; round < 3; ++round) {
+    const Real start = MPI_Wtime();
+    halo.exchange(shared);
+    quickest = std::min(quickest, MPI_Wtime() - start);
+  }
+  return quickest;
+}
+
+}  // namespace
+
+OverlapPlan OverlapPlan::weigh(const SplitMatrix& matrix, const Halo& halo, int chain,
+                               costs::Network network) {
   if (!network.wants_overlap()) return {};
   const auto values = static_cast<Real>(matrix.values());
   const Real per_row = values / std::max<Real>(static_cast<Real>(matrix.own().rows), 1);
-  std::array<Real, 2> most = {values, per_row * static_cast<Real>(matrix.ghost_columns().size())};
+  // Reductions may be slow where messages between neighbours are quick.
+  std::array<Real, 3> most = {values, per_row * static_cast<Real>(matrix.ghost_columns().size()),
+                              network.is_timed() ? seconds_to_exchange(halo) : network.latency()};
   reduce_all(matrix.comm(), most.data(), length(most), MPI_MAX);
-  const auto [own, layer] = most;
-  if (layer == 0) return {};
+  const auto [own, layer, latency] = most;
+  network.limit_latency(latency);
+  if (layer == 0 || !network.wants_overlap()) return {};
   const int ranks = size_of(matrix.comm());
   const int best = static_cast<int>(
       std::clamp<Real>(std::round(network.best_depth(own, layer, ranks)), 1, chain));

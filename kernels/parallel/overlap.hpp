@@ -13,7 +13,8 @@ namespace sstepcg {
 
 struct OverlapPlan {
   /// Collective. For chains of so many products.
-  static OverlapPlan weigh(const SplitMatrix& matrix, int chain, costs::Network network);
+  static OverlapPlan weigh(const SplitMatrix& matrix, const Halo& halo, int chain,
+                           costs::Network network);
 
   int depth = 1;
   Real most_values = std::numeric_limits<Real>::infinity();

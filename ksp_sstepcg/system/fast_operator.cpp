@@ -147,9 +147,9 @@ bool FastOperator::suits(const Chains& chains) const {
 void FastOperator::deepen(const Chains& chains) {
   chains_ = chains;
   SplitMatrix entries = entries_of(matrix_);
-  const OverlapPlan plan = chains.depth
-                               ? OverlapPlan{std::min(*chains.depth, chains.products)}
-                               : OverlapPlan::weigh(entries, chains.products, chains.network);
+  const OverlapPlan plan = chains.depth ? OverlapPlan{std::min(*chains.depth, chains.products)}
+                                        : OverlapPlan::weigh(entries, *numbering_->halo(),
+                                                             chains.products, chains.network);
   if (plan.depth > 1) entries = numbering_->apply(in_blocks(std::move(entries), block_));
   copy_->deepen(entries, plan);
 }

@@ -47,8 +47,8 @@ void Reductions::set_network(const NetworkOptions& options) {
 }
 
 costs::Network Reductions::network() const {
-  return costs::Network::with_reductions_of(clock_.is_slow() ? clock_.seconds() : 0,
-                                            size_of(comm_));
+  return costs::Network::with_reductions_of(clock_.is_slow() ? clock_.seconds() : 0, size_of(comm_),
+                                            !options_.latency);
 }
 
 }  // namespace sstepcg

@@ -1,5 +1,7 @@
 // What a solve sends, counted at the MPI layer.
 #include "benchmarks/network.hpp"
+#include "kernels/parallel/overlap.hpp"
+#include "kernels/parallel/petsc_matrix.hpp"
 
 #include "benchmarks/meshes.hpp"
 #include "tests/support/solver.hpp"
@@ -177,6 +179,23 @@ TEST_CASE("vectors that are not null, or a load along them, are left to PETSc's 
     CHECK(Solver(matrix, pfcg + setting).solve(b, found).reason > 0);
     CHECK(relative_distance(found, expected) < 1e-6);
   }
+}
+
+TEST_CASE("ghost layers are planned for the messages as timed, unless a latency was given") {
+  if (ranks() == 1) return;
+  const OwnedMat matrix = grid_matrix("varcoef", 8);
+  const SplitMatrix entries = entries_of(matrix);
+  const Halo halo(entries);
+  // No real message takes a tenth as long, however busy the machine.
+  constexpr Real reduction = 1e4;
+  const auto plan = [&](bool is_timed) {
+    return OverlapPlan::weigh(entries, halo, 8,
+                              costs::Network::with_reductions_of(reduction, ranks(), is_timed));
+  };
+  const OverlapPlan given = plan(false);
+  const OverlapPlan timed = plan(true);
+  CHECK(given.depth == 8);
+  CHECK((timed.depth == 1 || timed.most_values < given.most_values / 10));
 }
 
 }  // namespace sstepcg::testing
