@@ -24,6 +24,10 @@ if(petsc_fortran AND NOT SSTEPCG_SANITIZE)
   find_program(SSTEPCG_FORTRAN_COMPILER ${petsc_fortran})
 endif()
 if(SSTEPCG_FORTRAN_COMPILER)
+  # MPI's wrapper may be installed without the compiler that it calls.
+  execute_process(COMMAND ${SSTEPCG_FORTRAN_COMPILER} --version RESULT_VARIABLE fortran_status OUTPUT_QUIET ERROR_QUIET)
+endif()
+if(fortran_status EQUAL 0)
   # PETSc's modules can be read only by the compiler that built them.
   petsc_variable(petsc_fortran_flags FC_FLAGS)
   string(REGEX MATCH "-ffree-line-length-[a-z0-9]+" long_lines "${petsc_fortran_flags}")

@@ -68,18 +68,22 @@ check_packaged() {
   solves_unmodified "$(find "$work/unpacked" -name libsstepcg.so)"
 }
 
+mpi_of() { grep -q -E 'PETSC_HAVE_(OMPI_MAJOR_VERSION|OPENMPI) ' "$1/include/petscconf.h" && echo open || echo other; }
+
 check_other_petsc() {
   local other tried=0
   for other in /usr/lib/petscdir/*/* "${XDG_CACHE_HOME:-$HOME/.cache}"/sstepcg/petsc-*; do
     [[ -f $other/include/petscconf.h && ! $other -ef $PETSC_DIR && $other != *-simgrid* ]] || continue
     # Builds that differ only in their optimisation can share a plugin.
     [[ ${other%-O?} != "${PETSC_DIR%-O?}" ]] || continue
+    # This mpicc cannot compile against a PETSc on another MPI.
+    [[ $(mpi_of "$other") == "$(mpi_of "$PETSC_DIR")" ]] || continue
     PETSC_DIR=$other compile poisson "$(petsc_file "$other")"
     if "$MPIEXEC" -n 1 ./poisson -n 4 -dll_append "$build/libsstepcg.so" >output 2>&1; then return 1; fi
     grep "libsstepcg was built for" output || { cat output && return 1; }
     tried=1
   done
-  ((tried)) || { echo "Skipped: no other PETSc is installed" && exit 77; }
+  ((tried)) || { echo "Skipped: no other PETSc is installed for this MPI" && exit 77; }
 }
 
 "check_$1"
