@@ -1,9 +1,9 @@
 // What a solve sends, counted at the MPI layer.
 #include "benchmarks/network.hpp"
-#include "kernels/parallel/overlap.hpp"
-#include "kernels/parallel/petsc_matrix.hpp"
 
 #include "benchmarks/meshes.hpp"
+#include "kernels/parallel/overlap.hpp"
+#include "kernels/parallel/petsc_matrix.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
