@@ -93,7 +93,7 @@ add_library(sstepcg_core OBJECT
   pc_amgjacobi/coarsening/strength.cpp
   pc_amgjacobi/cycle/coarsest.cpp
   pc_amgjacobi/cycle/cycle.cpp
-  pc_amgjacobi/cycle/exact_rows.cpp
+  pc_amgjacobi/adaptation/exact_rows.cpp
   pc_amgjacobi/cycle/smoother.cpp
   pc_amgjacobi/cycle/user_order.cpp
   pc_amgjacobi/hierarchy/hierarchy.cpp
@@ -109,7 +109,7 @@ add_library(sstepcg_core OBJECT
   pc_amgjacobi/pc_amgjacobi.cpp
   pc_amgjacobi/petsc_levels.cpp
   pc_amgjacobi/remedies/remedies.cpp
-  pc_amgjacobi/remedies/slow_modes.cpp
+  pc_amgjacobi/adaptation/slow_modes.cpp
   pc_amgjacobi/transfer/galerkin.cpp
   pc_amgjacobi/transfer/plain_transfer.cpp
   pc_amgjacobi/transfer/prolongator.cpp

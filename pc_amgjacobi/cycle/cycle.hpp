@@ -5,7 +5,7 @@
 #include <deque>
 
 #include "kernels/parallel/column_pool.hpp"
-#include "pc_amgjacobi/cycle/exact_rows.hpp"
+#include "pc_amgjacobi/adaptation/exact_rows.hpp"
 #include "pc_amgjacobi/cycle/smoother.hpp"
 #include "pc_amgjacobi/hierarchy/hierarchy.hpp"
 

@@ -1,7 +1,7 @@
 #include "pc_amgjacobi/hierarchy/staleness.hpp"
 
 #include "kernels/costs.hpp"
-#include "pc_amgjacobi/hierarchy/staleness_passes.hpp"
+#include "pc_amgjacobi/adaptation/drift_passes.hpp"
 
 namespace sstepcg {
 namespace {

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "kernels/parallel/native_preconditioner.hpp"
-#include "pc_amgjacobi/remedies/slow_modes.hpp"
+#include "pc_amgjacobi/adaptation/slow_modes.hpp"
 
 namespace sstepcg {
 

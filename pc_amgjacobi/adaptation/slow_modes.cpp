@@ -1,4 +1,4 @@
-#include "pc_amgjacobi/remedies/slow_modes.hpp"
+#include "pc_amgjacobi/adaptation/slow_modes.hpp"
 
 namespace sstepcg {
 

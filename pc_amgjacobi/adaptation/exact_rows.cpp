@@ -1,4 +1,4 @@
-#include "pc_amgjacobi/cycle/exact_rows.hpp"
+#include "pc_amgjacobi/adaptation/exact_rows.hpp"
 
 #include "kernels/parallel/petsc_matrix.hpp"
 #include "kernels/parallel/row_exchange.hpp"
