@@ -59,6 +59,8 @@ add_library(sstepcg_core OBJECT
   kernels/product/triple_product.cpp
   kernels/reference/reference_backend.cpp
   ksp_sstepcg/krylov_solver.cpp
+  ksp_sstepcg/attempts.cpp
+  ksp_sstepcg/system/forecast.cpp
   ksp_sstepcg/ksp_pfcg.cpp
   ksp_sstepcg/ksp_sstepcg.cpp
   ksp_sstepcg/many_columns.cpp
@@ -98,7 +100,6 @@ add_library(sstepcg_core OBJECT
   pc_amgjacobi/cycle/user_order.cpp
   pc_amgjacobi/hierarchy/hierarchy.cpp
   pc_amgjacobi/hierarchy/merging.cpp
-  pc_amgjacobi/hierarchy/staleness.cpp
   pc_amgjacobi/input/arrangement.cpp
   pc_amgjacobi/input/candidates.cpp
   pc_amgjacobi/input/embedding.cpp
@@ -108,7 +109,17 @@ add_library(sstepcg_core OBJECT
   pc_amgjacobi/multigrid.cpp
   pc_amgjacobi/pc_amgjacobi.cpp
   pc_amgjacobi/petsc_levels.cpp
-  pc_amgjacobi/remedies/remedies.cpp
+  pc_amgjacobi/preconditioner.cpp
+  pc_amgjacobi/other_solvers.cpp
+  pc_amgjacobi/adaptation/account.cpp
+  pc_amgjacobi/adaptation/controller.cpp
+  pc_amgjacobi/adaptation/decision.cpp
+  pc_amgjacobi/adaptation/elimination.cpp
+  pc_amgjacobi/adaptation/optional_work.cpp
+  pc_amgjacobi/adaptation/plans.cpp
+  pc_amgjacobi/adaptation/prices.cpp
+  pc_amgjacobi/adaptation/sparse_factor.cpp
+  pc_amgjacobi/adaptation/stiff_nodes.cpp
   pc_amgjacobi/adaptation/slow_modes.cpp
   pc_amgjacobi/transfer/galerkin.cpp
   pc_amgjacobi/transfer/plain_transfer.cpp

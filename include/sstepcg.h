@@ -39,13 +39,27 @@ SSTEPCG_EXTERN PetscErrorCode KSPPFCGSetKernels(KSP ksp, SStepCGKernels kernels)
 SSTEPCG_EXTERN PetscErrorCode KSPPFCGGetKernels(KSP ksp, SStepCGKernels* kernels);
 
 typedef enum { PC_AMGJACOBI_DEFAULT, PC_AMGJACOBI_BOOTCMATCH } PCAMGJacobiPreset;
-typedef enum { PC_AMGJACOBI_CYCLE_V, PC_AMGJACOBI_CYCLE_AMLI } PCAMGJacobiCycle;
+typedef enum {
+  PC_AMGJACOBI_CYCLE_V,
+  PC_AMGJACOBI_CYCLE_AMLI,
+  PC_AMGJACOBI_CYCLE_W
+} PCAMGJacobiCycle;
+typedef enum {
+  PC_AMGJACOBI_COARSENING_AUTO,
+  PC_AMGJACOBI_COARSENING_MATCHING,
+  PC_AMGJACOBI_COARSENING_NEIGHBOURHOODS
+} PCAMGJacobiCoarsening;
 
 /* A preset resets every other setting, so choose it first. */
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetPreset(PC pc, PCAMGJacobiPreset preset);
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiGetPreset(PC pc, PCAMGJacobiPreset* preset);
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetCycle(PC pc, PCAMGJacobiCycle cycle);
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiGetCycle(PC pc, PCAMGJacobiCycle* cycle);
+SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetCoarsening(PC pc, PCAMGJacobiCoarsening coarsening);
+SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiGetCoarsening(PC pc, PCAMGJacobiCoarsening* coarsening);
+/* With PETSC_FALSE, the preconditioner depends on the matrix alone, and not on earlier solves. */
+SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetAdapt(PC pc, PetscBool adapt);
+SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiGetAdapt(PC pc, PetscBool* adapt);
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetSweeps(PC pc, PetscInt count);
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiGetSweeps(PC pc, PetscInt* count);
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetPasses(PC pc, PetscInt count);

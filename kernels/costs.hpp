@@ -20,35 +20,8 @@ constexpr Real products_to_repay_reading = 40;
 /// product then moves a quarter less, or better. New values take the filling alone.
 constexpr Real products_to_repay_planning = 32;
 
-// Setting up a multigrid, in steps of the solve.
-
-constexpr Real steps_for_a_set_up = 10;
-/// What it adds to the Galerkin products, which the next new values need anyway.
-constexpr Real steps_for_new_aggregates = 4;
-
-// Remedies for slow convergence, in the same steps.
-
-/// A shorter solve is not even examined.
-constexpr Real steps_to_repay_a_look = 40;
-/// Nor is any remedy tried that replaces the coarse levels.
-constexpr Real steps_to_repay_factoring = 100;
-/// Learning takes about 30 and its levels 45. It saves about three steps in four, which gains
-/// little once it makes each over four times as heavy.
-inline Real steps_to_repay_learning(Real times_as_heavy) {
-  return 180 * std::pow(std::max(times_as_heavy / 4, 1.0), 2);
-}
-
-/// A step, in entries of the finest product: so many for each entry of every level.
-constexpr Real products_in_a_step = 4;
-/// A device gets through them 50 times sooner than a core, but each takes it 10 µs at the least.
+/// A device gets through entries 50 times sooner than a core, but each takes it 10 µs at the least.
 inline Real on_a_device(Real entries) { return entries / 50 + 2e4; }
-/// Likewise a sparse Cholesky factor, by MUMPS or CHOLMOD, or by PETSc's own, which has no
-/// supernodes.
-inline Real factor(Real nodes, Real entries, Real flops, bool has_supernodes) {
-  return 2500 * nodes + 100 * entries + (has_supernodes ? 0.08 : 1) * flops;
-}
-/// The most entries that a factor may have for each of the matrix's.
-constexpr Real most_fill = 20;
 
 // A device's levels.
 

@@ -49,10 +49,10 @@ void KrylovSolver::answer_cg_methods(KSP ksp, bool answer) {
   };
   method("KSPCGSetType_C", set_cg_type);
   method("KSPCGSetRadius_C", [](KSP self, PetscReal radius) {
-    return guarded([&] { of(self).limits_.radius = radius; });
+    return guarded([&] { of(self).state_.limits.radius = radius; });
   });
   method("KSPCGSetObjectiveTarget_C", [](KSP self, PetscReal target) {
-    return guarded([&] { of(self).limits_.objective = target; });
+    return guarded([&] { of(self).state_.limits.objective = target; });
   });
   method("KSPCGGetNormD_C", [](KSP self, PetscReal* norm) {
     return guarded([&] { *norm = of(self).step_norm(self); });
@@ -70,8 +70,9 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
   ksp->ops->setup = [](KSP self) { return guarded([&] { require_supported_settings(self); }); };
   ksp->ops->solve = [](KSP self) {
     return of(self).guard_solve([&] {
-      of(self).prepare(self);
-      of(self).with_held_rows(self, [&] { of(self).solve_prepared(self, true); });
+      of(self).begin_solve(self);
+      OneColumn attempts(self);
+      of(self).with_load(self, [&] { run_attempts(self, attempts); });
     });
   };
   ksp->ops->matsolve = [](KSP self, Mat b, Mat x) {
@@ -94,7 +95,7 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
   ksp->ops->buildresidual = [](KSP self, Vec spare, Vec into, Vec* residual) {
     return guarded([&] {
       // A program's own test gets the recurrence's, as from KSPCG. Monitors alone get the truth.
-      std::optional<Iterate>& iterate = of(self).iterate_;
+      std::optional<Iterate>& iterate = of(self).state_.iterate;
       if (!iterate || !has_own_test(self) || !iterate->build_residual(*residual = into))
         check(KSPBuildResidualDefault(self, spare, into, residual));
     });
@@ -121,66 +122,41 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
 
 PetscErrorCode KrylovSolver::guard_solve(const std::function<void()>& body) {
   const PetscErrorCode code = guarded(body);
-  iterate_.reset();
+  state_.iterate.reset();
   // After an error, exchanges may be half done.
   if (code != PETSC_SUCCESS) system_.reset();
   return code;
 }
 
-System& KrylovSolver::prepare(KSP ksp) {
+void KrylovSolver::begin_solve(KSP ksp) {
   if (!system_ || !system_->work.serve(ksp, kernels_)) system_.emplace(ksp, kernels_);
-  const Needs needed = needs(ksp, has_pointwise_preconditioner(ksp) && !null_space_of(ksp));
-  system_->begin_solve(
-      std::max(needed.columns, flexible_cg_columns + TrustRegion::columns) + Iterate::columns,
-      needed.largest_block, limits_.any());
-  return *system_;
-}
-
-void KrylovSolver::recover(KSP ksp, Interruption interruption) {
-  if (interruption == Interruption::outdated_copy) {
-    check(PetscInfo(ksp, "The matrix has changed without a new state, and is packed again\n"));
-    system_->operators.fast().outdate();
-  }
+  system_->operators.begin_solve();
   prepare(ksp);
 }
 
-void KrylovSolver::with_held_rows(KSP ksp, const std::function<void()>& body) {
-  if (limits_.any() || !system_->operators.impose_held_rows()) return body();
-  const auto forget_guess = [](KSP self) { self->guess_zero = PETSC_TRUE; };
-  const std::unique_ptr<_p_KSP, decltype(forget_guess)> has_guess(ksp, forget_guess);
-  body();
+void KrylovSolver::prepare(KSP ksp) {
+  const Needs needed = needs(ksp, has_pointwise_preconditioner(ksp) && !null_space_of(ksp));
+  system_->begin_solve(
+      std::max(needed.columns, flexible_cg_columns + TrustRegion::columns) + Iterate::columns,
+      needed.largest_block, state_.limits.any());
 }
 
-std::optional<Interruption> KrylovSolver::solve_prepared(KSP ksp, bool recovers) {
-  lanczos_ = {};
-  region_.reset();
-  Stopping stop(ksp, *system_, iterate_.emplace(ksp, *system_), lanczos_);
-  while (true) {
-    if (limits_.any()) {
-      flexible_cg({*system_, *iterate_, stop, lanczos_,
-                   &region_.emplace(ksp, *system_, *iterate_, limits_)});
-    } else {
-      run(ksp, {*system_, *iterate_, stop, lanczos_});
-    }
-    const std::optional<Interruption> interruption = stop.conclude();
-    iterate_.reset();
-    lanczos_.keep_first(static_cast<int>(ksp->its));
-    if (!interruption || !recovers) return interruption;
-    recover(ksp, *interruption);
-    iterate_.emplace(ksp, *system_, Iterate::from_solution);
-    lanczos_.restart();
-  }
+void KrylovSolver::with_load(KSP ksp, const std::function<void()>& body) {
+  const SolverSettings settings(ksp);
+  if (!system_->operators.refuses_load() && !state_.limits.any())
+    system_->operators.impose_held_rows();
+  body();
 }
 
 // With no limits set, a solve spends nothing on these two, and they come from its vectors.
 Real KrylovSolver::step_norm(KSP ksp) const {
-  Real norm = region_ ? region_->norm() : 0;
-  if (!region_ && ksp->vec_sol) check(VecNorm(ksp->vec_sol, NORM_2, &norm));
+  Real norm = state_.region ? state_.region->norm() : 0;
+  if (!state_.region && ksp->vec_sol) check(VecNorm(ksp->vec_sol, NORM_2, &norm));
   return norm;
 }
 
 Real KrylovSolver::objective(KSP ksp) const {
-  if (region_ || !ksp->vec_sol) return region_ ? region_->objective() : 0;
+  if (state_.region || !ksp->vec_sol) return state_.region ? state_.region->objective() : 0;
   OwnedVec x;
   OwnedVec slope;
   check(MatCreateVecs(ksp->pc->mat, x.out(), slope.out()));
@@ -195,8 +171,8 @@ Real KrylovSolver::objective(KSP ksp) const {
 void KrylovSolver::build_solution(KSP ksp, Vec into, Vec* solution) {
   // Asked for no copy, PETSc's solvers hand out x itself.
   Vec built = into ? into : ksp->vec_sol;
-  if (iterate_) {
-    iterate_->build(built);
+  if (state_.iterate) {
+    state_.iterate->build(built);
   } else if (into) {
     check(VecCopy(ksp->vec_sol, into));
   }

@@ -19,16 +19,28 @@ class KrylovSolver {
   void set_kernels(KSP ksp, SStepCGKernels kernels);
   SStepCGKernels kernels() const { return kernels_; }
 
-  /// Collective. Readies the system for solves with the KSP's present operators.
-  System& prepare(KSP ksp);
-  /// Collective. Calls body() with a guess that has the values of the held rows.
-  void with_held_rows(KSP ksp, const std::function<void()>& body);
-  /// Unless it recovers from an interruption, it returns it.
-  std::optional<Interruption> solve_prepared(KSP ksp, bool recovers);
-  /// Collective. Frees every column.
-  void recover(KSP ksp, Interruption interruption);
-  /// Whether several right-hand sides may take their steps together.
-  bool may_share_steps() const { return !limits_.any(); }
+  /// What PETSc may ask about, during a solve or after it.
+  struct State {
+    /// During a solve only.
+    std::optional<Iterate> iterate;
+    Lanczos lanczos;
+    TrustRegion::Limits limits;
+    /// That of the last solve, if it had limits.
+    std::optional<TrustRegion> region;
+  };
+  State& state() { return state_; }
+  System& system() { return *system_; }
+
+  /// Collective. Lets the preconditioner change, and then prepares.
+  void begin_solve(KSP ksp);
+  /// Collective. Readies the system for an attempt with the KSP's present operators, and frees
+  /// every column.
+  void prepare(KSP ksp);
+  /// Collective. Checks the KSP's right-hand side, gives its guess the values of the held rows, and
+  /// calls body(). The KSP's settings are then restored.
+  void with_load(KSP ksp, const std::function<void()>& body);
+  /// Takes steps until the solve ends or pauses.
+  virtual Handover run(KSP ksp, const Solve& solve, Handover from) = 0;
 
  protected:
   struct Needs {
@@ -37,7 +49,6 @@ class KrylovSolver {
   };
 
   virtual Needs needs(KSP ksp, bool pointwise_preconditioner) const = 0;
-  virtual void run(KSP ksp, const Solve& solve) = 0;
   virtual void read_options(KSP /*ksp*/, Options& /*options*/) {}
   virtual void view_settings(PetscViewer /*viewer*/) const {}
 
@@ -49,16 +60,13 @@ class KrylovSolver {
   void read_all_options(KSP ksp, OptionItems items);
   void view(KSP ksp, PetscViewer viewer);
   void build_solution(KSP ksp, Vec into, Vec* solution);
-  std::vector<Real> eigenvalues() const { return lanczos_.ritz_values(lanczos_.steps()); }
+  std::vector<Real> eigenvalues() const {
+    return state_.lanczos.ritz_values(state_.lanczos.steps());
+  }
 
   SStepCGKernels kernels_ = SSTEPCG_KERNELS_FUSED;
   std::optional<System> system_;
-  /// During a solve only.
-  std::optional<Iterate> iterate_;
-  Lanczos lanczos_;
-  TrustRegion::Limits limits_;
-  /// That of the last solve, if it had limits.
-  std::optional<TrustRegion> region_;
+  State state_;
 };
 
 PetscErrorCode create_sstepcg(KSP ksp);

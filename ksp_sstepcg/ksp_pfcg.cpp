@@ -10,7 +10,9 @@ class FlexibleSolver final : public KrylovSolver {
   Needs needs(KSP /*ksp*/, bool /*pointwise_preconditioner*/) const override {
     return {flexible_cg_columns, 1};
   }
-  void run(KSP /*ksp*/, const Solve& solve) override { flexible_cg(solve); }
+  Handover run(KSP /*ksp*/, const Solve& solve, Handover from) override {
+    return flexible_cg(solve, from);
+  }
 };
 
 }  // namespace

@@ -50,20 +50,26 @@ class SStepSolver final : public KrylovSolver {
     return {columns + InnerSteps::columns, s};
   }
 
-  void run(KSP ksp, const Solve& solve) override {
+  Handover run(KSP ksp, const Solve& solve, Handover from) override {
     if (variant_ == KSP_SSTEPCG_MOMENTS) {
+      // Its blocks cannot take over a direction, so it restarts after a pause.
       MomentsMethod method(solve, largest_block(ksp));
-      return sstep_cg(solve, method);
+      sstep_cg(solve, method);
+      method.restart();
+      solve.lanczos.restart();
+      return {};
     }
-    if (!solve.system.operators.are_unchanged()) experience_ = {};
+    if (!solve.system.operators.are_unchanged() && !from.direction) experience_ = {};
     solve.system.sums.set_network(network_);
     if (s_ == PETSC_DECIDE) {
-      automatic_cg(solve, largest_block(ksp), experience_);
+      from = automatic_cg(solve, largest_block(ksp), experience_, from);
     } else {
-      ChebyshevMethod method(solve, BlockSize::fixed(largest_block(ksp)), experience_.bound);
+      ChebyshevMethod method(solve, BlockSize::fixed(largest_block(ksp)), experience_.bound, from);
       sstep_cg(solve, method);
+      from = method.hand_over();
     }
     if (ksp->reason < 0 && ksp->reason != KSP_DIVERGED_ITS) experience_ = {};
+    return from;
   }
 
   void read_options(KSP ksp, Options& options) override {

@@ -1,7 +1,6 @@
 #include "ksp_sstepcg/many_columns.hpp"
 
 #include "kernels/parallel/dense_columns.hpp"
-#include "ksp_sstepcg/methods/flexible_cg.hpp"
 
 namespace sstepcg {
 namespace {
@@ -71,7 +70,7 @@ bool ManyColumns::needs_ksp_solve() const {
   return is_observed(ksp_) || ksp_->calc_sings || is_transposed_ || ksp_->guess ||
          ksp_->guess_knoll || has_solve_hooks(ksp_) || left_null_space || null_space_of(ksp_) ||
          (ksp_->pc->ops->presolve && !has_type(ksp_->pc, {PCAMGJACOBI})) ||
-         !solver_->may_share_steps();
+         solver_->state().limits.any();
 }
 
 void ManyColumns::solve_alone(Index column) {
@@ -83,45 +82,77 @@ void ManyColumns::solve_alone(Index column) {
 
 bool ManyColumns::solve_in_lanes() {
   const OwnVectors vectors(ksp_);
-  System& system = solver_->prepare(ksp_);
+  solver_->begin_solve(ksp_);
+  System& system = solver_->system();
   system.operators.expect_products(static_cast<Real>(columns_) * fewest_products(ksp_));
   if (!system.operators.fast().packed()) return false;
   system_ = &system;
-  ColumnPool wide(system.work.kernels(), ColumnPool::stride_for(system.work.rows()) * most_lanes,
-                  LaneCg::wide_columns, 1);
-  for (Index column = 0; column < columns_; ++column) waiting_.push_back(column);
-  while (!waiting_.empty()) {
-    wide.release_all();
-    solve_together(wide);
-    if (interruption_) solver_->recover(ksp_, *std::exchange(interruption_, {}));
-  }
+  wide_ = ColumnPool(system.work.kernels(), ColumnPool::stride_for(system.work.rows()) * most_lanes,
+                     LaneCg::wide_columns, 1);
+  for (Index column = 0; column < columns_; ++column) waiting_.emplace_back().column = column;
+  run_attempts(ksp_, *this);
   return true;
 }
 
-void ManyColumns::solve_together(ColumnPool& wide) {
-  LaneCg method(ksp_, *system_, wide);
+void ManyColumns::start() {
+  system_->operators.expect_products(static_cast<Real>(columns_) * fewest_products(ksp_));
+  wide_.release_all();
+  method_.emplace(ksp_, *system_, wide_);
   std::vector<Lane> lanes(std::min<std::size_t>(waiting_.size(), most_lanes));
   for (int k = 0; k < length(lanes); ++k) {
-    lanes[k].column = waiting_.front();
+    Lane& lane = lanes[k] = waiting_.front();
     waiting_.pop_front();
-    with_column(lanes[k].column, [&] {
-      lanes[k].has_guess = !ksp_->guess_zero;
-      system_->first_residual(method.first_residual(k));
+    with_column(lane, [&] {
+      lane.has_guess = !ksp_->guess_zero;
+      lane.divtol = ksp_->divtol;
+      Scalar* residual = method_->first_residual(k);
+      system_->first_residual(residual);
+      if (lane.progress.has_begun()) restate_target(ksp_, *system_, residual, lane.progress);
     });
   }
-  method.run(std::move(lanes), {[&](Lane& lane) { return begin(lane); },
-                                [&](const Lane& lane) { return is_interrupted(lane); },
-                                [&](Lane& lane) { finish(lane, method); }});
+  method_->start(std::move(lanes));
 }
 
-void ManyColumns::with_column(Index column, const std::function<void()>& body) {
+std::optional<Interruption> ManyColumns::advance() {
+  while (true) {
+    method_->advance({[&](Lane& lane) { return begin(lane); }, [&](Lane& lane) { watch(lane); },
+                      [&] { return interruption_.has_value(); },
+                      [&](Lane& lane) { finish(lane); }});
+    if (interruption_ || waiting_.empty()) return std::exchange(interruption_, {});
+    start();
+  }
+}
+
+void ManyColumns::suspend() {
+  Scalar* correction = system_->work.pool().take();
+  for (Lane& lane : method_->lanes()) {
+    if (!lane.is_active) continue;
+    with_column(lane, [&] {
+      method_->copy_correction(lane, correction);
+      system_->add_to(ksp_->vec_sol, correction);
+      wait_again(lane.column, lane.progress);
+    });
+  }
+}
+
+void ManyColumns::wait_again(Index column, const Progress& progress) {
+  check(VecCopy(ksp_->vec_sol, DenseColumn(x_, column, Access::write)));
+  Lane& lane = waiting_.emplace_front();
+  lane.column = column;
+  lane.progress = progress;
+  lane.is_resumed = true;
+}
+
+void ManyColumns::with_column(const Lane& lane, const std::function<void()>& body) {
   PC pc = ksp_->pc;
-  check(VecCopy(DenseColumn(b_, column, Access::read), ksp_->vec_rhs));
+  const SolverSettings settings(ksp_);
+  if (lane.is_resumed) ksp_->guess_zero = PETSC_FALSE;
+  check(VecCopy(DenseColumn(b_, lane.column, Access::read), ksp_->vec_rhs));
   check(ksp_->guess_zero ? VecSet(ksp_->vec_sol, 0)
-                         : VecCopy(DenseColumn(x_, column, Access::read), ksp_->vec_sol));
+                         : VecCopy(DenseColumn(x_, lane.column, Access::read), ksp_->vec_sol));
   check(PCPreSolve(pc, ksp_));
   ksp_->reason = pc->failedreason ? KSP_DIVERGED_PC_FAILED : KSP_CONVERGED_ITERATING;
-  solver_->with_held_rows(ksp_, body);
+  solver_->with_load(ksp_, body);
   check(PCPostSolve(pc, ksp_));
 }
 
@@ -129,48 +160,51 @@ bool ManyColumns::begin(Lane& lane) {
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   const auto test = [&] { check(ksp_->converged(ksp_, 0, lane.norm, &reason, ksp_->cnvP)); };
   // Only with a guess does the test look at b.
-  lane.has_guess ? with_column(lane.column, test) : test();
+  lane.has_guess ? with_column(lane, test) : test();
   lane.progress.tolerance = ksp_->ttol;
   lane.progress.first_norm = ksp_->rnorm0;
+  lane.progress.is_relative_to_b = !lane.has_guess || ksp_->rnorm0 != lane.norm;
   return reason == KSP_CONVERGED_ITERATING;
 }
 
-bool ManyColumns::is_interrupted(const Lane& lane) {
-  const Progress& progress = lane.progress;
-  const Pace pace =
-      pace_of(ksp_, progress.steps, progress.first_norm, lane.norm, progress.tolerance);
-  if (!interruption_ && !tests_nothing(ksp_) &&
-      system_->operators.want_renewal(pace,
-                                      [&](int steps) { return lane.lanczos.condition(steps); }))
-    interruption_ = Interruption::new_cycle;
-  return interruption_.has_value();
+void ManyColumns::watch(Lane& lane) {
+  if (!system_->operators.is_adaptive() || !lane.forecast.record(lane.progress.steps, lane.norm) ||
+      interruption_ || tests_nothing(ksp_))
+    return;
+  pace_ = lane.forecast.predict(lane.lanczos, lane.progress.tolerance, ksp_->max_it);
+  if (system_->operators.wants_review(pace_)) interruption_ = Interruption::review;
 }
 
-void ManyColumns::finish(Lane& lane, const LaneCg& lanes) {
-  if (interruption_) return waiting_.push_back(lane.column);
+void ManyColumns::finish(Lane& lane) {
   const Columns in_use = system_->work.pool().taken();
-  with_column(lane.column, [&] {
-    if (lane.progress.steps == 0) {
-      interruption_ = solver_->solve_prepared(ksp_, false);
-      return;
+  with_column(lane, [&] {
+    OneColumn alone(ksp_, lane.progress);
+    if (lane.lanczos.steps() == 0) {
+      alone.start();
+    } else {
+      alone.take_over(lane.lanczos, lane.forecast, lane.norm, [&](Iterate& iterate) {
+        method_->copy_residual(lane, iterate.residual());
+        method_->copy_correction(lane, iterate.correction());
+        Handover from;
+        if (lane.curvature != 0)
+          method_->copy_direction(lane, from.direction = system_->work.pool().take());
+        return from;
+      });
     }
-    Iterate iterate(ksp_, *system_, Iterate::unfilled);
-    lanes.copy_residual(lane, iterate.residual());
-    lanes.copy_correction(lane, iterate.correction());
-    Stopping stop(ksp_, *system_, iterate, lane.lanczos, lane.progress);
-    const Verdict verdict = stop.test_if_due(lane.norm);
-    Handover from;
-    if (verdict == Verdict::proceed && lane.curvature != 0)
-      lanes.copy_direction(lane, from.direction = system_->work.pool().take());
-    if (verdict != Verdict::finished) flexible_cg({*system_, iterate, stop, lane.lanczos}, from);
-    interruption_ = stop.conclude();
+    if (const std::optional<Interruption> interruption = alone.advance()) {
+      if (!interruption_ || interruption != Interruption::review) {
+        interruption_ = interruption;
+        pace_ = alone.pace();
+      }
+      alone.suspend();
+      return wait_again(lane.column, alone.progress());
+    }
+    check(VecCopy(ksp_->vec_sol, DenseColumn(x_, lane.column, Access::write)));
+    ksp_->totalits += ksp_->its;
+    record_outcome();
   });
   system_->work.queue().flush();
   system_->work.pool().release_all_but(in_use);
-  if (interruption_) return waiting_.push_back(lane.column);
-  check(VecCopy(ksp_->vec_sol, DenseColumn(x_, lane.column, Access::write)));
-  ksp_->totalits += ksp_->its;
-  record_outcome();
 }
 
 void ManyColumns::record_outcome() {

@@ -3,12 +3,12 @@
 
 #include <deque>
 
-#include "ksp_sstepcg/krylov_solver.hpp"
+#include "ksp_sstepcg/attempts.hpp"
 #include "ksp_sstepcg/methods/lane_cg.hpp"
 
 namespace sstepcg {
 
-class ManyColumns {
+class ManyColumns final : private Attempts {
  public:
   ManyColumns(KSP ksp, Mat b, Mat x);
   ManyColumns(const ManyColumns&) = delete;
@@ -22,12 +22,19 @@ class ManyColumns {
   bool needs_ksp_solve() const;
   void solve_alone(Index column);
   bool solve_in_lanes();
-  void solve_together(ColumnPool& wide);
-  /// Calls body() while the KSP's vectors hold the column.
-  void with_column(Index column, const std::function<void()>& body);
+
+  void start() override;
+  std::optional<Interruption> advance() override;
+  Pace pace() const override { return pace_; }
+  void suspend() override;
+
+  /// Calls body() while the KSP's vectors hold the lane's column.
+  void with_column(const Lane& lane, const std::function<void()>& body);
   bool begin(Lane& lane);
-  bool is_interrupted(const Lane& lane);
-  void finish(Lane& lane, const LaneCg& lanes);
+  void watch(Lane& lane);
+  void finish(Lane& lane);
+  /// Stores the KSP's x, from which the column will start its next attempt.
+  void wait_again(Index column, const Progress& progress);
   void record_outcome();
 
   KSP ksp_;
@@ -38,9 +45,11 @@ class ManyColumns {
   Index columns_ = 0;
   Mat borrowed_b_;
   System* system_ = nullptr;
-  std::deque<Index> waiting_;
-  /// The columns under way then wait again, and start afresh.
+  ColumnPool wide_;
+  std::optional<LaneCg> method_;
+  std::deque<Lane> waiting_;
   std::optional<Interruption> interruption_;
+  Pace pace_;
   KSPConvergedReason reason_ = KSP_CONVERGED_ITERATING;
   Index steps_ = 0;
   Real norm_ = 0;

@@ -1,108 +1,82 @@
-// The one owner of the multigrid: it builds it, gives it new values, renews it when it is stale,
-// and fails in PETSc's way.
+// One multigrid for the PC's matrix: the arrangement of its unknowns, its levels and their cycle.
 #pragma once
 
 #include "kernels/parallel/held_rows.hpp"
+#include "pc_amgjacobi/adaptation/drift.hpp"
+#include "pc_amgjacobi/adaptation/slow_modes.hpp"
 #include "pc_amgjacobi/cycle/user_order.hpp"
-#include "pc_amgjacobi/hierarchy/staleness.hpp"
-#include "pc_amgjacobi/remedies/remedies.hpp"
 
 namespace sstepcg {
 
-/// Every call that changes it is collective.
-class Multigrid final : public NativePreconditioner {
- public:
-  explicit Multigrid(PC pc) : pc_(pc) {}
-
+/// What the user has told the PC.
+struct Request {
   AmgSettings settings;
   Coordinates coordinates;
+};
 
-  bool is_set_up() const { return built_ != nullptr; }
-  const AmgSettings& settings_in_use() const {
-    return built_ ? built_->hierarchy->settings() : settings;
-  }
+/// What the adaptation adds to the request.
+struct Recipe {
+  /// Leaves out the coarse levels if the matrix looks as if the diagonal alone would be quicker.
+  bool may_skip_levels = false;
+  bool avoids_plain_aggregates = false;
+  /// Added to the near-null space.
+  const SlowModes* modes = nullptr;
+};
 
-  void set_up() { set_up(pc_->setupcalled && pc_->flag == SAME_NONZERO_PATTERN); }
-  /// The next set-up starts afresh.
-  void discard() { built_.reset(); }
+/// Every call that reads the matrix is collective, and may throw BadDiagonal.
+class Multigrid {
+ public:
+  Multigrid(PC pc, const Request& request, const Recipe& recipe);
 
-  void begin_solve(KSP ksp, Vec b, Vec x);
-  void end_solve(KSP ksp);
-  void apply(Vec b, Vec x);
-  void apply(Mat b, Mat x);
+  /// Takes new values on the same pattern, unless wants_new_aggregates(drifted share) says so or
+  /// the pattern has changed. Then it returns false, and the multigrid is of no further use.
+  bool refresh(const std::function<bool(Real)>& wants_new_aggregates);
+  /// Rebuilds the finest level's matrix, which the set-up has released. Costs a pass over the
+  /// user's matrix.
+  Level finest_level() const;
+  /// Collective. Lets the cycle be applied transposed.
+  void prepare_transpose();
 
-  // The finest comes first.
-  std::vector<OwnedMat> prolongators() const;
-  std::vector<OwnedMat> coarse_operators() const;
-  void view(PetscViewer viewer) const;
+  MemorySpace& space() const { return *space_; }
+  const Arrangement& arrangement() const { return *arrangement_; }
+  const Hierarchy& hierarchy() const { return *hierarchy_; }
+  Cycle& cycle() { return cycle_; }
+  const Cycle& cycle() const { return cycle_; }
+  UserOrder& user_order() { return *user_order_; }
 
-  bool wants_renewal(const Pace& pace, const Condition& condition) override;
-  bool renew() override;
-  Vec signs() const override { return built_->signs; }
-  bool on_host() const override { return built_->space->kernels().on_host(); }
-  bool keeps_partition() const override { return !built_->arrangement->embedding(); }
-  std::shared_ptr<const Numbering> numbering() const override {
-    return built_->arrangement->numbering();
-  }
-  bool was_built_from(Mat matrix) const override { return version_of(matrix) == built_->version; }
-  std::uint64_t fingerprint() const override { return built_->fingerprint; }
-  int block_size() const override { return built_->arrangement->node_size(); }
-  PackedMatrix* exact_copy() override {
-    return built_->arrangement->drops_entries() ? nullptr : built_->cycle.exact_matrix();
-  }
-  void apply(Pipeline& queue, const Scalar* b, Scalar* x) override {
-    built_->cycle.apply(queue, b, x);
-  }
+  bool has_skipped_levels() const { return has_skipped_levels_; }
+  /// How many slow modes were added to the near-null space.
+  int learned_candidates() const { return learned_candidates_; }
+  bool is_refreshed() const { return is_refreshed_; }
+
+  // Of the present values.
+  Version version() const { return version_; }
+  std::uint64_t fingerprint() const { return fingerprint_; }
+  bool has_empty_rows() const { return has_empty_rows_; }
+  HeldRows& held_rows() { return held_rows_; }
+  /// In the user's order: ±1 for each row if the matrix has parts of both signs, or else null.
+  Vec signs() const { return signs_; }
 
  private:
-  enum class Renewal { none, done_in_place, with_remedies, from_nothing };
-
-  struct Built {
-    explicit Built(Mat matrix) : space(make_space_for(matrix)), cycle(*space) {}
-
-    std::unique_ptr<MemorySpace> space;
-    std::optional<Arrangement> arrangement;
-    std::optional<Hierarchy> hierarchy;
-    std::optional<Staleness> staleness;
-    Cycle cycle;
-    std::optional<UserOrder> user_order;
-    Remedies remedies;
-    Renewal renewal = Renewal::none;
-
-    // Of the present values.
-    Version version;
-    std::uint64_t fingerprint = 0;
-    bool is_refreshed = false;
-    bool has_empty_rows = false;
-    HeldRows held_rows;
-    OwnedVec signs;
-  };
-
-  /// What the solve under way has done to the multigrid or the KSP. An error may cut it short, so
-  /// the next one does not rely on its end.
-  struct Solve {
-    /// The next application is infinite, which is how a KSP hears of a failure.
-    bool refuses_load = false;
-    /// The KSP that was given a guess which it had not asked for.
-    PetscObjectId has_guess = 0;
-    /// Before a renewal.
-    Pace spent;
-  };
-
-  void set_up(bool may_refresh, Remedies remedies = {});
-  void build(Mat matrix, Remedies remedies);
-  Remedies::Patient patient(Mat matrix);
-  bool refresh(Mat matrix);
   void load(Mat matrix, const SplitMatrix& entries);
-  void report_failure(const BadDiagonal& bad, bool as_error);
-  void forget_solve(KSP ksp);
 
   PC pc_;
-  std::unique_ptr<Built> built_;
-  Solve solve_;
-  /// Why the last set-up or solve failed, if it did.
-  std::string failure_;
-  int renewals_ = 0;
+  std::unique_ptr<MemorySpace> space_;
+  std::optional<Arrangement> arrangement_;
+  std::optional<Hierarchy> hierarchy_;
+  Drift drift_;
+  Cycle cycle_;
+  std::optional<UserOrder> user_order_;
+  bool has_skipped_levels_ = false;
+  int learned_candidates_ = 0;
+  bool is_refreshed_ = false;
+
+  Version version_;
+  std::uint64_t fingerprint_ = 0;
+  bool has_empty_rows_ = false;
+  bool is_ready_to_transpose_ = false;
+  HeldRows held_rows_;
+  OwnedVec signs_;
 };
 
 }  // namespace sstepcg

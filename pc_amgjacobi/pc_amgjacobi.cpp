@@ -2,16 +2,18 @@
 #include "pc_amgjacobi/pc_amgjacobi.hpp"
 
 #include "kernels/petsc/options.hpp"
-#include "pc_amgjacobi/multigrid.hpp"
+#include "pc_amgjacobi/other_solvers.hpp"
 #include "pc_amgjacobi/petsc_levels.hpp"
 
 namespace sstepcg {
 namespace {
 
 const Choices presets = {"default", "bootcmatch"};
-const Choices cycles = {"v", "amli"};
+const Choices cycles = {"v", "amli", "w"};
+const Choices coarsenings = {"auto", "matching", "neighbourhoods"};
 constexpr const char* preset_option = "-pc_amgjacobi_preset";
 constexpr const char* cycle_option = "-pc_amgjacobi_cycle";
+constexpr const char* coarsening_option = "-pc_amgjacobi_coarsening";
 
 template <class Number>
 struct Setting {
@@ -20,77 +22,72 @@ struct Setting {
   Number AmgSettings::*member;
   Number low;
   Number high;
-  /// Records that the user chose the value, where that changes the method.
-  bool AmgSettings::*is_given = nullptr;
 };
 
 constexpr Setting<Index> sweeps{"-pc_amgjacobi_sweeps",
                                 "Smoothing sweeps before, and after, each coarse correction",
-                                &AmgSettings::sweeps,
-                                1,
-                                100,
-                                &AmgSettings::sweeps_are_given};
+                                &AmgSettings::sweeps, 1, 100};
 constexpr Setting<Index> passes{"-pc_amgjacobi_passes",
                                 "Matching passes per level; each about doubles the aggregates",
-                                &AmgSettings::passes,
-                                1,
-                                10,
-                                &AmgSettings::passes_are_given};
+                                &AmgSettings::passes, 1, 10};
 constexpr Setting<Real> threshold{"-pc_amgjacobi_threshold",
                                   "Ignore edges under this share of a row's strongest",
-                                  &AmgSettings::threshold,
-                                  0,
-                                  1,
-                                  &AmgSettings::threshold_is_given};
+                                  &AmgSettings::threshold, 0, 1};
 constexpr Setting<Index> coarsest_size{"-pc_amgjacobi_coarsest_size",
                                        "Stop coarsening at this many rows",
                                        &AmgSettings::coarsest_size, 1, INT32_MAX};
 constexpr Setting<Index> max_levels{"-pc_amgjacobi_max_levels", "Most levels, the finest included",
                                     &AmgSettings::max_levels, 1, 100};
 
-Multigrid& multigrid_of(PC pc) { return *static_cast<Multigrid*>(pc->data); }
+struct Data {
+  explicit Data(PC pc) : preconditioner(pc), other_solvers(preconditioner) {}
+
+  Preconditioner preconditioner;
+  OtherSolvers other_solvers;
+};
+
+Preconditioner& preconditioner_of(PC pc) { return static_cast<Data*>(pc->data)->preconditioner; }
+AmgSettings& settings_of(PC pc) { return preconditioner_of(pc).request.settings; }
 
 NativePreconditioner* find_native(PC pc) {
-  return multigrid_of(pc).is_set_up() ? &multigrid_of(pc) : nullptr;
+  return preconditioner_of(pc).is_set_up() ? &preconditioner_of(pc) : nullptr;
 }
 
 void set_up_again(PC pc) {
-  multigrid_of(pc).discard();
+  preconditioner_of(pc).discard();
   pc->setupcalled = {};
 }
 
 template <class Value>
 void change(PC pc, Value AmgSettings::*member, Value value) {
-  if (std::exchange(multigrid_of(pc).settings.*member, value) != value) set_up_again(pc);
+  if (std::exchange(settings_of(pc).*member, value) != value) set_up_again(pc);
 }
 
 template <class Number>
 void change(PC pc, const Setting<Number>& setting, Number value) {
   require_range(pc, setting.option, value, setting.low, setting.high);
   change(pc, setting.member, value);
-  if (setting.is_given) change(pc, setting.is_given, true);
 }
 
 void choose_preset(PC pc, PCAMGJacobiPreset preset) {
-  multigrid_of(pc).settings = AmgSettings::of(preset);
-  set_up_again(pc);
-}
-
-void choose_cycle(PC pc, PCAMGJacobiCycle cycle) {
-  change(pc, &AmgSettings::cycle, cycle);
-  change(pc, &AmgSettings::cycle_is_given, true);
+  const AmgSettings before = std::exchange(settings_of(pc), AmgSettings::of(preset));
+  if (before.choices() != settings_of(pc).choices()) set_up_again(pc);
 }
 
 void read_options(PC pc, OptionItems items) {
   Options options(items, "amgjacobi options");
-  const AmgSettings& current = multigrid_of(pc).settings;
+  const AmgSettings& current = settings_of(pc);
   PCAMGJacobiPreset preset = current.preset;
   options.read(preset_option, "Our configuration, or the paper's", presets, preset);
   if (preset != current.preset) choose_preset(pc, preset);
-  PCAMGJacobiCycle cycle = current.cycle;
-  if (options.read(cycle_option, "Visit each coarse level once, or twice where that is cheap",
-                   cycles, cycle))
-    choose_cycle(pc, cycle);
+  AmgSettings given = current;
+  options.read(cycle_option, "Visit each coarse level once, or twice where that is cheap", cycles,
+               given.cycle);
+  change(pc, &AmgSettings::cycle, given.cycle);
+  options.read(coarsening_option, "How aggregates are formed", coarsenings, given.coarsening);
+  change(pc, &AmgSettings::coarsening, given.coarsening);
+  options.read("-pc_amgjacobi_adapt", "Let earlier solves change the preconditioner", given.adapts);
+  change(pc, &AmgSettings::adapts, given.adapts);
   const auto read = [&](const auto& setting) {
     auto value = current.*setting.member;
     if (options.read(setting.option, setting.help, value)) change(pc, setting, value);
@@ -101,41 +98,42 @@ void read_options(PC pc, OptionItems items) {
 
 void view(PC pc, PetscViewer viewer) {
   if (!is_ascii(viewer)) return;
-  const AmgSettings& settings = multigrid_of(pc).settings_in_use();
-  check(PetscViewerASCIIPrintf(viewer,
-                               "  preset: %s, cycle: %s, sweeps: %" PetscInt_FMT
-                               ", passes: %" PetscInt_FMT ", threshold: %g\n",
-                               presets[settings.preset], cycles[settings.cycle], settings.sweeps,
-                               settings.passes, settings.threshold));
-  multigrid_of(pc).view(viewer);
+  const AmgSettings& settings = preconditioner_of(pc).settings_in_use();
+  check(PetscViewerASCIIPrintf(
+      viewer,
+      "  preset: %s, cycle: %s, sweeps: %" PetscInt_FMT ", passes: %" PetscInt_FMT
+      ", threshold: %g, coarsening: %s, adapt: %s\n",
+      presets[settings.preset], cycles[settings.cycle], settings.sweeps, settings.passes,
+      settings.threshold, coarsenings[settings.coarsening], settings.adapts ? "on" : "off"));
+  preconditioner_of(pc).view(viewer);
 }
 
-/// B is Hermitian, so Bᵀb is the conjugate of B applied to the conjugate of b.
+/// Bᵀb is the conjugate of Bᴴ applied to the conjugate of b.
 void apply_transpose(PC pc, Vec b, Vec x) {
-  if constexpr (std::is_same_v<Scalar, Real>) return multigrid_of(pc).apply(b, x);
+  if constexpr (std::is_same_v<Scalar, Real>) return preconditioner_of(pc).apply_adjoint(b, x);
   OwnedVec conjugated;
   check(VecDuplicate(b, conjugated.out()));
   check(VecCopy(b, conjugated));
   check(VecConjugate(conjugated));
-  multigrid_of(pc).apply(conjugated, x);
+  preconditioner_of(pc).apply_adjoint(conjugated, x);
   check(VecConjugate(x));
 }
 
 PetscErrorCode set_coordinates(PC pc, PetscInt dimension, PetscInt points, PetscReal* values) {
   return guarded([&] {
     require_range<PC, Index>(pc, "The dimension given to PCSetCoordinates", dimension, 1, 3);
-    multigrid_of(pc).coordinates = {dimension,
-                                    {values, values + std::ptrdiff_t{dimension} * points}};
+    preconditioner_of(pc).request.coordinates = {
+        dimension, {values, values + std::ptrdiff_t{dimension} * points}};
     set_up_again(pc);
   });
 }
 
 PetscErrorCode get_interpolations(PC pc, PetscInt* levels, Mat** matrices) {
-  return guarded([&] { hand_out(multigrid_of(pc).prolongators(), levels, matrices); });
+  return guarded([&] { hand_out(preconditioner_of(pc).prolongators(), levels, matrices); });
 }
 
 PetscErrorCode get_coarse_operators(PC pc, PetscInt* levels, Mat** matrices) {
-  return guarded([&] { hand_out(multigrid_of(pc).coarse_operators(), levels, matrices); });
+  return guarded([&] { hand_out(preconditioner_of(pc).coarse_operators(), levels, matrices); });
 }
 
 void answer_methods(PC pc, bool answer) {
@@ -156,24 +154,30 @@ template <class Value>
 PetscErrorCode get(PC pc, Value AmgSettings::*member, Value* value,
                    Location at = Location::here()) {
   return get_from(
-      pc, PCAMGJACOBI, value, [&] { return multigrid_of(pc).settings.*member; }, at);
+      pc, PCAMGJACOBI, value, [&] { return settings_of(pc).*member; }, at);
 }
 
 }  // namespace
 
+OtherSolvers& OtherSolvers::of(PC pc) { return static_cast<Data*>(pc->data)->other_solvers; }
+
 PetscErrorCode create_amgjacobi(PC pc) {
-  pc->ops->setup = [](PC self) { return guarded([&] { multigrid_of(self).set_up(); }); };
+  pc->ops->setup = [](PC self) { return guarded([&] { preconditioner_of(self).set_up(); }); };
   pc->ops->apply = [](PC self, Vec b, Vec x) {
-    return guarded([&] { multigrid_of(self).apply(b, x); });
+    OtherSolvers::of(self).note_first_norm();
+    return guarded([&] { preconditioner_of(self).apply(b, x); });
   };
   pc->ops->matapply = [](PC self, Mat b, Mat x) {
-    return guarded([&] { multigrid_of(self).apply(b, x); });
+    return guarded([&] { preconditioner_of(self).apply(b, x); });
   };
-  pc->ops->presolve = [](PC self, KSP ksp, Vec b, Vec x) {
-    return guarded([&] { multigrid_of(self).begin_solve(ksp, b, x); });
+  pc->ops->presolve = [](PC self, KSP ksp, Vec /*b*/, Vec /*x*/) {
+    return guarded([&] {
+      preconditioner_of(self).prepare_solve(ksp);
+      OtherSolvers::begin(ksp);
+    });
   };
   pc->ops->postsolve = [](PC self, KSP ksp, Vec /*b*/, Vec /*x*/) {
-    return guarded([&] { multigrid_of(self).end_solve(ksp); });
+    return guarded([&] { OtherSolvers::of(self).end(ksp); });
   };
   pc->ops->applytranspose = [](PC self, Vec b, Vec x) {
     return guarded([&] { apply_transpose(self, b, x); });
@@ -183,15 +187,15 @@ PetscErrorCode create_amgjacobi(PC pc) {
   };
   pc->ops->view = [](PC self, PetscViewer viewer) { return guarded([&] { view(self, viewer); }); };
   pc->ops->reset = [](PC self) {
-    multigrid_of(self).coordinates = {};
-    return guarded([&] { multigrid_of(self).discard(); });
+    preconditioner_of(self).request.coordinates = {};
+    return guarded([&] { preconditioner_of(self).discard(); });
   };
   pc->ops->destroy = [](PC self) {
-    delete static_cast<Multigrid*>(std::exchange(self->data, nullptr));
+    delete static_cast<Data*>(std::exchange(self->data, nullptr));
     return guarded([&] { answer_methods(self, false); });
   };
   return guarded([&] {
-    pc->data = new Multigrid(pc);
+    pc->data = new Data(pc);
     answer_methods(pc, true);
   });
 }
@@ -210,8 +214,20 @@ PetscErrorCode PCAMGJacobiSetPreset(PC pc, PCAMGJacobiPreset preset) {
 PetscErrorCode PCAMGJacobiSetCycle(PC pc, PCAMGJacobiCycle cycle) {
   return set_on(pc, PCAMGJACOBI, [&] {
     require_choice(pc, cycle_option, cycle, cycles);
-    choose_cycle(pc, cycle);
+    change(pc, &AmgSettings::cycle, cycle);
   });
+}
+
+PetscErrorCode PCAMGJacobiSetCoarsening(PC pc, PCAMGJacobiCoarsening coarsening) {
+  return set_on(pc, PCAMGJACOBI, [&] {
+    require_choice(pc, coarsening_option, coarsening, coarsenings);
+    change(pc, &AmgSettings::coarsening, coarsening);
+  });
+}
+
+PetscErrorCode PCAMGJacobiSetAdapt(PC pc, PetscBool adapt) {
+  return set_on(pc, PCAMGJACOBI,
+                [&] { change(pc, &AmgSettings::adapts, adapt ? PETSC_TRUE : PETSC_FALSE); });
 }
 
 PetscErrorCode PCAMGJacobiSetSweeps(PC pc, PetscInt count) { return set(pc, sweeps, count); }
@@ -230,6 +246,12 @@ PetscErrorCode PCAMGJacobiGetPreset(PC pc, PCAMGJacobiPreset* preset) {
 }
 PetscErrorCode PCAMGJacobiGetCycle(PC pc, PCAMGJacobiCycle* cycle) {
   return get(pc, &AmgSettings::cycle, cycle);
+}
+PetscErrorCode PCAMGJacobiGetCoarsening(PC pc, PCAMGJacobiCoarsening* coarsening) {
+  return get(pc, &AmgSettings::coarsening, coarsening);
+}
+PetscErrorCode PCAMGJacobiGetAdapt(PC pc, PetscBool* adapt) {
+  return get(pc, &AmgSettings::adapts, adapt);
 }
 PetscErrorCode PCAMGJacobiGetSweeps(PC pc, PetscInt* count) {
   return get(pc, sweeps.member, count);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <tuple>
 
 #include "include/sstepcg.h"
 #include "kernels/costs.hpp"
@@ -35,6 +36,8 @@ struct AmgParts {
   Index coarsest_sweeps = 0;
   /// Plain aggregates overstate the energy of smooth errors, so their correction falls short.
   Real plain_stretch = 1.5;
+  /// Whether the adaptation may do more than renew stale aggregates.
+  bool takes_remedies = true;
 
   static AmgParts of_paper() {
     AmgParts parts;
@@ -50,6 +53,7 @@ struct AmgParts {
     parts.polynomial = Polynomial::jacobi;
     parts.coarsest_sweeps = 20;
     parts.plain_stretch = 1;
+    parts.takes_remedies = false;
     return parts;
   }
 };
@@ -58,36 +62,40 @@ struct AmgSettings {
   PCAMGJacobiPreset preset = PC_AMGJACOBI_DEFAULT;
   AmgParts parts;
   PCAMGJacobiCycle cycle = PC_AMGJACOBI_CYCLE_AMLI;
+  PCAMGJacobiCoarsening coarsening = PC_AMGJACOBI_COARSENING_AUTO;
+  PetscBool adapts = PETSC_TRUE;
   Index sweeps = 2;
   Index passes = 3;
   Real threshold = 0.25;
   /// PETSC_DECIDE is the paper's 40·∛n.
   Index coarsest_size = 128;
   Index max_levels = 30;
-  /// Otherwise each level chooses for itself.
-  bool sweeps_are_given = false;
-  bool passes_are_given = false;
-  bool threshold_is_given = false;
-  bool cycle_is_given = false;
   costs::Network network = {};
 
   static AmgSettings of(PCAMGJacobiPreset preset) {
-    if (preset == PC_AMGJACOBI_DEFAULT) return {};
-    return {
-        preset, AmgParts::of_paper(), PC_AMGJACOBI_CYCLE_V, 4, 3, 0, PETSC_DECIDE, 30, true, true,
-        true};
+    AmgSettings settings;
+    if (preset == PC_AMGJACOBI_DEFAULT) return settings;
+    settings.preset = preset;
+    settings.parts = AmgParts::of_paper();
+    settings.cycle = PC_AMGJACOBI_CYCLE_V;
+    settings.coarsening = PC_AMGJACOBI_COARSENING_MATCHING;
+    settings.sweeps = 4;
+    settings.threshold = 0;
+    settings.coarsest_size = PETSC_DECIDE;
+    return settings;
   }
 
-  /// The paper's multigrid stays as it is, and so does one whose levels the user has laid out.
-  bool takes_remedies() const {
-    return preset == PC_AMGJACOBI_DEFAULT && !passes_are_given &&
-           max_levels == AmgSettings().max_levels;
+  /// All that the user can set.
+  auto choices() const {
+    return std::tie(preset, cycle, coarsening, adapts, sweeps, passes, threshold, coarsest_size,
+                    max_levels);
   }
+  bool always_matches() const { return coarsening == PC_AMGJACOBI_COARSENING_MATCHING; }
 
   /// On a device, a second visit costs launches, and plain aggregates are poor without it.
   AmgSettings for_device() const {
     AmgSettings suited = *this;
-    if (!cycle_is_given) suited.cycle = PC_AMGJACOBI_CYCLE_V;
+    if (cycle == PC_AMGJACOBI_CYCLE_AMLI) suited.cycle = PC_AMGJACOBI_CYCLE_V;
     suited.parts.reorders = suited.parts.matches_regular_grids = false;
     return suited;
   }

@@ -3,7 +3,9 @@
 #include "kernels/parallel/petsc_matrix.hpp"
 
 namespace sstepcg {
+namespace {
 
+/// Says nothing unless the matrix is on a device.
 void view_placement(PetscViewer viewer, Mat matrix, MemorySpace& space,
                     const Arrangement& arrangement, const Hierarchy& hierarchy) {
   const Device* device = space.kernels().executor().device();
@@ -27,8 +29,9 @@ void view_placement(PetscViewer viewer, Mat matrix, MemorySpace& space,
 }
 
 void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hierarchy& hierarchy,
-                 const Cycle& cycle) {
-  const std::vector<LevelSummary>& levels = hierarchy.summary();
+                 const Cycle& cycle, Cycle::Form form) {
+  std::vector<LevelSummary> levels = hierarchy.summary();
+  if (form != Cycle::Form::levels) levels.resize(1);
   const bool is_reordered = arrangement.numbering()->ordering() != nullptr;
   if (lacks_rotations(arrangement, hierarchy)) print_line(viewer, rotations_advice);
   if (arrangement.drops_entries())
@@ -46,10 +49,10 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
     const Smoother* smoother = cycle.smoother(k);
     const std::string method =
         k + 1 < length(levels) ? hierarchy.transfer(k).kind().method : "none";
-    check(PetscViewerASCIIPrintf(viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d %6d %7d  %s\n",
-                                 k, levels[k].rows, levels[k].entries, levels[k].ranks,
-                                 cycle.visits(k), levels[k].node_size,
-                                 smoother ? smoother->sweeps() : 0, method.c_str()));
+    check(PetscViewerASCIIPrintf(
+        viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d %6d %7d  %s\n", k, levels[k].rows,
+        levels[k].entries, levels[k].ranks, cycle.visits(k), levels[k].node_size,
+        smoother && form != Cycle::Form::diagonal ? smoother->sweeps() : 0, method.c_str()));
     rows += static_cast<Real>(levels[k].rows);
     entries += levels[k].entries;
   }
@@ -57,7 +60,34 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
       viewer, "  grid complexity: %.3f, operator complexity: %.3f, coarsest level: %s\n",
       rows / std::max<Real>(static_cast<Real>(levels[0].rows), 1),
       entries / std::max<Real>(levels[0].entries, 1),
-      hierarchy.solves_coarsest_directly() ? "direct" : "smoothed"));
+      form == Cycle::Form::diagonal                                         ? "diagonal"
+      : form == Cycle::Form::factor || hierarchy.solves_coarsest_directly() ? "direct"
+                                                                            : "smoothed"));
+}
+
+}  // namespace
+
+void view_plan(PetscViewer viewer, Mat matrix, const Plan& plan) {
+  const Multigrid& multigrid = *plan.multigrid;
+  if (plan.form == Cycle::Form::diagonal) {
+    print_line(viewer, "only the diagonal is applied");
+  } else if (multigrid.is_refreshed() && plan.form == Cycle::Form::levels) {
+    print_line(viewer, "the aggregates were made for earlier values");
+  }
+  if (multigrid.learned_candidates() > 0) {
+    print_line(viewer, "near-null vectors learned from the slow modes: " +
+                           std::to_string(multigrid.learned_candidates()));
+  }
+  if (plan.exact_rows) {
+    const ExactRows::Size& size = plan.exact_rows->size();
+    print_line(viewer, rounded_text(size.rows) +
+                           (plan.form == Cycle::Form::levels
+                                ? " stiff rows are"
+                                : " rows, in place of the coarse levels, are") +
+                           " solved exactly on one host core, by " + factor_package(size.is_large));
+  }
+  view_placement(viewer, matrix, multigrid.space(), multigrid.arrangement(), multigrid.hierarchy());
+  view_levels(viewer, multigrid.arrangement(), multigrid.hierarchy(), multigrid.cycle(), plan.form);
 }
 
 }  // namespace sstepcg

@@ -76,6 +76,7 @@ template struct Pass<find_conflict>;
 template struct Pass<invert_root>;
 template struct Pass<bound_rows>;
 template struct Pass<draw_residual>;
+template struct Pass<invert_diagonal>;
 template struct Pass<take_sign>;
 template struct Pass<weigh_row>;
 template struct Pass<factor_squares>;

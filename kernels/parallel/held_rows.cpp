@@ -14,7 +14,7 @@ Real norm_of(Vec vector) {
 }  // namespace
 
 HeldRows::HeldRows(MemorySpace& space, const SplitMatrix& entries)
-    : space_(&space), has_columns_(std::nullopt) {
+    : space_(&space), column_weight_(std::nullopt) {
   const Executor executor = entries.executor();
   const Index rows = entries.own().rows;
   Array<Index> start = executor.array<Index>(rows + 1);
@@ -46,32 +46,45 @@ std::optional<Index> HeldRows::loaded_empty_row(KSP ksp, Vec b) const {
   const Tally all = weigh(ksp, b);
   const Real load = std::sqrt(all.sum[HeldLoad::squares_on_empty]);
   if (!(load > ksp->abstol) || load <= ksp->rtol * norm_of(b)) return {};
+  // MatRetrieveValues() may have filled them, which changes no state.
+  OwnedVec diagonal;
+  check(MatCreateVecs(ksp->pc->mat, nullptr, diagonal.out()));
+  check(MatGetDiagonal(ksp->pc->mat, diagonal));
+  if (weigh(ksp, diagonal).sum[HeldLoad::squares_on_empty] > 0) return {};
   return static_cast<Index>(-all.most[HeldLoad::minus_first_empty]);
 }
 
-bool HeldRows::has_columns_in(Mat matrix) const {
+Real HeldRows::weight_of_columns(Mat matrix) const {
   OwnedVec held;
   OwnedVec image;
   check(MatCreateVecs(matrix, held.out(), image.out()));
   check(VecSet(held, 0));
   write(nullptr, 1, held);
   check(MatMult(matrix, held, image));
+  const Real whole = norm_of(image);
+  check(VecCopy(image, held));
   write(nullptr, 0, image);
-  return norm_of(image) > 0;
+  const Real in_other_rows = norm_of(image);
+  if (!(in_other_rows > 0)) return 0;
+  check(VecAXPY(held, -1, image));
+  return whole / norm_of(held);
 }
 
-bool HeldRows::impose(KSP ksp, Vec b, Vec x) {
-  if (!has_columns_.value_or(true) || tests_nothing(ksp) || ksp->transpose_solve) return false;
+void HeldRows::impose(KSP ksp, Vec b, Vec x) {
+  if (column_weight_ == 0 || tests_nothing(ksp) || ksp->transpose_solve) return;
   const Tally all = weigh(ksp, b);
   const bool may_matter = !ksp->guess_zero || all.sum[HeldLoad::loaded_rows] > 0;
   // A matrix that is used again is worth the product that spares its later solves the reduction.
-  if (!has_columns_ && all.sum[HeldLoad::held_rows] == 0) has_columns_ = false;
-  if (!has_columns_ && (may_matter || ++solves_ > 1)) has_columns_ = has_columns_in(ksp->pc->mat);
-  if (!may_matter || !*has_columns_) return false;
+  if (!column_weight_ && all.sum[HeldLoad::held_rows] == 0) column_weight_ = 0;
+  if (!column_weight_ && (may_matter || ++solves_ > 1))
+    column_weight_ = weight_of_columns(ksp->pc->mat);
+  if (!may_matter || column_weight_ == 0) return;
 
   if (ksp->guess_zero) check(VecSet(x, 0));
   with_entries(*space_, b, Access::read, [&](const Scalar* load) { write(load, 0, x); });
-  return std::exchange(ksp->guess_zero, PETSC_FALSE);
+  ksp->guess_zero = PETSC_FALSE;
+  // Beside a stiff matrix, rows of ones make that first residual far larger than b.
+  ksp->divtol *= *column_weight_;
 }
 
 }  // namespace sstepcg

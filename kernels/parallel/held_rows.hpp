@@ -16,6 +16,24 @@ namespace sstepcg {
 /// vector, and must stay one operator.
 inline bool tests_nothing(KSP ksp) { return ksp->normtype == KSP_NORM_NONE && !has_own_test(ksp); }
 
+/// Restores what HeldRows::impose() changes in a KSP, even after an error.
+class SolverSettings {
+ public:
+  explicit SolverSettings(KSP ksp)
+      : ksp_(ksp), guess_zero_(ksp->guess_zero), divtol_(ksp->divtol) {}
+  SolverSettings(const SolverSettings&) = delete;
+  SolverSettings& operator=(const SolverSettings&) = delete;
+  ~SolverSettings() {
+    ksp_->guess_zero = guess_zero_;
+    ksp_->divtol = divtol_;
+  }
+
+ private:
+  KSP ksp_;
+  PetscBool guess_zero_;
+  Real divtol_;
+};
+
 /// Every call that takes a KSP is collective, and is for that KSP's matrix.
 class HeldRows {
  public:
@@ -26,9 +44,8 @@ class HeldRows {
 
   /// The first empty row with a load, unless the KSP's tolerance can overlook them all.
   std::optional<Index> loaded_empty_row(KSP ksp, Vec b) const;
-  /// Gives x the held values, if that matters. Returns whether it has changed the KSP's guess from
-  /// zero, which the caller must undo after the solve.
-  bool impose(KSP ksp, Vec b, Vec x);
+  /// Gives x the held values, if that matters, and tells the KSP of that guess.
+  void impose(KSP ksp, Vec b, Vec x);
 
   /// On this rank.
   bool empty() const { return rows_.empty(); }
@@ -36,11 +53,13 @@ class HeldRows {
  private:
   Tally weigh(KSP ksp, Vec b) const;
   void write(const Scalar* load, Real otherwise, Vec x) const;
-  bool has_columns_in(Mat matrix) const;
+  Real weight_of_columns(Mat matrix) const;
 
   MemorySpace* space_ = nullptr;
   Array<HeldRow> rows_;
-  std::optional<bool> has_columns_ = false;
+  /// How many times larger a residual the held values leave than their own load; 0 if their columns
+  /// were removed. Empty until it is measured.
+  std::optional<Real> column_weight_ = 0;
   int solves_ = 0;
 };
 

@@ -1,28 +1,14 @@
 // What a preconditioner built on these kernels offers to our solvers, beyond PCApply.
 #pragma once
 
+#include "kernels/parallel/held_rows.hpp"
 #include "kernels/parallel/numbering.hpp"
+#include "kernels/parallel/pace.hpp"
 #include "kernels/parallel/pipeline.hpp"
 
 namespace sstepcg {
 
-/// The steps of a solve so far, and the decimal digits that they gained and that it needs in all.
-struct Pace {
-  Real steps = 0;
-  Real digits = 0;
-  Real digits_wanted = 0;
-};
-
-/// The condition number that the last so many steps have shown.
-using Condition = std::function<Real(int)>;
-
-/// Between 0 and what a double holds, and a little over 0 so that it can divide.
-inline Real digits_between(Real norm, Real smaller) {
-  const Real digits = std::log10(norm / smaller);
-  return digits > 1e-3 ? std::min(digits, 16.0) : 1e-3;
-}
-
-/// All of it is valid until the preconditioner is next set up or renewed.
+/// What it hands out is valid until its generation changes.
 class NativePreconditioner {
  public:
   /// Null unless the PC is such, and set up.
@@ -33,12 +19,25 @@ class NativePreconditioner {
   using Finder = NativePreconditioner*(PC);
   static constexpr const char* finder_name = "SStepCGNativePreconditioner_C";
 
-  /// Collective. Whether a solve at this pace would end sooner with another cycle. If so, the
-  /// solver must call renew() before it applies this one again, and start afresh.
-  virtual bool wants_renewal(const Pace& pace, const Condition& condition) = 0;
-  /// Collective. Does that, or else what earlier solves call for. Returns whether the cycle
-  /// changed.
-  virtual bool renew() = 0;
+  /// Collective. Lets it change its plan for the KSP's next solve.
+  virtual void begin_solve(KSP ksp) = 0;
+  /// Whether the attempt should pause for review(). It only counts, and changes nothing.
+  virtual bool wants_review(KSP ksp, const Pace& pace) const = 0;
+  /// Collective. Returns whether it has changed, in which case the solver starts a new attempt.
+  virtual bool review(const Pace& pace) = 0;
+  /// Whether it is not the ordinary cycle, which may succeed where it breaks down.
+  virtual bool can_fall_back(KSP ksp) const = 0;
+  /// Collective. Returns whether it has become the ordinary cycle.
+  virtual bool fall_back(const Pace& pace) = 0;
+  /// For each right-hand side, with the KSP's reason set, and the pace of the last attempt.
+  virtual void end_solve(KSP ksp, const Pace& pace) = 0;
+  /// Changes whenever the preconditioner does.
+  virtual long generation() const = 0;
+
+  /// Collective. If an empty row has a load, fails the KSP's solve and returns true.
+  virtual bool refuses_load(KSP ksp) = 0;
+  /// Those of the matrix that it was built from.
+  virtual HeldRows& held_rows() = 0;
   /// In the user's order: ±1 for each row if the matrix has parts of both signs, and otherwise
   /// null.
   virtual Vec signs() const = 0;

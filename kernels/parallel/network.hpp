@@ -8,14 +8,14 @@ namespace sstepcg {
 
 constexpr const char* latency_option = "-ksp_sstepcg_latency";
 
-/// Collective. Goes by that option under the object's prefix, or else by the quickest of up to four
-/// reductions.
-inline costs::Network network_of(PetscObject owner) {
+/// Collective. Goes by that option under the object's prefix, or else, if it may, by the quickest
+/// of up to four reductions.
+inline costs::Network network_of(PetscObject owner, bool may_time) {
   const int ranks = size_of(owner->comm);
   Real seconds = std::numeric_limits<Real>::infinity();
   PetscBool is_given = PETSC_FALSE;
   check(PetscOptionsGetReal(owner->options, owner->prefix, latency_option, &seconds, &is_given));
-  if (ranks == 1) return {};
+  if (ranks == 1 || !(is_given || may_time)) return {};
   Real here = seconds;
   for (int round = 0; round < 5 && !is_given && seconds > costs::plainly_slow_reduction; ++round) {
     const Real start = MPI_Wtime();

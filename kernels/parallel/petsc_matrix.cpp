@@ -191,6 +191,26 @@ bool multiplies_as_stored(Mat matrix) {
   return matrix->ops->mult == static_cast<Mat>(untouched)->ops->mult;
 }
 
+bool looks_hermitian(Mat matrix) {
+  OwnedVec x[2];
+  OwnedVec image[2];
+  for (int k = 0; k < 2; ++k) {
+    check(MatCreateVecs(matrix, x[k].out(), image[k].out()));
+    with_entries(*make_host_space(), x[k], Access::write, [&](Scalar* entries) {
+      for (Index row = 0; row < matrix->cmap->n; ++row)
+        entries[row] = hashed(2 * std::uint64_t(matrix->cmap->rstart + row) + k) * 0x1p-31 - 1;
+    });
+    check(MatMult(matrix, x[k], image[k]));
+  }
+  Scalar forward = 0;
+  Scalar backward = 0;
+  Real size = 0;
+  check(VecDot(image[0], x[1], &forward));
+  check(VecDot(x[0], image[1], &backward));
+  check(VecNorm(image[0], NORM_2, &size));
+  return std::abs(forward - backward) <= 1e-11 * size;
+}
+
 std::uint64_t fingerprint_of(Mat matrix) {
   constexpr std::size_t samples = 32;
   const Blocks blocks = blocks_of(matrix);

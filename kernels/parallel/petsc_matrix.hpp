@@ -21,6 +21,9 @@ OwnedMat to_petsc(const SplitMatrix& matrix);
 /// Whether MatMult is the product with those entries.
 bool multiplies_as_stored(Mat matrix);
 
+/// Collective. Whether yᴴAx and xᴴAy are conjugates to within rounding, for two random vectors.
+bool looks_hermitian(Mat matrix);
+
 /// Changes when the matrix is edited, even through one rank's blocks alone. It takes in a sample of
 /// the values, because MatRetrieveValues() replaces them all and leaves no other trace.
 std::uint64_t fingerprint_of(Mat matrix);

@@ -29,6 +29,12 @@ bool Options::read(const std::string& name, const char* help, PetscReal& value) 
   return given;
 }
 
+bool Options::read(const std::string& name, const char* help, PetscBool& value) {
+  PetscBool given = PETSC_FALSE;
+  check(PetscOptionsBool(name.c_str(), help, manual_page, value, &value, &given));
+  return given;
+}
+
 bool Options::read_choice(const std::string& name, const char* help, const Choices& choices,
                           PetscInt& index) {
   PetscBool given = PETSC_FALSE;

@@ -19,6 +19,7 @@ class Options {
   // Each returns whether the option was given, and leaves the value alone if not.
   bool read(const std::string& name, const char* help, PetscInt& value);
   bool read(const std::string& name, const char* help, PetscReal& value);
+  bool read(const std::string& name, const char* help, PetscBool& value);
   template <class Enum>
   bool read(const std::string& name, const char* help, const Choices& choices, Enum& value) {
     auto index = static_cast<PetscInt>(value);

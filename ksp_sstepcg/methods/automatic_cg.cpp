@@ -13,7 +13,8 @@ constexpr Real quick_rate = 0.7;
 
 }  // namespace
 
-void automatic_cg(const Solve& solve, int largest_block, Experience& experience) {
+Handover automatic_cg(const Solve& solve, int largest_block, Experience& experience,
+                      Handover from) {
   const System& system = solve.system;
   // Beside a cycle, a reduction is cheap, and a basis would take as much memory as the hierarchy.
   const auto blocks_pay = [&](Real steps_needed) {
@@ -24,8 +25,8 @@ void automatic_cg(const Solve& solve, int largest_block, Experience& experience)
             !system.operators.has_multigrid() && system.gains_from_blocks());
   };
   const bool starts_in_blocks = system.sums.wait_on_network() || experience.block_size > 0;
-  const Handover from = starts_in_blocks ? Handover{} : flexible_cg(solve, {}, blocks_pay);
-  if (solve.stop.finished()) return;
+  if (!starts_in_blocks || from.direction) from = flexible_cg(solve, from, blocks_pay);
+  if (solve.stop.finished() || solve.stop.wants_pause()) return from;
 
   ChebyshevMethod blocks(solve,
                          BlockSize::automatic(largest_block, system.operators.fast().is_light(),
@@ -33,7 +34,8 @@ void automatic_cg(const Solve& solve, int largest_block, Experience& experience)
                          experience.bound, from);
   sstep_cg(solve, blocks, from.steps_needed);
   experience.block_size = blocks.size().has_grown() ? blocks.size().full() : 0;
-  if (!solve.stop.finished()) flexible_cg(solve, blocks.hand_over());
+  if (solve.stop.finished()) return {};
+  return solve.stop.wants_pause() ? blocks.hand_over() : flexible_cg(solve, blocks.hand_over());
 }
 
 }  // namespace sstepcg

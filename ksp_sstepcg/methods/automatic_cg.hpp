@@ -13,6 +13,6 @@ struct Experience {
   int block_size = 0;
 };
 
-void automatic_cg(const Solve& solve, int largest_block, Experience& experience);
+Handover automatic_cg(const Solve& solve, int largest_block, Experience& experience, Handover from);
 
 }  // namespace sstepcg

@@ -80,8 +80,15 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
   }
   // pfcg must stay flexible, whatever the matrix.
   const bool may_turn_classical = leave != nullptr;
-  bool is_classical = false;
-  Real rho_before = 0;
+  Real rho_before = from.rho;
+  bool is_classical = from.is_classical;
+  const auto hand_over = [&](Real steps_needed) {
+    ColumnPool& pool = solve.system.work.pool();
+    for (Scalar* column : {s, w, preconditioned, curvature == 0 ? p : nullptr}) {
+      if (column) pool.release(column);
+    }
+    return Handover{curvature == 0 ? nullptr : p, steps_needed, is_classical, rho_before};
+  };
 
   while (!stop.finished()) {
     Scalar* r = iterate.residual();
@@ -111,12 +118,9 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
       if (verdict == Verdict::proceed && lanczos.steps() > 3) {
         const Real steps_needed = stop.steps_needed(norm * rate, rate);
         system.operators.expect_products(steps_needed);
-        if (leave && !is_classical && leave(steps_needed)) {
+        if (leave && !is_classical && !stop.wants_pause() && leave(steps_needed)) {
           system.work.queue().combine({p, 1 / std::sqrt(std::abs(curvature)), p});
-          for (Scalar* column : {s, w, preconditioned}) {
-            if (column) system.work.pool().release(column);
-          }
-          return {p, steps_needed};
+          return hand_over(steps_needed);
         }
       }
     }
@@ -124,6 +128,7 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
       curvature = 0;
       lanczos.restart();
     }
+    if (stop.wants_pause() && !stop.finished()) return hand_over(HUGE_VAL);
   }
   return {};
 }

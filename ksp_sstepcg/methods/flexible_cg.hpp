@@ -28,7 +28,8 @@ inline Real predicted_norm(Real norm, Real rate) {
   return rate < predictable_rate ? norm * rate : std::numeric_limits<Real>::infinity();
 }
 
-/// Takes steps until the solve ends, or until `leave` says so, given the steps still needed.
+/// Takes steps until the solve ends or pauses, or until `leave` says so, given the steps still
+/// needed.
 Handover flexible_cg(const Solve& solve, Handover from = {},
                      const std::function<bool(Real)>& leave = nullptr);
 

@@ -18,17 +18,20 @@ LaneCg::LaneCg(KSP ksp, System& system, ColumnPool& wide)
       u_(system.operators.preconditioner_is_identity() ? r_ : wide.take()),
       wide_(&wide) {}
 
-void LaneCg::run(std::vector<Lane> lanes, const Hooks& hooks) {
+void LaneCg::start(std::vector<Lane> lanes) {
   lanes_ = std::move(lanes);
   width_ = length(lanes_) > few_lanes ? most_lanes : few_lanes;
   system_->work.queue().interleave(with_plain(Interleaving::to_wide, r_, w_));
   for (Scalar* wide : {x_, p_, s_}) system_->work.fill(wide, 0, width_);
-  while (active_lanes() > 1) {
+}
+
+void LaneCg::advance(const Hooks& hooks) {
+  while (active_lanes() > 1 && !hooks.is_interrupted()) {
     if (width_ > few_lanes && active_lanes() <= few_lanes) narrow();
     step(hooks);
   }
   for (Lane& lane : lanes_) {
-    if (lane.is_active) drop(lane, hooks);
+    if (lane.is_active && !hooks.is_interrupted()) drop(lane, hooks);
   }
 }
 
@@ -46,18 +49,18 @@ void LaneCg::step(const Hooks& hooks) {
     const NextDirection next = next_direction(std::real(sums[width_ + k]),
                                               conjugate(sums[2 * width_ + k]), lane.curvature);
     Progress& progress = lane.progress;
-    if (progress.steps == 0) {
+    if (lane.lanczos.steps() == 0) {
       progress.rho_sign = std::copysign(1.0, rho);
       progress.curvature_sign = std::copysign(1.0, next.curvature);
     }
     const bool is_sound = std::isfinite(lane.norm + rho + next.curvature) &&
                           rho * progress.rho_sign > 0 &&
                           next.curvature * progress.curvature_sign > 0;
-    if (!is_sound ||
-        (progress.steps == 0 ? !hooks.begin(lane) : is_due(lane) || hooks.is_interrupted(lane))) {
+    if (!is_sound || (progress.has_begun() ? is_due(lane) : !hooks.begin(lane))) {
       drop(lane, hooks);
       continue;
     }
+    hooks.watch(lane);
     update.alpha[k] = rho / next.curvature;
     update.beta[k] = next.beta;
     lane.curvature = next.curvature;
@@ -100,7 +103,7 @@ void LaneCg::precondition_each() {
 bool LaneCg::is_due(const Lane& lane) const {
   const Progress& progress = lane.progress;
   return ksp_->normtype != KSP_NORM_NONE &&
-         (lane.norm <= progress.tolerance || lane.norm >= ksp_->divtol * progress.first_norm);
+         (lane.norm <= progress.tolerance || lane.norm >= lane.divtol * progress.first_norm);
 }
 
 void LaneCg::drop(Lane& lane, const Hooks& hooks) {

@@ -13,13 +13,18 @@ struct Lane {
   /// Of the user's matrix of right-hand sides.
   Index column = 0;
   Progress progress;
+  // Of the present attempt.
   Lanczos lanczos;
+  Forecast forecast;
   /// pᴴAp, or 0 before the first step.
   Real curvature = 0;
   /// What the recurrence says of the present residual's norm, or expects.
   Real norm = 0;
   Real rho = 0;
+  Real divtol = 0;
   bool has_guess = false;
+  /// Whether an earlier attempt has left its x in the matrix of solutions.
+  bool is_resumed = false;
   bool is_active = true;
 };
 
@@ -28,9 +33,12 @@ class LaneCg {
   static constexpr int wide_columns = 7;
 
   struct Hooks {
-    /// Given the first norm, sets the lane's tolerance. Returns whether it needs a step.
+    /// Given the first norm of a new solve, sets the lane's tolerance. Returns whether it needs a
+    /// step.
     std::function<bool(Lane&)> begin;
-    std::function<bool(const Lane&)> is_interrupted;
+    /// Sees the lane's norm at each step that it takes.
+    std::function<void(Lane&)> watch;
+    std::function<bool()> is_interrupted;
     /// The lane drops out when this returns.
     std::function<void(Lane&)> hand_over;
   };
@@ -40,9 +48,13 @@ class LaneCg {
 
   /// Where the first residual of lane k goes.
   Scalar* first_residual(int k) const { return plain(w_, k); }
-  void run(std::vector<Lane> lanes, const Hooks& hooks);
+  void start(std::vector<Lane> lanes);
+  /// Takes steps until every lane has been handed over, or until it is interrupted.
+  void advance(const Hooks& hooks);
+  std::vector<Lane>& lanes() { return lanes_; }
+  int active_lanes() const;
 
-  // For a lane that is being handed over.
+  // For a lane that is still active.
   void copy_residual(const Lane& lane, Scalar* column) const { copy_out(lane, r_, column); }
   void copy_correction(const Lane& lane, Scalar* column) const { copy_out(lane, x_, column); }
   void copy_direction(const Lane& lane, Scalar* column) const { copy_out(lane, p_, column); }
@@ -52,7 +64,6 @@ class LaneCg {
   Scalar* plain(Scalar* wide, int k) const { return wide + k * stride_; }
   Interleaving with_plain(Interleaving::Direction direction, Scalar* wide, Scalar* store) const;
   void copy_out(const Lane& lane, Scalar* wide, Scalar* column) const;
-  int active_lanes() const;
 
   std::vector<Scalar> measure();
   void precondition_each();

@@ -18,9 +18,14 @@ struct Solve {
 
 /// What one method leaves to the next, so that the Krylov space goes on.
 struct Handover {
-  /// The last direction, with pᴴAp = ±1, or null. The next method returns it to the pool.
+  /// The last direction, or null. Blocks need it with pᴴAp = ±1. The next method returns it to the
+  /// pool.
   Scalar* direction = nullptr;
   Real steps_needed = std::numeric_limits<Real>::infinity();
+  /// Whether the matrix has shown itself not to be symmetric.
+  bool is_classical = false;
+  /// rᴴBr at the last single step.
+  Real rho = 0;
 };
 
 }  // namespace sstepcg

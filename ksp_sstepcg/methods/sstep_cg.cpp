@@ -15,7 +15,7 @@ class BlockLoop {
         steps_needed_(std::min(steps_needed, static_cast<Real>(stop_.steps_left()))) {}
 
   void run() {
-    while (!stop_.finished() && !method_.gives_up()) {
+    while (!stop_.finished() && !method_.gives_up() && !has_paused_) {
       if (take_block() != Verdict::restart) continue;
       method_.restart();
       solve_.lanczos.restart();
@@ -66,8 +66,9 @@ class BlockLoop {
 
   Verdict finish_block(Real expected_norm) {
     const int unreported = solve_.iterate.steps_ahead();
+    has_paused_ = stop_.wants_pause();
     if (stop_.steps_left() <= 0 || stop_.would_accept(expected_norm, unreported) ||
-        method_.gives_up()) {
+        method_.gives_up() || has_paused_) {
       // The blocks look over, so no further one is built to find that out.
       Verdict verdict =
           inner_.are_pending() ? inner_.report(solve_.system.reduce()) : Verdict::proceed;
@@ -114,6 +115,7 @@ class BlockLoop {
   InnerSteps inner_;
   Real steps_needed_;
   int failed_at_step_ = -1;
+  bool has_paused_ = false;
   /// rᴴBr at the start of the block in which a fragile method's basis degenerated.
   Real broken_at_rho_ = 0;
 };

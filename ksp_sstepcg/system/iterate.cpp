@@ -8,8 +8,7 @@ Iterate::Iterate(KSP ksp, System& system, Start start)
       residual_(system.work.pool().take()),
       correction_(system.work.pool().take()) {
   if (start == unfilled) return;
-  start == from_guess ? system.first_residual(residual_)
-                      : system.operators.true_residual(residual_);
+  system.first_residual(residual_);
   system.work.fill(correction_, 0);
 }
 

@@ -10,10 +10,11 @@ namespace sstepcg {
 
 class Iterate {
  public:
-  /// Itself two, the true residual, and more while that is judged.
-  static constexpr int columns = 3 + rounding_floor_columns;
+  /// Work vectors: the residual, the correction, the x from which the attempt started, the true
+  /// residual, and those of the rounding-floor test.
+  static constexpr int columns = 4 + rounding_floor_columns;
 
-  enum Start { from_guess, from_solution, unfilled };
+  enum Start { from_guess, unfilled };
 
   Iterate(KSP ksp, System& system, Start start = from_guess);
 

@@ -13,10 +13,20 @@ void Lanczos::record(Real rho, Real length) {
 }
 
 std::vector<Real> Lanczos::ritz_values(int most_steps) const {
-  const int first = std::max(0, steps() - most_steps);
+  return ritz_values(std::max(0, steps() - most_steps), steps());
+}
+
+Real Lanczos::condition(int steps) const {
+  // The eigenvalues of a longer run would cost more than its steps.
+  constexpr int longest_run = 256;
+  const std::vector<Real> values = ritz_values(std::max(0, steps - longest_run), steps);
+  return values.empty() ? 1 : std::abs(values.back() / values.front());
+}
+
+std::vector<Real> Lanczos::ritz_values(int first, int end) const {
   std::vector<Real> diagonal;
   std::vector<Real> beside;
-  for (int k = first; k < steps(); ++k) {
+  for (int k = first; k < end; ++k) {
     const Step& step = steps_[k];
     const Real previous_length = steps_[std::max(k - 1, 0)].length;
     diagonal.push_back(1 / step.length + step.beta / previous_length);

@@ -20,14 +20,14 @@ class Lanczos {
   int steps() const { return length(steps_); }
   /// Those of the latest `most_steps` steps, ascending.
   std::vector<Real> ritz_values(int most_steps) const;
-  Real condition(int most_steps) const {
-    const std::vector<Real> values = ritz_values(std::min(most_steps, 256));
-    return values.empty() ? 1 : std::abs(values.back() / values.front());
-  }
+  /// The condition number that the first so many steps showed.
+  Real condition(int steps) const;
   /// The recent factor per step on the residual's natural norm; 1 if there is no sign of a fall.
   Real rate() const;
 
  private:
+  std::vector<Real> ritz_values(int first, int end) const;
+
   struct Step {
     Real rho;
     Real length;

@@ -4,22 +4,36 @@
 
 namespace sstepcg {
 
-void Operators::follow() {
+void Operators::begin_solve() {
   // PCApply would do this at its first call, and our multigrid gets none.
   check(PCSetUp(ksp_->pc));
+  has_fallen_back_ = false;
+  if (NativePreconditioner* multigrid = NativePreconditioner::of(ksp_->pc))
+    multigrid->begin_solve(ksp_);
+}
+
+void Operators::follow() {
   multigrid_ = NativePreconditioner::of(ksp_->pc);
-  if (!tests_nothing(ksp_)) renew();
   matrix_ = ksp_->pc->mat;
   const decltype(versions_) versions{version_of(matrix_),
                                      version_of(ksp_->pc->pmat),
                                      {object(ksp_->pc)->id, state_set_up_from(ksp_->pc)},
-                                     object(ksp_->pc)->type_name};
+                                     object(ksp_->pc)->type_name,
+                                     multigrid_ ? multigrid_->generation() : 0};
   are_unchanged_ = std::exchange(versions_, versions) == versions;
 }
 
-void Operators::renew() {
-  if (multigrid_ && multigrid_->renew()) versions_ = {};
+bool Operators::review(const Pace& pace) {
+  work_->queue().flush();
+  const bool has_changed = multigrid_->review(pace);
   multigrid_ = NativePreconditioner::of(ksp_->pc);
+  return has_changed;
+}
+
+void Operators::fall_back(const Pace& pace) {
+  work_->queue().flush();
+  has_fallen_back_ = true;
+  multigrid_->fall_back(pace);
 }
 
 void Operators::choose_paths(bool petsc_projects) {
@@ -69,14 +83,16 @@ void Operators::find_diagonal_blocks() {
   work_->kernels().upload(blocks_.get(), blocks.data(), blocks.size());
 }
 
-bool Operators::impose_held_rows() {
-  if (tests_nothing(ksp_) || (multigrid_ && multigrid_->was_built_from(matrix_))) return false;
+void Operators::impose_held_rows() {
+  if (tests_nothing(ksp_)) return;
+  if (multigrid_ && multigrid_->was_built_from(matrix_))
+    return multigrid_->held_rows().impose(ksp_, ksp_->vec_rhs, ksp_->vec_sol);
   if (std::exchange(held_rows_are_of_, version_of(matrix_)) != version_of(matrix_)) {
     const bool must_look = is_aij(matrix_) && fast_.is_bypassable() && fast_.may_have_held_rows();
     held_rows_ =
         must_look ? HeldRows(work_->space(), entries_of(matrix_, &work_->space())) : HeldRows();
   }
-  return held_rows_.impose(ksp_, ksp_->vec_rhs, ksp_->vec_sol);
+  held_rows_.impose(ksp_, ksp_->vec_rhs, ksp_->vec_sol);
 }
 
 void Operators::multiply(const Product& product) {

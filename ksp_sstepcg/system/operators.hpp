@@ -28,14 +28,25 @@ class Operators {
   Mat matrix() const { return matrix_; }
   FastOperator& fast() { return fast_; }
   const FastOperator& fast() const { return fast_; }
-  /// Collective. Sets our multigrid up anew, if it has asked for that, or earlier solves call for
-  /// it.
-  void renew();
-  bool want_renewal(const Pace& pace, const Condition& condition) {
-    return multigrid_ && multigrid_->wants_renewal(pace, condition);
+
+  // These pass a solve's events on to our multigrid, if that is the preconditioner. See
+  // NativePreconditioner.
+  void begin_solve();
+  bool is_adaptive() const { return multigrid_ != nullptr; }
+  bool wants_review(const Pace& pace) const { return multigrid_->wants_review(ksp_, pace); }
+  bool review(const Pace& pace);
+  bool can_fall_back() const {
+    return multigrid_ && !has_fallen_back_ && multigrid_->can_fall_back(ksp_);
   }
-  /// Collective. See HeldRows::impose(). Our multigrid does this for the matrix that it knows.
-  bool impose_held_rows();
+  void fall_back(const Pace& pace);
+  void end_solve(const Pace& pace) {
+    if (multigrid_) multigrid_->end_solve(ksp_, pace);
+  }
+
+  /// Collective. Refuses a load on an empty row, if our multigrid knows of one.
+  bool refuses_load() { return multigrid_ && multigrid_->refuses_load(ksp_); }
+  /// Collective. See HeldRows::impose().
+  void impose_held_rows();
 
   void multiply(const Product& product);
   /// Collective. Lets it prepare for about this many more products.
@@ -69,7 +80,8 @@ class Operators {
   KSP ksp_;
   WorkVectors* work_;
   Mat matrix_ = nullptr;
-  std::tuple<Version, Version, Version, std::string> versions_;
+  std::tuple<Version, Version, Version, std::string, long> versions_;
+  bool has_fallen_back_ = false;
   bool are_unchanged_ = false;
   FastOperator fast_;
   bool petsc_projects_ = false;

@@ -30,31 +30,47 @@ bool is_observed(KSP ksp) {
 }
 
 Stopping::Stopping(KSP ksp, System& system, Iterate& iterate, const Lanczos& lanczos,
-                   const Progress& from)
+                   const Progress& from, Forecast forecast)
     : ksp_(ksp),
       system_(&system),
       iterate_(&iterate),
       lanczos_(&lanczos),
-      first_norm_(from.first_norm),
-      best_(ksp),
-      rho_sign_(from.rho_sign),
-      curvature_sign_(from.curvature_sign) {
+      progress_(from),
+      forecast_(std::move(forecast)),
+      best_(ksp) {
   ksp->its = from.steps;
   ksp->reason = KSP_CONVERGED_ITERATING;
   // A custom test may never set it.
   ksp->ttol = from.tolerance;
-  if (from.steps > 0) ksp->rnorm0 = from.first_norm;
-  if (ksp->guess_zero || norm_type() == KSP_NORM_NONE) return;
+  if (from.has_begun()) ksp->rnorm0 = from.first_norm;
+  if (ksp->guess_zero || norm_type() == KSP_NORM_NONE || from.reported_step >= 0) return;
   with_entries(system.work.space(), ksp->vec_sol, Access::read, [&](Scalar* guess) {
     const int offset = system.sums.dot(guess, guess);
-    guess_size_ = std::real(system.sums.collect()[offset]);
+    progress_.guess_size = std::real(system.sums.collect()[offset]);
   });
+}
+
+Pace Stopping::pace() const {
+  Pace pace = review_.value_or(forecast_.pace(ksp_->its, ksp_->rnorm / progress_.shown_scale));
+  pace.steps = forecast_.pace(ksp_->its, 1).steps;
+  pace.digits_of_solve += progress_.digits;
+  return pace;
+}
+
+Progress Stopping::progress() const {
+  Progress next = progress_;
+  next.steps = ksp_->its;
+  next.tolerance = ksp_->ttol;
+  next.first_norm = has_own_test(ksp_) ? std::max(ksp_->rnorm0, next.first_norm) : ksp_->rnorm0;
+  next.digits = pace().digits_of_solve;
+  next.rho_sign = next.curvature_sign = 0;
+  return next;
 }
 
 bool Stopping::would_accept(Real norm, int steps_ahead) const {
   const Index step = ksp_->its + steps_ahead;
-  return norm_type() != KSP_NORM_NONE && norm <= target() && step > ksp_->chknorm &&
-         step >= fewest_steps(ksp_);
+  return norm_type() != KSP_NORM_NONE && norm * progress_.shown_scale <= target() &&
+         step > ksp_->chknorm && step >= fewest_steps(ksp_);
 }
 
 Real Stopping::steps_needed(Real norm, Real rate) const {
@@ -67,20 +83,21 @@ Real Stopping::steps_needed(Real norm, Real rate) const {
 void Stopping::count_steps(int steps) { ksp_->its += steps; }
 
 void Stopping::report(Real norm) {
-  reported_step_ = ksp_->its;
+  progress_.reported_step = ksp_->its;
   const Traps traps = Traps::as_given();
-  check(KSPLogResidualHistory(ksp_, norm));
+  const Real shown = norm * progress_.shown_scale;
+  check(KSPLogResidualHistory(ksp_, shown));
   // Unasked, it would still make a DM, and the first of those takes a millisecond.
   if (ksp_->err_hist) check(KSPLogErrorHistory(ksp_));
-  ksp_->rnorm = norm;
-  check(KSPMonitor(ksp_, ksp_->its, norm));
+  ksp_->rnorm = shown;
+  check(KSPMonitor(ksp_, ksp_->its, shown));
   ask(norm);
 }
 
 void Stopping::ask(Real norm) {
-  ksp_->rnorm = norm;
+  ksp_->rnorm = norm * progress_.shown_scale;
   const Traps traps = Traps::as_given();
-  check(ksp_->converged(ksp_, ksp_->its, norm, &ksp_->reason, ksp_->cnvP));
+  check(ksp_->converged(ksp_, ksp_->its, ksp_->rnorm, &ksp_->reason, ksp_->cnvP));
   if (ksp_->reason == KSP_CONVERGED_ITERATING && ksp_->its >= last_step())
     ksp_->reason = KSP_DIVERGED_ITS;
 }
@@ -90,7 +107,8 @@ Verdict Stopping::test(Real norm) {
     end_not_finite();
     return Verdict::finished;
   }
-  if (reported_step_ == ksp_->its) return Verdict::proceed;
+  if (forecast_.is_empty()) forecast_.record(ksp_->its, norm);
+  if (progress_.reported_step == ksp_->its) return Verdict::proceed;
   // At step 0 the recurrence's residual is the true one.
   const bool needs_proof = ksp_->its > 0 && norm_type() != KSP_NORM_NONE;
   // A program's own test sees the norms that KSPCG would show it.
@@ -105,22 +123,28 @@ Verdict Stopping::test(Real norm) {
 }
 
 Verdict Stopping::watch(Real norm) {
-  if (ksp_->its == 0) first_norm_ = norm;
+  if (ksp_->its == 0) {
+    progress_.first_norm = norm;
+    progress_.is_relative_to_b = ksp_->guess_zero || ksp_->rnorm0 != norm;
+  }
   if (ksp_->its == 0 || norm_type() == KSP_NORM_NONE) return Verdict::proceed;
-  best_.watch(*iterate_, norm, first_norm_);
+  best_.watch(*iterate_, norm, progress_.first_norm);
   // Deep in a solve, rounding can stall the recurrence short of a tolerance that is out of reach.
   if (norm < norm_at_last_gain_ / 10)
     std::tie(last_gain_, norm_at_last_gain_) = std::pair(ksp_->its, norm);
-  if (norm_at_last_gain_ < 1e-9 * first_norm_ && ksp_->its > 2 * last_gain_ + 20 &&
+  if (norm_at_last_gain_ < 1e-9 * progress_.first_norm && ksp_->its > 2 * last_gain_ + 20 &&
       ksp_->ttol > 0) {
     last_gain_ = ksp_->its;
     recurrence_has_met_test_ = true;
     return confirm(norm);
   }
-  const Pace pace = pace_of(ksp_, ksp_->its, first_norm_, norm, ksp_->ttol);
-  if (system_->operators.want_renewal(pace, [&](int steps) { return lanczos_->condition(steps); }))
-    interruption_ = Interruption::new_cycle;
-  return finished() ? Verdict::finished : Verdict::proceed;
+  if (system_->operators.is_adaptive() && forecast_.record(ksp_->its, norm)) {
+    // A program's own test keeps no tolerance.
+    const Real tolerance = ksp_->ttol > 0 ? ksp_->ttol : ksp_->rtol * progress_.first_norm;
+    const Pace pace = forecast_.predict(*lanczos_, tolerance / progress_.shown_scale, ksp_->max_it);
+    if (system_->operators.wants_review(pace)) review_ = pace;
+  }
+  return Verdict::proceed;
 }
 
 Verdict Stopping::test(const ResidualSums& sums) {
@@ -129,11 +153,11 @@ Verdict Stopping::test(const ResidualSums& sums) {
   if (verdict != Verdict::proceed) return verdict;
 
   if (has_collapsed(sums.rho, std::exchange(last_rho_, sums.rho))) return Verdict::restart;
-  if (rho_sign_ == 0) rho_sign_ = std::copysign(1.0, sums.rho);
+  if (progress_.rho_sign == 0) progress_.rho_sign = std::copysign(1.0, sums.rho);
   if (sums.rho == 0) {
     // With r ≠ 0 this is a singular preconditioner, not a solution.
     end(norm == 0 ? KSP_CONVERGED_ATOL : KSP_DIVERGED_INDEFINITE_PC);
-  } else if (sums.rho * rho_sign_ < 0) {
+  } else if (sums.rho * progress_.rho_sign < 0) {
     count_steps(1);  // As KSPCG does, count the step that fails.
     end(KSP_DIVERGED_INDEFINITE_PC);
   }
@@ -160,14 +184,14 @@ Verdict Stopping::confirm(Real recurrence_norm, bool is_predicted) {
   if (has_own_word && has_fallen_behind && stop_at_floor(truth)) return Verdict::finished;
 
   iterate_->show(truth.column());
-  if (reported_step_ < ksp_->its) {
+  if (progress_.reported_step < ksp_->its) {
     report(truth.norm);
   } else if (misled || (would_accept(recurrence_norm) && !would_accept(truth.norm))) {
     ksp_->reason = KSP_CONVERGED_ITERATING;
     ask(truth.norm);
   }
   iterate_->show(nullptr);
-  if (ksp_->reason > 0) interruption_.reset();
+  if (ksp_->reason > 0) has_outdated_copy_ = false;
   if (finished() && ksp_->reason != KSP_DIVERGED_ITS) return Verdict::finished;
 
   const Real drift =
@@ -189,7 +213,7 @@ Verdict Stopping::confirm(Real recurrence_norm, bool is_predicted) {
 }
 
 Real Stopping::height_of(const TrueResidual& truth) {
-  return height_above_floor(ksp_, *system_, truth.plain_norm, truth.norm, guess_size_);
+  return height_above_floor(ksp_, *system_, truth.plain_norm, truth.norm, progress_.guess_size);
 }
 
 bool Stopping::stop_at_floor(const TrueResidual& truth) {
@@ -203,7 +227,7 @@ bool Stopping::stop_at_floor(const TrueResidual& truth) {
                     truth.norm));
     is_at_floor_ = true;
   } else if (height > near_floor && has_outdated_copy(*system_)) {
-    interruption_ = Interruption::outdated_copy;
+    has_outdated_copy_ = true;
   } else if (height > 0 && !has_own_test(ksp_)) {
     floor_ = 0.3 * truth.norm / height;
   }
@@ -216,13 +240,12 @@ std::optional<Interruption> Stopping::conclude() {
   const bool has_broken =
       reason < 0 && reason != KSP_DIVERGED_ITS && reason != KSP_DIVERGED_PC_FAILED;
   if (has_broken && ksp_->its < last_step() && has_outdated_copy(*system_)) {
-    interruption_ = Interruption::outdated_copy;
+    has_outdated_copy_ = true;
     ksp_->reason = KSP_CONVERGED_ITERATING;
   }
-  if (ksp_->reason == KSP_CONVERGED_ITERATING) {
-    rho_sign_ = curvature_sign_ = last_rho_ = 0;
-    return std::exchange(interruption_, {});
-  }
+  if (ksp_->reason == KSP_CONVERGED_ITERATING)
+    return has_outdated_copy_ ? Interruption::outdated_copy : Interruption::review;
+  review_.reset();
   // Without a restart, a solve that ends at the floor has no better x behind it.
   const bool may_have_passed =
       is_at_floor_ ? std::isfinite(best_true_norm_) : has_broken || reason == KSP_DIVERGED_ITS;
@@ -258,13 +281,15 @@ bool Stopping::stagnates(Real norm) {
 }
 
 Real Stopping::curvature_sign(Real curvature) {
-  if (curvature_sign_ == 0) curvature_sign_ = std::copysign(1.0, curvature);
-  return curvature_sign_;
+  if (progress_.curvature_sign == 0) progress_.curvature_sign = std::copysign(1.0, curvature);
+  return progress_.curvature_sign;
 }
 
 void Stopping::end_not_finite() {
   iterate_->commit();
-  check(set_reason_for_nan(ksp_));
+  // PETSc's own choice may raise an error at once.
+  const bool may_go_on = ksp_->its > 0 && system_->operators.can_fall_back();
+  may_go_on ? end(KSP_DIVERGED_NANORINF) : check(set_reason_for_nan(ksp_));
 }
 
 void Stopping::end_indefinite_matrix(bool has_radius) {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "ksp_sstepcg/system/best_solution.hpp"
-#include "ksp_sstepcg/system/lanczos.hpp"
+#include "ksp_sstepcg/system/forecast.hpp"
 #include "ksp_sstepcg/system/true_residual.hpp"
 
 namespace sstepcg {
@@ -29,21 +29,35 @@ bool is_observed(KSP ksp);
 /// How far a solve has come.
 struct Progress {
   Index steps = 0;
-  /// The built-in test's.
+  /// The last step that PETSc's monitors have heard of.
+  Index reported_step = -1;
+  /// The built-in test's, and the norm to which it is relative.
   Real tolerance = 0;
   Real first_norm = 0;
-  /// Those of rᴴBr and pᴴAp at the first step, or 0.
+  /// Whether that norm is of b, and not of the first residual.
+  bool is_relative_to_b = true;
+  /// Multiplies the norms that a program's own test is shown.
+  Real shown_scale = 1;
+  /// The rank's share of the guess's squared norm.
+  Real guess_size = 0;
+  /// Gained by earlier attempts.
+  Real digits = 0;
+  /// Those of rᴴBr and pᴴAp at the attempt's first step, or 0.
   Real rho_sign = 0;
   Real curvature_sign = 0;
+
+  bool has_begun() const { return steps > 0 || reported_step >= 0; }
 };
 
-/// Why a solve must prepare its operators again before it goes on.
-enum class Interruption { outdated_copy, new_cycle };
-
-inline Pace pace_of(KSP ksp, Index steps, Real first_norm, Real norm, Real tolerance) {
-  return {static_cast<Real>(steps), digits_between(first_norm, norm),
-          digits_between(first_norm, tolerance > 0 ? tolerance : ksp->rtol * first_norm)};
-}
+/// Why an attempt stops before its solve is over.
+enum class Interruption {
+  /// The matrix has changed unseen.
+  outdated_copy,
+  /// The preconditioner may want to change.
+  review,
+  /// It has broken down, and the preconditioner has another plan.
+  breakdown,
+};
 
 /// Whether a step left little but its own rounding errors, as one with an exact preconditioner
 /// does. No direction can then be made conjugate to it.
@@ -53,10 +67,16 @@ inline bool has_collapsed(Real rho, Real rho_before) {
 
 class Stopping {
  public:
-  Stopping(KSP ksp, System& system, Iterate& iterate, const Lanczos& lanczos,
-           const Progress& from = {});
+  Stopping(KSP ksp, System& system, Iterate& iterate, const Lanczos& lanczos, const Progress& from,
+           Forecast forecast = {});
 
-  bool finished() const { return ksp_->reason != KSP_CONVERGED_ITERATING || interruption_; }
+  bool finished() const { return ksp_->reason != KSP_CONVERGED_ITERATING || has_outdated_copy_; }
+  /// Whether the method should return after its next update, and hand over its last direction.
+  bool wants_pause() const { return review_.has_value(); }
+  void resume() { review_.reset(); }
+  Pace pace() const;
+  /// For the next attempt.
+  Progress progress() const;
   KSPNormType norm_type() const { return ksp_->normtype; }
   bool is_observed() const { return sstepcg::is_observed(ksp_); }
   /// How many more steps the iterate may take.
@@ -80,8 +100,8 @@ class Stopping {
   void end_indefinite_matrix(bool has_radius = false);
   void end(KSPConvergedReason reason);
 
-  /// After the method has returned. Leaves the user's x final, unless it returns a reason to go on.
-  /// The iterate may then be made anew, in the same place.
+  /// After the method has returned. Brings the user's x up to date, and makes it final unless it
+  /// returns a reason to go on.
   std::optional<Interruption> conclude();
 
  private:
@@ -102,18 +122,16 @@ class Stopping {
   System* system_;
   Iterate* iterate_;
   const Lanczos* lanczos_;
-  Index reported_step_ = -1;
-  Real first_norm_;
-  /// The rank's share of the guess's squared norm.
-  Real guess_size_ = 0;
+  Progress progress_;
+  Forecast forecast_;
+  /// The pace at which the preconditioner asked for a review.
+  std::optional<Pace> review_;
   Real last_rho_ = 0;
   /// The step at which the norm last fell tenfold.
   Index last_gain_ = 0;
   Real norm_at_last_gain_ = std::numeric_limits<Real>::infinity();
   BestSolution best_;
-  std::optional<Interruption> interruption_;
-  Real rho_sign_;
-  Real curvature_sign_;
+  bool has_outdated_copy_ = false;
   bool recurrence_has_met_test_ = false;
   bool is_at_floor_ = false;
   /// Once it has, a norm under which more steps gain nothing.

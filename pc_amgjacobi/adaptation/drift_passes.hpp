@@ -5,7 +5,7 @@
 
 namespace sstepcg {
 
-/// A row that the smoother solved alone is in no aggregate, so nothing that it becomes is alike.
+/// A row that the smoother solved alone is in no aggregate, so any coupling that it gains is drift.
 ANYWHERE void remember_row(Index row, const Real* coupled, const float* signature, float* kept) {
   kept[row] = coupled[row] != 0 ? signature[row] : 1e30F;
 }

@@ -1,45 +1,48 @@
-// An exact solve on some of a level's rows, by PETSc's sparse Cholesky. They are gathered on one
-// rank, so it does not matter where the ranks cut through them.
+// An exact solve on some of a level's rows: a patch, or all of them. They are gathered on one rank,
+// so it does not matter where the partition cuts through them.
 #pragma once
 
 #include <optional>
 
 #include "kernels/parallel/column_pool.hpp"
 #include "kernels/parallel/pipeline.hpp"
+#include "pc_amgjacobi/adaptation/sparse_factor.hpp"
 #include "pc_amgjacobi/level/level.hpp"
 
 namespace sstepcg {
 
-/// Every call is collective.
+/// Every call is collective. The first two may throw a MoveFailure.
 class ExactRows {
  public:
-  /// Takes the coupled rows of the nodes that are marked.
+  /// The same on every rank.
+  struct Size {
+    Real rows = 0;
+    Real matrix_entries = 0;
+    /// Infinite if the factor would fill in too far.
+    Real factor_entries = 0;
+    Real flops = 0;
+    bool is_large = false;
+  };
+
+  /// Gathers the coupled rows of the marked nodes, and analyses their factor.
   ExactRows(MemorySpace& space, const Level& level, const std::vector<bool>& nodes);
+  void factorise();
 
-  /// What factorise() would cost, as costs::factor() counts, or infinity if it would fill in too
-  /// far.
-  Real cost(Real entries_of_level) const;
-  /// Returns whether it succeeded.
-  bool factorise(const Level& level);
-
-  Index rows() const { return static_cast<PetscLayout>(layout_)->N; }
-  const char* package() const;
+  const Size& size() const { return size_; }
 
   /// x += A⁻¹·residual on these rows, for vectors with the queue's number of lanes.
   void correct(Pipeline& queue, const Scalar* residual, Scalar* x);
 
  private:
-  /// With a unit diagonal, and global columns.
+  /// The upper triangle, scaled to a unit diagonal, with global columns.
   Csr scaled_rows(const Level& level) const;
   /// From the gathered rows to the level's.
   SplitMatrix spreading(bool with_signs) const;
 
   MemorySpace* space_;
-  int node_size_;
   OwnedLayout of_level_;
   OwnedLayout layout_;
-  Real flops_ = 0;
-  Real entries_ = 0;
+  Size size_;
   // Until it is factorised, for each row of the level: its global number among the chosen ones, and
   // its diagonal entry.
   Array<Index> numbers_;
@@ -50,8 +53,7 @@ class ExactRows {
   ColumnPool pool_;
   int lanes_ = 0;
   // On the rank that has the rows.
-  Csr rows_;
-  OwnedMat factor_;
+  std::optional<SparseFactor> factor_;
   OwnedVec load_;
   OwnedVec solution_;
 };

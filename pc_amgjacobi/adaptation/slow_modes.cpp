@@ -2,7 +2,8 @@
 
 namespace sstepcg {
 
-SlowModes find_slow_modes(MemorySpace& space, Cycle& cycle, const FinestRows& finest, int count) {
+SlowModes find_slow_modes(MemorySpace& space, Cycle& cycle, const FinestRows& finest,
+                          Iteration iteration, int count) {
   constexpr int steps = 16;
   // The polynomial still damps a little way past this, where a cycle's spectrum ends at the latest.
   constexpr Real top_of_spectrum = 1.5;
@@ -32,7 +33,8 @@ SlowModes find_slow_modes(MemorySpace& space, Cycle& cycle, const FinestRows& fi
   queue.set_lanes(count);
   for (const Real weight : chebyshev_weights(steps, 4)) {
     queue.multiply(cycle.finest_matrix(), {image, 1, x});
-    cycle.apply(queue, image, step);
+    iteration == Iteration::cycle ? cycle.apply(queue, image, step)
+                                  : cycle.smoother(0)->apply_diagonal(queue, image, step);
     queue.combine({x, -weight / top_of_spectrum, step, {1, x}});
     queue.flush();
   }

@@ -13,8 +13,11 @@ struct SlowModes {
   Real share = 0;
 };
 
+enum class Iteration { cycle, diagonal };
+
 /// Collective. `count` is 1, or few_lanes.
-SlowModes find_slow_modes(MemorySpace& space, Cycle& cycle, const FinestRows& finest, int count);
+SlowModes find_slow_modes(MemorySpace& space, Cycle& cycle, const FinestRows& finest,
+                          Iteration iteration, int count);
 
 /// How many modes are worth adding to so many candidates; 0 if there are enough.
 inline int modes_to_add(int candidates, int node_size) {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "kernels/parallel/row_exchange.hpp"
 #include "pc_amgjacobi/cycle/coarsest.hpp"
 
 namespace sstepcg {
@@ -19,9 +20,8 @@ Smoother::Plan plan_smoother(const Hierarchy& hierarchy, int level, bool is_visi
     return {parts.polynomial,
             parts.coarsest_sweeps > 0 ? parts.coarsest_sweeps : 2 * settings.sweeps,
             hierarchy.may_round(level)};
-  const CycleAdvice advice = hierarchy.transfer(level).kind().advice;
-  const bool halves =
-      parts.polynomial == Polynomial::chebyshev && advice.shares_sweeps && is_visited_twice;
+  // A level that is visited twice does as well with half the sweeps.
+  const bool halves = parts.polynomial == Polynomial::chebyshev && is_visited_twice;
   const Index sweeps = settings.sweeps;
   return {parts.polynomial, halves ? (sweeps + 1) / 2 : sweeps, hierarchy.may_round(level)};
 }
@@ -78,6 +78,7 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
   Stage& stage = stages_[index];
   const Level& level = hierarchy.level(index);
   stage.smoother.reset();
+  stage.adjoint.reset();
   const auto store = [&](const SplitMatrix& matrix, const std::shared_ptr<const Halo>& halo,
                          Precision precision) {
     if (stage.matrix) return stage.matrix->refresh(matrix, precision);
@@ -100,10 +101,44 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
   Precision precision =
       may_round && !stage.is_visited_twice ? level.diagonal.precision : Precision{};
   precision.prefers_exact = index == 0;
-  store(level.matrix, level.halo, precision);
+  store(level.matrix, level.halo, stage.precision = precision);
   stage.matrix->deepen(level.matrix, overlap);
   stage.smoother.emplace(*space_, level, *stage.matrix,
                          Smoother::Plan{plan.polynomial, plan.sweeps, may_round});
+}
+
+void Cycle::set_form(Form form, Correction correction, const FinestRows& finest) {
+  form_ = form;
+  correction_ = std::move(correction);
+  std::optional<Smoother>& smoother = stages_[0].smoother;
+  if (!smoother) return;
+  if (form == Form::diagonal) smoother->prepare_jacobi(finest.diagonal);
+  // Rounding a stiff entry would swamp the soft ones beside it.
+  smoother->forbid_rounding(correction_ != nullptr);
+}
+
+void Cycle::store_exactly(const Level& finest) {
+  Stage& stage = stages_[0];
+  // A copy with ghost layers is exact already.
+  if (is_exact_) return;
+  *stage.matrix = PackedMatrix(*space_, finest.matrix, stage.precision = {}, finest.halo);
+  is_exact_ = true;
+}
+
+void Cycle::load_adjoints(const Hierarchy& hierarchy) {
+  for (int index = 0; index < length(stages_); ++index) {
+    Stage& stage = stages_[index];
+    const Level& level = hierarchy.level(index);
+    // The direct solve is Hermitian as it is.
+    if (stage.smoother)
+      stage.adjoint.emplace(*space_, adjoint(level.matrix, *level.halo), stage.precision);
+  }
+}
+
+void Cycle::swap_adjoints() {
+  for (Stage& stage : stages_) {
+    if (stage.adjoint) std::swap(*stage.matrix, *stage.adjoint);
+  }
 }
 
 void Cycle::apply(Pipeline& queue, const Scalar* b, Scalar* x) {
@@ -123,8 +158,8 @@ void Cycle::solve(int level, Pipeline& queue, const Scalar* b, Scalar* result) {
   Scalar* x = result;
   Scalar* spare = stage.scratch;
   if (!stage.smoother) return queue.multiply(*stage.matrix, {x, 1, b});
-  if (plan_ == Plan::diagonal_alone) return stage.smoother->apply_diagonal(queue, b, x);
-  const bool has_exact_rows = level == 0 && exact_rows_;
+  if (form_ == Form::diagonal) return stage.smoother->apply_jacobi(queue, b, x);
+  const bool has_exact_rows = level == 0 && correction_;
   if (!stage.prolongator && !has_exact_rows) {
     // An odd number of sweeps ends in the vector that starts as the spare.
     if (stage.smoother->sweeps() % 2 == 1) std::swap(x, spare);
@@ -132,11 +167,11 @@ void Cycle::solve(int level, Pipeline& queue, const Scalar* b, Scalar* result) {
   }
   const auto solve_exact_rows = [&] {
     stage.smoother->residual(queue, spare, b, x);
-    exact_rows_->correct(queue, spare, x);
+    correction_(queue, spare, x);
   };
   stage.smoother->smooth(queue, b, true, x, spare);
   if (has_exact_rows) solve_exact_rows();
-  if (stage.prolongator && plan_ == Plan::coarse_levels) {
+  if (stage.prolongator && form_ == Form::levels) {
     Stage& coarse = stages_[level + 1];
     stage.smoother->residual(queue, spare, b, x);
     queue.flush();

@@ -5,7 +5,6 @@
 #include <deque>
 
 #include "kernels/parallel/column_pool.hpp"
-#include "pc_amgjacobi/adaptation/exact_rows.hpp"
 #include "pc_amgjacobi/cycle/smoother.hpp"
 #include "pc_amgjacobi/hierarchy/hierarchy.hpp"
 
@@ -29,17 +28,30 @@ class Cycle {
   /// The finest matrix, if every rank has it to the last bit.
   PackedMatrix* exact_matrix() { return is_exact_ ? &*stages_[0].matrix : nullptr; }
 
-  /// What the finest level does between its sweeps.
-  enum class Plan { coarse_levels, factor_alone, diagonal_alone };
-  void set_plan(Plan plan) { plan_ = plan; }
-  Plan plan() const { return plan_; }
-  /// With the coarse levels, they are solved before those and after.
-  void set_exact_rows(std::unique_ptr<ExactRows> rows) {
-    exact_rows_ = std::move(rows);
-    // Rounding a stiff entry would swamp the soft ones beside it.
-    if (exact_rows_) stages_[0].smoother->stop_rounding();
-  }
-  const ExactRows* exact_rows() const { return exact_rows_.get(); }
+  /// What the finest level does between its sweeps. With the diagonal, there are no sweeps either.
+  enum class Form { levels, factor, diagonal };
+  /// Adds to x an exact solve for the residual, on some rows or on all.
+  using Correction = std::function<void(Pipeline&, const Scalar* residual, Scalar* x)>;
+  /// With the levels, a correction comes before the coarse one and after it. New values need this
+  /// call again.
+  void set_form(Form form, Correction correction, const FinestRows& finest);
+  /// Collective. Replaces a rounded copy of the finest matrix.
+  void store_exactly(const Level& finest);
+
+  /// Collective. For a matrix that is not Hermitian, whose levels the hierarchy must hold.
+  void load_adjoints(const Hierarchy& hierarchy);
+  /// While it lives, apply() is the adjoint of the cycle: the same steps, on each level's adjoint.
+  class AsAdjoint {
+   public:
+    explicit AsAdjoint(Cycle& cycle) : cycle_(&cycle) { cycle.swap_adjoints(); }
+    AsAdjoint(const AsAdjoint&) = delete;
+    AsAdjoint& operator=(const AsAdjoint&) = delete;
+    ~AsAdjoint() { cycle_->swap_adjoints(); }
+
+   private:
+    Cycle* cycle_;
+  };
+
   PackedMatrix& finest_matrix() { return *stages_[0].matrix; }
 
   /// For vectors with the queue's number of lanes. Leaves the last sweeps in the queue.
@@ -61,6 +73,8 @@ class Cycle {
 
     /// The level's matrix, or its inverse for the direct solve.
     std::optional<PackedMatrix> matrix;
+    std::optional<PackedMatrix> adjoint;
+    Precision precision;
     std::optional<Smoother> smoother;
     bool is_visited_twice = false;
     std::optional<PackedMatrix> restrictor;
@@ -72,12 +86,13 @@ class Cycle {
   void load_stage(const Hierarchy& hierarchy, int index);
   void solve(int level, Pipeline& queue, const Scalar* b, Scalar* x);
   void correct(int level);
+  void swap_adjoints();
 
   MemorySpace* space_;
   std::deque<Stage> stages_;
   bool is_exact_ = false;
-  Plan plan_ = Plan::coarse_levels;
-  std::unique_ptr<ExactRows> exact_rows_;
+  Form form_ = Form::levels;
+  Correction correction_;
   /// The most that the stages have room for.
   int lanes_ = 1;
 };

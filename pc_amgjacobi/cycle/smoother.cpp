@@ -22,6 +22,7 @@ std::vector<Real> chebyshev_weights(Index sweeps, Index highest_degree) {
 Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix, Plan plan)
     : space_(&space),
       matrix_(&matrix),
+      can_round_(plan.may_round),
       may_round_(plan.may_round),
       block_size_(level.diagonal.has_blocks ? level.node_size() : 1) {
   const Diagonal& rows = level.diagonal;
@@ -97,6 +98,18 @@ Real Smoother::measure_bound(const Level& level) const {
 void Smoother::scale(Pipeline& queue, Scalar* out, Real weight, const Scalar* in, Term plus) const {
   if (uses_blocks()) return queue.scale({out, weight, inverse_.data(), block_size_, in, plus});
   queue.combine({out, weight, in, plus, {}, inverse_.data()});
+}
+
+void Smoother::prepare_jacobi(const Array<Real>& diagonal) {
+  if (uses_blocks() || !jacobi_.empty()) return;
+  const Executor executor = Executor::of(inverse_);
+  jacobi_ = executor.array<Scalar>(inverse_.size());
+  executor.for_each<invert_diagonal>(length(diagonal), executor.copy_of(diagonal), inverse_,
+                                     jacobi_);
+}
+
+void Smoother::apply_jacobi(Pipeline& queue, const Scalar* b, Scalar* x) const {
+  uses_blocks() ? scale(queue, x, 1, b) : queue.combine({x, 1, b, {}, {}, jacobi_.data()});
 }
 
 void Smoother::residual(Pipeline& queue, Scalar* out, const Scalar* b, const Scalar* x) const {

@@ -32,7 +32,11 @@ class Smoother {
   void apply_diagonal(Pipeline& queue, const Scalar* b, Scalar* x) const {
     scale(queue, x, 1 / bound_, b);
   }
-  void stop_rounding() { may_round_ = false; }
+  /// `diagonal` is the level's, with 0 for the rows that are not coupled.
+  void prepare_jacobi(const Array<Real>& diagonal);
+  /// Jacobi's preconditioner, or that of the nodes' blocks.
+  void apply_jacobi(Pipeline& queue, const Scalar* b, Scalar* x) const;
+  void forbid_rounding(bool is_forbidden) { may_round_ = can_round_ && !is_forbidden; }
 
  private:
   void scale(Pipeline& queue, Scalar* out, Real weight, const Scalar* in, Term plus = {}) const;
@@ -40,9 +44,11 @@ class Smoother {
 
   MemorySpace* space_;
   PackedMatrix* matrix_;
+  bool can_round_;
   bool may_round_;
   int block_size_;
   Array<Scalar> inverse_;
+  Array<Scalar> jacobi_;
   /// For a spectrum that ends at 1.
   std::vector<Real> weights_;
   Real bound_ = 1;

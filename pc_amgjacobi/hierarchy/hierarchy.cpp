@@ -39,13 +39,17 @@ bool has_even_coefficients(const CsrView& matrix) {
 
 }  // namespace
 
-Hierarchy::Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, Candidates candidates,
+Hierarchy::Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo,
                      const AmgSettings& settings)
-    : settings_(settings), finest_halo_(std::move(halo)), candidates_(candidates.count) {
+    : settings_(settings), finest_halo_(std::move(halo)) {
   refresh_finest(std::move(matrix));
   settings_ = settings.sized_for(levels_[0].all_rows());
+}
+
+void Hierarchy::coarsen(Candidates candidates) {
+  candidates_ = candidates.count;
   const Diagonal& finest = levels_[0].diagonal;
-  if (settings.parts.relaxes_candidate && candidates.is_constant && wants_another_level() &&
+  if (settings_.parts.relaxes_candidate && candidates.is_constant && wants_another_level() &&
       finest.unbalanced_rows > few_rows * finest.coupled_rows)
     candidates = relaxed_candidate(levels_[0]);
   bool plain = is_plain_ = suits_plain_aggregates(candidates);
@@ -74,10 +78,12 @@ void Hierarchy::release_levels() {
 // matrices again. They are so cheap to make and to visit that they win in spite of more steps.
 bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   const Level& finest = levels_[0];
-  if (finest.node_size() > 1 || candidates.count > 1) return false;
+  if (finest.node_size() > 1 || candidates.count > 1 ||
+      settings_.coarsening == PC_AMGJACOBI_COARSENING_NEIGHBOURHOODS)
+    return false;
   if (!settings_.parts.smooths_scalar_problems) return true;
   const Diagonal& rows = finest.diagonal;
-  if (!settings_.parts.matches_regular_grids) return settings_.passes_are_given;
+  if (!settings_.parts.matches_regular_grids) return settings_.always_matches();
   if (!candidates.is_constant || rows.loose_rows > few_rows * rows.coupled_rows) return false;
   const Real banded = is_mostly_banded(finest.matrix.own()) &&
                               has_even_coefficients(finest.matrix.own()) &&
@@ -94,7 +100,7 @@ bool Hierarchy::wants_another_level() const {
 
 bool Hierarchy::link_next_level(Candidates& candidates, bool& plain) {
   const Level& fine = levels_.back();
-  const bool may_switch = settings_.parts.smooths_scalar_problems && !settings_.passes_are_given;
+  const bool may_switch = settings_.parts.smooths_scalar_problems && !settings_.always_matches();
   // Below the finest level, plain aggregates are poor without a second visit.
   if (may_switch && !fine.is_finest) plain &= messages_allow_second_visit(true);
   const Holders holders = [this](PetscLayout made, Real values_each) {
@@ -156,7 +162,7 @@ Real Hierarchy::visits_so_far() const {
 
 // Plain aggregates gain far more from a second visit, so it may cost them more.
 bool Hierarchy::messages_allow_second_visit(bool plain) const {
-  if (settings_.cycle_is_given || settings_.passes_are_given) return true;
+  if (settings_.cycle == PC_AMGJACOBI_CYCLE_W || settings_.always_matches()) return true;
   const auto product = [&](const LevelSummary& level) {
     return settings_.network.product(level.entries, level.ranks);
   };
@@ -173,7 +179,7 @@ bool Hierarchy::messages_allow_second_visit(bool plain) const {
 
 // The work must still fall from level to level.
 bool Hierarchy::wants_second_visit(bool plain) const {
-  return settings_.cycle == PC_AMGJACOBI_CYCLE_AMLI && levels() > 1 &&
+  return settings_.cycle != PC_AMGJACOBI_CYCLE_V && levels() > 1 &&
          messages_allow_second_visit(plain) &&
          2 * visits_so_far() * summary_.back().entries <=
              std::pow(plain ? 0.75 : 0.8, levels() - 1) * summary_[0].entries;

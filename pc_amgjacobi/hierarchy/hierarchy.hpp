@@ -27,8 +27,11 @@ struct FinestRows {
 /// BadDiagonal.
 class Hierarchy {
  public:
-  Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, Candidates candidates,
-            const AmgSettings& settings);
+  /// With the finest level alone.
+  Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, const AmgSettings& settings);
+  bool wants_another_level() const;
+  /// Adds the coarse levels.
+  void coarsen(Candidates candidates);
 
   /// These two keep the transfers, and recompute the levels from new values on the same pattern.
   void refresh_finest(SplitMatrix matrix);
@@ -68,7 +71,6 @@ class Hierarchy {
   };
 
   bool suits_plain_aggregates(const Candidates& candidates) const;
-  bool wants_another_level() const;
   OwnedLayout holders_of(PetscLayout made, Real values_each) const;
   // These are about the last level so far.
   Real visits_so_far() const;
@@ -80,7 +82,7 @@ class Hierarchy {
 
   AmgSettings settings_;
   std::shared_ptr<const Halo> finest_halo_;
-  int candidates_;
+  int candidates_ = 1;
   bool is_plain_ = false;
   std::vector<Level> levels_;
   FinestRows finest_rows_;

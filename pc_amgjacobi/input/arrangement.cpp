@@ -28,6 +28,25 @@ SplitMatrix without_rounding(const SplitMatrix& entries) {
           entries.ghost_columns()};
 }
 
+/// Collective. If there is a point for each of the user's rows, gives each node that of its first
+/// row. Points that were given for each node are in the nodes' order already.
+Coordinates gathered(const Coordinates& given, const Embedding& embedding,
+                     const std::vector<Index>& rows, int node_size, const SplitMatrix& entries) {
+  const Index dimension = given.dimension;
+  const bool is_by_rows = length(given.values) == entries.own().rows * dimension;
+  if (reduce_all(entries.comm(), is_by_rows ? 1 : 0, MPI_MIN) == 0) return given;
+  const Array<Scalar> points =
+      embedding.apply(Executor().copy_of(given.values), static_cast<int>(dimension));
+  Coordinates of_nodes{dimension, {}};
+  for (std::size_t first = 0; first < rows.size(); first += node_size) {
+    std::size_t row = first;
+    while (rows[row] == no_row) ++row;
+    const auto point = points.begin() + static_cast<std::ptrdiff_t>(row) * dimension;
+    of_nodes.values.insert(of_nodes.values.end(), point, point + dimension);
+  }
+  return of_nodes;
+}
+
 }  // namespace
 
 Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
@@ -54,8 +73,14 @@ Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
 
   // As in GAMG, coordinates that were given come first.
   std::optional<Candidates> modes;
-  if (coordinates.dimension > 1 && nodes.size >= coordinates.dimension && !nodes.rows) {
-    modes = rigid_body_modes(pc, space, coordinates, nodes.size);
+  if (embedding_ && !candidates.is_constant)
+    candidates.values = executor_.take(embedding_->apply(candidates.values, candidates.count));
+  if (coordinates.dimension > 1 && nodes.size >= coordinates.dimension) {
+    modes = rigid_body_modes(
+        pc, space,
+        embedding_ ? gathered(coordinates, *embedding_, *nodes.rows, nodes.size, entries)
+                   : coordinates,
+        matrix.own().scalar_rows(), nodes.size);
     if (!modes && declared > 1) {
       fail(comm, PETSC_ERR_ARG_INCOMP,
            "PCSetCoordinates needs one point for each local block of the matrix, or for each local "
@@ -63,10 +88,10 @@ Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
     }
   } else if (candidates.is_constant && nodes.look_like_displacements) {
     modes = rigid_body_modes_of_dm(pc, space, nodes.size);
+    if (modes && embedding_)
+      modes->values = executor_.take(embedding_->apply(modes->values, modes->count));
   }
   if (modes) candidates = std::move(*modes);
-  if (embedding_ && !candidates.is_constant)
-    candidates.values = executor_.take(embedding_->apply(candidates.values, candidates.count));
   if (candidates.is_constant && nodes.size > 1)
     candidates = component_constants(executor_, matrix.own().scalar_rows(), nodes.size);
   has_displacements_ = nodes.look_like_displacements;

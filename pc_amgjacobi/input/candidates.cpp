@@ -77,8 +77,7 @@ std::optional<Candidates> vectors_of(MatNullSpace null_space, PC pc, MemorySpace
 
 /// `coordinates` are so many numbers in the executor's memory.
 std::optional<Candidates> modes_at(PC pc, Executor executor, const Scalar* coordinates,
-                                   Index numbers, int dimension, int node_size) {
-  const Index rows = rows_of(pc);
+                                   Index numbers, int dimension, Index rows, int node_size) {
   const Index nodes = rows / node_size;
   if (!on_every_rank(pc, numbers == nodes * dimension || numbers == rows * dimension)) return {};
   const Points points{coordinates, nodes > 0 ? numbers / nodes : 0, dimension};
@@ -108,10 +107,12 @@ Candidates component_constants(Executor executor, Index rows, int node_size) {
 }
 
 std::optional<Candidates> rigid_body_modes(PC pc, MemorySpace& space,
-                                           const Coordinates& coordinates, int node_size) {
+                                           const Coordinates& coordinates, Index rows,
+                                           int node_size) {
   const Executor executor = space.kernels().executor();
   return modes_at(pc, executor, executor.copy_of(coordinates.values).data(),
-                  length(coordinates.values), static_cast<int>(coordinates.dimension), node_size);
+                  length(coordinates.values), static_cast<int>(coordinates.dimension), rows,
+                  node_size);
 }
 
 std::optional<Candidates> rigid_body_modes_of_dm(PC pc, MemorySpace& space, int node_size) {
@@ -133,7 +134,7 @@ std::optional<Candidates> rigid_body_modes_of_dm(PC pc, MemorySpace& space, int 
   std::optional<Candidates> modes;
   with_entries(space, coordinates, Access::read, [&](const Scalar* entries) {
     modes = modes_at(pc, space.kernels().executor(), entries, local_size(coordinates), node_size,
-                     node_size);
+                     rows_of(pc), node_size);
   });
   return modes;
 }

@@ -27,9 +27,11 @@ Candidates attached_candidates(PC pc, MemorySpace& space);
 
 Candidates component_constants(Executor executor, Index rows, int node_size);
 
-/// Nothing unless there is a point for each local node, or for each local row.
+/// For so many local rows, in whole nodes. Nothing unless there is a point for each node, or for
+/// each row.
 std::optional<Candidates> rigid_body_modes(PC pc, MemorySpace& space,
-                                           const Coordinates& coordinates, int node_size);
+                                           const Coordinates& coordinates, Index rows,
+                                           int node_size);
 /// The same from the DM's coordinates, if a node has a component for each of their axes.
 std::optional<Candidates> rigid_body_modes_of_dm(PC pc, MemorySpace& space, int node_size);
 

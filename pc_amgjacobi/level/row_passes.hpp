@@ -18,8 +18,10 @@ struct Survey {
 struct EntrySums {
   Real plain = 0;
   Real magnitude = 0;
-  /// The sum of the partial sums, with alternating signs, which weights each entry differently.
+  /// The sum with the signs in these bits, which differ from row to row. No change of proportions
+  /// can then cancel in every row.
   Real mixed = 0;
+  std::uint32_t signs = 0;
 
   ANYWHERE void add(const CsrView& part, Index node, int r) {
     const std::ptrdiff_t count = std::ptrdiff_t{part.row_length(node)} * part.shape.width;
@@ -27,7 +29,8 @@ struct EntrySums {
     for (std::ptrdiff_t k = 0; k < count; ++k) {
       plain += std::real(value[k]);
       magnitude += std::abs(value[k]);
-      mixed = std::real(value[k]) - mixed;
+      mixed +=
+          std::real(value[k]) * static_cast<Real>(static_cast<int>(signs >> (k & 31) & 1) * 2 - 1);
     }
   }
 };
@@ -65,6 +68,7 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
   for (int r = 0; r < size; ++r) {
     const Index row = node * size + r;
     EntrySums sums;
+    sums.signs = hashed(row);
     sums.add(matrix.own, node, r);
     if (matrix.has_ghosts) sums.add(matrix.ghost, node, r);
     const Real diagonal = block.first ? std::real(block(r, r)) : 0;
@@ -213,6 +217,12 @@ ANYWHERE void bound_rows(Index node, Tally& tally, const SplitRows& matrix, RowB
 /// Random, and of one size in every row's own unit. Zero where the smoother is exact.
 ANYWHERE void draw_residual(Index row, Index first_row, const Real* coupled, Scalar* residual) {
   residual[row] = (hashed(first_row + row) - 0x1p31) * std::sqrt(std::abs(coupled[row]));
+}
+
+/// Jacobi's own weights, with the smoother's for the rows that are not coupled.
+ANYWHERE void invert_diagonal(Index row, const Real* coupled, const Scalar* inverse_bound,
+                              Scalar* inverse) {
+  inverse[row] = coupled[row] != 0 ? Scalar{1 / coupled[row]} : inverse_bound[row];
 }
 
 ANYWHERE void take_sign(Index row, const Real* mass, Scalar* signs) {

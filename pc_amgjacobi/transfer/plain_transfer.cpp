@@ -116,8 +116,7 @@ std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& can
   const OwnedLayout held =
       holders(made, fine.diagonal.all_entries / static_cast<Real>(fine.all_rows()));
 
-  Transfer::Kind kind{
-      "matching, plain", {settings.parts.plain_stretch, true}, {has_ones ? 1.0 : 0.0}};
+  Transfer::Kind kind{"matching, plain", {settings.parts.plain_stretch}, {has_ones ? 1.0 : 0.0}};
   if (has_ones && executor.is_host() && static_cast<PetscLayout>(held) == made)
     return std::make_unique<Summation>(std::move(kind), fine, std::move(aggregates),
                                        std::move(made));

@@ -12,22 +12,22 @@ namespace sstepcg {
 namespace {
 
 /// How to coarsen one level. The figures were tuned on meshes of many kinds.
-struct Recipe {
+struct LevelRecipe {
   Real threshold;
   /// The most aggregates to a node.
   int width;
   int energy_sweeps;
 };
 
-Recipe recipe_for(const Level& fine, int candidates, const AmgSettings& settings) {
+LevelRecipe recipe_for(const Level& fine, int candidates, const AmgSettings& settings) {
   // A system's coarse nodes are heavy, so it takes larger aggregates, and spends more on their
   // shape.
   const bool is_system = candidates > 1;
   const Real scalar_factor = fine.is_finest ? 1 : 1.4;
   const Real system_factor = fine.is_finest ? 0.5 : 1;
-  const Real factor = settings.threshold_is_given ? 1 : is_system ? system_factor : scalar_factor;
+  const Real factor = is_system ? system_factor : scalar_factor;
   const bool can_sweep = is_system && (fine.node_size() == 1 || fine.diagonal.has_blocks);
-  return {factor * settings.threshold, fine.is_finest ? 3 : widest_row,
+  return {std::min(factor * settings.threshold, 1.0), fine.is_finest ? 3 : widest_row,
           !can_sweep       ? 0
           : fine.is_finest ? 1
                            : 2};
@@ -37,14 +37,14 @@ Recipe recipe_for(const Level& fine, int candidates, const AmgSettings& settings
 Membership aggregate(const Level& fine, const StrongGraph& graph, Real threshold, int candidates,
                      const AmgSettings& settings, const Holders& holders) {
   Aggregates pairs;
-  if (settings.passes_are_given) {
+  if (settings.always_matches()) {
     pairs = match(fine, graph, settings);
   } else {
     pairs.of_row = fine.executor().filled<Index>(fine.nodes() + fine.halo->ghosts(), no_aggregate);
   }
   GrowingAggregates aggregates(fine, std::move(pairs.of_row));
   const OwnedLayout made = make_layout(
-      fine.matrix.comm(), settings.passes_are_given
+      fine.matrix.comm(), settings.always_matches()
                               ? pairs.count
                               : aggregate_neighbourhoods(fine, graph, threshold, aggregates));
   // Smoothing ties each aggregate to about thirty others.
@@ -69,10 +69,10 @@ std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& 
                                                  const Holders& holders) {
   const Shape shape{fine.node_size(), candidates.count};
   const bool rounds = settings.parts.rounds_entries && (candidates.is_constant || shape.width > 1);
-  Transfer::Kind kind{settings.passes_are_given ? "matching, " : "neighbourhoods, ",
-                      {1, shape.width == 1 || !settings.sweeps_are_given, 1.15},
+  Transfer::Kind kind{settings.always_matches() ? "matching, " : "neighbourhoods, ",
+                      {1, 1.15},
                       {rounds ? 1.0 : 0.0}};
-  const Recipe recipe = recipe_for(fine, shape.width, settings);
+  const LevelRecipe recipe = recipe_for(fine, shape.width, settings);
   const Array<Scalar> values = coupled_values(fine, std::move(candidates));
   const StrongGraph graph = find_strong_edges(fine, values, shape.width, recipe.threshold);
   const Membership members =

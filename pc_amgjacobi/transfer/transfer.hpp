@@ -12,8 +12,6 @@ namespace sstepcg {
 struct CycleAdvice {
   /// The weight of the coarse correction on the finest level.
   Real stretch = 1;
-  /// Whether a level that is visited twice does as well with half the sweeps.
-  bool shares_sweeps = false;
   /// A further weight, on any level, that makes up for a V-cycle below it falling short.
   Real stretch_for_one_visit = 1;
 };

@@ -54,7 +54,7 @@ TEST_CASE("discontinuous elements first merge the unknowns at each point") {
   CHECK(operator_complexity(solver) < 1.3);
 }
 
-TEST_CASE("a regular grid keeps plain aggregates, and given passes mean matching") {
+TEST_CASE("a regular grid keeps plain aggregates, and matching can be asked for") {
   Solver grid(assemble(diffusion(named_grid("poisson", 24))), both);
   check(KSPSetUp(grid));
   CHECK(contains(grid.view(), "matching, plain"));
@@ -62,7 +62,8 @@ TEST_CASE("a regular grid keeps plain aggregates, and given passes mean matching
   const OwnedMat matrix = assemble(small_mesh());
   Real before = 10;
   for (const std::string passes : {"2", "3", "4"}) {
-    Solver solver(matrix, both + "-pc_amgjacobi_passes " + passes);
+    Solver solver(matrix,
+                  both + "-pc_amgjacobi_coarsening matching -pc_amgjacobi_passes " + passes);
     check_quickly_solved(solve_with_load(solver, matrix), 40);
     CHECK(contains(solver.view(), "matching, smoothed"));
     CHECK(operator_complexity(solver) < std::exchange(before, operator_complexity(solver)));

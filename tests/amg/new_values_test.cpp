@@ -3,6 +3,7 @@
 
 #include "benchmarks/meshes.hpp"
 #include "tests/support/columns.hpp"
+#include "tests/support/hard_systems.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -11,18 +12,6 @@ const std::string both = sstep + amg;
 
 bool has_old_aggregates(const Solver& solver) {
   return contains(solver.view(), "for earlier values");
-}
-
-/// A fault across the grid, which leaves slabs of it hanging by a thread.
-Rule cracked(Index side, Real conductance) {
-  Grid grid = named_grid("poisson", side);
-  grid.conductance = [=](const auto& from, const auto& to) {
-    const bool crosses = std::min(from[0], to[0]) % 7 == 2 && from[0] != to[0];
-    const bool is_outside =
-        std::min({to[1], to[2], to[0]}) < 0 || std::max({to[0], to[1], to[2]}) >= side;
-    return crosses ? conductance : is_outside && to[0] >= 0 ? 0 : 1;
-  };
-  return diffusion(grid);
 }
 
 /// The new values must take about the steps of a solver that never saw the old ones.

@@ -58,7 +58,9 @@ SplitMatrix entries_on_any_device(Mat matrix) {
 
 Hierarchy hierarchy_of(SplitMatrix matrix, Candidates candidates, PCAMGJacobiPreset preset) {
   auto halo = std::make_shared<const Halo>(matrix);
-  return {std::move(matrix), std::move(halo), std::move(candidates), AmgSettings::of(preset)};
+  Hierarchy hierarchy(std::move(matrix), std::move(halo), AmgSettings::of(preset));
+  hierarchy.coarsen(std::move(candidates));
+  return hierarchy;
 }
 
 void check_galerkin(const Hierarchy& hierarchy) {
@@ -100,7 +102,9 @@ TEST_CASE("the cycle is linear, symmetric and positive on every partition",
     const OwnedMat matrix = seeded_matrix(seed);
     for (const char* options :
          {"", "-pc_amgjacobi_preset bootcmatch",
-          "-pc_amgjacobi_cycle v -pc_amgjacobi_sweeps 1 -pc_amgjacobi_passes 1",
+          "-pc_amgjacobi_cycle v -pc_amgjacobi_sweeps 1 -pc_amgjacobi_coarsening matching "
+          "-pc_amgjacobi_passes 1",
+          "-pc_amgjacobi_cycle w -pc_amgjacobi_coarsening neighbourhoods",
           "-pc_amgjacobi_max_levels 1", "-pc_amgjacobi_max_levels 2 -pc_amgjacobi_sweeps 11"}) {
       CAPTURE(seed, options);
       check_cycle(matrix, options);

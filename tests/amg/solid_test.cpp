@@ -200,6 +200,25 @@ TEST_CASE("AIJ, BAIJ and SBAIJ solids take the fast path, under both kinds of Ja
   }
 }
 
+TEST_CASE("PCSetCoordinates gives the rotations when the unknowns are ordered by component") {
+  const Mesh mesh = bar();
+  std::vector<Index> rows = all_rows(mesh);
+  std::stable_sort(rows.begin(), rows.end(), [](Index a, Index b) { return a % 3 < b % 3; });
+  const OwnedMat matrix = rearranged(mesh, rows, false);
+  PetscInt first = 0;
+  PetscInt end = 0;
+  check(MatGetOwnershipRange(matrix, &first, &end));
+  std::vector<Real> points;
+  for (Index row = first; row < end; ++row) {
+    for (const Real coordinate : mesh.place_of(rows[row] / 3)) points.push_back(coordinate);
+  }
+  Solver solver(matrix, cg + amg);
+  check(PCSetCoordinates(solver.pc(), 3, end - first, points.data()));
+  check_quickly_solved(solver.solve(consistent_right_side(matrix)),
+                       solve(rearranged(mesh, rows, true), cg + amg).steps + 1);
+  CHECK(!contains(solver.view(), advice));
+}
+
 TEST_CASE("the rotations come from the coordinates of the matrix's DM") {
   constexpr Index side = 5;
   constexpr Index planes = 36;

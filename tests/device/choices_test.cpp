@@ -30,7 +30,7 @@ TEST_CASE("a device's choices take few more steps, and the same bits on any thre
   check_choices(assemble(discontinuous_elements(*named_mesh("p1", 6))));
   check_choices(grid_matrix("jump", 14));
   check_choices(grid_matrix("varcoef", 12), "-pc_amgjacobi_preset bootcmatch");
-  check_choices(assemble(*named_mesh("p1", 12)), "-pc_amgjacobi_passes 3");
+  check_choices(assemble(*named_mesh("p1", 12)), "-pc_amgjacobi_coarsening matching");
 }
 
 TEST_CASE("a matrix with dense rows is set up on the host, and the view says so", "[passes]") {

@@ -28,6 +28,7 @@ TEST_CASE("each option has a setter and a getter") {
       moments + amg +
           "-ksp_sstepcg_s 5 -ksp_sstepcg_kernels separate -pc_amgjacobi_preset bootcmatch "
           "-pc_amgjacobi_cycle amli -pc_amgjacobi_sweeps 3 -pc_amgjacobi_passes 2 "
+          "-pc_amgjacobi_coarsening neighbourhoods -pc_amgjacobi_adapt 0 "
           "-pc_amgjacobi_threshold 0.5 -pc_amgjacobi_coarsest_size 9 -pc_amgjacobi_max_levels 4");
   CHECK(contains(solver.view(), "variant: moments, s: 5"));
   KSP ksp = solver;
@@ -39,6 +40,9 @@ TEST_CASE("each option has a setter and a getter") {
   PC pc = solver.pc();
   check_round_trip(pc, PCAMGJacobiSetCycle, PCAMGJacobiGetCycle, PC_AMGJACOBI_CYCLE_AMLI,
                    PC_AMGJACOBI_CYCLE_V);
+  check_round_trip(pc, PCAMGJacobiSetCoarsening, PCAMGJacobiGetCoarsening,
+                   PC_AMGJACOBI_COARSENING_NEIGHBOURHOODS, PC_AMGJACOBI_COARSENING_AUTO);
+  check_round_trip(pc, PCAMGJacobiSetAdapt, PCAMGJacobiGetAdapt, PETSC_FALSE, PETSC_TRUE);
   check_round_trip(pc, PCAMGJacobiSetSweeps, PCAMGJacobiGetSweeps, 3, 1);
   check_round_trip(pc, PCAMGJacobiSetPasses, PCAMGJacobiGetPasses, 2, 4);
   check_round_trip(pc, PCAMGJacobiSetThreshold, PCAMGJacobiGetThreshold, 0.5, 0.0);
@@ -65,9 +69,9 @@ TEST_CASE("a bad value gets an error that names its option", "[.errors]") {
   for (const std::string bad :
        {"ksp_sstepcg_s 0", "ksp_sstepcg_s 91", "ksp_sstepcg_s -1", "ksp_sstepcg_variant newton",
         "ksp_sstepcg_kernels cublas", "ksp_pc_side right", "ksp_pc_side symmetric",
-        "pc_amgjacobi_preset best", "pc_amgjacobi_cycle w", "pc_amgjacobi_sweeps 0",
-        "pc_amgjacobi_passes 11", "pc_amgjacobi_threshold 1.5", "pc_amgjacobi_coarsest_size 0",
-        "pc_amgjacobi_max_levels 0"}) {
+        "pc_amgjacobi_preset best", "pc_amgjacobi_cycle f", "pc_amgjacobi_coarsening classical",
+        "pc_amgjacobi_sweeps 0", "pc_amgjacobi_passes 11", "pc_amgjacobi_threshold 1.5",
+        "pc_amgjacobi_coarsest_size 0", "pc_amgjacobi_max_levels 0"}) {
     const std::string message = error_of([&] { solve(matrix, sstep + amg + "-" + bad); });
     CAPTURE(bad, message);
     CHECK(contains(message, bad.substr(0, bad.find(' '))));

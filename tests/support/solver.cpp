@@ -91,10 +91,15 @@ void check_like(const Outcome& outcome, const Outcome& reference) {
   CHECK(outcome.steps <= reference.steps + reference.steps / 7 + 4);
 }
 
-Real operator_complexity(const Solver& solver) {
+Real count_in_view(const Solver& solver, const std::string& label) {
   const std::string view = solver.view();
-  const std::string label = "operator complexity: ";
-  return std::stod(view.substr(view.find(label) + label.size()));
+  const std::size_t place = view.find(label);
+  REQUIRE(place != std::string::npos);
+  return std::stod(view.substr(place + label.size()));
+}
+
+Real operator_complexity(const Solver& solver) {
+  return count_in_view(solver, "operator complexity: ");
 }
 
 std::string levels_of(const Solver& solver) {

@@ -56,6 +56,8 @@ void check_solved(const Outcome& outcome);
 void check_quickly_solved(const Outcome& outcome, Index most_steps);
 
 // From the multigrid's view.
+/// The number that follows the label.
+Real count_in_view(const Solver& solver, const std::string& label);
 Real operator_complexity(const Solver& solver);
 std::string levels_of(const Solver& solver);
 

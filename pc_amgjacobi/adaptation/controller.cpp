@@ -1,0 +1,327 @@
+#include "pc_amgjacobi/adaptation/controller.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace sstepcg {
+namespace {
+
+/// What fresh levels take on an ordinary problem, and what counts as slow.
+constexpr Real usual_steps_per_digit = 1.75;
+constexpr Real slow_steps_per_digit = 5;
+/// Fewer digits say little about a rate.
+constexpr Real telling_digits = 1.5;
+/// Rates that differ by less than this factor are taken to be equal.
+constexpr Real noise = 1.2;
+
+bool is_remedy(Move move) { return move != Move::new_aggregates && move != Move::levels; }
+
+/// The steps that an attempt must have taken before its forecast may bring this move about.
+Real steps_of_evidence(Move move, const Pace& pace, Real expected_steps_per_digit) {
+  if (move == Move::smoothed_aggregates || move == Move::patch) return 8;
+  if (is_remedy(move)) return 16;
+  // A solid's residual grows at first, so the whole solve must be overdue.
+  return 1 + expected_steps_per_digit * (pace.digits + pace.digits_left);
+}
+
+}  // namespace
+
+void Controller::Sum::add(const Pace& pace) {
+  if (pace.steps == 0) return;
+  // The last step overshoots the tolerance, and the first has no direction to build on.
+  steps += pace.steps - 0.5;
+  digits += std::max(pace.digits, 0.0);
+}
+
+std::optional<Real> Controller::Sum::steps_per_digit() const {
+  if (digits < telling_digits && steps < slow_steps_per_digit * telling_digits) return {};
+  return steps / std::max(digits, 0.1);
+}
+
+std::optional<Outlook> Controller::outlook(const Prices& prices, const Pace& pace) const {
+  const Real step = prices.work_per_step;
+  if (pace.steps > 0) {
+    return Outlook{{pace.steps_to_go / pace.digits_left, step},
+                   pace.digits_left,
+                   pace.steps_allowed,
+                   pace.steps * step,
+                   waste_,
+                   pace.fewest_steps_to_go * step};
+  }
+  const std::optional<Real> rate = recent_.steps_per_digit();
+  if (!rate || !is_measured_) return {};
+  // New values are expected to serve as many solves as the last ones did.
+  const Real digits = std::max(digits_of_solve_, digits_of_last_values_ - digits_of_values_);
+  return Outlook{{*rate, step},
+                 digits,
+                 pace.steps_allowed * digits / digits_of_solve_,
+                 recent_.steps * step,
+                 waste_};
+}
+
+Real Controller::fresh_steps_per_digit(const Prices& prices) const {
+  const Real fresh = fresh_.steps_per_digit().value_or(usual_steps_per_digit);
+  // The old values may have been the harder ones, as when a crack heals.
+  const bool may_be_easier = drifted_share_ > 0 && !is_hard_when_fresh_ && !prices.has_remedy;
+  return may_be_easier ? std::min(fresh, usual_steps_per_digit) : fresh;
+}
+
+Real Controller::expected_steps_per_digit(Move move, const Prices& prices, Rate now) const {
+  if (experience_[move].steps_per_digit) return *experience_[move].steps_per_digit;
+  switch (move) {
+    case Move::new_aggregates: return noise * fresh_steps_per_digit(prices);
+    case Move::smoothed_aggregates:
+    case Move::patch:
+    case Move::levels: return usual_steps_per_digit;
+    case Move::diagonal:
+      // The sweeps of a cycle do the work of about three steps.
+      return 3 * now.steps_per_digit;
+    case Move::candidates: return std::max(now.steps_per_digit / 8, usual_steps_per_digit);
+    case Move::factor: break;
+  }
+  return prices.factor_is_exact ? 0.3 : now.steps_per_digit / 4;
+}
+
+Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
+                        const Pace& pace) const {
+  const Price& price = prices.of[move];
+  const Rate rate{expected_steps_per_digit(move, prices, now.rate), price.work_per_step};
+  const bool is_offered = is_remedy(move)
+                              ? now.rate.steps_per_digit > slow_steps_per_digit && !is_frozen_
+                              : move == Move::levels || !aggregates_are_fresh_;
+  if (!is_offered ||
+      (pace.steps > 0 && pace.steps < steps_of_evidence(move, pace, rate.steps_per_digit)))
+    return {};
+  const auto regret = [&](const Sum& solves) {
+    return std::max(solves.steps * prices.work_per_step - solves.digits * rate.work_per_digit(),
+                    0.0);
+  };
+  Offer offer{price.entry + price.look + experience_[move].penalty, rate, regret(present_)};
+  // With a Pmat unlike the matrix, the cause may be one that no remedy reaches. A whole factor of
+  // the matrix itself is sure to help.
+  const bool is_sure = move == Move::factor && !experience_[move].steps_per_digit;
+  offer.is_doubtful = is_remedy(move) && (!prices.factor_is_exact || (waste_ > 0 && !is_sure));
+  if (move == Move::new_aggregates) {
+    // Aggregates outlive the values, and values that are solved with twice are usually solved with
+    // many times.
+    offer.regret = regret(stale_) + 6 * offer.regret;
+    offer.entry += work_of_remedies_;
+  }
+  // A restart gives up the Krylov space, which only a far better plan makes up for.
+  if (move == Move::levels || move == Move::diagonal)
+    offer.entry += pace.steps * prices.work_per_step / 2;
+  return offer;
+}
+
+// Forecasts grow with the steps behind them. So a move is undone only if even the hopeful one is
+// bad, and kept only once the cautious one rests on as many steps as that of the plan before.
+std::optional<Action> Controller::check_trial(const Outlook& now, const Pace& pace) const {
+  const Trial& trial = *trial_;
+  if (pace.steps < 8) return {};
+  Outlook at_best = now;
+  at_best.rate.steps_per_digit = pace.fewest_steps_to_go / pace.digits_left;
+  const bool may_go_back = trial.move != Move::new_aggregates &&
+                           now.evidence >= trial.steps * trial.before.work_per_step;
+  if (may_go_back && !has_helped(at_best, trial.before)) return Action{Action::go_back, trial.move};
+  const bool is_ripe = pace.steps >= trial.steps;
+  // A trial that neither forecast decides must not hold up other moves for ever.
+  if (is_ripe && (has_helped(now, trial.before) || pace.steps >= 4 * trial.steps))
+    return Action{Action::keep, trial.move};
+  return {};
+}
+
+std::optional<Action> Controller::next(const Prices& prices, const Pace& pace) const {
+  if (must_go_back()) return Action{Action::go_back, trial_->move};
+  const std::optional<Outlook> now = outlook(prices, pace);
+  if (!now) return {};
+  if (trial_) return check_trial(*now, pace);
+  // No move can be checked in fewer steps.
+  if (pace.steps_allowed < 16) return {};
+  ByMove<Offer> offers;
+  for (const Move move : all_moves) offers[move] = offer(move, prices, *now, pace);
+  const std::optional<Move> move = choose_move(*now, offers);
+  if (!move) return {};
+  return Action{prices.of[*move].look > 0 ? Action::look : Action::make, *move};
+}
+
+bool Controller::is_sudden(Real drifted_share) const {
+  // Where nobody measures the solves, nothing would ever show that the aggregates are stale.
+  if (!is_measured_) return drifted_share > 0;
+  // So many rows that change at once can ruin the levels, unless that is how the job goes on.
+  constexpr Real sudden_share = 0.01;
+  return drifted_share - drifted_share_ >= std::max(sudden_share, 3 * usual_drift_);
+}
+
+bool Controller::wants_new_aggregates(Real drifted_share, const Prices& prices) const {
+  if (is_sudden(drifted_share)) return true;
+  const std::optional<Action> action = trial_ ? std::nullopt : next(prices, {});
+  return action && action->move == Move::new_aggregates;
+}
+
+bool Controller::keeps_exact_rows(Real renewal, const Prices& prices) const {
+  const Real digits = std::max(digits_of_values_, digits_of_solve_);
+  const Rate with{recent_.steps_per_digit().value_or(0), prices.work_per_step};
+  // The values may have become easy. Finding out costs a small share of the work since.
+  const bool is_old = account_.work - work_at_remedies_ >
+                      20 * (digits_of_solve_ * without_remedies_.work_per_digit() + renewal);
+  return !is_old && repays_renewal(renewal, digits, with, without_remedies_);
+}
+
+void Controller::start(Real work) {
+  if (trial_) close_trial("dropped with the matrix");
+  Account account = std::move(account_);
+  *this = Controller();
+  account_ = std::move(account);
+  ++account_.set_ups;
+  spend(work);
+}
+
+void Controller::take_new_values(Real drifted_share, Real work) {
+  // Its plan before is gone, but the ordinary cycle is always on offer.
+  if (trial_ && trial_->move != Move::new_aggregates) close_trial("kept");
+  ++account_.new_values;
+  spend(work);
+  has_drifted_suddenly_ = is_sudden(drifted_share);
+  usual_drift_ = std::max(0.8 * usual_drift_, drifted_share - drifted_share_);
+  drifted_share_ = drifted_share;
+  plan_is_fresh_ = aggregates_are_fresh_ = is_frozen_ = false;
+  if (digits_of_values_ > 0) digits_of_last_values_ = std::exchange(digits_of_values_, 0);
+  present_ = {};
+  waste_ = 0;
+}
+
+void Controller::make_new_aggregates(const Prices& before) {
+  make(Move::new_aggregates, before, {},
+       has_drifted_suddenly_ ? rounded_text(100 * drifted_share_) + "% of the rows had changed"
+                             : "");
+}
+
+void Controller::end_attempt(const Prices& prices, const Pace& pace) {
+  account_.steps += static_cast<long>(pace.steps);
+  spend(pace.steps * prices.work_per_step);
+  digits_of_values_ += std::max(pace.digits, 0.0);
+}
+
+void Controller::end_solve(const Prices& prices, const Pace& pace, Ending ending) {
+  ++account_.solves;
+  end_attempt(prices, pace);
+  is_measured_ = ending == Ending::met_tolerance || ending == Ending::at_floor;
+  // The remedy that was dropped was not to blame.
+  if (ending == Ending::failed) is_frozen_ = false;
+  if (ending == Ending::at_floor && trial_ && !trial_->has_failed) keep();
+  if (ending != Ending::met_tolerance || pace.steps == 0) return;
+  digits_of_solve_ = std::max({pace.digits, pace.digits_of_solve, 0.1});
+  digits_of_values_ = std::max(digits_of_values_, digits_of_solve_);
+  (plan_is_fresh_ ? fresh_ : stale_).add(pace);
+  // Short solves are pooled until they give a rate.
+  if (present_.steps == 0 && recent_.steps_per_digit()) recent_ = {};
+  present_.add(pace);
+  recent_.add(pace);
+  if (!trial_) return;
+
+  trial_->since.add(pace);
+  const std::optional<Real> rate = trial_->since.steps_per_digit();
+  if (!rate) return;
+  const Outlook after{{*rate, prices.work_per_step}};
+  if (has_helped(after, trial_->before)) return keep();
+  if (trial_->move != Move::new_aggregates) {
+    trial_->has_failed = true;
+    return;
+  }
+  // These are what a solver with no history would have, so they stay.
+  is_hard_when_fresh_ = true;
+  penalise(trial_->move, trial_->entry / 2);
+  close_trial("no better, but kept");
+}
+
+void Controller::penalise(Move move, Real waste) {
+  experience_[move].penalty = 2 * experience_[move].penalty + waste;
+}
+
+void Controller::look_at(Move move, Real work, bool is_fruitless) {
+  spend(work);
+  if (is_fruitless) penalise(move, work);
+}
+
+std::string Controller::reason_for_move(const Prices& prices, const Pace& pace) const {
+  if (pace.steps > 0) {
+    return "after " + rounded_text(pace.steps) + " iterations " +
+           rounded_text(std::round(pace.steps_to_go)) + " more were predicted";
+  }
+  const std::optional<Outlook> now = outlook(prices, pace);
+  return "earlier solves took " + rounded_text(now ? now->rate.steps_per_digit : 0) +
+         " iterations a digit";
+}
+
+void Controller::make(Move move, const Prices& before, const Pace& pace, std::string reason) {
+  if (trial_) close_trial("kept");
+  const std::optional<Outlook> now = outlook(before, pace);
+  const bool is_checked = now && reason.empty();
+  const Real entry = before.of[move].entry;
+  account_.add(move, reason.empty() ? reason_for_move(before, pace) : std::move(reason),
+               is_checked ? "on trial" : "kept");
+  end_attempt(before, pace);
+  spend(entry);
+  if (is_checked) {
+    trial_ = {move, now->rate, std::clamp(pace.steps, 8.0, 32.0), entry};
+  }
+  if (move == Move::new_aggregates) {
+    for (const Move other : all_moves) experience_[other].steps_per_digit.reset();
+    aggregates_are_fresh_ = true;
+    drifted_share_ = 0;
+  } else if (is_remedy(move) && now && !before.has_remedy) {
+    without_remedies_ = now->rate;
+    work_at_remedies_ = account_.work;
+    experience_[Move::levels].steps_per_digit = now->rate.steps_per_digit;
+  }
+  work_of_remedies_ = is_remedy(move) ? work_of_remedies_ + entry : 0;
+  if (move == Move::new_aggregates || move == Move::smoothed_aggregates || move == Move::candidates)
+    ++account_.set_ups;
+  forget_rates();
+}
+
+void Controller::fail(Move move, const Prices& prices, const Pace& pace, const std::string& cause) {
+  account_.add(move, reason_for_move(prices, pace), "not made, " + cause);
+  penalise(move, prices.of[move].entry + prices.of[move].look);
+}
+
+void Controller::keep() {
+  experience_[trial_->move].penalty = 0;
+  close_trial("kept");
+}
+
+void Controller::go_back(const Prices& prices, const Pace& pace) {
+  const Trial trial = *trial_;
+  experience_[trial.move].steps_per_digit =
+      pace.steps > 0 ? pace.steps_to_go / pace.digits_left : trial.since.steps_per_digit();
+  const Real waste = trial.entry + (trial.since.steps + pace.steps) * prices.work_per_step;
+  penalise(trial.move, waste);
+  waste_ += waste;
+  if (is_remedy(trial.move)) work_of_remedies_ -= trial.entry;
+  end_attempt(prices, pace);
+  close_trial("undone, as it was no quicker");
+  forget_rates();
+}
+
+void Controller::drop_remedies(const std::string& reason, bool for_good) {
+  if (trial_) close_trial("undone");
+  account_.add(Move::levels, reason, "kept");
+  experience_[Move::levels].steps_per_digit.reset();
+  work_of_remedies_ = 0;
+  is_frozen_ = for_good;
+  forget_rates();
+}
+
+void Controller::close_trial(const std::string& outcome) {
+  for (Account::Entry& entry : account_.entries) {
+    if (entry.outcome == "on trial") entry.outcome = outcome;
+  }
+  trial_.reset();
+}
+
+void Controller::forget_rates() {
+  fresh_ = stale_ = present_ = recent_ = {};
+  plan_is_fresh_ = true;
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,150 @@
+// The one controller of the adaptation. It keeps count of the work and the digits under each plan,
+// turns those counts into offers, and says what to do next. It never sees a matrix.
+//
+// Every rank gives it the same counts, and so gets the same answers.
+#pragma once
+
+#include "kernels/parallel/pace.hpp"
+#include "pc_amgjacobi/adaptation/account.hpp"
+
+namespace sstepcg {
+
+/// What a move costs, as far as the matrix shows.
+struct Price {
+  /// Infinite if the move cannot be made.
+  Real entry = HUGE_VAL;
+  Real work_per_step = 0;
+  /// If positive, `entry` is only a guess, and a look at the matrix of this much work must
+  /// come first.
+  Real look = 0;
+};
+
+struct Prices {
+  /// Of the present plan.
+  Real work_per_step = 0;
+  /// Whether the plan has a patch, a factor or learned candidates.
+  bool has_remedy = false;
+  /// Whether Pmat is the system's matrix, so that its factor would solve the system.
+  bool factor_is_exact = true;
+  ByMove<Price> of;
+};
+
+struct Action {
+  enum Kind { look, make, keep, go_back };
+  Kind kind;
+  Move move;
+};
+
+class Controller {
+ public:
+  /// What to do during a solve at this pace, or between solves if it has taken no step.
+  std::optional<Action> next(const Prices& prices, const Pace& pace) const;
+
+  /// Whether aggregates should be made anew for values in which this share of the rows has changed
+  /// its proportions since they were made.
+  bool wants_new_aggregates(Real drifted_share, const Prices& prices) const;
+  /// Whether the patch or the factor in use should be made again for new values.
+  bool keeps_exact_rows(Real renewal, const Prices& prices) const;
+  bool has_trial() const { return trial_.has_value(); }
+  /// Whether the last move is known to have done harm, and has yet to be undone.
+  bool must_go_back() const { return trial_ && trial_->has_failed; }
+
+  // Each of these reports something that was done.
+
+  void spend(Real work) { account_.work += work; }
+  /// A set-up for a new pattern, after which nothing that was learned holds.
+  void start(Real work);
+  void take_new_values(Real drifted_share, Real work);
+  /// Right after new values, because wants_new_aggregates() said so.
+  void make_new_aggregates(const Prices& before);
+  /// An attempt that the next one continues.
+  void end_attempt(const Prices& prices, const Pace& pace);
+  void end_solve(const Prices& prices, const Pace& pace, Ending ending);
+  void look_at(Move move, Real work, bool is_fruitless);
+  /// `before` are the prices before the move, and `pace` is that of the attempt which it ends.
+  void make(Move move, const Prices& before, const Pace& pace, std::string reason = {});
+  void fail(Move move, const Prices& prices, const Pace& pace, const std::string& cause);
+  void keep();
+  void go_back(const Prices& prices, const Pace& pace);
+  /// All remedies were dropped. With `for_good`, none is tried again on these values.
+  void drop_remedies(const std::string& reason, bool for_good);
+
+  const Account& account() const { return account_; }
+
+ private:
+  /// Solves under one plan.
+  struct Sum {
+    Real steps = 0;
+    Real digits = 0;
+
+    void add(const Pace& pace);
+    std::optional<Real> steps_per_digit() const;
+  };
+
+  /// The last move, until it has been checked.
+  struct Trial {
+    Move move;
+    Rate before;
+    /// The steps that it takes to compare the two plans.
+    Real steps;
+    /// The work of the move itself.
+    Real entry;
+    Sum since = {};
+    bool has_failed = false;
+  };
+
+  /// What earlier moves of one kind have shown.
+  struct Experience {
+    /// Added to the price, so that a move which came to nothing is not soon tried again.
+    Real penalty = 0;
+    /// As measured, if the move was undone.
+    std::optional<Real> steps_per_digit;
+  };
+
+  std::optional<Outlook> outlook(const Prices& prices, const Pace& pace) const;
+  std::optional<Action> check_trial(const Outlook& now, const Pace& pace) const;
+  Offer offer(Move move, const Prices& prices, const Outlook& now, const Pace& pace) const;
+  Real expected_steps_per_digit(Move move, const Prices& prices, Rate now) const;
+  Real fresh_steps_per_digit(const Prices& prices) const;
+  bool is_sudden(Real drifted_share) const;
+  std::string reason_for_move(const Prices& prices, const Pace& pace) const;
+  void close_trial(const std::string& outcome);
+  void penalise(Move move, Real waste);
+  void forget_rates();
+
+  Account account_;
+  std::optional<Trial> trial_;
+  ByMove<Experience> experience_;
+  /// On the present values, by moves that were undone.
+  Real waste_ = 0;
+
+  // Solves under the present plan: on the values for which it was made, on all later values, on
+  // the present values, and on the last values that had any.
+  Sum fresh_;
+  Sum stale_;
+  Sum present_;
+  Sum recent_;
+  /// The digits of the last solve, and of all solves on the present values and on those before.
+  Real digits_of_solve_ = 0;
+  Real digits_of_values_ = 0;
+  Real digits_of_last_values_ = 0;
+  /// Whether the last solve met its tolerance, so that its steps say how good the plan is.
+  bool is_measured_ = false;
+  bool is_frozen_ = false;
+
+  bool plan_is_fresh_ = true;
+  bool aggregates_are_fresh_ = true;
+  Real drifted_share_ = 0;
+  /// The most by which one set of new values has raised that share of late.
+  Real usual_drift_ = 0;
+  bool has_drifted_suddenly_ = false;
+  /// Whether new aggregates were once no better than the old ones.
+  bool is_hard_when_fresh_ = false;
+
+  /// The rate without the remedies in use, their cost, and the job's work when they were made.
+  Rate without_remedies_;
+  Real work_of_remedies_ = 0;
+  Real work_at_remedies_ = 0;
+};
+
+}  // namespace sstepcg

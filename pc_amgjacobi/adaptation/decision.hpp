@@ -1,0 +1,89 @@
+// The decisions of the adaptation, as pure functions of counts and rates.
+//
+// A plan is one form of the preconditioner, and a move changes the plan. Work is counted in matrix
+// entries read by the busiest rank, never timed, so all ranks agree and results are reproducible.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <optional>
+
+#include "kernels/types.hpp"
+
+namespace sstepcg {
+
+enum class Move {
+  /// Set up again, in place of aggregates that were made for earlier values.
+  new_aggregates,
+  /// Replace plain aggregates with smoothed ones.
+  smoothed_aggregates,
+  /// Solve a few stiff rows exactly, before and after the coarse correction.
+  patch,
+  /// Apply the diagonal alone.
+  diagonal,
+  /// Apply the ordinary cycle, in place of the diagonal, a patch or a factor.
+  levels,
+  /// Add the cycle's slow errors to the near-null space, and set up again.
+  candidates,
+  /// Replace the coarse levels with a sparse Cholesky factor.
+  factor,
+};
+constexpr std::array<Move, 7> all_moves = {
+    Move::new_aggregates, Move::smoothed_aggregates, Move::patch, Move::diagonal,
+    Move::levels,         Move::candidates,          Move::factor};
+
+template <class Value>
+class ByMove {
+ public:
+  Value& operator[](Move move) { return values_[static_cast<std::size_t>(move)]; }
+  const Value& operator[](Move move) const { return values_[static_cast<std::size_t>(move)]; }
+
+ private:
+  std::array<Value, all_moves.size()> values_{};
+};
+
+/// How quickly a plan converges.
+struct Rate {
+  Real steps_per_digit = 0;
+  Real work_per_step = 0;
+
+  Real work_per_digit() const { return steps_per_digit * work_per_step; }
+};
+
+/// What happens if the plan stays as it is.
+struct Outlook {
+  Rate rate;
+  /// The digits that the solve still needs, and the steps that its limit still allows.
+  Real digits_left = 0;
+  Real steps_allowed = HUGE_VAL;
+  /// The work on which the rate was observed.
+  Real evidence = 0;
+  /// The work that remedies which were undone have wasted on these values.
+  Real waste = 0;
+  /// The work that remains even if convergence slows down no further.
+  Real least_work_left = 0;
+};
+
+/// What a move would cost and bring.
+struct Offer {
+  /// The work of making the move. Infinite if it cannot be made.
+  Real entry = HUGE_VAL;
+  Rate rate;
+  /// The work that the move would have saved in earlier solves. As much again is taken to lie
+  /// ahead.
+  Real regret = 0;
+  /// Whether there is reason to think that the move will not bring that rate.
+  bool is_doubtful = false;
+};
+
+/// The move that saves the most work, if any saves enough to be worth its risk.
+std::optional<Move> choose_move(const Outlook& outlook, const ByMove<Offer>& offers);
+
+/// Whether a move helped, given the outlook after it and the rate before it.
+bool has_helped(const Outlook& after, Rate before);
+
+/// Whether a patch or a factor repays being made again for new values, from which so many digits
+/// will be needed.
+bool repays_renewal(Real renewal, Real digits, Rate with, Rate without);
+
+}  // namespace sstepcg

@@ -1,0 +1,171 @@
+#include "pc_amgjacobi/adaptation/plans.hpp"
+
+#include "pc_amgjacobi/adaptation/optional_work.hpp"
+#include "pc_amgjacobi/adaptation/stiff_nodes.hpp"
+
+namespace sstepcg {
+namespace {
+
+using Form = Cycle::Form;
+
+/// The most that a rank needs beside the present multigrid, for so many copies of its rows.
+Real bytes_for(const Multigrid& multigrid, Real copies) {
+  const LevelSummary& finest = multigrid.hierarchy().summary()[0];
+  return copies * (finest.entries * (sizeof(Scalar) + sizeof(Index)) + 64.0 * finest.rows) /
+         std::max(finest.ranks, 1);
+}
+
+/// Collective. A matrix that has gone bad unseen fails the move, and leaves the solve to find out.
+void run_move(PC pc, Real bytes, const std::function<void()>& work) {
+  std::optional<MoveFailure> failure;
+  run_together(comm_of(pc), bytes, [&] {
+    try {
+      work();
+    } catch (const BadDiagonal& bad) {
+      failure = {"because of a " + bad.message};
+    } catch (const MoveFailure& inner) {
+      failure = inner;
+    }
+  });
+  if (failure) throw MoveFailure(*failure);
+}
+
+}  // namespace
+
+Plans::Plans(PC pc, const Request& request) : pc_(pc), request_(&request) {
+  Recipe recipe;
+  recipe.may_skip_levels = request.settings.adapts && request.settings.parts.takes_remedies;
+  current_ = rebuilt(recipe);
+  if (multigrid().has_skipped_levels() && !has_too_many_slow_modes()) {
+    current_ = {};
+    current_ = rebuilt({});
+  }
+  use(current_);
+}
+
+Plan Plans::rebuilt(const Recipe& recipe) const {
+  const Logged logged(Event::amg_setup);
+  auto multigrid = std::make_shared<Multigrid>(pc_, *request_, recipe);
+  return {multigrid, multigrid->has_skipped_levels() ? Form::diagonal : Form::levels};
+}
+
+void Plans::use(Plan plan) {
+  current_ = std::move(plan);
+  Cycle::Correction correction;
+  if (ExactRows* rows = current_.exact_rows.get()) {
+    correction = [rows](Pipeline& queue, const Scalar* residual, Scalar* x) {
+      rows->correct(queue, residual, x);
+    };
+  }
+  multigrid().cycle().set_form(current_.form, std::move(correction),
+                               multigrid().hierarchy().finest_rows());
+}
+
+bool Plans::has_too_many_slow_modes() {
+  // As with edge elements, whose gradients are a large share of all modes.
+  constexpr Real hopeless_share = 0.08;
+  const auto escape = [&](Iteration iteration) {
+    return find_slow_modes(multigrid().space(), multigrid().cycle(),
+                           multigrid().hierarchy().finest_rows(), iteration, 1)
+               .share > hopeless_share;
+  };
+  if (!findings_.has_too_many_slow_modes) {
+    findings_.has_too_many_slow_modes =
+        escape(Iteration::diagonal) &&
+        (current_.form == Form::diagonal || escape(Iteration::cycle));
+  }
+  return *findings_.has_too_many_slow_modes;
+}
+
+std::shared_ptr<ExactRows> Plans::analyse(Move move) {
+  const FinestRows& finest = multigrid().hierarchy().finest_rows();
+  const auto nodes = move == Move::patch
+                         ? stiff_nodes(finest)
+                         : std::vector<bool>(static_cast<PetscLayout>(finest.nodes)->n, true);
+  std::shared_ptr<ExactRows> rows;
+  if (nodes) {
+    run_move(pc_, bytes_for(multigrid(), move == Move::patch ? 1 : 3), [&] {
+      const Level level = multigrid().finest_level();
+      rows = std::make_shared<ExactRows>(multigrid().space(), level, *nodes);
+    });
+  }
+  (move == Move::patch ? findings_.patch : findings_.factor) =
+      rows ? rows->size() : ExactRows::Size{};
+  return rows && rows->size().rows > 0 && std::isfinite(rows->size().flops) ? rows : nullptr;
+}
+
+bool Plans::look_at(Move move) {
+  // Until it has succeeded.
+  findings_.has_failed[move] = true;
+  if (move == Move::patch || move == Move::factor) {
+    analysed_.reset();
+    analysed_ = analyse(analysed_for_ = move);
+  } else {
+    run_move(pc_, bytes_for(multigrid(), 0.5), [&] { has_too_many_slow_modes(); });
+  }
+  findings_.has_failed[move] = false;
+  return std::isfinite(price_of(move).entry);
+}
+
+Plan Plans::plan_after(Move move) {
+  Plan plan{current_.multigrid};
+  Recipe recipe;
+  switch (move) {
+    case Move::diagonal: plan.form = Form::diagonal; return plan;
+    case Move::factor: plan.form = Form::factor; [[fallthrough]];
+    case Move::patch:
+      plan.exact_rows = analysed_ && analysed_for_ == move ? std::move(analysed_) : analyse(move);
+      if (!plan.exact_rows) throw MoveFailure{"as there are no such rows"};
+      plan.exact_rows->factorise();
+      // Rounding a stiff entry would swamp the soft ones beside it.
+      if (!multigrid().cycle().exact_matrix()) {
+        run_move(pc_, bytes_for(multigrid(), 2),
+                 [&] { multigrid().cycle().store_exactly(multigrid().finest_level()); });
+      }
+      return plan;
+    case Move::levels:
+      if (!multigrid().has_skipped_levels()) return plan;
+      break;
+    case Move::smoothed_aggregates: recipe.avoids_plain_aggregates = true; break;
+    case Move::candidates:
+    case Move::new_aggregates: break;
+  }
+  run_move(pc_, bytes_for(multigrid(), move == Move::candidates ? 8 : 3), [&] {
+    SlowModes modes;
+    if (move == Move::candidates) {
+      modes = find_slow_modes(multigrid().space(), multigrid().cycle(),
+                              multigrid().hierarchy().finest_rows(), Iteration::cycle, few_lanes);
+      if (!std::isfinite(modes.share)) throw MoveFailure{"as the cycle diverges on its own"};
+      recipe.modes = &modes;
+    }
+    plan = rebuilt(recipe);
+  });
+  return plan;
+}
+
+void Plans::make(Move move) {
+  findings_.has_failed[move] = true;
+  Plan plan = plan_after(move);
+  findings_.has_failed[move] = false;
+  analysed_.reset();
+  // New aggregates are what a solver with no history would have, so they need no way back.
+  previous_ = move == Move::new_aggregates ? Plan{} : current_;
+  if (move == Move::new_aggregates) findings_ = {};
+  use(std::move(plan));
+}
+
+void Plans::keep() { previous_ = {}; }
+
+void Plans::go_back() { use(std::exchange(previous_, {})); }
+
+void Plans::follow_new_values(bool renews) {
+  const Form form = current_.form;
+  const bool had_exact_rows = current_.exact_rows != nullptr;
+  previous_ = {};
+  findings_.patch.reset();
+  findings_.has_failed = {};
+  use({current_.multigrid, form == Form::factor ? Form::levels : form});
+  if (had_exact_rows && renews) use(plan_after(form == Form::factor ? Move::factor : Move::patch));
+}
+
+}  // namespace sstepcg

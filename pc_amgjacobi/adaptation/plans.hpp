@@ -1,0 +1,81 @@
+// The plan in use and the one before it, the price of each move from there, and the making of the
+// moves. A new kind of plan needs a Move, its price and its making here, and the rate that the
+// controller expects of it.
+#pragma once
+
+#include "pc_amgjacobi/adaptation/controller.hpp"
+#include "pc_amgjacobi/adaptation/exact_rows.hpp"
+#include "pc_amgjacobi/multigrid.hpp"
+
+namespace sstepcg {
+
+struct Plan {
+  /// Plans that differ only on the finest level share it.
+  std::shared_ptr<Multigrid> multigrid;
+  Cycle::Form form = Cycle::Form::levels;
+  /// A patch beside the levels, or the whole factor in their place.
+  std::shared_ptr<ExactRows> exact_rows = nullptr;
+
+  bool is_ordinary() const { return form == Cycle::Form::levels && !exact_rows; }
+};
+
+/// Every call that changes it is collective. If one throws a MoveFailure, the plan is as it was.
+class Plans {
+ public:
+  /// Sets up the first plan. It may throw BadDiagonal.
+  Plans(PC pc, const Request& request);
+
+  const Plan& current() const { return current_; }
+  Multigrid& multigrid() const { return *current_.multigrid; }
+  bool has_previous() const { return previous_.multigrid != nullptr; }
+
+  Prices prices() const;
+  /// The work of the set-up and of new values, apart from any exact rows.
+  Real work_of_set_up() const;
+  Real work_of_new_values() const;
+  Real work_of_product() const;
+  /// Of making the exact rows again for new values.
+  Real work_of_renewal() const;
+
+  /// Finds the move's true price. Returns whether it can be made at all.
+  bool look_at(Move move);
+  void make(Move move);
+  void keep();
+  void go_back();
+  /// Frees what a look has gathered for a move that was then not made.
+  void forget_analysis() { analysed_.reset(); }
+
+  /// After the multigrid has taken new values. Without `renews`, it drops the exact rows.
+  void follow_new_values(bool renews);
+
+ private:
+  /// What looks have found. An empty entry has not been looked at.
+  struct Findings {
+    std::optional<ExactRows::Size> patch;
+    std::optional<ExactRows::Size> factor;
+    /// Whether so many modes escape the smoother that no coarse level could hold them.
+    std::optional<bool> has_too_many_slow_modes;
+    ByMove<bool> has_failed;
+  };
+
+  Real work_of_cycle() const;
+  Real work_of_step(Cycle::Form form, const ExactRows::Size* exact) const;
+  Price price_of_exact_rows(Cycle::Form form, const std::optional<ExactRows::Size>& size) const;
+  Price price_of(Move move) const;
+  bool has_too_many_slow_modes();
+  std::shared_ptr<ExactRows> analyse(Move move);
+  Plan plan_after(Move move);
+  Plan rebuilt(const Recipe& recipe) const;
+  void use(Plan plan);
+
+  PC pc_;
+  const Request* request_;
+  Plan current_;
+  Plan previous_;
+  Findings findings_;
+  /// From the last look, for the move that it priced.
+  std::shared_ptr<ExactRows> analysed_;
+  Move analysed_for_ = Move::patch;
+};
+
+}  // namespace sstepcg

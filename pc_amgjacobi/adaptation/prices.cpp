@@ -1,0 +1,173 @@
+// What each plan costs, in matrix entries read by the busiest rank. The factors were measured on
+// finite-element meshes and solids.
+#include "pc_amgjacobi/adaptation/plans.hpp"
+
+namespace sstepcg {
+namespace {
+
+using Form = Cycle::Form;
+
+// In steps of the ordinary cycle.
+constexpr Real steps_for_a_set_up = 18;
+constexpr Real steps_for_new_values = 9;
+/// Reading the user's matrix again.
+constexpr Real steps_for_the_finest_level = 2;
+/// Sixteen cycles on four vectors, and levels with larger blocks.
+constexpr Real steps_for_learning = 75;
+
+/// The sweeps, the residual and the transfers, for each entry of each level.
+constexpr Real products_in_a_cycle = 4;
+/// The dots and updates of a Krylov step, for each row.
+constexpr Real entries_for_vectors = 7;
+
+Real product_on(const Multigrid& multigrid, Real entries, int ranks) {
+  return multigrid.hierarchy().settings().network.product(
+      multigrid.space().kernels().on_host() ? entries : costs::on_a_device(entries), ranks);
+}
+
+bool has_supernodes(const ExactRows::Size& size) {
+  return factor_package(size.is_large) != std::string(MATSOLVERPETSC);
+}
+
+/// One rank gathers, orders, factors and solves, while the others wait.
+Real work_of_analysis(const ExactRows::Size& size, int node_size) {
+  return 800 * size.rows / node_size + 40 * size.matrix_entries;
+}
+Real work_of_factor(const ExactRows::Size& size, int node_size) {
+  return has_supernodes(size)
+             ? 2000 * size.rows / node_size + 40 * size.matrix_entries + 0.08 * size.flops
+             : 50 * size.matrix_entries + size.flops;
+}
+Real work_of_exact_solve(const ExactRows::Size& size) {
+  return 3 * size.factor_entries + (has_supernodes(size) ? 200 : 30) * size.rows;
+}
+
+}  // namespace
+
+Real Plans::work_of_product() const {
+  const LevelSummary& finest = multigrid().hierarchy().summary()[0];
+  return product_on(multigrid(), finest.entries, finest.ranks);
+}
+
+Real Plans::work_of_cycle() const {
+  Real work = 0;
+  for (const LevelSummary& level : multigrid().hierarchy().summary())
+    work += product_on(multigrid(), level.entries + 2.0 * level.rows, level.ranks);
+  // Levels that have yet to be made would add about a third.
+  return products_in_a_cycle * work * (multigrid().has_skipped_levels() ? 1.3 : 1);
+}
+
+Real Plans::work_of_step(Form form, const ExactRows::Size* exact) const {
+  const LevelSummary& finest = multigrid().hierarchy().summary()[0];
+  const Real krylov =
+      product_on(multigrid(), finest.entries + entries_for_vectors * static_cast<Real>(finest.rows),
+                 finest.ranks);
+  if (form == Form::diagonal) return krylov;
+  if (!exact) return krylov + work_of_cycle();
+  const Real correction = work_of_product() + work_of_exact_solve(*exact);
+  return form == Form::levels ? krylov + work_of_cycle() + 2 * correction
+                              : krylov + 3 * work_of_product() + correction;
+}
+
+Real Plans::work_of_set_up() const {
+  const Real steps =
+      multigrid().has_skipped_levels() ? steps_for_the_finest_level : steps_for_a_set_up;
+  return steps * work_of_step(Form::levels, nullptr);
+}
+
+Real Plans::work_of_new_values() const {
+  const Real steps =
+      multigrid().has_skipped_levels() ? steps_for_the_finest_level : steps_for_new_values;
+  return steps * work_of_step(Form::levels, nullptr);
+}
+
+Real Plans::work_of_renewal() const {
+  if (!current_.exact_rows) return 0;
+  const ExactRows::Size& size = current_.exact_rows->size();
+  const int node_size = multigrid().arrangement().node_size();
+  return steps_for_the_finest_level * work_of_step(Form::levels, nullptr) +
+         work_of_analysis(size, node_size) + work_of_factor(size, node_size);
+}
+
+Price Plans::price_of_exact_rows(Form form, const std::optional<ExactRows::Size>& size) const {
+  const int node_size = multigrid().arrangement().node_size();
+  const Real reading = steps_for_the_finest_level * work_of_step(Form::levels, nullptr);
+  if (size) {
+    if (size->rows == 0 || !std::isfinite(size->flops)) return {};
+    const bool is_analysed = analysed_ && (analysed_for_ == Move::patch) == (form == Form::levels);
+    return {work_of_factor(*size, node_size) +
+                (is_analysed ? 0 : reading + work_of_analysis(*size, node_size)),
+            work_of_step(form, &*size)};
+  }
+  // Until it has been analysed, a patch is taken to be tiny, and a factor to be that of a flat
+  // mesh, whose separators have about half the square root of its entries.
+  ExactRows::Size least;
+  if (form == Form::factor) {
+    const LevelSummary& finest = multigrid().hierarchy().summary()[0];
+    least = {static_cast<Real>(finest.rows), finest.entries, 3 * finest.entries,
+             10 * std::pow(finest.entries / 4, 1.5)};
+    least.is_large = least.flops > 1e8;
+  }
+  return {work_of_factor(least, node_size), work_of_step(form, &least),
+          reading + work_of_analysis(least, node_size)};
+}
+
+Price Plans::price_of(Move move) const {
+  const Hierarchy& hierarchy = multigrid().hierarchy();
+  const AmgSettings& settings = hierarchy.settings();
+  const Real step = work_of_step(Form::levels, nullptr);
+  const Real diagonal_step = work_of_step(Form::diagonal, nullptr);
+  const bool has_levels = !multigrid().has_skipped_levels();
+  const bool takes_remedies = settings.parts.takes_remedies && multigrid().cycle().smoother(0);
+  const bool uses_levels = takes_remedies && current_.form == Form::levels;
+  const std::optional<bool>& is_hopeless = findings_.has_too_many_slow_modes;
+  const Real look_at_modes = is_hopeless ? 0 : 10 * step;
+  // Where the unknowns form nodes, the coarse levels hold their translations, which always helps.
+  const bool is_scalar = hierarchy.summary()[0].node_size == 1;
+
+  switch (move) {
+    case Move::new_aggregates: return has_levels ? Price{steps_for_a_set_up * step, step} : Price{};
+    case Move::smoothed_aggregates:
+      if (!uses_levels || !hierarchy.is_plain() ||
+          settings.coarsening != PC_AMGJACOBI_COARSENING_AUTO)
+        return {};
+      return {1.5 * steps_for_a_set_up * step, 1.3 * step};
+    case Move::patch:
+      if (!uses_levels || current_.exact_rows) return {};
+      return price_of_exact_rows(Form::levels, findings_.patch);
+    case Move::diagonal:
+      if (!uses_levels || !is_scalar || !is_hopeless.value_or(true)) return {};
+      return {0, diagonal_step, look_at_modes};
+    case Move::levels:
+      if (current_.is_ordinary() || (!has_levels && is_hopeless.value_or(false))) return {};
+      return {has_levels ? 0 : steps_for_a_set_up * step, step};
+    case Move::candidates: {
+      const int known = hierarchy.candidates();
+      const int added = modes_to_add(known, hierarchy.summary()[0].node_size);
+      if (!uses_levels || added == 0 || is_hopeless.value_or(false)) return {};
+      // Each coarse entry becomes a block, with a row and a column for every candidate.
+      const Real growth = std::pow(1 + static_cast<Real>(added) / known, 2);
+      Real entries = 0;
+      for (const LevelSummary& level : hierarchy.summary()) entries += level.entries;
+      const Real coarse_share = 1 - hierarchy.summary()[0].entries / entries;
+      return {steps_for_learning * step, step * (1 + 0.8 * (growth - 1) * coarse_share),
+              look_at_modes};
+    }
+    case Move::factor: break;
+  }
+  if (!takes_remedies || current_.form == Form::factor) return {};
+  return price_of_exact_rows(Form::factor, findings_.factor);
+}
+
+Prices Plans::prices() const {
+  Prices prices;
+  prices.work_per_step =
+      work_of_step(current_.form, current_.exact_rows ? &current_.exact_rows->size() : nullptr);
+  prices.has_remedy = !current_.is_ordinary() || multigrid().learned_candidates() > 0;
+  prices.factor_is_exact = pc_->mat == pc_->pmat;
+  for (const Move move : all_moves)
+    prices.of[move] = findings_.has_failed[move] ? Price{} : price_of(move);
+  return prices;
+}
+
+}  // namespace sstepcg

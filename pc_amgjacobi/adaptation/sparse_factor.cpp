@@ -1,0 +1,158 @@
+#include "pc_amgjacobi/adaptation/sparse_factor.hpp"
+
+#include "pc_amgjacobi/adaptation/optional_work.hpp"
+
+namespace sstepcg {
+namespace {
+
+/// A smaller pivot is taken for the rounding error of a null vector, and replaced by 1. Inverting
+/// it would magnify the residual's own rounding errors until they were all that the norm showed.
+constexpr Real null_pivot = 1e-10;
+/// Values of MUMPS's ICNTL(7). It takes no order of ours from PETSc 3.18.
+constexpr int minimum_fill = 2;
+constexpr int minimum_degree_for_dense_rows = 6;
+constexpr int mumps_own_order = 7;
+/// Neither MUMPS nor PETSc has a Hermitian Cholesky factor.
+constexpr bool is_cholesky = std::is_same_v<Scalar, Real>;
+
+/// While it lives, it hides the program's options, which are meant for the program's own factors.
+/// MUMPS is configured here because PETSc 3.18 overrides MatMumpsSetIcntl() with its defaults.
+class FactorOptions {
+ public:
+  explicit FactorOptions(const std::string& options) {
+    check(PetscOptionsCreate(options_.out()));
+    check(PetscOptionsInsertString(options_, options.c_str()));
+    check(PetscOptionsPush(options_));
+  }
+  FactorOptions(const FactorOptions&) = delete;
+  FactorOptions& operator=(const FactorOptions&) = delete;
+  ~FactorOptions() { static_cast<void>(PetscOptionsPop()); }
+
+ private:
+  Owned<PetscOptions, PetscOptionsDestroy> options_;
+};
+
+MatFactorInfo factor_info(Real fill) {
+  MatFactorInfo info;
+  check(MatFactorInfoInitialize(&info));
+  info.fill = std::max(fill, 1.0);
+  info.zeropivot = null_pivot;
+  info.shifttype = MAT_SHIFT_INBLOCKS;
+  info.shiftamount = 1;
+  return info;
+}
+
+void require_no_error(Mat factor) {
+  MatFactorError error = MAT_FACTOR_NOERROR;
+  check(MatFactorGetError(factor, &error));
+  if (error == MAT_FACTOR_OUTMEMORY) throw std::bad_alloc();
+  if (error != MAT_FACTOR_NOERROR) throw std::runtime_error("bad pivot");
+}
+
+#if defined(PETSC_HAVE_MUMPS)
+constexpr const char* supernodal_package = MATSOLVERMUMPS;
+#elif defined(PETSC_HAVE_SUITESPARSE) && !defined(PETSC_USE_COMPLEX)
+constexpr const char* supernodal_package = MATSOLVERCHOLMOD;
+#else
+constexpr const char* supernodal_package = MATSOLVERPETSC;
+#endif
+
+/// Minimum fill takes quadratic time on them.
+bool has_dense_rows(const CsrView& upper) {
+  std::vector<Index> lengths(upper.rows);
+  for (Index row = 0; row < upper.rows; ++row) lengths[row] = upper.row_length(row);
+  for (Index k = 0; k < upper.entries(); ++k) ++lengths[upper.column[k]];
+  return *std::max_element(lengths.begin(), lengths.end()) > 200 + 2 * std::sqrt(upper.rows);
+}
+
+}  // namespace
+
+const char* factor_package(bool is_large) { return is_large ? supernodal_package : MATSOLVERPETSC; }
+
+SparseFactor::SparseFactor(Csr upper, Real most_entries) : entries_(std::move(upper)) {
+  const FactorOptions none("");
+  ordering_ = has_dense_rows(entries_.view()) ? minimum_degree_for_dense_rows : minimum_fill;
+  const std::vector<Index> runs = find_runs(entries_.view());
+  // MUMPS repeats the analysis in any case, so it is asked at once if the graph is large.
+  is_large_ = runs.size() > 20000 && ordering_ == minimum_fill &&
+              supernodal_package == std::string(MATSOLVERMUMPS);
+  if (!is_large_) {
+    elimination_ = analyse_elimination(entries_.view(), runs, most_entries);
+    // PETSc's own solves have far less overhead, which is all that counts for a small factor.
+    is_large_ = elimination_.flops > 1e8;
+    return;
+  }
+  require_room(40.0 * static_cast<Real>(entries_.column.size()));
+  make_matrix(MATSOLVERMUMPS);
+  analyse_by_mumps(ordering_);
+  if (elimination_.entries > most_entries) elimination_ = {};
+}
+
+void SparseFactor::make_matrix(const std::string& package) {
+  // The other packages read the upper triangle alone.
+  if (package == MATSOLVERPETSC || !is_cholesky) entries_ = mirrored(entries_.view());
+  check(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, entries_.rows(), entries_.rows(),
+                                  entries_.start.data(), entries_.column.data(),
+                                  entries_.value.data(), matrix_.out()));
+  if (is_cholesky) check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
+}
+
+OwnedMat SparseFactor::analysed_by(const char* package) const {
+  OwnedMat factor;
+  OwnedIS order;
+  check(MatGetFactor(matrix_, package, is_cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU,
+                     factor.out()));
+  if (package != std::string(MATSOLVERMUMPS)) {
+    check(ISCreateGeneral(PETSC_COMM_SELF, entries_.rows(), elimination_.order.data(),
+                          PETSC_COPY_VALUES, order.out()));
+    check(ISSetPermutation(order));
+  }
+  const Real fill = 2.1 * elimination_.entries / static_cast<Real>(entries_.column.size());
+  const MatFactorInfo info = factor_info(order ? fill : 1);
+  check(is_cholesky ? MatCholeskyFactorSymbolic(factor, matrix_, order, &info)
+                    : MatLUFactorSymbolic(factor, matrix_, order, order, &info));
+  require_no_error(factor);
+  return factor;
+}
+
+void SparseFactor::analyse_by_mumps([[maybe_unused]] int ordering) {
+#ifdef PETSC_HAVE_MUMPS
+  // No scaling and no pivoting, but null pivots are detected.
+  const FactorOptions options(
+      "-mat_mumps_icntl_6 0 -mat_mumps_icntl_8 0 -mat_mumps_icntl_12 1 -mat_mumps_cntl_1 0 "
+      "-mat_mumps_icntl_24 1 -mat_mumps_cntl_3 1e-10 -mat_mumps_icntl_7 " +
+      std::to_string(ordering));
+  OwnedMat factor = analysed_by(MATSOLVERMUMPS);
+  Real flops = 0;
+  PetscInt entries = 0;
+  check(MatMumpsGetRinfog(factor, 1, &flops));
+  check(MatMumpsGetInfog(factor, 20, &entries));
+  if (factor_ && flops >= elimination_.flops) return;
+  factor_ = std::move(factor);
+  elimination_.flops = flops;
+  // A negative count is in millions.
+  elimination_.entries = static_cast<Real>(entries) * (entries < 0 ? -1e6 : 1);
+#endif
+}
+
+void SparseFactor::factorise() {
+  const std::string package = factor_package(is_large_);
+  // A tuned BLAS maps a buffer of its own at its first product, and cannot fail politely.
+  const Real blas_buffer = package == MATSOLVERPETSC ? 0 : 2e8;
+  require_room(3 * sizeof(Scalar) * elimination_.entries + blas_buffer);
+  const FactorOptions none("");
+  if (!matrix_) make_matrix(package);
+  if (package == MATSOLVERMUMPS) {
+    if (!factor_) analyse_by_mumps(ordering_);
+    // Nested dissection may save much, but takes longer to find than a small factor does to make.
+    if (elimination_.flops > 2e4 * static_cast<Real>(entries_.column.size()))
+      analyse_by_mumps(mumps_own_order);
+  } else {
+    factor_ = analysed_by(package.c_str());
+  }
+  const MatFactorInfo info = factor_info(1);
+  check((is_cholesky ? MatCholeskyFactorNumeric : MatLUFactorNumeric)(factor_, matrix_, &info));
+  require_no_error(factor_);
+}
+
+}  // namespace sstepcg

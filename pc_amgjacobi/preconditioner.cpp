@@ -1,0 +1,305 @@
+#include "pc_amgjacobi/preconditioner.hpp"
+
+#include <petsc/private/matimpl.h>
+
+#include "kernels/parallel/dense_columns.hpp"
+#include "kernels/parallel/petsc_matrix.hpp"
+#include "pc_amgjacobi/adaptation/optional_work.hpp"
+#include "pc_amgjacobi/input/readable.hpp"
+#include "pc_amgjacobi/petsc_levels.hpp"
+#include "pc_amgjacobi/view.hpp"
+
+namespace sstepcg {
+namespace {
+
+/// Whether the KSP adapts to whatever preconditioner it finds, and runs to a tolerance. The others
+/// rely on its scale, on bounds of its spectrum, or on vectors that they keep between solves.
+bool is_krylov_solve(KSP ksp) {
+  return !tests_nothing(ksp) && !ksp->calc_sings &&
+         !has_type(ksp, {KSPPREONLY, KSPRICHARDSON, KSPCHEBYSHEV, KSPPIPELCG, KSPDGMRES, KSPHPDDM});
+}
+
+Ending ending_of(KSP ksp) {
+  if (ksp->reason == KSP_DIVERGED_ITS || ksp->reason == KSP_CONVERGED_ITS)
+    return Ending::step_limit;
+  if (ksp->reason < 0) return Ending::failed;
+  if (ksp->reason == KSP_CONVERGED_HAPPY_BREAKDOWN) return Ending::at_floor;
+  return ksp->reason == KSP_CONVERGED_RTOL || ksp->reason == KSP_CONVERGED_ATOL || has_own_test(ksp)
+             ? Ending::met_tolerance
+             : Ending::other;
+}
+
+}  // namespace
+
+void Preconditioner::set_up() {
+  pc_->failedreason = PC_NOERROR;
+  failure_.clear();
+  fixed_steps_ = 0;
+  ++generation_;
+  try {
+    const bool has_same_pattern = plans_ && pc_->setupcalled && pc_->flag == SAME_NONZERO_PATTERN;
+    try {
+      if (!has_same_pattern || !request.settings.adapts || !take_new_values()) build();
+    } catch (const BadDiagonal&) {
+      // Finds the fault again, to name its row in the user's numbering.
+      const SplitMatrix entries = entries_of(readable(pc_->pmat));
+      finest_diagonal(entries, Halo(entries), request.settings.parts);
+      throw;
+    }
+  } catch (const BadDiagonal& bad) {
+    discard();
+    report_failure(bad, pc_->erroriffailure);
+  } catch (...) {
+    discard();
+    throw;
+  }
+}
+
+void Preconditioner::build() {
+  discard();
+  plans_.emplace(pc_, request);
+  controller_.start(plans_->work_of_set_up());
+}
+
+bool Preconditioner::take_new_values() {
+  if (controller_.must_go_back()) carry_out({Action::go_back, {}}, {});
+  Prices prices = plans_->prices();
+  const Real renewal = plans_->work_of_renewal();
+  const bool had_exact_rows = plans_->current().exact_rows != nullptr;
+  const bool renews = had_exact_rows && controller_.keeps_exact_rows(renewal, prices);
+  // Galerkin products are due anyway.
+  prices.of[Move::new_aggregates].entry -= plans_->work_of_new_values();
+
+  std::optional<Real> drift;
+  bool is_stale = false;
+  bool is_refreshed = false;
+  {
+    const Logged logged(Event::amg_setup);
+    is_refreshed = multigrid().refresh([&](Real drifted_share) {
+      drift = drifted_share;
+      return is_stale = !multigrid().has_skipped_levels() &&
+                        controller_.wants_new_aggregates(drifted_share, prices);
+    });
+  }
+  if (!drift) return false;
+  controller_.take_new_values(*drift, plans_->work_of_new_values());
+  if (!is_refreshed) {
+    discard();
+    plans_.emplace(pc_, request);
+    controller_.make_new_aggregates(prices);
+    return true;
+  }
+  try {
+    plans_->follow_new_values(renews);
+    controller_.spend(renews ? renewal : 0);
+    if (had_exact_rows && !renews)
+      controller_.drop_remedies("factoring the new values might not pay", false);
+  } catch (const MoveFailure& failure) {
+    controller_.drop_remedies("the factor for the new values was not made, " + failure.cause, true);
+  }
+  return true;
+}
+
+void Preconditioner::report_failure(const BadDiagonal& bad, bool as_error) {
+  failure_ = bad.message;
+  pc_->failedreason = bad.reason;
+  if (as_error) fail(comm_of(pc_), PETSC_ERR_MAT_LU_ZRPVT, "amgjacobi: " + failure_);
+  check(PetscInfo(pc_, "amgjacobi failed: %s\n", failure_.c_str()));
+}
+
+void Preconditioner::prepare_solve(KSP ksp) {
+  // PETSc counts the solves that errors have cut short as still under way.
+  pc_->presolvedone = 1;
+  // For values that changed in place, PETSc may leave this to the first application.
+  check(PCSetUp(pc_));
+  if (plans_) {
+    failure_.clear();
+    pc_->failedreason = PC_NOERROR;
+  }
+  ksp->reason = plans_ ? KSP_CONVERGED_ITERATING : KSP_DIVERGED_PC_FAILED;
+  if (plans_) serve(ksp);
+}
+
+void Preconditioner::serve(KSP ksp) {
+  // Finding that the diagonal alone is too slow takes a few dozen steps.
+  serves_krylov_method_ = is_krylov_solve(ksp) && ksp->max_it >= 100;
+  require_levels();
+}
+
+void Preconditioner::require_levels() {
+  if (serves_krylov_method_ || !multigrid().has_skipped_levels() || !was_built_from(pc_->pmat))
+    return;
+  const Prices prices = plans_->prices();
+  try {
+    plans_->make(Move::levels);
+    plans_->keep();
+    controller_.make(Move::levels, prices, {}, "the solver is no Krylov method with a tolerance");
+    ++generation_;
+  } catch (const MoveFailure& failure) {
+    controller_.fail(Move::levels, prices, {}, failure.cause);
+    serves_krylov_method_ = true;
+  }
+}
+
+bool Preconditioner::refuses_load(KSP ksp) {
+  // A solve that estimates the spectrum has a random load. The rows of another matrix, or of this
+  // one as it was, say nothing of the system.
+  if (!multigrid().has_empty_rows() || tests_nothing(ksp) || ksp->calc_sings ||
+      !was_built_from(pc_->mat))
+    return false;
+  const std::optional<Index> row = held_rows().loaded_empty_row(ksp, ksp->vec_rhs);
+  if (!row) return false;
+  report_failure(
+      {PC_FACTOR_NUMERIC_ZEROPIVOT, "row " + std::to_string(*row) + " is empty, but has a load"},
+      false);
+  ksp->reason = KSP_DIVERGED_PC_FAILED;
+  return true;
+}
+
+bool Preconditioner::may_adapt(KSP ksp) const {
+  return plans_ && request.settings.adapts && !pc_->reusepreconditioner &&
+         was_built_from(pc_->pmat) && ksp->max_it > fixed_steps_ && is_krylov_solve(ksp);
+}
+
+void Preconditioner::begin_solve(KSP ksp) {
+  serve(ksp);
+  Pace pace;
+  pace.steps_allowed = static_cast<Real>(ksp->max_it);
+  if (wants_review(ksp, pace)) review(pace);
+}
+
+bool Preconditioner::wants_review(KSP ksp, const Pace& pace) const {
+  return may_adapt(ksp) && controller_.next(plans_->prices(), pace);
+}
+
+bool Preconditioner::review(const Pace& pace) {
+  // A move would mix values that have changed unseen with levels that were made for the old ones.
+  const bool is_edited = fingerprint_of(pc_->pmat) != fingerprint();
+  bool has_changed = false;
+  while (const std::optional<Action> action = controller_.next(plans_->prices(), pace)) {
+    const bool reads_matrix = action->kind == Action::look || action->kind == Action::make;
+    if (reads_matrix && reduce_all(comm_of(pc_), is_edited ? 1 : 0, MPI_MAX) > 0) {
+      controller_.end_attempt(plans_->prices(), pace);
+      pc_->flag = SAME_NONZERO_PATTERN;
+      set_up();
+      return true;
+    }
+    if ((has_changed = carry_out(*action, pace))) break;
+  }
+  plans_->forget_analysis();
+  return has_changed;
+}
+
+bool Preconditioner::carry_out(Action action, const Pace& pace) {
+  const Prices prices = plans_->prices();
+  const Move move = action.move;
+  try {
+    switch (action.kind) {
+      case Action::look:
+        controller_.look_at(move, prices.of[move].look, !plans_->look_at(move));
+        return false;
+      case Action::keep:
+        controller_.keep();
+        plans_->keep();
+        return false;
+      case Action::go_back:
+        controller_.go_back(prices, pace);
+        plans_->go_back();
+        break;
+      case Action::make:
+        plans_->make(move);
+        controller_.make(move, prices, pace);
+        break;
+    }
+  } catch (const MoveFailure& failure) {
+    controller_.fail(move, prices, pace, failure.cause);
+    return false;
+  }
+  check(PetscInfo(pc_, "amgjacobi, %s\n", controller_.account().lines(1).back().c_str()));
+  ++generation_;
+  return true;
+}
+
+bool Preconditioner::can_fall_back(KSP ksp) const {
+  return may_adapt(ksp) && (plans_->has_previous() || !plans_->current().is_ordinary());
+}
+
+bool Preconditioner::fall_back(const Pace& pace) {
+  controller_.end_attempt(plans_->prices(), pace);
+  try {
+    if (plans_->has_previous()) plans_->go_back();
+    if (!plans_->current().is_ordinary()) plans_->make(Move::levels);
+    plans_->keep();
+  } catch (const MoveFailure&) {
+    return false;
+  }
+  controller_.drop_remedies("the solve failed without it", true);
+  ++generation_;
+  return true;
+}
+
+void Preconditioner::end_solve(KSP ksp, const Pace& pace) {
+  if (!plans_) return;
+  Ending ending = tests_nothing(ksp) ? Ending::step_limit : ending_of(ksp);
+  if (ending == Ending::step_limit) fixed_steps_ = std::max(fixed_steps_, ksp->max_it);
+  // Steps on other values, or by a method that is no Krylov one, say nothing about the plan.
+  if (!is_krylov_solve(ksp) || !was_built_from(pc_->pmat)) ending = Ending::other;
+  controller_.end_solve(plans_->prices(), pace, ending);
+  if (!controller_.has_trial()) plans_->keep();
+}
+
+void Preconditioner::count_fixed_solve(Index steps) {
+  Pace pace;
+  pace.steps = static_cast<Real>(steps);
+  if (plans_) controller_.end_solve(plans_->prices(), pace, Ending::other);
+}
+
+void Preconditioner::apply(Vec b, Vec x) {
+  if (!plans_) return check(fill_with_infinity(x));
+  require_levels();
+  multigrid().user_order().apply(b, x);
+}
+
+void Preconditioner::apply(Mat b, Mat x) {
+  if (plans_) {
+    require_levels();
+    return multigrid().user_order().apply(b, x);
+  }
+  for (Index column = 0; column < x->cmap->N; ++column)
+    check(fill_with_infinity(DenseColumn(x, column, Access::write)));
+}
+
+void Preconditioner::apply_adjoint(Vec b, Vec x) {
+  if (!plans_) return check(fill_with_infinity(x));
+  require_levels();
+  multigrid().prepare_transpose();
+  const Cycle::AsAdjoint as_adjoint(multigrid().cycle());
+  multigrid().user_order().apply(b, x);
+}
+
+std::vector<OwnedMat> Preconditioner::prolongators() const {
+  if (!plans_) {
+    fail(comm_of(pc_), PETSC_ERR_ARG_WRONGSTATE,
+         "amgjacobi has no levels: " + (failure_.empty() ? "call PCSetUp() first" : failure_));
+  }
+  std::optional<Multigrid> with_levels;
+  const Multigrid& source =
+      multigrid().has_skipped_levels() ? with_levels.emplace(pc_, request, Recipe{}) : multigrid();
+  return petsc_prolongators(source.arrangement(), source.hierarchy());
+}
+
+std::vector<OwnedMat> Preconditioner::coarse_operators() const {
+  const std::vector<OwnedMat> transfers = prolongators();
+  return petsc_coarse_operators(entries_of(readable(pc_->pmat)), transfers);
+}
+
+void Preconditioner::view(PetscViewer viewer) const {
+  if (!failure_.empty())
+    print_line(viewer, (plans_ ? "solve failed: " : "set-up failed: ") + failure_);
+  if (!plans_) return;
+  for (const std::string& line : controller_.account().lines(plans_->work_of_product()))
+    print_line(viewer, line);
+  view_plan(viewer, pc_->pmat, plans_->current());
+}
+
+}  // namespace sstepcg

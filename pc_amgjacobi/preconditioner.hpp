@@ -1,0 +1,96 @@
+// The state behind PCAMGJACOBI. It sets up, carries out what the controller decides at the moments
+// when a change is allowed, and fails in PETSc's way.
+//
+// The operator may change in PCSetUp(), between the attempts of our own solvers, and before a solve
+// that follows one which met its tolerance. A solve that tests nothing or stops at its step limit
+// is part of another solver's operator, which must stay fixed.
+#pragma once
+
+#include "kernels/parallel/native_preconditioner.hpp"
+#include "pc_amgjacobi/adaptation/plans.hpp"
+
+namespace sstepcg {
+
+/// Every call that changes it is collective.
+class Preconditioner final : public NativePreconditioner {
+ public:
+  explicit Preconditioner(PC pc) : pc_(pc) {}
+
+  Request request;
+
+  bool is_set_up() const { return plans_.has_value(); }
+  void set_up();
+  /// The next set-up starts afresh.
+  void discard() { plans_.reset(); }
+
+  /// For PCPreSolve(): brings the set-up and its verdict up to date.
+  void prepare_solve(KSP ksp);
+  /// A solve by another KSP that nobody measures.
+  void count_fixed_solve(Index steps);
+  void apply(Vec b, Vec x);
+  void apply(Mat b, Mat x);
+  void apply_adjoint(Vec b, Vec x);
+
+  // The finest comes first.
+  std::vector<OwnedMat> prolongators() const;
+  std::vector<OwnedMat> coarse_operators() const;
+  void view(PetscViewer viewer) const;
+  const AmgSettings& settings_in_use() const {
+    return plans_ ? multigrid().hierarchy().settings() : request.settings;
+  }
+
+  void begin_solve(KSP ksp) override;
+  bool wants_review(KSP ksp, const Pace& pace) const override;
+  bool review(const Pace& pace) override;
+  bool can_fall_back(KSP ksp) const override;
+  bool is_on_trial() const { return plans_->has_previous() || multigrid().has_skipped_levels(); }
+  bool fall_back(const Pace& pace) override;
+  void end_solve(KSP ksp, const Pace& pace) override;
+  long generation() const override { return generation_; }
+
+  bool refuses_load(KSP ksp) override;
+  HeldRows& held_rows() override { return multigrid().held_rows(); }
+  Vec signs() const override { return multigrid().signs(); }
+  bool on_host() const override { return multigrid().space().kernels().on_host(); }
+  bool keeps_partition() const override { return !multigrid().arrangement().embedding(); }
+  std::shared_ptr<const Numbering> numbering() const override {
+    return multigrid().arrangement().numbering();
+  }
+  bool was_built_from(Mat matrix) const override {
+    return version_of(matrix) == multigrid().version();
+  }
+  std::uint64_t fingerprint() const override { return multigrid().fingerprint(); }
+  int block_size() const override { return multigrid().arrangement().node_size(); }
+  PackedMatrix* exact_copy() override {
+    return multigrid().arrangement().drops_entries() ? nullptr : multigrid().cycle().exact_matrix();
+  }
+  void apply(Pipeline& queue, const Scalar* b, Scalar* x) override {
+    multigrid().cycle().apply(queue, b, x);
+  }
+
+ private:
+  Multigrid& multigrid() const { return plans_->multigrid(); }
+  bool may_adapt(KSP ksp) const;
+  void serve(KSP ksp);
+  void build();
+  bool take_new_values();
+  /// Returns whether the plan has changed.
+  bool carry_out(Action action, const Pace& pace);
+  /// Makes the coarse levels if they were skipped for a Krylov method that is not the user.
+  void require_levels();
+  void report_failure(const BadDiagonal& bad, bool as_error);
+
+  PC pc_;
+  std::optional<Plans> plans_;
+  Controller controller_;
+  long generation_ = 0;
+  /// The highest step limit at which a solve on these values has stopped.
+  Index fixed_steps_ = 0;
+  /// Whether the last solve was by a Krylov method to a tolerance, which the diagonal alone can
+  /// serve.
+  bool serves_krylov_method_ = false;
+  /// Why the last set-up or solve failed, if it did.
+  std::string failure_;
+};
+
+}  // namespace sstepcg

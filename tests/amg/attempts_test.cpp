@@ -1,0 +1,219 @@
+// A solve in which the multigrid changes must still be one solve to its user.
+#include <sys/resource.h>
+
+#include <fstream>
+
+#include "tests/support/columns.hpp"
+#include "tests/support/hard_systems.hpp"
+
+namespace sstepcg::testing {
+namespace {
+
+const std::string hard = amg + "-ksp_rtol 1e-6 -ksp_divtol 1e20 ";
+
+bool has_moved(const Solver& solver) { return count_in_view(solver, "moves: ") > 0; }
+
+Real preconditioned_norm(PC pc, Vec vector, bool is_natural) {
+  const OwnedVec image = zero_like(vector);
+  check(PCApply(pc, vector, image));
+  Scalar energy = 0;
+  check(VecDot(vector, image, &energy));
+  return is_natural ? std::sqrt(std::abs(energy)) : norm_of(image);
+}
+
+/// Limits the address space to what is in use and so much more, for as long as it lives.
+class AddressLimit {
+ public:
+  explicit AddressLimit(rlim_t more) {
+    getrlimit(RLIMIT_AS, &before_);
+    rlim_t pages = 0;
+    std::ifstream("/proc/self/statm") >> pages;
+    const rlimit limit{pages * 4096 + more, before_.rlim_max};
+    setrlimit(RLIMIT_AS, &limit);
+  }
+  AddressLimit(const AddressLimit&) = delete;
+  AddressLimit& operator=(const AddressLimit&) = delete;
+  ~AddressLimit() { setrlimit(RLIMIT_AS, &before_); }
+
+ private:
+  rlimit before_{};
+};
+
+}  // namespace
+
+TEST_CASE("monitors and the history hear of each step once, across a restart") {
+  const OwnedMat matrix = assemble(tied_grid(1e6));
+  for (const std::string& method : all_methods) {
+    CAPTURE(method);
+    Solver solver(matrix, method + hard);
+    std::vector<Index> heard;
+    const auto listen = [](KSP, PetscInt step, PetscReal, void* list) -> PetscErrorCode {
+      static_cast<std::vector<Index>*>(list)->push_back(step);
+      return PETSC_SUCCESS;
+    };
+    check(KSPMonitorSet(solver, listen, &heard, nullptr));
+    check(KSPSetResidualHistory(solver, nullptr, 1000, PETSC_TRUE));
+    const Outcome outcome = solver.solve(even_load(matrix));
+    CHECK(outcome.reason > 0);
+    CHECK(has_moved(solver));
+    std::vector<Index> expected(outcome.steps + 1);
+    std::iota(expected.begin(), expected.end(), 0);
+    CHECK(heard == expected);
+    CHECK(static_cast<Index>(static_cast<KSP>(solver)->res_hist_len) == outcome.steps + 1);
+    CHECK(count_in_view(solver, "iterations: ") == outcome.steps);
+  }
+}
+
+TEST_CASE("the step limit counts the steps of all attempts") {
+  const OwnedMat matrix = assemble(tied_grid(1e6));
+  Solver solver(matrix, sstep + hard + "-ksp_rtol 0 -ksp_atol 1e-300 -ksp_max_it 30");
+  const Outcome outcome = solver.solve(even_load(matrix));
+  CHECK(has_moved(solver));
+  CHECK(outcome.reason == KSP_DIVERGED_ITS);
+  CHECK(outcome.steps == 30);
+}
+
+TEST_CASE("after a restart the tolerance is relative to b in the new preconditioner's norm") {
+  const OwnedMat matrix = assemble(biharmonic(50, 1));
+  const OwnedVec b = even_load(matrix);
+  for (const std::string norm : {"preconditioned", "natural"}) {
+    CAPTURE(norm);
+    Solver solver(matrix, sstep + hard + "-ksp_norm_type " + norm);
+    const Outcome outcome = solver.solve(b);
+    CHECK(has_moved(solver));
+    CHECK(outcome.reason == KSP_CONVERGED_RTOL);
+    CHECK(static_cast<KSP>(solver)->ttol ==
+          Approx(1e-6 * preconditioned_norm(solver.pc(), b, norm == "natural")).epsilon(1e-4));
+  }
+}
+
+TEST_CASE("a trust region holds across a restart") {
+  const OwnedMat matrix = rubber_sheet(20);
+  const OwnedVec b = even_load(matrix);
+  const OwnedVec x = zero_like(b);
+  Solver(matrix, sstep + hard).solve(b, x);
+  const Real radius = 0.99 * norm_of(x);
+  Solver solver(matrix, sstep + hard);
+  using Setter = PetscErrorCode(KSP, PetscReal);
+  check(composed<Setter>(static_cast<KSP>(solver), "KSPCGSetRadius_C")(solver, radius));
+  CHECK(solver.solve(b, x).reason == KSP_CONVERGED_STEP_LENGTH);
+  CHECK(has_moved(solver));
+  CHECK(norm_of(x) == Approx(radius).epsilon(1e-9));
+}
+
+TEST_CASE("many columns keep their steps and their solutions across a restart") {
+  const OwnedMat matrix = assemble(biharmonic(50, 1));
+  const OwnedMat b = right_sides(matrix, 11);
+  for (const std::string& norm : norm_types) {
+    CAPTURE(norm);
+    const std::string options = sstep + hard + "-ksp_rtol 1e-9 " + norm;
+    const OwnedMat x = copy_of(b);
+    const Solver solver(matrix, options);
+    check(KSPMatSolve(solver, b, x));
+    CHECK(has_moved(solver));
+    CHECK(static_cast<KSP>(solver)->reason > 0);
+    CHECK(static_cast<KSP>(solver)->its > 16);
+    for (Index k = 0; k < 11; ++k)
+      CHECK(relative_residual(matrix, column_of(b, k, matrix), column_of(x, k, matrix)) < 1e-8);
+  }
+}
+
+TEST_CASE("many columns converge when stale aggregates are renewed under them") {
+  const OwnedMat matrix = assemble(cracked(20, 1));
+  Solver solver(matrix, sstep + amg + "-ksp_rtol 1e-4");
+  solver.solve(even_load(matrix));
+  check(MatCopy(assemble(cracked(20, 1e-6)), matrix, SAME_NONZERO_PATTERN));
+  const OwnedMat b = right_sides(matrix, 4);
+  const OwnedMat x = copy_of(b);
+  check(KSPMatSolve(solver, b, x));
+  CHECK(contains(solver.view(), "new aggregates"));
+  for (Index k = 0; k < 4; ++k)
+    CHECK(relative_residual(matrix, column_of(b, k, matrix), column_of(x, k, matrix)) < 1.001e-4);
+}
+
+TEST_CASE("a factor takes symmetric values on a pattern that is not symmetric") {
+  const Rule plate = biharmonic(50, 1);
+  const OwnedMat matrix = assemble(edited(plate, [&](Index row, Row& entries) {
+    if (row % 7 == 0) entries.emplace_back((row + 321) % plate.rows, 1e-17);
+  }));
+  Solver solver(matrix, sstep + hard);
+  CHECK(solver.solve(even_load(matrix)).residual < 1.001e-6);
+  CHECK(contains(solver.view(), "in place of the coarse levels"));
+}
+
+TEST_CASE("a factor takes a singular system, in the preconditioned norm") {
+  for (const Index side : {20, 44}) {
+    CAPTURE(side);
+    const OwnedMat matrix = assemble(
+        Mesh{{1, side, side}, {1.0 / side, 1, 1}, Element::linear, nullptr, 3, 0.49995, false});
+    Solver solver(matrix, sstep + amg + "-ksp_norm_type preconditioned -ksp_rtol 1e-7");
+    const Outcome outcome = solver.solve(consistent_right_side(matrix));
+    INFO(solver.view());
+    CHECK(outcome.reason > 0);
+    CHECK(outcome.residual < 1e-6);
+    CHECK(contains(solver.view(), "in place of the coarse levels"));
+  }
+}
+
+#if !defined(__SANITIZE_ADDRESS__) && defined(__linux__)
+TEST_CASE("a factor that lacks memory on one rank leaves the cycle as it was", "[long]") {
+  const OwnedMat matrix = rubber_sheet(56);
+  const OwnedVec b = even_load(matrix);
+  const Outcome plain = Solver(matrix, sstep + hard + "-pc_amgjacobi_adapt 0").solve(b);
+  Solver solver(matrix, sstep + hard);
+  check(KSPSetUp(solver));
+  std::optional<AddressLimit> limit;
+  if (rank() == 0) limit.emplace(40 << 20);
+  const Outcome outcome = solver.solve(b);
+  limit.reset();
+  INFO(solver.view());
+  CHECK(contains(solver.view(), "not made, for want of memory"));
+  CHECK(outcome.reason > 0);
+  CHECK(outcome.steps <= plain.steps + plain.steps / 10);
+}
+#endif
+
+TEST_CASE("a diagonal that has become zero unseen fails no move and raises no error") {
+  const OwnedMat matrix = assemble(tied_grid(1e6));
+  const OwnedVec b = even_load(matrix);
+  const OwnedVec diagonal = zero_like(b);
+  check(MatGetDiagonal(matrix, diagonal));
+  check(MatSetOption(matrix, MAT_NEW_NONZERO_LOCATIONS, PETSC_FALSE));
+  if (rank() == 0) check(MatSetValue(matrix, 500, 500, 0, INSERT_VALUES));
+  check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  check(MatStoreValues(matrix));
+  check(MatDiagonalSet(matrix, diagonal, INSERT_VALUES));
+  Solver solver(matrix, cg + hard);
+  CHECK(solver.solve(b).reason > 0);
+  check(MatRetrieveValues(matrix));
+  CHECK(solver.solve(b).reason < 0);
+  CHECK(contains(solver.view(), "zero or missing diagonal"));
+}
+
+TEST_CASE("stiff rows on a stencil are not rounded beside their patch") {
+  constexpr Index side = 64;
+  const Rule membrane = rough_plane(side, 0.1);
+  const Rule rods = gram(membrane.rows, 1e-3, [](Index row) {
+    std::vector<Row> terms;
+    for (Index middle = row - 1; middle <= row + 1; ++middle) {
+      const Real root = std::sqrt(row / side % 32 == 12 ? 2e7 * (1 + uniform(middle)) : 1e-3);
+      if (middle / side == row / side && middle % side > 0 && middle % side < side - 1)
+        terms.push_back({{middle - 1, root}, {middle, -2 * root}, {middle + 1, root}});
+    }
+    return terms;
+  });
+  const Rule both = edited(membrane, [&](Index row, Row& entries) {
+    for (const auto& entry : rods.row(row)) entries.push_back(entry);
+  });
+  const auto later_steps = [](const Rule& rule) {
+    const OwnedMat matrix = assemble(rule);
+    Solver solver(matrix, sstep + hard + "-ksp_norm_type preconditioned");
+    solver.solve(even_load(matrix));
+    CHECK(contains(solver.view(), "solved exactly"));
+    return solver.solve(even_load(matrix)).steps;
+  };
+  CHECK(later_steps(both) <= 20);
+}
+
+}  // namespace sstepcg::testing

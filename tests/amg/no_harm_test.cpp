@@ -1,0 +1,147 @@
+// The adaptation against the same solver without it.
+#include "tests/support/columns.hpp"
+#include "tests/support/hard_systems.hpp"
+
+namespace sstepcg::testing {
+namespace {
+
+const std::string tolerances = "-ksp_rtol 1e-6 -ksp_divtol 1e20 -ksp_max_it 3000 ";
+const std::string fixed = " -pc_amgjacobi_adapt 0";
+
+Real work_of(const Solver& solver) { return count_in_view(solver, "counted work: "); }
+
+/// `hardness`, from 0 to 1, changes the values and not the pattern.
+OwnedMat hard_system(int kind, Real hardness) {
+  switch (kind) {
+    case 0: return assemble(tied_grid(std::pow(10, 6 * hardness - 1)));
+    case 1: return assemble(cracked(14, std::pow(10, -5 * hardness)));
+    case 2: return assemble(rough_plane(48, 6 * hardness));
+    case 3:
+      return assemble(Mesh{{1, 14, 14},
+                           {0.07, 1, 1},
+                           Element::linear,
+                           nullptr,
+                           3,
+                           0.5 - std::pow(10, -1 - 3 * hardness)});
+    default:
+      OwnedMat matrix = assemble(kind == 4 ? biharmonic(36, 1) : edge_elements(7));
+      check(MatShift(matrix, std::pow(10, -6 * hardness)));
+      return matrix;
+  }
+}
+
+}  // namespace
+
+TEST_CASE("whatever converges without adaptation converges with it, in at most 1.5 times the work",
+          "[long]") {
+  Real moves = 0;
+  for (std::uint64_t seed = 0; seed < 24; ++seed) {
+    std::uint64_t draws = 1000 * seed;
+    const auto draw = [&] { return uniform(++draws); };
+    const auto pick = [&](const auto& list) {
+      return list[static_cast<int>(draw() * length(list))];
+    };
+    const auto kind = static_cast<int>(seed % 6);
+    const std::string options =
+        pick(std::vector{sstep, sstep, pfcg, cg, sstep + "-ksp_sstepcg_s 4 "}) + amg + tolerances +
+        pick(norm_types);
+    const OwnedMat matrix = hard_system(kind, 0.5 + draw() / 2);
+    const OwnedMat other = hard_system(kind, draw());
+    Solver adapting(matrix, options);
+    Solver plain(matrix, options + fixed);
+    const bool has_other_pmat = draw() < 0.2;
+    for (KSP ksp : std::initializer_list<KSP>{adapting, plain})
+      check(KSPSetOperators(ksp, matrix, has_other_pmat ? other : matrix));
+    for (int call = 0; call < 6; ++call) {
+      CAPTURE(seed, options, has_other_pmat, call);
+      const Real change = call == 0 ? 1 : draw();
+      if (change < 0.3) check(MatScale(matrix, 1.01));
+      if (change < 0.15) check(MatCopy(hard_system(kind, draw()), matrix, SAME_NONZERO_PATTERN));
+      const OwnedVec b = draw() < 0.5 ? even_load(matrix) : consistent_right_side(matrix, draws);
+      const Outcome expected = plain.solve(b);
+      const Outcome outcome = adapting.solve(b);
+      INFO(adapting.view());
+      if (expected.reason < 0) continue;
+      CHECK(outcome.reason > 0);
+      if (contains(options, "type unpreconditioned"))
+        CHECK(outcome.residual <= std::max(1.001e-6, 3 * expected.residual));
+      CHECK(work_of(adapting) <= 1.5 * work_of(plain));
+    }
+    moves += count_in_view(adapting, "moves: ");
+    CHECK(count_in_view(plain, "moves: ") == 0);
+  }
+  CHECK(moves >= 12);
+}
+
+TEST_CASE("with a Pmat unlike the matrix, no remedy stays", "[long]") {
+  const OwnedMat matrix = assemble(diffusion(checkerboard(16, 4, 3000)));
+  const OwnedMat pmat = assemble(diffusion(named_grid("poisson", 16)));
+  Solver adapting(matrix, sstep + amg + tolerances);
+  Solver plain(matrix, sstep + amg + tolerances + fixed);
+  for (Solver* solver : {&adapting, &plain}) {
+    check(KSPSetOperators(*solver, matrix, pmat));
+    for (int solve = 0; solve < 30; ++solve) CHECK(solver->solve(even_load(matrix)).reason > 0);
+  }
+  INFO(adapting.view());
+  CHECK(contains(adapting.view(), "undone"));
+  CHECK(levels_of(adapting) == levels_of(plain));
+  CHECK(work_of(adapting) <= 1.3 * work_of(plain));
+}
+
+TEST_CASE("new values for every solve buy no factor that each would pay for again", "[long]") {
+  const OwnedMat matrix = assemble(Mesh{{8, 8, 8}, {1, 1, 1}, Element::linear, nullptr, 3, 0.49});
+  Solver solver(matrix, sstep + amg + "-ksp_guess_type fischer");
+  for (int values = 0; values < 40; ++values) {
+    check(MatScale(matrix, 1.001));
+    for (int solve = 0; solve < 2; ++solve) check_solved(solver.solve(even_load(matrix)));
+  }
+  INFO(solver.view());
+  CHECK(count_in_view(solver, "solves: ") == 80);
+  CHECK(count_in_view(solver, "new values: ") == 39);
+  CHECK(count_in_view(solver, "set-ups: ") == 1);
+  CHECK(count_in_view(solver, "moves: ") == 0);
+}
+
+TEST_CASE("without adaptation the preconditioner depends on the matrix alone") {
+  const OwnedMat matrix = hard_system(0, 1);
+  const OwnedVec b = even_load(matrix);
+  Solver used(matrix, sstep + amg + tolerances + fixed);
+  used.solve(b);
+  check(MatCopy(hard_system(0, 0.99), matrix, SAME_NONZERO_PATTERN));
+  used.solve(b);
+  const OwnedVec found = zero_like(b);
+  const OwnedVec expected = zero_like(b);
+  check(PCApply(used.pc(), b, found));
+  check(PCApply(Solver(matrix, amg + fixed).pc(), b, expected));
+  CHECK(relative_distance(found, expected) == 0);
+}
+
+TEST_CASE("setting what was just read changes nothing") {
+  for (const OwnedMat& matrix : {assemble(*named_mesh("flat", 12)), hard_system(0, 1)}) {
+    const OwnedVec b = even_load(matrix);
+    Solver solver(matrix, sstep + amg + tolerances);
+    PC pc = solver.pc();
+    const auto read_back = [&](auto value, auto get, auto set) {
+      check(get(pc, &value));
+      check(set(pc, value));
+    };
+    const auto read_all_back = [&] {
+      read_back(PC_AMGJACOBI_DEFAULT, PCAMGJacobiGetPreset, PCAMGJacobiSetPreset);
+      read_back(PC_AMGJACOBI_CYCLE_V, PCAMGJacobiGetCycle, PCAMGJacobiSetCycle);
+      read_back(PC_AMGJACOBI_COARSENING_AUTO, PCAMGJacobiGetCoarsening, PCAMGJacobiSetCoarsening);
+      read_back(PETSC_FALSE, PCAMGJacobiGetAdapt, PCAMGJacobiSetAdapt);
+      read_back(Index{}, PCAMGJacobiGetSweeps, PCAMGJacobiSetSweeps);
+      read_back(Index{}, PCAMGJacobiGetPasses, PCAMGJacobiSetPasses);
+      read_back(Real{}, PCAMGJacobiGetThreshold, PCAMGJacobiSetThreshold);
+      read_back(Index{}, PCAMGJacobiGetCoarsestSize, PCAMGJacobiSetCoarsestSize);
+      read_back(Index{}, PCAMGJacobiGetMaxLevels, PCAMGJacobiSetMaxLevels);
+    };
+    read_all_back();
+    CHECK(solver.solve(b).residual == Solver(matrix, sstep + amg + tolerances).solve(b).residual);
+    const std::string view = solver.view();
+    read_all_back();
+    CHECK(solver.view() == view);
+  }
+}
+
+}  // namespace sstepcg::testing
