@@ -14,6 +14,13 @@ bool needs_symmetry(KSP ksp) {
                         KSPPIPECG2, KSPPIPEFCG, KSPCR, KSPPIPECR, KSPMINRES, KSPSYMMLQ});
 }
 
+/// The others would take it badly: a trust region starts from zero, and a program's own test may be
+/// relative to the first residual, which the Dirichlet values can make far larger than b.
+bool takes_dirichlet_values(KSP ksp) {
+  return needs_symmetry(ksp) ||
+         !(has_own_test(ksp) || has_type(ksp, {KSPNASH, KSPSTCG, KSPGLTR, KSPQCG}));
+}
+
 }  // namespace
 
 void OtherSolvers::begin(KSP ksp) {
@@ -54,7 +61,7 @@ void OtherSolvers::solve(KSP ksp, Method* method) {
     return check(fill_with_infinity(ksp->vec_sol));
   }
   const SolverSettings settings(ksp);
-  if (needs_symmetry(ksp) && preconditioner.was_built_from(ksp->pc->mat))
+  if (takes_dirichlet_values(ksp) && preconditioner.was_built_from(ksp->pc->mat))
     preconditioner.held_rows().impose(ksp, ksp->vec_rhs, ksp->vec_sol);
 
   const bool can_fall_back = preconditioner.can_fall_back(ksp);

@@ -11,7 +11,24 @@ Real norm_of(Vec vector) {
   return norm;
 }
 
+/// Null unless the KSP has PETSc's default test.
+KSPConvergedDefaultCtx* default_test_of(KSP ksp) {
+  return ksp->converged == KSPConvergedDefault ? static_cast<KSPConvergedDefaultCtx*>(ksp->cnvP)
+                                               : nullptr;
+}
+
 }  // namespace
+
+SolverSettings::SolverSettings(KSP ksp)
+    : ksp_(ksp), guess_zero_(ksp->guess_zero), divtol_(ksp->divtol) {
+  if (const auto* test = default_test_of(ksp)) is_relative_to_residual_ = test->initialrtol;
+}
+
+SolverSettings::~SolverSettings() {
+  ksp_->guess_zero = guess_zero_;
+  ksp_->divtol = divtol_;
+  if (auto* test = default_test_of(ksp_)) test->initialrtol = is_relative_to_residual_;
+}
 
 HeldRows::HeldRows(MemorySpace& space, const SplitMatrix& entries)
     : space_(&space), column_weight_(std::nullopt) {
@@ -82,6 +99,8 @@ void HeldRows::impose(KSP ksp, Vec b, Vec x) {
 
   if (ksp->guess_zero) check(VecSet(x, 0));
   with_entries(*space_, b, Access::read, [&](const Scalar* load) { write(load, 0, x); });
+  // The user's own first residual is b, and the tolerance stays relative to that.
+  if (ksp->guess_zero && default_test_of(ksp)) default_test_of(ksp)->initialrtol = PETSC_FALSE;
   ksp->guess_zero = PETSC_FALSE;
   // Beside a stiff matrix, rows of ones make that first residual far larger than b.
   ksp->divtol *= *column_weight_;

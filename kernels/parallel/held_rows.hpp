@@ -19,19 +19,16 @@ inline bool tests_nothing(KSP ksp) { return ksp->normtype == KSP_NORM_NONE && !h
 /// Restores what HeldRows::impose() changes in a KSP, even after an error.
 class SolverSettings {
  public:
-  explicit SolverSettings(KSP ksp)
-      : ksp_(ksp), guess_zero_(ksp->guess_zero), divtol_(ksp->divtol) {}
+  explicit SolverSettings(KSP ksp);
   SolverSettings(const SolverSettings&) = delete;
   SolverSettings& operator=(const SolverSettings&) = delete;
-  ~SolverSettings() {
-    ksp_->guess_zero = guess_zero_;
-    ksp_->divtol = divtol_;
-  }
+  ~SolverSettings();
 
  private:
   KSP ksp_;
   PetscBool guess_zero_;
   Real divtol_;
+  PetscBool is_relative_to_residual_ = PETSC_FALSE;
 };
 
 /// Every call that takes a KSP is collective, and is for that KSP's matrix.

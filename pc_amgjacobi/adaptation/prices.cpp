@@ -17,6 +17,8 @@ constexpr Real steps_for_learning = 75;
 
 /// The sweeps, the residual and the transfers, for each entry of each level.
 constexpr Real products_in_a_cycle = 4;
+/// An entry of a dense block has no index of its own.
+constexpr Real entry_in_a_block = 0.6;
 /// The dots and updates of a Krylov step, for each row.
 constexpr Real entries_for_vectors = 7;
 
@@ -51,8 +53,10 @@ Real Plans::work_of_product() const {
 
 Real Plans::work_of_cycle() const {
   Real work = 0;
-  for (const LevelSummary& level : multigrid().hierarchy().summary())
-    work += product_on(multigrid(), level.entries + 2.0 * level.rows, level.ranks);
+  for (const LevelSummary& level : multigrid().hierarchy().summary()) {
+    const Real entries = level.entries * (level.node_size > 1 ? entry_in_a_block : 1);
+    work += product_on(multigrid(), entries + 2.0 * level.rows, level.ranks);
+  }
   // Levels that have yet to be made would add about a third.
   return products_in_a_cycle * work * (multigrid().has_skipped_levels() ? 1.3 : 1);
 }
@@ -150,8 +154,8 @@ Price Plans::price_of(Move move) const {
       Real entries = 0;
       for (const LevelSummary& level : hierarchy.summary()) entries += level.entries;
       const Real coarse_share = 1 - hierarchy.summary()[0].entries / entries;
-      return {steps_for_learning * step, step * (1 + 0.8 * (growth - 1) * coarse_share),
-              look_at_modes};
+      return {steps_for_learning * step,
+              step * (1 + entry_in_a_block * (growth - 1) * coarse_share), look_at_modes};
     }
     case Move::factor: break;
   }

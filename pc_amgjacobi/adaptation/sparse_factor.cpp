@@ -117,9 +117,9 @@ OwnedMat SparseFactor::analysed_by(const char* package) const {
 
 void SparseFactor::analyse_by_mumps([[maybe_unused]] int ordering) {
 #ifdef PETSC_HAVE_MUMPS
-  // No scaling and no pivoting, but null pivots are detected.
+  // No scaling, and only as much pivoting as makes it look for null pivots.
   const FactorOptions options(
-      "-mat_mumps_icntl_6 0 -mat_mumps_icntl_8 0 -mat_mumps_icntl_12 1 -mat_mumps_cntl_1 0 "
+      "-mat_mumps_icntl_6 0 -mat_mumps_icntl_8 0 -mat_mumps_icntl_12 1 -mat_mumps_cntl_1 1e-12 "
       "-mat_mumps_icntl_24 1 -mat_mumps_cntl_3 1e-10 -mat_mumps_icntl_7 " +
       std::to_string(ordering));
   OwnedMat factor = analysed_by(MATSOLVERMUMPS);
@@ -150,6 +150,18 @@ void SparseFactor::factorise() {
   } else {
     factor_ = analysed_by(package.c_str());
   }
+  compute_entries();
+#ifdef PETSC_HAVE_MUMPS
+  // A large matrix that has one null pivot may have others, with more rounding error in them.
+  PetscInt null_pivots = 0;
+  if (is_large_) check(MatMumpsGetInfog(factor_, 28, &null_pivots));
+  if (null_pivots == 0) return;
+  check(MatMumpsSetCntl(factor_, 3, 100 * null_pivot));
+  compute_entries();
+#endif
+}
+
+void SparseFactor::compute_entries() {
   const MatFactorInfo info = factor_info(1);
   check((is_cholesky ? MatCholeskyFactorNumeric : MatLUFactorNumeric)(factor_, matrix_, &info));
   require_no_error(factor_);

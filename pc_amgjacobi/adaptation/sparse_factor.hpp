@@ -28,6 +28,7 @@ class SparseFactor {
   void make_matrix(const std::string& package);
   /// Keeps the analysis if it is the best so far.
   void analyse_by_mumps(int ordering);
+  void compute_entries();
 
   Csr entries_;
   Elimination elimination_;

@@ -74,7 +74,7 @@ TEST_CASE("the step limit counts the steps of all attempts") {
 }
 
 TEST_CASE("after a restart the tolerance is relative to b in the new preconditioner's norm") {
-  const OwnedMat matrix = assemble(biharmonic(50, 1));
+  const OwnedMat matrix = assemble(biharmonic(90, 1));
   const OwnedVec b = even_load(matrix);
   for (const std::string norm : {"preconditioned", "natural"}) {
     CAPTURE(norm);
@@ -102,7 +102,7 @@ TEST_CASE("a trust region holds across a restart") {
 }
 
 TEST_CASE("many columns keep their steps and their solutions across a restart") {
-  const OwnedMat matrix = assemble(biharmonic(50, 1));
+  const OwnedMat matrix = assemble(biharmonic(90, 1));
   const OwnedMat b = right_sides(matrix, 11);
   for (const std::string& norm : norm_types) {
     CAPTURE(norm);
@@ -132,7 +132,7 @@ TEST_CASE("many columns converge when stale aggregates are renewed under them") 
 }
 
 TEST_CASE("a factor takes symmetric values on a pattern that is not symmetric") {
-  const Rule plate = biharmonic(50, 1);
+  const Rule plate = biharmonic(90, 1);
   const OwnedMat matrix = assemble(edited(plate, [&](Index row, Row& entries) {
     if (row % 7 == 0) entries.emplace_back((row + 321) % plate.rows, 1e-17);
   }));
@@ -206,14 +206,14 @@ TEST_CASE("stiff rows on a stencil are not rounded beside their patch") {
   const Rule both = edited(membrane, [&](Index row, Row& entries) {
     for (const auto& entry : rods.row(row)) entries.push_back(entry);
   });
-  const auto later_steps = [](const Rule& rule) {
-    const OwnedMat matrix = assemble(rule);
-    Solver solver(matrix, sstep + hard + "-ksp_norm_type preconditioned");
-    solver.solve(even_load(matrix));
-    CHECK(contains(solver.view(), "solved exactly"));
-    return solver.solve(even_load(matrix)).steps;
-  };
-  CHECK(later_steps(both) <= 20);
+  const OwnedMat matrix = assemble(both);
+  const OwnedVec b = make_vector(matrix, [](Index row) { return uniform(row) - 0.5; });
+  Solver solver(matrix, sstep + hard + "-ksp_norm_type preconditioned");
+  solver.solve(b);
+  INFO(solver.view());
+  CHECK(contains(solver.view(), "stiff rows are solved exactly"));
+  CHECK(contains(solver.view(), "the preconditioner's packed copy of the matrix, in stencil"));
+  CHECK(solver.solve(b).steps <= 15);
 }
 
 }  // namespace sstepcg::testing

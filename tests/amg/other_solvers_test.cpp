@@ -107,9 +107,10 @@ TEST_CASE("Dirichlet rows of 1 beside a stiff matrix hurt no KSP") {
       make_vector(matrix, [](Index row) { return row < 144 ? 1 + uniform(row) : 0; });
   for (const std::string type : {"sstepcg", "cg", "fgmres", "gcr", "bicg", "richardson"}) {
     CAPTURE(type);
-    const std::string limit = type == "bicg" || type == "richardson" ? " -ksp_divtol 1e20" : "";
     const Outcome outcome =
-        Solver(matrix, amg + "-ksp_rtol 1e-5 -ksp_max_it 200 -ksp_type " + type + limit).solve(b);
+        Solver(matrix,
+               amg + "-ksp_rtol 1e-5 -ksp_converged_use_initial_residual_norm 1 -ksp_type " + type)
+            .solve(b);
     CHECK(outcome.reason > 0);
     CHECK(outcome.residual < 2e-5);
   }

@@ -15,6 +15,7 @@ void check_remedy(Mat matrix, Vec b, const std::string& line, Index most_steps,
   Solver other(matrix, cg + setting);
   CHECK(other.solve(b).steps > most_steps);
   for (int solves = 0; solves < 3; ++solves) other.solve(b);
+  CAPTURE(other.view());
   CHECK(other.solve(b).steps <= most_steps);
 
   Solver solver(matrix, sstep + setting);
