@@ -35,32 +35,32 @@ endif()
 
 # Everything but the device side, which the library and the tests each supply.
 add_library(sstepcg_core OBJECT
-  kernels/array.cpp
-  kernels/cpu/ordering.cpp
-  kernels/csr.cpp
-  kernels/parallel/blocked_matrix.cpp
-  kernels/parallel/exchange.cpp
-  kernels/parallel/ghost_layers.cpp
-  kernels/parallel/halo.cpp
-  kernels/parallel/held_rows.cpp
-  kernels/parallel/host_space.cpp
-  kernels/parallel/numbering.cpp
-  kernels/parallel/overlap.cpp
-  kernels/parallel/petsc_matrix.cpp
-  kernels/parallel/pipeline.cpp
-  kernels/parallel/pipeline_pieces.cpp
-  kernels/parallel/row_exchange.cpp
-  kernels/parallel/split_matrix.cpp
-  kernels/passes/executor.cpp
-  kernels/passes/sparse.cpp
+  kernels/core/array.cpp
+  kernels/sparse/ordering.cpp
+  kernels/sparse/csr.cpp
+  kernels/distributed/blocked_matrix.cpp
+  kernels/distributed/exchange.cpp
+  kernels/distributed/ghost_layers/ghost_layers.cpp
+  kernels/distributed/halo.cpp
+  kernels/operator/dirichlet_rows.cpp
+  kernels/petsc/host_space.cpp
+  kernels/operator/numbering.cpp
+  kernels/distributed/ghost_layers/overlap.cpp
+  kernels/operator/petsc_matrix.cpp
+  kernels/distributed/pipeline.cpp
+  kernels/distributed/pipeline_pieces.cpp
+  kernels/distributed/row_exchange.cpp
+  kernels/distributed/split_matrix.cpp
+  kernels/core/executor.cpp
+  kernels/sparse/rearrange.cpp
   kernels/petsc/events.cpp
   kernels/petsc/lapack.cpp
   kernels/petsc/options.cpp
-  kernels/product/triple_product.cpp
+  kernels/sparse/triple_product.cpp
   kernels/reference/reference_backend.cpp
   ksp_sstepcg/krylov_solver.cpp
   ksp_sstepcg/attempts.cpp
-  ksp_sstepcg/system/forecast.cpp
+  ksp_sstepcg/stopping/forecast.cpp
   ksp_sstepcg/ksp_pfcg.cpp
   ksp_sstepcg/ksp_sstepcg.cpp
   ksp_sstepcg/many_columns.cpp
@@ -80,12 +80,12 @@ add_library(sstepcg_core OBJECT
   ksp_sstepcg/system/null_space.cpp
   ksp_sstepcg/system/operators.cpp
   ksp_sstepcg/system/preconditioner.cpp
-  ksp_sstepcg/system/reduction_clock.cpp
+  kernels/distributed/reduction_clock.cpp
   ksp_sstepcg/system/reductions.cpp
-  ksp_sstepcg/system/rounding_floor.cpp
-  ksp_sstepcg/system/stopping.cpp
+  ksp_sstepcg/stopping/rounding_floor.cpp
+  ksp_sstepcg/stopping/stopping.cpp
   ksp_sstepcg/system/system.cpp
-  ksp_sstepcg/system/true_residual.cpp
+  ksp_sstepcg/stopping/true_residual.cpp
   ksp_sstepcg/system/work_vectors.cpp
   pc_amgjacobi/coarsening/aggregate_graph.cpp
   pc_amgjacobi/coarsening/matching.cpp

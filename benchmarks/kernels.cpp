@@ -5,9 +5,9 @@
 
 #include "benchmarks/gpu_probe.hpp"
 #include "benchmarks/problems.hpp"
-#include "kernels/parallel/column_pool.hpp"
-#include "kernels/parallel/memory_space.hpp"
-#include "kernels/parallel/petsc_matrix.hpp"
+#include "kernels/backend/column_pool.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
+#include "kernels/petsc/memory_space.hpp"
 
 namespace sstepcg {
 namespace {

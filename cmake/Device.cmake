@@ -5,7 +5,7 @@ set(SSTEPCG_CUDA_KERNELS
 list(TRANSFORM SSTEPCG_CUDA_KERNELS PREPEND ${PROJECT_SOURCE_DIR}/kernels/cuda/)
 set(SSTEPCG_CUDA_PASSES ${PROJECT_SOURCE_DIR}/plugin/cuda_passes.cu)
 set(SSTEPCG_CUDA_HOST_CODE
-  cuda/cublas_backend.cpp cuda/cuda_backend.cpp cuda/cuda_host.cpp parallel/cuda_space.cpp)
+  cuda/cublas_backend.cpp cuda/cuda_backend.cpp cuda/cuda_host.cpp petsc/cuda_space.cpp)
 list(TRANSFORM SSTEPCG_CUDA_HOST_CODE PREPEND ${PROJECT_SOURCE_DIR}/kernels/)
 
 set(SSTEPCG_CUDA ${PETSC_HAS_CUDA})

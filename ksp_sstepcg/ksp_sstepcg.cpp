@@ -1,5 +1,5 @@
 // KSPSSTEPCG: s-step CG with one reduction per block of steps.
-#include "kernels/parallel/network.hpp"
+#include "kernels/distributed/network.hpp"
 #include "kernels/petsc/options.hpp"
 #include "ksp_sstepcg/krylov_solver.hpp"
 #include "ksp_sstepcg/methods/automatic_cg.hpp"

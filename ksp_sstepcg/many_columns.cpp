@@ -1,6 +1,6 @@
 #include "ksp_sstepcg/many_columns.hpp"
 
-#include "kernels/parallel/dense_columns.hpp"
+#include "kernels/petsc/dense_columns.hpp"
 
 namespace sstepcg {
 namespace {

@@ -1,7 +1,7 @@
 #include "pc_amgjacobi/multigrid.hpp"
 
-#include "kernels/parallel/network.hpp"
-#include "kernels/parallel/petsc_matrix.hpp"
+#include "kernels/distributed/network.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
 #include "pc_amgjacobi/input/readable.hpp"
 #include "pc_amgjacobi/view.hpp"
 

@@ -1,7 +1,7 @@
 // One multigrid for the PC's matrix: the arrangement of its unknowns, its levels and their cycle.
 #pragma once
 
-#include "kernels/parallel/held_rows.hpp"
+#include "kernels/operator/dirichlet_rows.hpp"
 #include "pc_amgjacobi/adaptation/drift.hpp"
 #include "pc_amgjacobi/adaptation/slow_modes.hpp"
 #include "pc_amgjacobi/cycle/user_order.hpp"

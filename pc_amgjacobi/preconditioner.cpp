@@ -2,8 +2,8 @@
 
 #include <petsc/private/matimpl.h>
 
-#include "kernels/parallel/dense_columns.hpp"
-#include "kernels/parallel/petsc_matrix.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
+#include "kernels/petsc/dense_columns.hpp"
 #include "pc_amgjacobi/adaptation/optional_work.hpp"
 #include "pc_amgjacobi/input/readable.hpp"
 #include "pc_amgjacobi/petsc_levels.hpp"

@@ -6,7 +6,7 @@
 // is part of another solver's operator, which must stay fixed.
 #pragma once
 
-#include "kernels/parallel/native_preconditioner.hpp"
+#include "kernels/operator/native_preconditioner.hpp"
 #include "pc_amgjacobi/adaptation/plans.hpp"
 
 namespace sstepcg {

@@ -5,7 +5,7 @@
 #include <tuple>
 
 #include "include/sstepcg.h"
-#include "kernels/costs.hpp"
+#include "kernels/core/costs.hpp"
 
 namespace sstepcg {
 

@@ -1,6 +1,6 @@
 #include "pc_amgjacobi/view.hpp"
 
-#include "kernels/parallel/petsc_matrix.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
 
 namespace sstepcg {
 namespace {

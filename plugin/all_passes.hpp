@@ -1,11 +1,11 @@
 // Every pass that a device may be asked to run. A pass that is missing here fails to link.
 #pragma once
 
-#include "kernels/passes/blocks.hpp"
-#include "kernels/passes/held_passes.hpp"
-#include "kernels/passes/launch.hpp"
-#include "kernels/passes/sparse.hpp"
-#include "kernels/product/product_passes.hpp"
+#include "kernels/core/launch.hpp"
+#include "kernels/operator/dirichlet_passes.hpp"
+#include "kernels/sparse/block_passes.hpp"
+#include "kernels/sparse/product_passes.hpp"
+#include "kernels/sparse/rearrange.hpp"
 #include "pc_amgjacobi/adaptation/drift_passes.hpp"
 #include "pc_amgjacobi/coarsening/aggregate_passes.hpp"
 #include "pc_amgjacobi/coarsening/near_null_passes.hpp"

@@ -1,5 +1,5 @@
 // The device side of memory_space.hpp and of the passes, in a build without CUDA.
-#include "kernels/parallel/memory_space.hpp"
+#include "kernels/petsc/memory_space.hpp"
 #include "plugin/all_passes.hpp"
 
 namespace sstepcg {

@@ -1,7 +1,7 @@
 // The tuned back end for real numbers on the host.
 #pragma once
 
-#include "kernels/backend.hpp"
+#include "kernels/backend/backend.hpp"
 
 namespace sstepcg {
 

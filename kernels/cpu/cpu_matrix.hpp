@@ -1,7 +1,7 @@
 // A rank's rows of a matrix, in whichever of the CPU's forms suits them.
 #pragma once
 
-#include "kernels/backend.hpp"
+#include "kernels/backend/backend.hpp"
 
 namespace sstepcg {
 

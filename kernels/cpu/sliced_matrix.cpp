@@ -5,7 +5,7 @@
 #include <cstring>
 #include <stdexcept>
 
-#include "kernels/hash.hpp"
+#include "kernels/core/hash.hpp"
 
 namespace sstepcg {
 namespace {

@@ -6,7 +6,7 @@
 
 #include <cstdint>
 
-#include "kernels/backend.hpp"
+#include "kernels/backend/backend.hpp"
 #include "kernels/cpu/symmetric_bands.hpp"
 
 namespace sstepcg {

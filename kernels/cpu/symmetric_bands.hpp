@@ -4,7 +4,7 @@
 
 #include <cstdint>
 
-#include "kernels/csr.hpp"
+#include "kernels/sparse/csr.hpp"
 
 namespace sstepcg {
 

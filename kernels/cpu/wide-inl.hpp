@@ -9,7 +9,7 @@
 
 #include <hwy/highway.h>
 
-#include "kernels/operations.hpp"
+#include "kernels/backend/operations.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace sstepcg::simd::HWY_NAMESPACE {

@@ -13,7 +13,7 @@
 
 #include <cstdint>
 
-#include "kernels/backend.hpp"
+#include "kernels/backend/backend.hpp"
 
 namespace sstepcg {
 

@@ -2,7 +2,7 @@
 // repeats, only collect_sums() waits.
 #pragma once
 
-#include "kernels/backend.hpp"
+#include "kernels/backend/backend.hpp"
 #include "kernels/cuda/cuda_host.hpp"
 
 namespace sstepcg {

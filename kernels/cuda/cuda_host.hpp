@@ -8,7 +8,7 @@
 #include <map>
 #include <memory>
 
-#include "kernels/device.hpp"
+#include "kernels/core/device.hpp"
 
 namespace sstepcg {
 

@@ -1,7 +1,7 @@
 // Small dense matrices, and the LAPACK factorisations of them that the solvers need.
 #pragma once
 
-#include "kernels/types.hpp"
+#include "kernels/core/types.hpp"
 
 namespace sstepcg {
 

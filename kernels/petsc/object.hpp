@@ -6,7 +6,7 @@
 #include <initializer_list>
 #include <utility>
 
-#include "kernels/passes/pass.hpp"
+#include "kernels/core/pass.hpp"
 #include "kernels/petsc/error.hpp"
 
 namespace sstepcg {

@@ -2,7 +2,7 @@
 // builds run on.
 #pragma once
 
-#include "kernels/backend.hpp"
+#include "kernels/backend/backend.hpp"
 
 namespace sstepcg {
 

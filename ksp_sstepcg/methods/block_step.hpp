@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/petsc/lapack.hpp"
-#include "ksp_sstepcg/system/stopping.hpp"
+#include "ksp_sstepcg/stopping/stopping.hpp"
 
 namespace sstepcg {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "ksp_sstepcg/methods/trust_region.hpp"
+#include "ksp_sstepcg/stopping/stopping.hpp"
 #include "ksp_sstepcg/system/lanczos.hpp"
-#include "ksp_sstepcg/system/stopping.hpp"
 
 namespace sstepcg {
 

@@ -4,10 +4,10 @@
 
 #include <array>
 
-#include "kernels/costs.hpp"
-#include "kernels/parallel/blocked_matrix.hpp"
-#include "kernels/parallel/held_rows.hpp"
-#include "kernels/parallel/petsc_matrix.hpp"
+#include "kernels/core/costs.hpp"
+#include "kernels/distributed/blocked_matrix.hpp"
+#include "kernels/operator/dirichlet_rows.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
 
 namespace sstepcg {
 namespace {

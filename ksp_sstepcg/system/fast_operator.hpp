@@ -1,7 +1,7 @@
 // The packed copy of the user's matrix: when it may be made, when it pays, and when it is stale.
 #pragma once
 
-#include "kernels/parallel/native_preconditioner.hpp"
+#include "kernels/operator/native_preconditioner.hpp"
 
 namespace sstepcg {
 

@@ -4,7 +4,7 @@
 // numbering and keeps small steps from being rounded away against a large guess.
 #pragma once
 
-#include "ksp_sstepcg/system/rounding_floor.hpp"
+#include "ksp_sstepcg/stopping/rounding_floor.hpp"
 
 namespace sstepcg {
 

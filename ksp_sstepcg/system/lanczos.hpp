@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "kernels/types.hpp"
+#include "kernels/core/types.hpp"
 
 namespace sstepcg {
 

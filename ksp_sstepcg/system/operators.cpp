@@ -1,6 +1,6 @@
 #include "ksp_sstepcg/system/operators.hpp"
 
-#include "kernels/parallel/petsc_matrix.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
 
 namespace sstepcg {
 

@@ -2,7 +2,7 @@
 // passage of vectors between the user's order and theirs.
 #pragma once
 
-#include "kernels/parallel/held_rows.hpp"
+#include "kernels/operator/dirichlet_rows.hpp"
 #include "ksp_sstepcg/system/fast_operator.hpp"
 #include "ksp_sstepcg/system/preconditioner.hpp"
 #include "ksp_sstepcg/system/work_vectors.hpp"

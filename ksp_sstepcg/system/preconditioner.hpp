@@ -1,7 +1,7 @@
 // What the solvers can do with the user's PC besides calling PCApply.
 #pragma once
 
-#include "kernels/parallel/native_preconditioner.hpp"
+#include "kernels/operator/native_preconditioner.hpp"
 
 namespace sstepcg {
 

@@ -1,7 +1,7 @@
 // The dots that wait for the next global reduction, and what is known of the network.
 #pragma once
 
-#include "ksp_sstepcg/system/reduction_clock.hpp"
+#include "kernels/distributed/reduction_clock.hpp"
 #include "ksp_sstepcg/system/work_vectors.hpp"
 
 namespace sstepcg {

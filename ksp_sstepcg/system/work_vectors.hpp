@@ -5,8 +5,8 @@
 #include <optional>
 
 #include "include/sstepcg.h"
-#include "kernels/parallel/column_pool.hpp"
-#include "kernels/parallel/pipeline.hpp"
+#include "kernels/backend/column_pool.hpp"
+#include "kernels/distributed/pipeline.hpp"
 
 namespace sstepcg {
 

@@ -4,7 +4,7 @@
 // Every rank gives it the same counts, and so gets the same answers.
 #pragma once
 
-#include "kernels/parallel/pace.hpp"
+#include "kernels/operator/convergence_rate.hpp"
 #include "pc_amgjacobi/adaptation/account.hpp"
 
 namespace sstepcg {

@@ -8,7 +8,7 @@
 #include <cmath>
 #include <optional>
 
-#include "kernels/types.hpp"
+#include "kernels/core/types.hpp"
 
 namespace sstepcg {
 

@@ -1,7 +1,7 @@
 // The passes that compare a row's proportions with those for which its aggregate was made.
 #pragma once
 
-#include "kernels/passes/pass.hpp"
+#include "kernels/core/pass.hpp"
 
 namespace sstepcg {
 

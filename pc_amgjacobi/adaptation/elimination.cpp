@@ -1,7 +1,7 @@
 #include "pc_amgjacobi/adaptation/elimination.hpp"
 
-#include "kernels/passes/sparse.hpp"
 #include "kernels/petsc/object.hpp"
+#include "kernels/sparse/rearrange.hpp"
 
 namespace sstepcg {
 namespace {

@@ -2,7 +2,7 @@
 // follow from its elimination tree (Liu, 1990). Nothing as large as the factor is allocated.
 #pragma once
 
-#include "kernels/csr.hpp"
+#include "kernels/sparse/csr.hpp"
 
 namespace sstepcg {
 

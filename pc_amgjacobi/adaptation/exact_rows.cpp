@@ -1,7 +1,7 @@
 #include "pc_amgjacobi/adaptation/exact_rows.hpp"
 
-#include "kernels/parallel/petsc_matrix.hpp"
-#include "kernels/parallel/row_exchange.hpp"
+#include "kernels/distributed/row_exchange.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
 #include "pc_amgjacobi/adaptation/optional_work.hpp"
 #include "pc_amgjacobi/hierarchy/merging.hpp"
 

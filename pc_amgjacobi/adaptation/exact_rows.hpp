@@ -4,8 +4,8 @@
 
 #include <optional>
 
-#include "kernels/parallel/column_pool.hpp"
-#include "kernels/parallel/pipeline.hpp"
+#include "kernels/backend/column_pool.hpp"
+#include "kernels/distributed/pipeline.hpp"
 #include "pc_amgjacobi/adaptation/sparse_factor.hpp"
 #include "pc_amgjacobi/level/level.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "kernels/product/row_accumulator.hpp"
+#include "kernels/sparse/row_accumulator.hpp"
 #include "pc_amgjacobi/coarsening/aggregate_passes.hpp"
 
 namespace sstepcg {

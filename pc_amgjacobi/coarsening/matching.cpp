@@ -2,9 +2,9 @@
 
 #include <cstring>
 
-#include "kernels/passes/sparse.hpp"
 #include "kernels/petsc/events.hpp"
-#include "kernels/product/triple_product.hpp"
+#include "kernels/sparse/rearrange.hpp"
+#include "kernels/sparse/triple_product.hpp"
 #include "pc_amgjacobi/coarsening/membership.hpp"
 
 namespace sstepcg {

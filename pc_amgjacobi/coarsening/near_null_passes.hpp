@@ -1,7 +1,7 @@
 // The passes that prepare a level's candidates.
 #pragma once
 
-#include "kernels/csr.hpp"
+#include "kernels/sparse/csr.hpp"
 
 namespace sstepcg {
 

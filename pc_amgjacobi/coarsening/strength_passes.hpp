@@ -6,8 +6,8 @@
 // the error is really smooth.
 #pragma once
 
-#include "kernels/prefetch.hpp"
-#include "kernels/product/block_sizes.hpp"
+#include "kernels/sparse/block_sizes.hpp"
+#include "kernels/sparse/prefetch.hpp"
 
 namespace sstepcg {
 

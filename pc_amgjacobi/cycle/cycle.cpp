@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "kernels/parallel/row_exchange.hpp"
+#include "kernels/distributed/row_exchange.hpp"
 #include "pc_amgjacobi/cycle/coarsest.hpp"
 
 namespace sstepcg {

@@ -4,7 +4,7 @@
 
 #include <deque>
 
-#include "kernels/parallel/column_pool.hpp"
+#include "kernels/backend/column_pool.hpp"
 #include "pc_amgjacobi/cycle/smoother.hpp"
 #include "pc_amgjacobi/hierarchy/hierarchy.hpp"
 

@@ -3,7 +3,7 @@
 #include <array>
 #include <cmath>
 
-#include "kernels/parallel/column_pool.hpp"
+#include "kernels/backend/column_pool.hpp"
 #include "kernels/petsc/lapack.hpp"
 #include "pc_amgjacobi/level/row_passes.hpp"
 

@@ -1,7 +1,7 @@
 // Sweeps x += weight · D⁻¹(b − Ax), with D diagonal, or made of the nodes' diagonal blocks.
 #pragma once
 
-#include "kernels/parallel/pipeline.hpp"
+#include "kernels/distributed/pipeline.hpp"
 #include "pc_amgjacobi/level/level.hpp"
 
 namespace sstepcg {

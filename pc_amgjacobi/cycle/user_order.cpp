@@ -1,6 +1,6 @@
 #include "pc_amgjacobi/cycle/user_order.hpp"
 
-#include "kernels/parallel/dense_columns.hpp"
+#include "kernels/petsc/dense_columns.hpp"
 
 namespace sstepcg {
 

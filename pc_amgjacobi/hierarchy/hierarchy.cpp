@@ -1,6 +1,6 @@
 #include "pc_amgjacobi/hierarchy/hierarchy.hpp"
 
-#include "kernels/costs.hpp"
+#include "kernels/core/costs.hpp"
 #include "kernels/petsc/events.hpp"
 #include "pc_amgjacobi/coarsening/near_null.hpp"
 #include "pc_amgjacobi/hierarchy/merging.hpp"

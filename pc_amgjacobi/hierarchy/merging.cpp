@@ -1,6 +1,6 @@
 #include "pc_amgjacobi/hierarchy/merging.hpp"
 
-#include "kernels/parallel/row_exchange.hpp"
+#include "kernels/distributed/row_exchange.hpp"
 
 namespace sstepcg {
 

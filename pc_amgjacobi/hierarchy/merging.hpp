@@ -1,7 +1,7 @@
 // Gives small levels to fewer ranks. Rows keep their global numbers; only their owners change.
 #pragma once
 
-#include "kernels/parallel/split_matrix.hpp"
+#include "kernels/distributed/split_matrix.hpp"
 
 namespace sstepcg {
 

@@ -1,6 +1,6 @@
 #include "pc_amgjacobi/input/arrangement.hpp"
 
-#include "kernels/parallel/blocked_matrix.hpp"
+#include "kernels/distributed/blocked_matrix.hpp"
 #include "pc_amgjacobi/input/input_passes.hpp"
 #include "pc_amgjacobi/input/nodes.hpp"
 

@@ -2,7 +2,7 @@
 // suits the cache. It depends on the matrix's pattern, and serves any values on that pattern.
 #pragma once
 
-#include "kernels/parallel/numbering.hpp"
+#include "kernels/operator/numbering.hpp"
 #include "pc_amgjacobi/input/candidates.hpp"
 #include "pc_amgjacobi/input/embedding.hpp"
 

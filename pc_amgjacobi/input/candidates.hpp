@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "kernels/parallel/memory_space.hpp"
+#include "kernels/petsc/memory_space.hpp"
 
 namespace sstepcg {
 

@@ -1,6 +1,6 @@
 #include "pc_amgjacobi/input/embedding.hpp"
 
-#include "kernels/parallel/row_exchange.hpp"
+#include "kernels/distributed/row_exchange.hpp"
 #include "pc_amgjacobi/input/nodes.hpp"
 
 namespace sstepcg {

@@ -2,7 +2,7 @@
 // node lacks becomes an empty row.
 #pragma once
 
-#include "kernels/parallel/halo.hpp"
+#include "kernels/distributed/halo.hpp"
 
 namespace sstepcg {
 

@@ -2,7 +2,7 @@
 // together.
 #pragma once
 
-#include "kernels/csr.hpp"
+#include "kernels/sparse/csr.hpp"
 
 namespace sstepcg {
 

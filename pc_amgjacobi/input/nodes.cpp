@@ -5,7 +5,7 @@
 #include <array>
 #include <cmath>
 
-#include "kernels/passes/sparse.hpp"
+#include "kernels/sparse/rearrange.hpp"
 #include "pc_amgjacobi/input/input_passes.hpp"
 
 namespace sstepcg {

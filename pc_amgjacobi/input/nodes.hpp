@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "kernels/parallel/split_matrix.hpp"
+#include "kernels/distributed/split_matrix.hpp"
 
 namespace sstepcg {
 

@@ -2,8 +2,8 @@
 // arrays lie where the level's matrix does.
 #pragma once
 
-#include "kernels/backend.hpp"
-#include "kernels/parallel/halo.hpp"
+#include "kernels/backend/backend.hpp"
+#include "kernels/distributed/halo.hpp"
 #include "pc_amgjacobi/settings.hpp"
 
 namespace sstepcg {

@@ -1,7 +1,7 @@
 // The passes that read a level's entries by scalar rows.
 #pragma once
 
-#include "kernels/csr.hpp"
+#include "kernels/sparse/csr.hpp"
 
 namespace sstepcg {
 

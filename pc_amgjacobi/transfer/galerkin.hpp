@@ -2,7 +2,7 @@
 // rank's coarse rows there.
 #pragma once
 
-#include "kernels/product/triple_product.hpp"
+#include "kernels/sparse/triple_product.hpp"
 #include "pc_amgjacobi/level/level.hpp"
 
 namespace sstepcg {

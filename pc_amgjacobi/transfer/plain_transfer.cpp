@@ -1,6 +1,6 @@
 // Plain aggregation: each row of P has one entry.
-#include "kernels/passes/sparse.hpp"
-#include "kernels/product/row_accumulator.hpp"
+#include "kernels/sparse/rearrange.hpp"
+#include "kernels/sparse/row_accumulator.hpp"
 #include "pc_amgjacobi/coarsening/matching.hpp"
 #include "pc_amgjacobi/coarsening/membership.hpp"
 #include "pc_amgjacobi/transfer/prolongator.hpp"

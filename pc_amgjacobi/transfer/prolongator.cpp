@@ -1,6 +1,6 @@
 #include "pc_amgjacobi/transfer/prolongator.hpp"
 
-#include "kernels/parallel/row_exchange.hpp"
+#include "kernels/distributed/row_exchange.hpp"
 #include "pc_amgjacobi/transfer/prolongator_passes.hpp"
 
 namespace sstepcg {

@@ -1,8 +1,8 @@
 // The passes that turn the weights into a prolongator. Its blocks are b × k.
 #pragma once
 
-#include "kernels/passes/sparse.hpp"
-#include "kernels/product/block_sizes.hpp"
+#include "kernels/sparse/block_sizes.hpp"
+#include "kernels/sparse/rearrange.hpp"
 
 namespace sstepcg {
 

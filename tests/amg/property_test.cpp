@@ -1,6 +1,6 @@
 // Seeded properties of the matching, the hierarchy and the cycle.
-#include "kernels/parallel/blocked_matrix.hpp"
-#include "kernels/parallel/petsc_matrix.hpp"
+#include "kernels/distributed/blocked_matrix.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
 #include "pc_amgjacobi/coarsening/matching.hpp"
 #include "pc_amgjacobi/hierarchy/hierarchy.hpp"
 #include "tests/support/solver.hpp"

@@ -1,6 +1,6 @@
 // Our CUDA kernels and the cuBLAS baseline, on a GPU or on the emulator.
 #include "kernels/cuda/runtime.hpp"
-#include "kernels/parallel/memory_space.hpp"
+#include "kernels/petsc/memory_space.hpp"
 #include "tests/kernels/subjects.hpp"
 #include "tests/support/catch.hpp"
 

@@ -2,7 +2,7 @@
 #include "tests/device/emulator/emulator.hpp"
 
 #include "kernels/cuda/runtime.hpp"
-#include "kernels/parallel/memory_space.hpp"
+#include "kernels/petsc/memory_space.hpp"
 #include "tests/kernels/workspace.hpp"
 #include "tests/support/solver.hpp"
 

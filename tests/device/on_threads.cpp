@@ -2,7 +2,7 @@
 // the same passes and with the same choices, and the CPU's kernels run the solve.
 #include <thread>
 
-#include "kernels/parallel/memory_space.hpp"
+#include "kernels/petsc/memory_space.hpp"
 #include "plugin/all_passes.hpp"
 
 namespace sstepcg {

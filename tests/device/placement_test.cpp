@@ -1,5 +1,5 @@
 // Every mix of objects on the host and on the device.
-#include "kernels/parallel/dense_columns.hpp"
+#include "kernels/petsc/dense_columns.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {

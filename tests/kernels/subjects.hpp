@@ -4,7 +4,7 @@
 #include <functional>
 #include <vector>
 
-#include "kernels/backend.hpp"
+#include "kernels/backend/backend.hpp"
 
 namespace sstepcg::testing {
 

@@ -1,6 +1,6 @@
 // Both solvers against KSPCG and the true residual.
 #include "benchmarks/network.hpp"
-#include "ksp_sstepcg/system/reduction_clock.hpp"
+#include "kernels/distributed/reduction_clock.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {

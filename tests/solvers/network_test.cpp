@@ -2,8 +2,8 @@
 #include "benchmarks/network.hpp"
 
 #include "benchmarks/meshes.hpp"
-#include "kernels/parallel/overlap.hpp"
-#include "kernels/parallel/petsc_matrix.hpp"
+#include "kernels/distributed/ghost_layers/overlap.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {

@@ -1,7 +1,7 @@
 // Dense matrices of right-hand sides, and what a solve of them all must give.
 #pragma once
 
-#include "kernels/parallel/dense_columns.hpp"
+#include "kernels/petsc/dense_columns.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {

@@ -1,0 +1,65 @@
+// Large arrays. On the host they are aligned for SIMD, on huge pages, and untouched until they are
+// written.
+#pragma once
+
+#include <stdexcept>
+#include <utility>
+
+#include "kernels/core/device.hpp"
+
+namespace sstepcg {
+
+constexpr std::size_t huge_page = std::size_t{2} << 20;
+
+void* allocate_host(std::size_t bytes);
+void release_host(void* memory, std::size_t bytes) noexcept;
+void release_tail(void* memory, std::size_t used, std::size_t bytes) noexcept;
+
+template <class T>
+struct Allocator {
+  using value_type = T;
+  using propagate_on_container_move_assignment = std::true_type;
+  using propagate_on_container_swap = std::true_type;
+
+  Allocator() = default;
+  explicit Allocator(Device* owner) : device(owner) {}
+  template <class U>
+  Allocator(const Allocator<U>& other) : device(other.device) {}
+
+  T* allocate(std::size_t count) {
+    const std::size_t bytes = count * sizeof(T);
+    return static_cast<T*>(device ? device->allocate(bytes) : allocate_host(bytes));
+  }
+  void deallocate(T* memory, std::size_t count) {
+    device ? device->release(memory) : release_host(memory, count * sizeof(T));
+  }
+
+  template <class U, class... Arguments>
+  void construct(U* place, Arguments&&... arguments) {
+    if constexpr (sizeof...(Arguments) > 0) new (place) U(std::forward<Arguments>(arguments)...);
+  }
+
+  Allocator select_on_container_copy_construction() const {
+    if (device) throw std::logic_error("only an Executor can copy a device's array");
+    return *this;
+  }
+  bool operator==(const Allocator& other) const { return device == other.device; }
+  bool operator!=(const Allocator& other) const { return device != other.device; }
+
+  /// Null for the host.
+  Device* device = nullptr;
+};
+
+/// Sizing one without a value leaves it uninitialised, so an upper bound costs the host no memory.
+/// One that an Executor made on a device may be moved, shortened and given to passes, and no more.
+template <class T>
+using Array = std::vector<T, Allocator<T>>;
+
+/// Gives back what a finished array does not use of its last huge page.
+template <class T>
+void trim(Array<T>& array) {
+  if (array.get_allocator().device) return;
+  release_tail(array.data(), array.size() * sizeof(T), array.capacity() * sizeof(T));
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,63 @@
+// Rows with nothing but a diagonal entry, which hold their unknown to a value, and empty rows.
+//
+// Once the guess has those values, their residual stays zero. Dirichlet columns that were left in
+// then no longer make the system unsymmetric, for any method.
+#pragma once
+
+#include <optional>
+
+#include "kernels/distributed/split_matrix.hpp"
+#include "kernels/operator/dirichlet_passes.hpp"
+#include "kernels/petsc/memory_space.hpp"
+
+namespace sstepcg {
+
+/// Whether the KSP takes a fixed number of steps, as a smoother does. It may then be given any
+/// vector, and must stay one operator.
+inline bool tests_nothing(KSP ksp) { return ksp->normtype == KSP_NORM_NONE && !has_own_test(ksp); }
+
+/// Restores what HeldRows::impose() changes in a KSP, even after an error.
+class SolverSettings {
+ public:
+  explicit SolverSettings(KSP ksp);
+  SolverSettings(const SolverSettings&) = delete;
+  SolverSettings& operator=(const SolverSettings&) = delete;
+  ~SolverSettings();
+
+ private:
+  KSP ksp_;
+  PetscBool guess_zero_;
+  Real divtol_;
+  PetscBool is_relative_to_residual_ = PETSC_FALSE;
+};
+
+/// Every call that takes a KSP is collective, and is for that KSP's matrix.
+class HeldRows {
+ public:
+  /// For a matrix that has none on any rank.
+  HeldRows() = default;
+  /// The entries lie with the space's executor.
+  HeldRows(MemorySpace& space, const SplitMatrix& entries);
+
+  /// The first empty row with a load, unless the KSP's tolerance can overlook them all.
+  std::optional<Index> loaded_empty_row(KSP ksp, Vec b) const;
+  /// Gives x the held values, if that matters, and tells the KSP of that guess.
+  void impose(KSP ksp, Vec b, Vec x);
+
+  /// On this rank.
+  bool empty() const { return rows_.empty(); }
+
+ private:
+  Tally weigh(KSP ksp, Vec b) const;
+  void write(const Scalar* load, Real otherwise, Vec x) const;
+  Real weight_of_columns(Mat matrix) const;
+
+  MemorySpace* space_ = nullptr;
+  Array<HeldRow> rows_;
+  /// How many times larger a residual the held values leave than their own load; 0 if their columns
+  /// were removed. Empty until it is measured.
+  std::optional<Real> column_weight_ = 0;
+  int solves_ = 0;
+};
+
+}  // namespace sstepcg

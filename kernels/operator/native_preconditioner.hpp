@@ -1,0 +1,66 @@
+// What a preconditioner built on these kernels offers to our solvers, beyond PCApply.
+#pragma once
+
+#include "kernels/distributed/pipeline.hpp"
+#include "kernels/operator/convergence_rate.hpp"
+#include "kernels/operator/dirichlet_rows.hpp"
+#include "kernels/operator/numbering.hpp"
+
+namespace sstepcg {
+
+/// What it hands out is valid until its generation changes.
+class NativePreconditioner {
+ public:
+  /// Null unless the PC is such, and set up.
+  static NativePreconditioner* of(PC pc) {
+    const auto find = composed<Finder>(pc, finder_name);
+    return find ? find(pc) : nullptr;
+  }
+  using Finder = NativePreconditioner*(PC);
+  static constexpr const char* finder_name = "SStepCGNativePreconditioner_C";
+
+  /// Collective. Lets it change its plan for the KSP's next solve.
+  virtual void begin_solve(KSP ksp) = 0;
+  /// Whether the attempt should pause for review(). It only counts, and changes nothing.
+  virtual bool wants_review(KSP ksp, const Pace& pace) const = 0;
+  /// Collective. Returns whether it has changed, in which case the solver starts a new attempt.
+  virtual bool review(const Pace& pace) = 0;
+  /// Whether it is not the ordinary cycle, which may succeed where it breaks down.
+  virtual bool can_fall_back(KSP ksp) const = 0;
+  /// Collective. Returns whether it has become the ordinary cycle.
+  virtual bool fall_back(const Pace& pace) = 0;
+  /// For each right-hand side, with the KSP's reason set, and the pace of the last attempt.
+  virtual void end_solve(KSP ksp, const Pace& pace) = 0;
+  /// Changes whenever the preconditioner does.
+  virtual long generation() const = 0;
+
+  /// Collective. If an empty row has a load, fails the KSP's solve and returns true.
+  virtual bool refuses_load(KSP ksp) = 0;
+  /// Those of the matrix that it was built from.
+  virtual HeldRows& held_rows() = 0;
+  /// In the user's order: ±1 for each row if the matrix has parts of both signs, and otherwise
+  /// null.
+  virtual Vec signs() const = 0;
+
+  virtual bool on_host() const = 0;
+  /// Whether each rank works on its own rows of the matrix. What follows needs that.
+  virtual bool keeps_partition() const = 0;
+  /// The order of the vectors below.
+  virtual std::shared_ptr<const Numbering> numbering() const = 0;
+  /// Whether it was set up from this matrix as it is now. The same on every rank.
+  virtual bool was_built_from(Mat matrix) const = 0;
+  /// The matrix's fingerprint_of() at that time.
+  virtual std::uint64_t fingerprint() const = 0;
+  /// The numbering is that of the matrix in blocks of this size.
+  virtual int block_size() const = 0;
+  /// Its copy of that matrix, or null on every rank if any has rounded it.
+  virtual PackedMatrix* exact_copy() = 0;
+
+  /// Queues x = B·b. Its last steps may be left in the queue.
+  virtual void apply(Pipeline& queue, const Scalar* b, Scalar* x) = 0;
+
+ protected:
+  ~NativePreconditioner() = default;
+};
+
+}  // namespace sstepcg

@@ -1,0 +1,31 @@
+// Between PETSc's matrices and split ones.
+#pragma once
+
+#include "kernels/distributed/split_matrix.hpp"
+#include "kernels/petsc/memory_space.hpp"
+
+namespace sstepcg {
+
+bool is_aij(Mat matrix);
+
+/// Whether entries_of() takes the matrix: AIJ, BAIJ, or real SBAIJ.
+bool has_readable_entries(Mat matrix);
+
+/// Views an AIJ matrix's own arrays, until the matrix changes. Copies the others, collectively.
+/// Given a space, they lie with its executor.
+SplitMatrix entries_of(Mat matrix, MemorySpace* space = nullptr);
+
+/// A host AIJ matrix with these entries.
+OwnedMat to_petsc(const SplitMatrix& matrix);
+
+/// Whether MatMult is the product with those entries.
+bool multiplies_as_stored(Mat matrix);
+
+/// Collective. Whether yᴴAx and xᴴAy are conjugates to within rounding, for two random vectors.
+bool looks_hermitian(Mat matrix);
+
+/// Changes when the matrix is edited, even through one rank's blocks alone. It takes in a sample of
+/// the values, because MatRetrieveValues() replaces them all and leaves no other trace.
+std::uint64_t fingerprint_of(Mat matrix);
+
+}  // namespace sstepcg

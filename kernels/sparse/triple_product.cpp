@@ -1,0 +1,136 @@
+#include "kernels/sparse/triple_product.hpp"
+
+#include "kernels/sparse/product_passes.hpp"
+#include "kernels/sparse/row_sums.hpp"
+
+namespace sstepcg {
+namespace {
+
+/// The host's: a row of RA, then its product with P. Neither AP nor RA is ever stored.
+template <class B, class K>
+class RowByRow final : public TripleProduct {
+ public:
+  RowByRow(const Factors& factors, B b, K k)
+      : a_(factors.a.own),
+        a_ghost_(factors.a.ghost),
+        p_(factors.p.own),
+        p_ghost_(factors.p.ghost),
+        p_of_ghosts_(factors.p_of_ghosts),
+        b_(b),
+        k_(k),
+        weights_(b * k),
+        fine_(a_.columns + a_ghost_.columns, k, b),
+        coarse_(0, k, k) {}
+
+  Csr rows(const CsrView& r, Index columns, const CsrView& addend) override {
+    coarse_.allow_columns(columns);
+    // Room that is never written costs nothing.
+    const auto room = std::min(2 * static_cast<std::size_t>(a_.entries() + a_ghost_.entries()),
+                               static_cast<std::size_t>(r.rows) * 128);
+    Csr result(columns, {k_, k_}, r.rows, room);
+    for (Index row = 0; row < r.rows; ++row) {
+      vectorised(k_, [&] { multiply(r, row); });
+      if (addend.entries() > 0) coarse_.add(addend, row);
+      append_to(result);
+    }
+    return result;
+  }
+
+ private:
+  void append_to(Csr& result) {
+    const Index count = coarse_.finish();
+    const Index first = result.add_row(count);
+    Scalar* value = result.value.data() + std::ptrdiff_t{first} * k_ * k_;
+    for (Index slot = 0; slot < count; ++slot) result.column[first + slot] = coarse_.column(slot);
+    for (int q = 0; q < k_; ++q) {
+      for (Index slot = 0; slot < count; ++slot) {
+        for (int c = 0; c < k_; ++c) *value++ = coarse_.block(slot)[c * k_ + q];
+      }
+    }
+    coarse_.clear();
+  }
+
+  void multiply(const CsrView& r, Index row) {
+    const bool has_ghosts = a_ghost_.entries() > 0;
+    for (Index e = r.start[row], end = r.start[row + 1]; e < end; ++e) {
+      const Block weight = block_in(r.value, {k_, b_}, r.start[row], end, e);
+      for (int c = 0; c < b_; ++c) {
+        for (int q = 0; q < k_; ++q) weights_[c * k_ + q] = weight(q, c);
+      }
+      fine_.add(weights_.data(), a_, r.column[e], 0, b_);
+      if (has_ghosts) fine_.add(weights_.data(), a_ghost_, r.column[e], a_.columns, b_);
+    }
+    const bool reaches_out = p_ghost_.entries() > 0;
+    for (Index slot = 0, count = fine_.finish(); slot < count; ++slot) {
+      const Index node = fine_.column(slot);
+      if (node >= p_.rows) {
+        coarse_.add(fine_.block(slot), p_of_ghosts_, node - p_.rows, 0, b_);
+        continue;
+      }
+      coarse_.add(fine_.block(slot), p_, node, 0, b_);
+      if (reaches_out) coarse_.add(fine_.block(slot), p_ghost_, node, p_.columns, b_);
+    }
+    fine_.clear();
+  }
+
+  CsrView a_;
+  CsrView a_ghost_;
+  CsrView p_;
+  CsrView p_ghost_;
+  CsrView p_of_ghosts_;
+  B b_;
+  K k_;
+  std::vector<Scalar> weights_;
+  RowSums<K, B> fine_;
+  RowSums<K, K> coarse_;
+};
+
+Csr multiply(const SparseProduct& product, Index columns, std::size_t most_terms) {
+  const CsrView& left = product.left.own;
+  const Executor executor = left.executor();
+  Array<std::int64_t> room = executor.array<std::int64_t>(left.rows + 1);
+  executor.for_each<count_terms>(left.rows, product, room);
+  executor.scan(room);
+  Array<Index> lists = executor.array<Index>(most_terms);
+  Csr result = Csr::unwritten(executor, left.rows, columns,
+                              {left.shape.height, product.right.own.shape.width});
+  executor.for_each<list_columns>(left.rows, product, room, lists, result.start);
+  executor.scan(result.start);
+  result.make_room(executor.last_of(result.start));
+  executor.for_each<add_terms>(left.scalar_rows(), product, room, lists,
+                               result.writer(Phase::fill));
+  return result;
+}
+
+/// A device's: AP first, which has many short rows, and so work for many threads.
+class TwoProducts final : public TripleProduct {
+ public:
+  explicit TwoProducts(const Factors& factors)
+      : width_(factors.width),
+        ap_(multiply({factors.a, factors.p, factors.p_of_ghosts, {}}, 0,
+                     width_ * (factors.a.own.entries() + factors.a.ghost.entries()))) {}
+
+  Csr rows(const CsrView& r, Index columns, const CsrView& addend) override {
+    if (r.rows == 0)
+      return take({columns, {ap_.shape.width, ap_.shape.width}, 0, 0}, ap_.executor());
+    return multiply({r, ap_.view(), {}, addend}, columns,
+                    width_ * ap_.column.size() + addend.entries());
+  }
+
+ private:
+  std::size_t width_;
+  Csr ap_;
+};
+
+}  // namespace
+
+std::unique_ptr<TripleProduct> make_triple_product(const TripleProduct::Factors& factors) {
+  if (factors.a.own.device) return std::make_unique<TwoProducts>(factors);
+  const Shape shape = factors.p.own.shape;
+  return with_block_sizes(
+      shape.height, shape.width, [&](auto b, auto k) -> std::unique_ptr<TripleProduct> {
+        return std::make_unique<RowByRow<decltype(b), decltype(k)>>(factors, b, k);
+      });
+}
+
+}  // namespace sstepcg

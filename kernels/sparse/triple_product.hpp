@@ -1,0 +1,31 @@
+// Rows of R·A·P on one rank, where the matrices lie.
+#pragma once
+
+#include <memory>
+
+#include "kernels/sparse/csr.hpp"
+
+namespace sstepcg {
+
+class TripleProduct {
+ public:
+  struct Factors {
+    SplitRows a;
+    /// The rows for A's own columns, and for its ghosts.
+    SplitRows p;
+    CsrView p_of_ghosts;
+    /// No row of P has more entries.
+    int width;
+  };
+
+  virtual ~TripleProduct() = default;
+
+  /// R·A·P, plus any addend, with columns under `columns`. R has entries only where Pᴴ does. The
+  /// pattern depends on the patterns alone.
+  virtual Csr rows(const CsrView& r, Index columns, const CsrView& addend = {}) = 0;
+};
+
+/// The factors must outlive it.
+std::unique_ptr<TripleProduct> make_triple_product(const TripleProduct::Factors& factors);
+
+}  // namespace sstepcg
