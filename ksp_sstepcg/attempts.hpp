@@ -15,7 +15,7 @@ class Attempts {
   /// changed nothing, it is called again and goes on in the same Krylov space.
   virtual std::optional<Interruption> advance() = 0;
   /// Of the attempt that was interrupted.
-  virtual Pace pace() const = 0;
+  virtual ConvergenceRate pace() const = 0;
   /// Leaves in x all that the next attempt needs.
   virtual void suspend() = 0;
 
@@ -36,7 +36,7 @@ class OneColumn final : public Attempts {
   void take_over(Lanczos lanczos, Forecast forecast, Real norm,
                  const std::function<Handover(Iterate&)>& fill);
   std::optional<Interruption> advance() override;
-  Pace pace() const override { return stop_->pace(); }
+  ConvergenceRate pace() const override { return stop_->pace(); }
   void suspend() override;
 
   const Progress& progress() const { return progress_; }

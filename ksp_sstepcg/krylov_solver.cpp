@@ -144,7 +144,7 @@ void KrylovSolver::prepare(KSP ksp) {
 void KrylovSolver::with_load(KSP ksp, const std::function<void()>& body) {
   const SolverSettings settings(ksp);
   if (!system_->operators.refuses_load() && !state_.limits.any())
-    system_->operators.impose_held_rows();
+    system_->operators.impose_dirichlet_rows();
   body();
 }
 

@@ -36,8 +36,8 @@ class KrylovSolver {
   /// Collective. Readies the system for an attempt with the KSP's present operators, and frees
   /// every column.
   void prepare(KSP ksp);
-  /// Collective. Checks the KSP's right-hand side, gives its guess the values of the held rows, and
-  /// calls body(). The KSP's settings are then restored.
+  /// Collective. Checks the KSP's right-hand side, gives its guess the values of the Dirichlet
+  /// rows, and calls body(). The KSP's settings are then restored.
   void with_load(KSP ksp, const std::function<void()>& body);
   /// Takes steps until the solve ends or pauses.
   virtual Handover run(KSP ksp, const Solve& solve, Handover from) = 0;

@@ -25,7 +25,7 @@ class ManyColumns final : private Attempts {
 
   void start() override;
   std::optional<Interruption> advance() override;
-  Pace pace() const override { return pace_; }
+  ConvergenceRate pace() const override { return pace_; }
   void suspend() override;
 
   /// Calls body() while the KSP's vectors hold the lane's column.
@@ -49,7 +49,7 @@ class ManyColumns final : private Attempts {
   std::optional<LaneCg> method_;
   std::deque<Lane> waiting_;
   std::optional<Interruption> interruption_;
-  Pace pace_;
+  ConvergenceRate pace_;
   KSPConvergedReason reason_ = KSP_CONVERGED_ITERATING;
   Index steps_ = 0;
   Real norm_ = 0;

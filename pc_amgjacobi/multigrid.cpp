@@ -56,7 +56,7 @@ void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
   has_empty_rows_ = rows.empty_rows > 0;
   signs_ = rows.has_both_signs ? signs_of_diagonal(matrix) : OwnedVec();
   hierarchy_->release_levels();
-  held_rows_ = are_all_coupled ? HeldRows() : HeldRows(*space_, entries);
+  dirichlet_rows_ = are_all_coupled ? DirichletRows() : DirichletRows(*space_, entries);
   version_ = version_of(pc_->pmat);
   fingerprint_ = fingerprint_of(pc_->pmat);
   is_ready_to_transpose_ = false;

@@ -53,7 +53,7 @@ class Multigrid {
   Version version() const { return version_; }
   std::uint64_t fingerprint() const { return fingerprint_; }
   bool has_empty_rows() const { return has_empty_rows_; }
-  HeldRows& held_rows() { return held_rows_; }
+  DirichletRows& dirichlet_rows() { return dirichlet_rows_; }
   /// In the user's order: ±1 for each row if the matrix has parts of both signs, or else null.
   Vec signs() const { return signs_; }
 
@@ -75,7 +75,7 @@ class Multigrid {
   std::uint64_t fingerprint_ = 0;
   bool has_empty_rows_ = false;
   bool is_ready_to_transpose_ = false;
-  HeldRows held_rows_;
+  DirichletRows dirichlet_rows_;
   OwnedVec signs_;
 };
 

@@ -62,7 +62,7 @@ void OtherSolvers::solve(KSP ksp, Method* method) {
   }
   const SolverSettings settings(ksp);
   if (takes_dirichlet_values(ksp) && preconditioner.was_built_from(ksp->pc->mat))
-    preconditioner.held_rows().impose(ksp, ksp->vec_rhs, ksp->vec_sol);
+    preconditioner.dirichlet_rows().impose(ksp, ksp->vec_rhs, ksp->vec_sol);
 
   const bool can_fall_back = preconditioner.can_fall_back(ksp);
   OwnedVec guess;
@@ -70,7 +70,7 @@ void OtherSolvers::solve(KSP ksp, Method* method) {
     check(VecDuplicate(ksp->vec_sol, guess.out()));
     check(ksp->guess_zero ? VecSet(guess, 0) : VecCopy(ksp->vec_sol, guess));
   }
-  Pace pace = run(ksp, method);
+  ConvergenceRate pace = run(ksp, method);
   const bool has_failed =
       ksp->reason == KSP_DIVERGED_ITS ? preconditioner.is_on_trial() : ksp->reason < 0;
   if (can_fall_back && has_failed && preconditioner.fall_back(pace)) {
@@ -82,7 +82,7 @@ void OtherSolvers::solve(KSP ksp, Method* method) {
   preconditioner.end_solve(ksp, pace);
 }
 
-Pace OtherSolvers::run(KSP ksp, Method* method) {
+ConvergenceRate OtherSolvers::run(KSP ksp, Method* method) {
   // Chebyshev's estimate of the spectrum is a solve inside this one.
   const std::pair outer(watched_, first_norm_);
   watched_ = ksp;
@@ -95,7 +95,7 @@ Pace OtherSolvers::run(KSP ksp, Method* method) {
   const Real first_norm = first_norm_;
   std::tie(watched_, first_norm_) = outer;
   check(code);
-  Pace pace;
+  ConvergenceRate pace;
   pace.steps = static_cast<Real>(ksp->its);
   pace.digits = pace.digits_of_solve = digits_between(first_norm, ksp->rnorm);
   return pace;

@@ -29,7 +29,7 @@ class OtherSolvers {
   static PetscErrorCode intercept(KSP ksp);
   static Method* restore_method(KSP ksp);
   void solve(KSP ksp, Method* method);
-  Pace run(KSP ksp, Method* method);
+  ConvergenceRate run(KSP ksp, Method* method);
 
   Preconditioner* preconditioner_;
   /// The KSP whose method is running.

@@ -147,7 +147,7 @@ bool Preconditioner::refuses_load(KSP ksp) {
   if (!multigrid().has_empty_rows() || tests_nothing(ksp) || ksp->calc_sings ||
       !was_built_from(pc_->mat))
     return false;
-  const std::optional<Index> row = held_rows().loaded_empty_row(ksp, ksp->vec_rhs);
+  const std::optional<Index> row = dirichlet_rows().loaded_empty_row(ksp, ksp->vec_rhs);
   if (!row) return false;
   report_failure(
       {PC_FACTOR_NUMERIC_ZEROPIVOT, "row " + std::to_string(*row) + " is empty, but has a load"},
@@ -163,16 +163,16 @@ bool Preconditioner::may_adapt(KSP ksp) const {
 
 void Preconditioner::begin_solve(KSP ksp) {
   serve(ksp);
-  Pace pace;
+  ConvergenceRate pace;
   pace.steps_allowed = static_cast<Real>(ksp->max_it);
   if (wants_review(ksp, pace)) review(pace);
 }
 
-bool Preconditioner::wants_review(KSP ksp, const Pace& pace) const {
+bool Preconditioner::wants_review(KSP ksp, const ConvergenceRate& pace) const {
   return may_adapt(ksp) && controller_.next(plans_->prices(), pace);
 }
 
-bool Preconditioner::review(const Pace& pace) {
+bool Preconditioner::review(const ConvergenceRate& pace) {
   // A move would mix values that have changed unseen with levels that were made for the old ones.
   const bool is_edited = fingerprint_of(pc_->pmat) != fingerprint();
   bool has_changed = false;
@@ -190,7 +190,7 @@ bool Preconditioner::review(const Pace& pace) {
   return has_changed;
 }
 
-bool Preconditioner::carry_out(Action action, const Pace& pace) {
+bool Preconditioner::carry_out(Action action, const ConvergenceRate& pace) {
   const Prices prices = plans_->prices();
   const Move move = action.move;
   try {
@@ -224,7 +224,7 @@ bool Preconditioner::can_fall_back(KSP ksp) const {
   return may_adapt(ksp) && (plans_->has_previous() || !plans_->current().is_ordinary());
 }
 
-bool Preconditioner::fall_back(const Pace& pace) {
+bool Preconditioner::fall_back(const ConvergenceRate& pace) {
   controller_.end_attempt(plans_->prices(), pace);
   try {
     if (plans_->has_previous()) plans_->go_back();
@@ -238,7 +238,7 @@ bool Preconditioner::fall_back(const Pace& pace) {
   return true;
 }
 
-void Preconditioner::end_solve(KSP ksp, const Pace& pace) {
+void Preconditioner::end_solve(KSP ksp, const ConvergenceRate& pace) {
   if (!plans_) return;
   Ending ending = tests_nothing(ksp) ? Ending::step_limit : ending_of(ksp);
   if (ending == Ending::step_limit) fixed_steps_ = std::max(fixed_steps_, ksp->max_it);
@@ -249,7 +249,7 @@ void Preconditioner::end_solve(KSP ksp, const Pace& pace) {
 }
 
 void Preconditioner::count_fixed_solve(Index steps) {
-  Pace pace;
+  ConvergenceRate pace;
   pace.steps = static_cast<Real>(steps);
   if (plans_) controller_.end_solve(plans_->prices(), pace, Ending::other);
 }

@@ -40,16 +40,16 @@ class Preconditioner final : public NativePreconditioner {
   }
 
   void begin_solve(KSP ksp) override;
-  bool wants_review(KSP ksp, const Pace& pace) const override;
-  bool review(const Pace& pace) override;
+  bool wants_review(KSP ksp, const ConvergenceRate& pace) const override;
+  bool review(const ConvergenceRate& pace) override;
   bool can_fall_back(KSP ksp) const override;
   bool is_on_trial() const { return plans_->has_previous() || multigrid().has_skipped_levels(); }
-  bool fall_back(const Pace& pace) override;
-  void end_solve(KSP ksp, const Pace& pace) override;
+  bool fall_back(const ConvergenceRate& pace) override;
+  void end_solve(KSP ksp, const ConvergenceRate& pace) override;
   long generation() const override { return generation_; }
 
   bool refuses_load(KSP ksp) override;
-  HeldRows& held_rows() override { return multigrid().held_rows(); }
+  DirichletRows& dirichlet_rows() override { return multigrid().dirichlet_rows(); }
   Vec signs() const override { return multigrid().signs(); }
   bool on_host() const override { return multigrid().space().kernels().on_host(); }
   bool keeps_partition() const override { return !multigrid().arrangement().embedding(); }
@@ -75,7 +75,7 @@ class Preconditioner final : public NativePreconditioner {
   void build();
   bool take_new_values();
   /// Returns whether the plan has changed.
-  bool carry_out(Action action, const Pace& pace);
+  bool carry_out(Action action, const ConvergenceRate& pace);
   /// Makes the coarse levels if they were skipped for a Krylov method that is not the user.
   void require_levels();
   void report_failure(const BadDiagonal& bad, bool as_error);

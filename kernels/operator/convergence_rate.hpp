@@ -10,7 +10,7 @@ namespace sstepcg {
 
 /// One attempt: the steps of a solve since the preconditioner last changed. Digits are decimal, and
 /// are those of the norm that the convergence test uses.
-struct Pace {
+struct ConvergenceRate {
   Real steps = 0;
   /// Gained by those steps, and so not by the initial guess.
   Real digits = 0;

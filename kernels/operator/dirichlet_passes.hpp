@@ -1,11 +1,11 @@
-// The passes behind HeldRows.
+// The passes behind DirichletRows.
 #pragma once
 
 #include "kernels/sparse/csr.hpp"
 
 namespace sstepcg {
 
-struct HeldRow {
+struct DirichletRow {
   Index row;
   /// Of the diagonal entry, or 0 if the row is empty.
   Scalar inverse;
@@ -20,7 +20,8 @@ ANYWHERE bool is_zero_but_for(const CsrView& part, Index row, Index column, Scal
   return true;
 }
 
-ANYWHERE void find_held_row(Index row, Lists lists, const SplitRows& matrix, HeldRow* held) {
+ANYWHERE void find_dirichlet_row(Index row, Lists lists, const SplitRows& matrix,
+                                 DirichletRow* held) {
   Scalar diagonal = 0;
   const bool is_held = is_zero_but_for(matrix.own, row, row, diagonal) &&
                        (!matrix.has_ghosts || is_zero_but_for(matrix.ghost, row, absent, diagonal));
@@ -30,25 +31,25 @@ ANYWHERE void find_held_row(Index row, Lists lists, const SplitRows& matrix, Hel
 }
 
 /// What weigh_load() tallies.
-struct HeldLoad {
-  enum Sum { held_rows, loaded_rows, squares_on_empty };
+struct DirichletLoad {
+  enum Sum { dirichlet_rows, loaded_rows, squares_on_empty };
   enum Most { minus_first_empty };
 };
 
-ANYWHERE void weigh_load(Index item, Tally& tally, const HeldRow* held, const Scalar* load) {
+ANYWHERE void weigh_load(Index item, Tally& tally, const DirichletRow* held, const Scalar* load) {
   const Scalar entry = load[held[item].row];
   if (held[item].inverse != Scalar{0}) {
-    tally.sum[HeldLoad::held_rows] += 1;
-    tally.count(HeldLoad::loaded_rows, entry != Scalar{0});
+    tally.sum[DirichletLoad::dirichlet_rows] += 1;
+    tally.count(DirichletLoad::loaded_rows, entry != Scalar{0});
   } else if (entry != Scalar{0}) {
-    tally.sum[HeldLoad::squares_on_empty] += squared(entry);
-    tally.reach(HeldLoad::minus_first_empty, -static_cast<Real>(held[item].row));
+    tally.sum[DirichletLoad::squares_on_empty] += squared(entry);
+    tally.reach(DirichletLoad::minus_first_empty, -static_cast<Real>(held[item].row));
   }
 }
 
 /// With no load, it writes `otherwise` times a number that differs from row to row.
-ANYWHERE void write_held_row(Index item, const HeldRow* held, const Scalar* load, Real otherwise,
-                             Scalar* x) {
+ANYWHERE void write_dirichlet_row(Index item, const DirichletRow* held, const Scalar* load,
+                                  Real otherwise, Scalar* x) {
   const auto [row, inverse] = held[item];
   if (inverse != Scalar{0}) x[row] = load ? inverse * load[row] : otherwise * (1.0 + hashed(row));
 }

@@ -30,48 +30,50 @@ SolverSettings::~SolverSettings() {
   if (auto* test = default_test_of(ksp_)) test->initialrtol = is_relative_to_residual_;
 }
 
-HeldRows::HeldRows(MemorySpace& space, const SplitMatrix& entries)
+DirichletRows::DirichletRows(MemorySpace& space, const SplitMatrix& entries)
     : space_(&space), column_weight_(std::nullopt) {
   const Executor executor = entries.executor();
   const Index rows = entries.own().rows;
   Array<Index> start = executor.array<Index>(rows + 1);
   executor.write_lists({&start}, [&](Phase phase) {
     if (phase != Phase::count)
-      rows_ = executor.array<HeldRow>(phase == Phase::fill ? executor.last_of(start) : rows);
+      rows_ = executor.array<DirichletRow>(phase == Phase::fill ? executor.last_of(start) : rows);
     if (phase == Phase::count || !rows_.empty())
-      executor.for_each<find_held_row>(rows, Lists{start.data(), phase}, entries.rows(), rows_);
+      executor.for_each<find_dirichlet_row>(rows, Lists{start.data(), phase}, entries.rows(),
+                                            rows_);
     if (phase == Phase::append) rows_ = executor.copy_of(rows_.data(), {}, start.back());
   });
 }
 
-Tally HeldRows::weigh(KSP ksp, Vec b) const {
+Tally DirichletRows::weigh(KSP ksp, Vec b) const {
   Tally mine;
   with_entries(*space_, b, Access::read, [&](const Scalar* load) {
     mine = Executor::of(rows_).tally<weigh_load>(length(rows_), rows_, load);
   });
-  mine.most[HeldLoad::minus_first_empty] -= static_cast<Real>(ksp->pc->mat->rmap->rstart);
+  mine.most[DirichletLoad::minus_first_empty] -= static_cast<Real>(ksp->pc->mat->rmap->rstart);
   return reduce_all(comm_of(ksp), mine);
 }
 
-void HeldRows::write(const Scalar* load, Real otherwise, Vec x) const {
+void DirichletRows::write(const Scalar* load, Real otherwise, Vec x) const {
   with_entries(*space_, x, Access::read_write, [&](Scalar* entries) {
-    Executor::of(rows_).for_each<write_held_row>(length(rows_), rows_, load, otherwise, entries);
+    Executor::of(rows_).for_each<write_dirichlet_row>(length(rows_), rows_, load, otherwise,
+                                                      entries);
   });
 }
 
-std::optional<Index> HeldRows::loaded_empty_row(KSP ksp, Vec b) const {
+std::optional<Index> DirichletRows::loaded_empty_row(KSP ksp, Vec b) const {
   const Tally all = weigh(ksp, b);
-  const Real load = std::sqrt(all.sum[HeldLoad::squares_on_empty]);
+  const Real load = std::sqrt(all.sum[DirichletLoad::squares_on_empty]);
   if (!(load > ksp->abstol) || load <= ksp->rtol * norm_of(b)) return {};
   // MatRetrieveValues() may have filled them, which changes no state.
   OwnedVec diagonal;
   check(MatCreateVecs(ksp->pc->mat, nullptr, diagonal.out()));
   check(MatGetDiagonal(ksp->pc->mat, diagonal));
-  if (weigh(ksp, diagonal).sum[HeldLoad::squares_on_empty] > 0) return {};
-  return static_cast<Index>(-all.most[HeldLoad::minus_first_empty]);
+  if (weigh(ksp, diagonal).sum[DirichletLoad::squares_on_empty] > 0) return {};
+  return static_cast<Index>(-all.most[DirichletLoad::minus_first_empty]);
 }
 
-Real HeldRows::weight_of_columns(Mat matrix) const {
+Real DirichletRows::weight_of_columns(Mat matrix) const {
   OwnedVec held;
   OwnedVec image;
   check(MatCreateVecs(matrix, held.out(), image.out()));
@@ -87,12 +89,12 @@ Real HeldRows::weight_of_columns(Mat matrix) const {
   return whole / norm_of(held);
 }
 
-void HeldRows::impose(KSP ksp, Vec b, Vec x) {
+void DirichletRows::impose(KSP ksp, Vec b, Vec x) {
   if (column_weight_ == 0 || tests_nothing(ksp) || ksp->transpose_solve) return;
   const Tally all = weigh(ksp, b);
-  const bool may_matter = !ksp->guess_zero || all.sum[HeldLoad::loaded_rows] > 0;
+  const bool may_matter = !ksp->guess_zero || all.sum[DirichletLoad::loaded_rows] > 0;
   // A matrix that is used again is worth the product that spares its later solves the reduction.
-  if (!column_weight_ && all.sum[HeldLoad::held_rows] == 0) column_weight_ = 0;
+  if (!column_weight_ && all.sum[DirichletLoad::dirichlet_rows] == 0) column_weight_ = 0;
   if (!column_weight_ && (may_matter || ++solves_ > 1))
     column_weight_ = weight_of_columns(ksp->pc->mat);
   if (!may_matter || column_weight_ == 0) return;

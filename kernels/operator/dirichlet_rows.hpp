@@ -16,7 +16,7 @@ namespace sstepcg {
 /// vector, and must stay one operator.
 inline bool tests_nothing(KSP ksp) { return ksp->normtype == KSP_NORM_NONE && !has_own_test(ksp); }
 
-/// Restores what HeldRows::impose() changes in a KSP, even after an error.
+/// Restores what DirichletRows::impose() changes in a KSP, even after an error.
 class SolverSettings {
  public:
   explicit SolverSettings(KSP ksp);
@@ -32,16 +32,16 @@ class SolverSettings {
 };
 
 /// Every call that takes a KSP is collective, and is for that KSP's matrix.
-class HeldRows {
+class DirichletRows {
  public:
   /// For a matrix that has none on any rank.
-  HeldRows() = default;
+  DirichletRows() = default;
   /// The entries lie with the space's executor.
-  HeldRows(MemorySpace& space, const SplitMatrix& entries);
+  DirichletRows(MemorySpace& space, const SplitMatrix& entries);
 
   /// The first empty row with a load, unless the KSP's tolerance can overlook them all.
   std::optional<Index> loaded_empty_row(KSP ksp, Vec b) const;
-  /// Gives x the held values, if that matters, and tells the KSP of that guess.
+  /// Gives x the Dirichlet values, if that matters, and tells the KSP of that guess.
   void impose(KSP ksp, Vec b, Vec x);
 
   /// On this rank.
@@ -53,9 +53,9 @@ class HeldRows {
   Real weight_of_columns(Mat matrix) const;
 
   MemorySpace* space_ = nullptr;
-  Array<HeldRow> rows_;
-  /// How many times larger a residual the held values leave than their own load; 0 if their columns
-  /// were removed. Empty until it is measured.
+  Array<DirichletRow> rows_;
+  /// How many times larger a residual the Dirichlet values leave than their own load; 0 if their
+  /// columns were removed. Empty until it is measured.
   std::optional<Real> column_weight_ = 0;
   int solves_ = 0;
 };

@@ -22,22 +22,22 @@ class NativePreconditioner {
   /// Collective. Lets it change its plan for the KSP's next solve.
   virtual void begin_solve(KSP ksp) = 0;
   /// Whether the attempt should pause for review(). It only counts, and changes nothing.
-  virtual bool wants_review(KSP ksp, const Pace& pace) const = 0;
+  virtual bool wants_review(KSP ksp, const ConvergenceRate& pace) const = 0;
   /// Collective. Returns whether it has changed, in which case the solver starts a new attempt.
-  virtual bool review(const Pace& pace) = 0;
+  virtual bool review(const ConvergenceRate& pace) = 0;
   /// Whether it is not the ordinary cycle, which may succeed where it breaks down.
   virtual bool can_fall_back(KSP ksp) const = 0;
   /// Collective. Returns whether it has become the ordinary cycle.
-  virtual bool fall_back(const Pace& pace) = 0;
+  virtual bool fall_back(const ConvergenceRate& pace) = 0;
   /// For each right-hand side, with the KSP's reason set, and the pace of the last attempt.
-  virtual void end_solve(KSP ksp, const Pace& pace) = 0;
+  virtual void end_solve(KSP ksp, const ConvergenceRate& pace) = 0;
   /// Changes whenever the preconditioner does.
   virtual long generation() const = 0;
 
   /// Collective. If an empty row has a load, fails the KSP's solve and returns true.
   virtual bool refuses_load(KSP ksp) = 0;
   /// Those of the matrix that it was built from.
-  virtual HeldRows& held_rows() = 0;
+  virtual DirichletRows& dirichlet_rows() = 0;
   /// In the user's order: ±1 for each row if the matrix has parts of both signs, and otherwise
   /// null.
   virtual Vec signs() const = 0;

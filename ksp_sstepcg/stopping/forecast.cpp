@@ -19,8 +19,8 @@ bool Forecast::record(Index step, Real norm) {
   return true;
 }
 
-Pace Forecast::pace(Index step, Real norm) const {
-  Pace pace;
+ConvergenceRate Forecast::pace(Index step, Real norm) const {
+  ConvergenceRate pace;
   if (samples_.empty()) return pace;
   pace.steps = static_cast<Real>(step - samples_.front().step);
   pace.digits = pace.digits_of_solve = digits_between(samples_.front().norm, norm);
@@ -30,11 +30,11 @@ Pace Forecast::pace(Index step, Real norm) const {
 // The residual's own pace misleads both ways: a solid's stalls at first in a quick solve, and a
 // rough load's falls at first in a slow one. CG's bound is steadier, once the estimate of the
 // condition number has settled.
-Pace Forecast::predict(const Lanczos& lanczos, Real tolerance, Index step_limit) const {
+ConvergenceRate Forecast::predict(const Lanczos& lanczos, Real tolerance, Index step_limit) const {
   // Early steps cannot foretell more.
   constexpr Real most_predicted = 600;
   const auto [step, norm] = samples_.back();
-  Pace result = pace(step, norm);
+  ConvergenceRate result = pace(step, norm);
   result.digits_left = digits_between(norm, tolerance);
   result.steps_allowed = static_cast<Real>(step_limit - step);
 

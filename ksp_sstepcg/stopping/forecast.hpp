@@ -13,9 +13,9 @@ class Forecast {
   bool record(Index step, Real norm);
 
   /// For an attempt that has reached this step and this norm, with no prediction.
-  Pace pace(Index step, Real norm) const;
+  ConvergenceRate pace(Index step, Real norm) const;
   /// At the last norm that was recorded. `lanczos` holds this attempt's steps alone.
-  Pace predict(const Lanczos& lanczos, Real tolerance, Index step_limit) const;
+  ConvergenceRate predict(const Lanczos& lanczos, Real tolerance, Index step_limit) const;
 
  private:
   struct Sample {

@@ -8,7 +8,7 @@ namespace {
 /// With less energy than this for its size, x is a null vector as far as doubles can tell.
 constexpr Real null_energy = 1e-13;
 /// A few smooth modes decide a preconditioned norm, so one sample of the noise can be far too low.
-constexpr Real luck = 30;
+constexpr Real sampling_allowance = 30;
 
 }  // namespace
 
@@ -41,7 +41,7 @@ Real height_above_floor(KSP ksp, System& system, Real plain_norm, Real tested_no
       !(std::abs(sums[extent]) < 2 * reduce_all(comm_of(ksp), guess_size, MPI_SUM)))
     return std::numeric_limits<Real>::infinity();
   return std::max(plain_norm / std::sqrt(std::abs(sums[plain])),
-                  tested_norm / std::sqrt(std::abs(sums[tested])) / luck) /
+                  tested_norm / std::sqrt(std::abs(sums[tested])) / sampling_allowance) /
          std::numeric_limits<Real>::epsilon();
 }
 

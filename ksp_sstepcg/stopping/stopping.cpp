@@ -50,8 +50,9 @@ Stopping::Stopping(KSP ksp, System& system, Iterate& iterate, const Lanczos& lan
   });
 }
 
-Pace Stopping::pace() const {
-  Pace pace = review_.value_or(forecast_.pace(ksp_->its, ksp_->rnorm / progress_.shown_scale));
+ConvergenceRate Stopping::pace() const {
+  ConvergenceRate pace =
+      review_.value_or(forecast_.pace(ksp_->its, ksp_->rnorm / progress_.shown_scale));
   pace.steps = forecast_.pace(ksp_->its, 1).steps;
   pace.digits_of_solve += progress_.digits;
   return pace;
@@ -141,7 +142,8 @@ Verdict Stopping::watch(Real norm) {
   if (system_->operators.is_adaptive() && forecast_.record(ksp_->its, norm)) {
     // A program's own test keeps no tolerance.
     const Real tolerance = ksp_->ttol > 0 ? ksp_->ttol : ksp_->rtol * progress_.first_norm;
-    const Pace pace = forecast_.predict(*lanczos_, tolerance / progress_.shown_scale, ksp_->max_it);
+    const ConvergenceRate pace =
+        forecast_.predict(*lanczos_, tolerance / progress_.shown_scale, ksp_->max_it);
     if (system_->operators.wants_review(pace)) review_ = pace;
   }
   return Verdict::proceed;

@@ -74,7 +74,7 @@ class Stopping {
   /// Whether the method should return after its next update, and hand over its last direction.
   bool wants_pause() const { return review_.has_value(); }
   void resume() { review_.reset(); }
-  Pace pace() const;
+  ConvergenceRate pace() const;
   /// For the next attempt.
   Progress progress() const;
   KSPNormType norm_type() const { return ksp_->normtype; }
@@ -125,7 +125,7 @@ class Stopping {
   Progress progress_;
   Forecast forecast_;
   /// The pace at which the preconditioner asked for a review.
-  std::optional<Pace> review_;
+  std::optional<ConvergenceRate> review_;
   Real last_rho_ = 0;
   /// The step at which the norm last fell tenfold.
   Index last_gain_ = 0;

@@ -36,7 +36,7 @@ bool FastOperator::follow(Mat matrix, Terms terms) {
   multiply_ = matrix->ops->mult;
   if (std::exchange(version_, version_of(matrix)) != version_of(matrix)) {
     is_current_ = refused_ = is_outdated_ = distrusts_lender_ = false;
-    may_have_held_rows_ = true;
+    may_have_dirichlet_rows_ = true;
     is_bypassable_.reset();
     products_ = 0;
     chains_ = {};
@@ -118,9 +118,9 @@ void FastOperator::pack(Real products_ahead, std::size_t room) {
           : 0;
   anywhere[new_pattern] = !numbering_is_lent_ && (!copy_ || entries.pattern() != pattern_) ? 1 : 0;
   anywhere[held] =
-      numbering_is_lent_ || products_ > 0 || !HeldRows(*space_, entries).empty() ? 1 : 0;
+      numbering_is_lent_ || products_ > 0 || !DirichletRows(*space_, entries).empty() ? 1 : 0;
   reduce_all(comm_of(matrix_), anywhere.data(), findings, MPI_MAX);
-  may_have_held_rows_ = anywhere[held] > 0;
+  may_have_dirichlet_rows_ = anywhere[held] > 0;
   if (anywhere[too_soon] > 0) return;
   is_light_ = anywhere[heavy] == 0;
   is_sparse_ = anywhere[dense] == 0;

@@ -47,7 +47,7 @@ class FastOperator {
   /// Whether it costs no more than a few passes over them. Likewise.
   bool is_sparse() const { return !borrowed_ && is_current_ && is_sparse_; }
   /// Packing finds this out, in a reduction that it makes anyway.
-  bool may_have_held_rows() const { return may_have_held_rows_; }
+  bool may_have_dirichlet_rows() const { return may_have_dirichlet_rows_; }
   /// The numbering that the packed copy works in, if it is not the user's.
   const Ordering* ordering() const {
     return borrowed_ || is_current_ ? numbering_->ordering() : nullptr;
@@ -85,7 +85,7 @@ class FastOperator {
   bool is_current_ = false;
   bool is_light_ = false;
   bool is_sparse_ = false;
-  bool may_have_held_rows_ = true;
+  bool may_have_dirichlet_rows_ = true;
   Chains chains_;
   std::uint64_t pattern_ = 0;
   std::uint64_t fingerprint_ = 0;

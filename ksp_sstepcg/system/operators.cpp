@@ -23,14 +23,14 @@ void Operators::follow() {
   are_unchanged_ = std::exchange(versions_, versions) == versions;
 }
 
-bool Operators::review(const Pace& pace) {
+bool Operators::review(const ConvergenceRate& pace) {
   work_->queue().flush();
   const bool has_changed = multigrid_->review(pace);
   multigrid_ = NativePreconditioner::of(ksp_->pc);
   return has_changed;
 }
 
-void Operators::fall_back(const Pace& pace) {
+void Operators::fall_back(const ConvergenceRate& pace) {
   work_->queue().flush();
   has_fallen_back_ = true;
   multigrid_->fall_back(pace);
@@ -83,16 +83,18 @@ void Operators::find_diagonal_blocks() {
   work_->kernels().upload(blocks_.get(), blocks.data(), blocks.size());
 }
 
-void Operators::impose_held_rows() {
+void Operators::impose_dirichlet_rows() {
   if (tests_nothing(ksp_)) return;
   if (multigrid_ && multigrid_->was_built_from(matrix_))
-    return multigrid_->held_rows().impose(ksp_, ksp_->vec_rhs, ksp_->vec_sol);
-  if (std::exchange(held_rows_are_of_, version_of(matrix_)) != version_of(matrix_)) {
-    const bool must_look = is_aij(matrix_) && fast_.is_bypassable() && fast_.may_have_held_rows();
-    held_rows_ =
-        must_look ? HeldRows(work_->space(), entries_of(matrix_, &work_->space())) : HeldRows();
+    return multigrid_->dirichlet_rows().impose(ksp_, ksp_->vec_rhs, ksp_->vec_sol);
+  if (std::exchange(dirichlet_rows_are_of_, version_of(matrix_)) != version_of(matrix_)) {
+    const bool must_look =
+        is_aij(matrix_) && fast_.is_bypassable() && fast_.may_have_dirichlet_rows();
+    dirichlet_rows_ = must_look
+                          ? DirichletRows(work_->space(), entries_of(matrix_, &work_->space()))
+                          : DirichletRows();
   }
-  held_rows_.impose(ksp_, ksp_->vec_rhs, ksp_->vec_sol);
+  dirichlet_rows_.impose(ksp_, ksp_->vec_rhs, ksp_->vec_sol);
 }
 
 void Operators::multiply(const Product& product) {

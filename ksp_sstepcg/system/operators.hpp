@@ -33,20 +33,22 @@ class Operators {
   // NativePreconditioner.
   void begin_solve();
   bool is_adaptive() const { return multigrid_ != nullptr; }
-  bool wants_review(const Pace& pace) const { return multigrid_->wants_review(ksp_, pace); }
-  bool review(const Pace& pace);
+  bool wants_review(const ConvergenceRate& pace) const {
+    return multigrid_->wants_review(ksp_, pace);
+  }
+  bool review(const ConvergenceRate& pace);
   bool can_fall_back() const {
     return multigrid_ && !has_fallen_back_ && multigrid_->can_fall_back(ksp_);
   }
-  void fall_back(const Pace& pace);
-  void end_solve(const Pace& pace) {
+  void fall_back(const ConvergenceRate& pace);
+  void end_solve(const ConvergenceRate& pace) {
     if (multigrid_) multigrid_->end_solve(ksp_, pace);
   }
 
   /// Collective. Refuses a load on an empty row, if our multigrid knows of one.
   bool refuses_load() { return multigrid_ && multigrid_->refuses_load(ksp_); }
-  /// Collective. See HeldRows::impose().
-  void impose_held_rows();
+  /// Collective. See DirichletRows::impose().
+  void impose_dirichlet_rows();
 
   void multiply(const Product& product);
   /// Collective. Lets it prepare for about this many more products.
@@ -93,8 +95,8 @@ class Operators {
   NativePreconditioner* multigrid_ = nullptr;
   /// The same, if it can work on our vectors.
   NativePreconditioner* native_ = nullptr;
-  HeldRows held_rows_;
-  Version held_rows_are_of_;
+  DirichletRows dirichlet_rows_;
+  Version dirichlet_rows_are_of_;
 };
 
 }  // namespace sstepcg

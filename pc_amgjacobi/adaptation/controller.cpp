@@ -17,7 +17,7 @@ constexpr Real noise = 1.2;
 bool is_remedy(Move move) { return move != Move::new_aggregates && move != Move::levels; }
 
 /// The steps that an attempt must have taken before its forecast may bring this move about.
-Real steps_of_evidence(Move move, const Pace& pace, Real expected_steps_per_digit) {
+Real steps_of_evidence(Move move, const ConvergenceRate& pace, Real expected_steps_per_digit) {
   if (move == Move::smoothed_aggregates || move == Move::patch) return 8;
   if (is_remedy(move)) return 16;
   // A solid's residual grows at first, so the whole solve must be overdue.
@@ -26,7 +26,7 @@ Real steps_of_evidence(Move move, const Pace& pace, Real expected_steps_per_digi
 
 }  // namespace
 
-void Controller::Sum::add(const Pace& pace) {
+void Controller::Sum::add(const ConvergenceRate& pace) {
   if (pace.steps == 0) return;
   // The last step overshoots the tolerance, and the first has no direction to build on.
   steps += pace.steps - 0.5;
@@ -38,7 +38,8 @@ std::optional<Real> Controller::Sum::steps_per_digit() const {
   return steps / std::max(digits, 0.1);
 }
 
-std::optional<Outlook> Controller::outlook(const Prices& prices, const Pace& pace) const {
+std::optional<Outlook> Controller::outlook(const Prices& prices,
+                                           const ConvergenceRate& pace) const {
   const Real step = prices.work_per_step;
   if (pace.steps > 0) {
     return Outlook{{pace.steps_to_go / pace.digits_left, step},
@@ -83,7 +84,7 @@ Real Controller::expected_steps_per_digit(Move move, const Prices& prices, Rate 
 }
 
 Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
-                        const Pace& pace) const {
+                        const ConvergenceRate& pace) const {
   const Price& price = prices.of[move];
   const Rate rate{expected_steps_per_digit(move, prices, now.rate), price.work_per_step};
   const bool is_offered = is_remedy(move)
@@ -115,7 +116,8 @@ Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
 
 // Forecasts grow with the steps behind them. So a move is undone only if even the hopeful one is
 // bad, and kept only once the cautious one rests on as many steps as that of the plan before.
-std::optional<Action> Controller::check_trial(const Outlook& now, const Pace& pace) const {
+std::optional<Action> Controller::check_trial(const Outlook& now,
+                                              const ConvergenceRate& pace) const {
   const Trial& trial = *trial_;
   if (pace.steps < 8) return {};
   Outlook at_best = now;
@@ -130,7 +132,7 @@ std::optional<Action> Controller::check_trial(const Outlook& now, const Pace& pa
   return {};
 }
 
-std::optional<Action> Controller::next(const Prices& prices, const Pace& pace) const {
+std::optional<Action> Controller::next(const Prices& prices, const ConvergenceRate& pace) const {
   if (must_go_back()) return Action{Action::go_back, trial_->move};
   const std::optional<Outlook> now = outlook(prices, pace);
   if (!now) return {};
@@ -196,13 +198,13 @@ void Controller::make_new_aggregates(const Prices& before) {
                              : "");
 }
 
-void Controller::end_attempt(const Prices& prices, const Pace& pace) {
+void Controller::end_attempt(const Prices& prices, const ConvergenceRate& pace) {
   account_.steps += static_cast<long>(pace.steps);
   spend(pace.steps * prices.work_per_step);
   digits_of_values_ += std::max(pace.digits, 0.0);
 }
 
-void Controller::end_solve(const Prices& prices, const Pace& pace, Ending ending) {
+void Controller::end_solve(const Prices& prices, const ConvergenceRate& pace, Ending ending) {
   ++account_.solves;
   end_attempt(prices, pace);
   is_measured_ = ending == Ending::met_tolerance || ending == Ending::at_floor;
@@ -243,7 +245,7 @@ void Controller::look_at(Move move, Real work, bool is_fruitless) {
   if (is_fruitless) penalise(move, work);
 }
 
-std::string Controller::reason_for_move(const Prices& prices, const Pace& pace) const {
+std::string Controller::reason_for_move(const Prices& prices, const ConvergenceRate& pace) const {
   if (pace.steps > 0) {
     return "after " + rounded_text(pace.steps) + " iterations " +
            rounded_text(std::round(pace.steps_to_go)) + " more were predicted";
@@ -253,7 +255,8 @@ std::string Controller::reason_for_move(const Prices& prices, const Pace& pace) 
          " iterations a digit";
 }
 
-void Controller::make(Move move, const Prices& before, const Pace& pace, std::string reason) {
+void Controller::make(Move move, const Prices& before, const ConvergenceRate& pace,
+                      std::string reason) {
   if (trial_) close_trial("kept");
   const std::optional<Outlook> now = outlook(before, pace);
   const bool is_checked = now && reason.empty();
@@ -280,7 +283,8 @@ void Controller::make(Move move, const Prices& before, const Pace& pace, std::st
   forget_rates();
 }
 
-void Controller::fail(Move move, const Prices& prices, const Pace& pace, const std::string& cause) {
+void Controller::fail(Move move, const Prices& prices, const ConvergenceRate& pace,
+                      const std::string& cause) {
   account_.add(move, reason_for_move(prices, pace), "not made, " + cause);
   penalise(move, prices.of[move].entry + prices.of[move].look);
 }
@@ -290,7 +294,7 @@ void Controller::keep() {
   close_trial("kept");
 }
 
-void Controller::go_back(const Prices& prices, const Pace& pace) {
+void Controller::go_back(const Prices& prices, const ConvergenceRate& pace) {
   const Trial trial = *trial_;
   experience_[trial.move].steps_per_digit =
       pace.steps > 0 ? pace.steps_to_go / pace.digits_left : trial.since.steps_per_digit();

@@ -38,7 +38,7 @@ struct Action {
 class Controller {
  public:
   /// What to do during a solve at this pace, or between solves if it has taken no step.
-  std::optional<Action> next(const Prices& prices, const Pace& pace) const;
+  std::optional<Action> next(const Prices& prices, const ConvergenceRate& pace) const;
 
   /// Whether aggregates should be made anew for values in which this share of the rows has changed
   /// its proportions since they were made.
@@ -58,14 +58,14 @@ class Controller {
   /// Right after new values, because wants_new_aggregates() said so.
   void make_new_aggregates(const Prices& before);
   /// An attempt that the next one continues.
-  void end_attempt(const Prices& prices, const Pace& pace);
-  void end_solve(const Prices& prices, const Pace& pace, Ending ending);
+  void end_attempt(const Prices& prices, const ConvergenceRate& pace);
+  void end_solve(const Prices& prices, const ConvergenceRate& pace, Ending ending);
   void look_at(Move move, Real work, bool is_fruitless);
   /// `before` are the prices before the move, and `pace` is that of the attempt which it ends.
-  void make(Move move, const Prices& before, const Pace& pace, std::string reason = {});
-  void fail(Move move, const Prices& prices, const Pace& pace, const std::string& cause);
+  void make(Move move, const Prices& before, const ConvergenceRate& pace, std::string reason = {});
+  void fail(Move move, const Prices& prices, const ConvergenceRate& pace, const std::string& cause);
   void keep();
-  void go_back(const Prices& prices, const Pace& pace);
+  void go_back(const Prices& prices, const ConvergenceRate& pace);
   /// All remedies were dropped. With `for_good`, none is tried again on these values.
   void drop_remedies(const std::string& reason, bool for_good);
 
@@ -77,7 +77,7 @@ class Controller {
     Real steps = 0;
     Real digits = 0;
 
-    void add(const Pace& pace);
+    void add(const ConvergenceRate& pace);
     std::optional<Real> steps_per_digit() const;
   };
 
@@ -101,13 +101,14 @@ class Controller {
     std::optional<Real> steps_per_digit;
   };
 
-  std::optional<Outlook> outlook(const Prices& prices, const Pace& pace) const;
-  std::optional<Action> check_trial(const Outlook& now, const Pace& pace) const;
-  Offer offer(Move move, const Prices& prices, const Outlook& now, const Pace& pace) const;
+  std::optional<Outlook> outlook(const Prices& prices, const ConvergenceRate& pace) const;
+  std::optional<Action> check_trial(const Outlook& now, const ConvergenceRate& pace) const;
+  Offer offer(Move move, const Prices& prices, const Outlook& now,
+              const ConvergenceRate& pace) const;
   Real expected_steps_per_digit(Move move, const Prices& prices, Rate now) const;
   Real fresh_steps_per_digit(const Prices& prices) const;
   bool is_sudden(Real drifted_share) const;
-  std::string reason_for_move(const Prices& prices, const Pace& pace) const;
+  std::string reason_for_move(const Prices& prices, const ConvergenceRate& pace) const;
   void close_trial(const std::string& outcome);
   void penalise(Move move, Real waste);
   void forget_rates();

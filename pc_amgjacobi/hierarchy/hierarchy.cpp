@@ -103,16 +103,16 @@ bool Hierarchy::link_next_level(Candidates& candidates, bool& plain) {
   const bool may_switch = settings_.parts.smooths_scalar_problems && !settings_.always_matches();
   // Below the finest level, plain aggregates are poor without a second visit.
   if (may_switch && !fine.is_finest) plain &= messages_allow_second_visit(true);
-  const Holders holders = [this](PetscLayout made, Real values_each) {
-    return holders_of(made, values_each);
+  const RankSelector selector = [this](PetscLayout made, Real values_each) {
+    return select_ranks(made, values_each);
   };
   Link link;
   if (plain) {
-    link.transfer = make_plain_transfer(fine, candidates, settings_, holders);
+    link.transfer = make_plain_transfer(fine, candidates, settings_, selector);
     // Matching stays inside each rank, and fails where the strong edges leave it.
     plain = !may_switch || 2 * link.transfer->coarse_layout()->N <= fine.all_rows();
   }
-  if (!plain) link.transfer = make_smoothed_transfer(fine, candidates, settings_, holders);
+  if (!plain) link.transfer = make_smoothed_transfer(fine, candidates, settings_, selector);
   const auto nodes = static_cast<Real>(link.transfer->coarse_layout()->N);
   if (nodes == 0 || nodes > stalled * static_cast<Real>(fine.matrix.row_layout()->N)) return false;
   link.is_visited_twice = wants_second_visit(plain);
@@ -120,7 +120,7 @@ bool Hierarchy::link_next_level(Candidates& candidates, bool& plain) {
   return true;
 }
 
-OwnedLayout Hierarchy::holders_of(PetscLayout made, Real values_each) const {
+OwnedLayout Hierarchy::select_ranks(PetscLayout made, Real values_each) const {
   // A device would have to send the whole of P through the host.
   if (!levels_.back().executor().is_host()) return share(made);
   const Real entries = static_cast<Real>(made->N) * values_each;

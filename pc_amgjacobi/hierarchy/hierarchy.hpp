@@ -71,7 +71,7 @@ class Hierarchy {
   };
 
   bool suits_plain_aggregates(const Candidates& candidates) const;
-  OwnedLayout holders_of(PetscLayout made, Real values_each) const;
+  OwnedLayout select_ranks(PetscLayout made, Real values_each) const;
   // These are about the last level so far.
   Real visits_so_far() const;
   bool messages_allow_second_visit(bool plain) const;

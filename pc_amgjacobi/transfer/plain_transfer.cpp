@@ -105,7 +105,8 @@ class Summation final : public Transfer {
 }  // namespace
 
 std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& candidates,
-                                              const AmgSettings& settings, const Holders& holders) {
+                                              const AmgSettings& settings,
+                                              const RankSelector& select_ranks) {
   const Executor executor = fine.executor();
   const bool has_ones = candidates.is_constant && !settings.parts.normalises_prolongators;
   const Array<Scalar> values = executor.take(std::exchange(candidates, {}).values);
@@ -114,7 +115,7 @@ std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& can
       fine.matrix.comm(), {fine.matrix.own(), smooth, fine.diagonal.coupled.data()}, settings);
   OwnedLayout made = make_layout(fine.matrix.comm(), aggregates.count);
   const OwnedLayout held =
-      holders(made, fine.diagonal.all_entries / static_cast<Real>(fine.all_rows()));
+      select_ranks(made, fine.diagonal.all_entries / static_cast<Real>(fine.all_rows()));
 
   Transfer::Kind kind{"matching, plain", {settings.parts.plain_stretch}, {has_ones ? 1.0 : 0.0}};
   if (has_ones && executor.is_host() && static_cast<PetscLayout>(held) == made)

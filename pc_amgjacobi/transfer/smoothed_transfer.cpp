@@ -35,7 +35,7 @@ LevelRecipe recipe_for(const Level& fine, int candidates, const AmgSettings& set
 
 /// Collective.
 Membership aggregate(const Level& fine, const StrongGraph& graph, Real threshold, int candidates,
-                     const AmgSettings& settings, const Holders& holders) {
+                     const AmgSettings& settings, const RankSelector& select_ranks) {
   Aggregates pairs;
   if (settings.always_matches()) {
     pairs = match(fine, graph, settings);
@@ -48,7 +48,7 @@ Membership aggregate(const Level& fine, const StrongGraph& graph, Real threshold
                               ? pairs.count
                               : aggregate_neighbourhoods(fine, graph, threshold, aggregates));
   // Smoothing ties each aggregate to about thirty others.
-  return aggregates.finish(made, holders(made, 30.0 * candidates * candidates));
+  return aggregates.finish(made, select_ranks(made, 30.0 * candidates * candidates));
 }
 
 /// Collective. Whether the coarse matrix would have more blocks than the fine one, as on graphs in
@@ -66,7 +66,7 @@ bool fills_in(const Level& fine, Galerkin& galerkin) {
 
 std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates,
                                                  const AmgSettings& settings,
-                                                 const Holders& holders) {
+                                                 const RankSelector& select_ranks) {
   const Shape shape{fine.node_size(), candidates.count};
   const bool rounds = settings.parts.rounds_entries && (candidates.is_constant || shape.width > 1);
   Transfer::Kind kind{settings.always_matches() ? "matching, " : "neighbourhoods, ",
@@ -76,7 +76,7 @@ std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& 
   const Array<Scalar> values = coupled_values(fine, std::move(candidates));
   const StrongGraph graph = find_strong_edges(fine, values, shape.width, recipe.threshold);
   const Membership members =
-      aggregate(fine, graph, recipe.threshold, shape.width, settings, holders);
+      aggregate(fine, graph, recipe.threshold, shape.width, settings, select_ranks);
 
   for (int width = recipe.width;; width = width > 2 ? 2 : 1) {
     ColumnNumbers coarse(members.coarse.layout(), members.coarse.ghosts());

@@ -67,16 +67,17 @@ class GalerkinTransfer final : public Transfer {
 
 /// Given the aggregates that each rank made, and the values that each will bring to the coarse
 /// matrix, says which ranks are to hold them.
-using Holders = std::function<OwnedLayout(PetscLayout made, Real values_each)>;
+using RankSelector = std::function<OwnedLayout(PetscLayout made, Real values_each)>;
 
 // Both are collective, and replace the candidates with those of the coarse level.
 
 /// For one candidate: P has one entry per row.
 std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& candidates,
-                                              const AmgSettings& settings, const Holders& holders);
+                                              const AmgSettings& settings,
+                                              const RankSelector& select_ranks);
 /// Each aggregate gets a column per candidate, which reaches a little way past it.
 std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates,
                                                  const AmgSettings& settings,
-                                                 const Holders& holders);
+                                                 const RankSelector& select_ranks);
 
 }  // namespace sstepcg

@@ -22,10 +22,10 @@ Prices prices_with_factor() {
   return prices;
 }
 
-Pace stalled(Real steps, Real steps_to_go) {
+ConvergenceRate stalled(Real steps, Real steps_to_go) {
   return {steps, 1, 1, 7, steps_to_go, steps_to_go / 2};
 }
-Pace finished(Real steps, Real digits = 8) { return {steps, digits, digits}; }
+ConvergenceRate finished(Real steps, Real digits = 8) { return {steps, digits, digits}; }
 
 std::optional<Move> move_of(const std::optional<Action>& action, Action::Kind kind) {
   return action && action->kind == kind ? std::optional(action->move) : std::nullopt;
@@ -93,7 +93,7 @@ TEST_CASE("the controller leaves an easy job alone, however long", "[serial]") {
     CHECK(!controller.wants_new_aggregates(0, prices));
     controller.take_new_values(0, 9);
     // A good guess leaves few digits, or none.
-    for (const Pace& pace : {finished(14), finished(0, 0), finished(3, 1.6)}) {
+    for (const ConvergenceRate& pace : {finished(14), finished(0, 0), finished(3, 1.6)}) {
       CHECK(!controller.next(prices, {}));
       controller.end_solve(prices, pace, Ending::met_tolerance);
     }
