@@ -16,20 +16,24 @@ set_target_properties(solve_benchmark PROPERTIES ENABLE_EXPORTS ON)
 
 if(NOT PETSC_IS_COMPLEX)
   add_executable(kernel_benchmark kernels.cpp)
-  target_link_libraries(kernel_benchmark PRIVATE model_problems sstepcg_core sstepcg_device)
+  target_link_libraries(kernel_benchmark PRIVATE model_problems sstepcg_objects sstepcg_device)
 endif()
 
 # The same benchmark for SimGrid's MPI, with the plugin and a static PETSc inside it.
 set(SSTEPCG_SIMGRID_PETSC "" CACHE PATH "A PETSc from scripts/build-petsc.sh simgrid")
 if(SSTEPCG_SIMGRID_PETSC)
-  get_target_property(plugin_sources sstepcg_core SOURCES)
-  list(TRANSFORM plugin_sources PREPEND ${PROJECT_SOURCE_DIR}/)
+  get_property(layers GLOBAL PROPERTY SSTEPCG_LAYERS)
+  foreach(layer ${layers})
+    get_target_property(sources ${layer} SOURCES)
+    list(APPEND plugin_sources ${sources})
+  endforeach()
   add_library(simulated_benchmark MODULE EXCLUDE_FROM_ALL
     ${plugin_sources} ../plugin/no_device.cpp meshes.cpp network.cpp problems.cpp solve.cpp)
   target_include_directories(simulated_benchmark PRIVATE ${PROJECT_SOURCE_DIR})
   target_include_directories(simulated_benchmark SYSTEM PRIVATE ${SSTEPCG_SIMGRID_PETSC}/include /usr/include/smpi)
-  get_target_property(plugin_definitions sstepcg_core COMPILE_DEFINITIONS)
+  get_target_property(plugin_definitions sstepcg_highway INTERFACE_COMPILE_DEFINITIONS)
   target_compile_definitions(simulated_benchmark PRIVATE ${plugin_definitions} SSTEPCG_SIMULATED
+    OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX
     SMPI_NO_OVERRIDE_MALLOC=1 PETSC_FUNCTION_NAME_CXX=__func__ PETSC_CXX_RESTRICT=__restrict)
   target_link_libraries(simulated_benchmark PRIVATE
     ${SSTEPCG_SIMGRID_PETSC}/lib/libpetsc.a PkgConfig::SSTEPCG_HIGHWAY ${PETSC_LAPACK} simgrid)

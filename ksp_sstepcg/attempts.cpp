@@ -1,6 +1,7 @@
 #include "ksp_sstepcg/attempts.hpp"
 
 #include "ksp_sstepcg/methods/flexible_cg.hpp"
+#include "ksp_sstepcg/stopping/diagnosis.hpp"
 
 namespace sstepcg {
 
@@ -17,7 +18,7 @@ void run_attempts(KSP ksp, Attempts& attempts) {
     attempts.suspend();
     if (interruption == Interruption::outdated_copy) {
       check(PetscInfo(ksp, "The matrix has changed without a new state, and is packed again\n"));
-      operators.fast().outdate();
+      operators.packing().outdate();
     }
     solver.prepare(ksp);
   }
@@ -107,7 +108,12 @@ std::optional<Interruption> OneColumn::advance() {
   }
   state.iterate.reset();
   state.lanczos.keep_first(static_cast<int>(ksp_->its - progress_.steps));
-  solver_->system().operators.end_solve(stop_->pace());
+  Operators& operators = solver_->system().operators;
+  operators.end_solve(stop_->pace());
+  if (ksp_->reason > 0 || tests_nothing(ksp_)) return {};
+  const std::string cause = cause_of_failure(ksp_, operators.dirichlet_rows());
+  if (!cause.empty())
+    check(PetscInfo(ksp_, "The solve failed because %s\n", (state.cause = cause).c_str()));
   return {};
 }
 

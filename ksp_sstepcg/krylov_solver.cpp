@@ -73,6 +73,7 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
       of(self).begin_solve(self);
       OneColumn attempts(self);
       of(self).with_load(self, [&] { run_attempts(self, attempts); });
+      of(self).name_cause_in_error(self);
     });
   };
   ksp->ops->matsolve = [](KSP self, Mat b, Mat x) {
@@ -129,7 +130,9 @@ PetscErrorCode KrylovSolver::guard_solve(const std::function<void()>& body) {
 }
 
 void KrylovSolver::begin_solve(KSP ksp) {
+  state_.cause.clear();
   if (!system_ || !system_->work.serve(ksp, kernels_)) system_.emplace(ksp, kernels_);
+  system_->blocks = 0;
   system_->operators.begin_solve();
   prepare(ksp);
 }
@@ -143,9 +146,30 @@ void KrylovSolver::prepare(KSP ksp) {
 
 void KrylovSolver::with_load(KSP ksp, const std::function<void()>& body) {
   const SolverSettings settings(ksp);
-  if (!system_->operators.refuses_load() && !state_.limits.any())
-    system_->operators.impose_dirichlet_rows();
+  if (!system_->operators.refuses_load() && !state_.limits.any() && !tests_nothing(ksp))
+    system_->operators.dirichlet_rows().impose(ksp, ksp->vec_rhs, ksp->vec_sol);
   body();
+}
+
+// PETSc raises its error after the solve has tidied up, with no room for a cause. The KSP's own
+// hook runs at about that point, so it is borrowed for one call.
+void KrylovSolver::name_cause_in_error(KSP ksp) {
+  // Inside another solver, the step limit is no error, and is never this high.
+  const bool is_error = ksp->reason != KSP_DIVERGED_ITS || ksp->max_it >= 1000;
+  if (!ksp->errorifnotconverged || state_.cause.empty() || !is_error) return;
+  hook_ = std::exchange(ksp->postsolve, [](KSP self, Vec b, Vec x, void* context) {
+    return guarded([&] {
+      self->postsolve = of(self).hook_;
+      if (self->postsolve) check(self->postsolve(self, b, x, context));
+      of(self).raise_failure(self, "KSPSolve");
+    });
+  });
+}
+
+void KrylovSolver::raise_failure(KSP ksp, const std::string& function) const {
+  fail(comm_of(ksp), PETSC_ERR_NOT_CONVERGED,
+       function + " has not converged, reason " + KSPConvergedReasons[ksp->reason] +
+           (state_.cause.empty() ? "" : ": " + state_.cause));
 }
 
 // With no limits set, a solve spends nothing on these two, and they come from its vectors.
@@ -204,6 +228,7 @@ void KrylovSolver::view(KSP ksp, PetscViewer viewer) {
   const std::string last_solve = system_ ? "; last solve: " + system_->description() : "";
   check(PetscViewerASCIIPrintf(viewer, "  kernels: %s%s\n", kernel_choices[kernels_],
                                last_solve.c_str()));
+  if (!state_.cause.empty()) print_line(viewer, "the last solve failed because " + state_.cause);
   if (system_ && system_->work.kernels().on_host() && ksp->pc->mat)
     view_foreign_device(viewer, ksp->pc->mat);
 }

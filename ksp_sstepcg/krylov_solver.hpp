@@ -27,6 +27,8 @@ class KrylovSolver {
     TrustRegion::Limits limits;
     /// That of the last solve, if it had limits.
     std::optional<TrustRegion> region;
+    /// Of the last solve's failure, if one was found.
+    std::string cause;
   };
   State& state() { return state_; }
   System& system() { return *system_; }
@@ -39,6 +41,7 @@ class KrylovSolver {
   /// Collective. Checks the KSP's right-hand side, gives its guess the values of the Dirichlet
   /// rows, and calls body(). The KSP's settings are then restored.
   void with_load(KSP ksp, const std::function<void()>& body);
+  [[noreturn]] void raise_failure(KSP ksp, const std::string& function) const;
   /// Takes steps until the solve ends or pauses.
   virtual Handover run(KSP ksp, const Solve& solve, Handover from) = 0;
 
@@ -55,6 +58,7 @@ class KrylovSolver {
  private:
   static void answer_cg_methods(KSP ksp, bool answer);
   PetscErrorCode guard_solve(const std::function<void()>& body);
+  void name_cause_in_error(KSP ksp);
   Real step_norm(KSP ksp) const;
   Real objective(KSP ksp) const;
   void read_all_options(KSP ksp, OptionItems items);
@@ -67,6 +71,8 @@ class KrylovSolver {
   SStepCGKernels kernels_ = SSTEPCG_KERNELS_FUSED;
   std::optional<System> system_;
   State state_;
+  /// The user's, while name_cause_in_error() has borrowed its place.
+  decltype(_p_KSP::postsolve) hook_ = nullptr;
 };
 
 PetscErrorCode create_sstepcg(KSP ksp);

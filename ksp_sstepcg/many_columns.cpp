@@ -57,10 +57,8 @@ void ManyColumns::solve() {
   ksp_->reason = columns_ > 0 ? reason_ : KSP_CONVERGED_ATOL;
   ksp_->its = steps_;
   ksp_->rnorm = norm_;
-  if (!mat_solve_raises_errors && system_ && ksp_->errorifnotconverged && reason_ < 0) {
-    fail(comm_of(ksp_), PETSC_ERR_NOT_CONVERGED,
-         std::string("KSPMatSolve has not converged, reason ") + KSPConvergedReasons[reason_]);
-  }
+  if (system_ && ksp_->errorifnotconverged && reason_ < 0)
+    solver_->raise_failure(ksp_, "KSPMatSolve");
 }
 
 /// Whether something watches each solve, or KSPSolve() would do more than call ours.
@@ -85,7 +83,7 @@ bool ManyColumns::solve_in_lanes() {
   solver_->begin_solve(ksp_);
   System& system = solver_->system();
   system.operators.expect_products(static_cast<Real>(columns_) * fewest_products(ksp_));
-  if (!system.operators.fast().packed()) return false;
+  if (!system.operators.packing().packed()) return false;
   system_ = &system;
   wide_ = ColumnPool(system.work.kernels(), ColumnPool::stride_for(system.work.rows()) * most_lanes,
                      LaneCg::wide_columns, 1);

@@ -8,16 +8,18 @@
 namespace sstepcg {
 
 Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
-    : pc_(pc), space_(make_space_for(pc->pmat)), cycle_(*space_) {
+    : pc_(pc), space_(make_space_for(pc->pmat)), cycle_(*space_), operator_(*space_) {
   const OwnedMat matrix = readable(pc->pmat);
   AmgSettings settings = request.settings;
   if (!space_->kernels().executor().is_host()) settings = settings.for_device();
   settings.parts.matches_regular_grids &= !recipe.avoids_plain_aggregates;
-  settings.network = network_of(object(pc), settings.adapts);
 
   const SplitMatrix entries = entries_of(matrix, space_.get());
   Arrangement::Start start;
   arrangement_.emplace(pc, *space_, entries, request.coordinates, settings.parts.reorders, start);
+  operator_.set_order(arrangement_->numbering(), arrangement_->node_size());
+  settings.network =
+      Network::of(object(pc), settings.adapts).confirmed_by(*arrangement_->numbering()->halo());
   if (recipe.modes) {
     const int node_size = arrangement_->node_size();
     learned_candidates_ = modes_to_add(start.candidates.count, node_size);
@@ -56,11 +58,22 @@ void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
   has_empty_rows_ = rows.empty_rows > 0;
   signs_ = rows.has_both_signs ? signs_of_diagonal(matrix) : OwnedVec();
   hierarchy_->release_levels();
-  dirichlet_rows_ = are_all_coupled ? DirichletRows() : DirichletRows(*space_, entries);
-  version_ = version_of(pc_->pmat);
-  fingerprint_ = fingerprint_of(pc_->pmat);
+  operator_.follow(pc_->pmat);
+  operator_.dirichlet_rows = are_all_coupled ? DirichletRows() : DirichletRows(*space_, entries);
+  share_finest_level();
   is_ready_to_transpose_ = false;
   if (Device* device = space_->kernels().executor().device()) device->trim();
+}
+
+void Multigrid::share_finest_level() {
+  if (!cycle_.exact_matrix() || arrangement_->drops_entries()) return;
+  operator_.drop_copy();
+  operator_.use_finest_level(cycle_.exact_matrix());
+}
+
+void Multigrid::store_exactly() {
+  cycle_.store_exactly(finest_level());
+  share_finest_level();
 }
 
 Level Multigrid::finest_level() const {
@@ -72,9 +85,9 @@ Level Multigrid::finest_level() const {
 
 void Multigrid::prepare_transpose() {
   // The levels of a reused preconditioner cannot be made again from the matrix as it is now.
-  if (std::exchange(is_ready_to_transpose_, true) || version_of(pc_->pmat) != version_) return;
+  if (std::exchange(is_ready_to_transpose_, true) || !operator_.is_of(pc_->pmat)) return;
   const OwnedMat matrix = readable(pc_->pmat);
-  if (looks_hermitian(matrix)) return;
+  if (!(probe_symmetry(matrix).asymmetry > 1e-11)) return;
   hierarchy_->refresh_finest(arrangement_->apply(entries_of(matrix, space_.get())));
   hierarchy_->refresh_coarse();
   cycle_.load_adjoints(*hierarchy_);

@@ -1,7 +1,7 @@
 // One multigrid for the PC's matrix: the arrangement of its unknowns, its levels and their cycle.
 #pragma once
 
-#include "kernels/operator/dirichlet_rows.hpp"
+#include "kernels/operator/operator.hpp"
 #include "pc_amgjacobi/adaptation/drift.hpp"
 #include "pc_amgjacobi/adaptation/slow_modes.hpp"
 #include "pc_amgjacobi/cycle/user_order.hpp"
@@ -34,7 +34,9 @@ class Multigrid {
   /// Rebuilds the finest level's matrix, which the set-up has released. Costs a pass over the
   /// user's matrix.
   Level finest_level() const;
-  /// Collective. Lets the cycle be applied transposed.
+  /// Replaces a rounded copy of the finest matrix.
+  void store_exactly();
+  /// Lets the cycle be applied transposed.
   void prepare_transpose();
 
   MemorySpace& space() const { return *space_; }
@@ -50,14 +52,13 @@ class Multigrid {
   bool is_refreshed() const { return is_refreshed_; }
 
   // Of the present values.
-  Version version() const { return version_; }
-  std::uint64_t fingerprint() const { return fingerprint_; }
+  Operator& matrix() { return operator_; }
   bool has_empty_rows() const { return has_empty_rows_; }
-  DirichletRows& dirichlet_rows() { return dirichlet_rows_; }
   /// In the user's order: ±1 for each row if the matrix has parts of both signs, or else null.
   Vec signs() const { return signs_; }
 
  private:
+  void share_finest_level();
   void load(Mat matrix, const SplitMatrix& entries);
 
   PC pc_;
@@ -71,11 +72,9 @@ class Multigrid {
   int learned_candidates_ = 0;
   bool is_refreshed_ = false;
 
-  Version version_;
-  std::uint64_t fingerprint_ = 0;
+  Operator operator_;
   bool has_empty_rows_ = false;
   bool is_ready_to_transpose_ = false;
-  DirichletRows dirichlet_rows_;
   OwnedVec signs_;
 };
 

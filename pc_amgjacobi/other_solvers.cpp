@@ -61,8 +61,8 @@ void OtherSolvers::solve(KSP ksp, Method* method) {
     return check(fill_with_infinity(ksp->vec_sol));
   }
   const SolverSettings settings(ksp);
-  if (takes_dirichlet_values(ksp) && preconditioner.was_built_from(ksp->pc->mat))
-    preconditioner.dirichlet_rows().impose(ksp, ksp->vec_rhs, ksp->vec_sol);
+  if (takes_dirichlet_values(ksp) && preconditioner.matrix().is_of(ksp->pc->mat))
+    preconditioner.matrix().dirichlet_rows->impose(ksp, ksp->vec_rhs, ksp->vec_sol);
 
   const bool can_fall_back = preconditioner.can_fall_back(ksp);
   OwnedVec guess;

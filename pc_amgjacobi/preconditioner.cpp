@@ -147,7 +147,7 @@ bool Preconditioner::refuses_load(KSP ksp) {
   if (!multigrid().has_empty_rows() || tests_nothing(ksp) || ksp->calc_sings ||
       !was_built_from(pc_->mat))
     return false;
-  const std::optional<Index> row = dirichlet_rows().loaded_empty_row(ksp, ksp->vec_rhs);
+  const std::optional<Index> row = matrix().dirichlet_rows->loaded_empty_row(ksp, ksp->vec_rhs);
   if (!row) return false;
   report_failure(
       {PC_FACTOR_NUMERIC_ZEROPIVOT, "row " + std::to_string(*row) + " is empty, but has a load"},
@@ -174,7 +174,7 @@ bool Preconditioner::wants_review(KSP ksp, const ConvergenceRate& pace) const {
 
 bool Preconditioner::review(const ConvergenceRate& pace) {
   // A move would mix values that have changed unseen with levels that were made for the old ones.
-  const bool is_edited = fingerprint_of(pc_->pmat) != fingerprint();
+  const bool is_edited = matrix().was_edited();
   bool has_changed = false;
   while (const std::optional<Action> action = controller_.next(plans_->prices(), pace)) {
     const bool reads_matrix = action->kind == Action::look || action->kind == Action::make;

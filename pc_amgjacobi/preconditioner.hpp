@@ -49,27 +49,17 @@ class Preconditioner final : public NativePreconditioner {
   long generation() const override { return generation_; }
 
   bool refuses_load(KSP ksp) override;
-  DirichletRows& dirichlet_rows() override { return multigrid().dirichlet_rows(); }
+  Operator& matrix() override { return multigrid().matrix(); }
   Vec signs() const override { return multigrid().signs(); }
   bool on_host() const override { return multigrid().space().kernels().on_host(); }
   bool keeps_partition() const override { return !multigrid().arrangement().embedding(); }
-  std::shared_ptr<const Numbering> numbering() const override {
-    return multigrid().arrangement().numbering();
-  }
-  bool was_built_from(Mat matrix) const override {
-    return version_of(matrix) == multigrid().version();
-  }
-  std::uint64_t fingerprint() const override { return multigrid().fingerprint(); }
-  int block_size() const override { return multigrid().arrangement().node_size(); }
-  PackedMatrix* exact_copy() override {
-    return multigrid().arrangement().drops_entries() ? nullptr : multigrid().cycle().exact_matrix();
-  }
   void apply(Pipeline& queue, const Scalar* b, Scalar* x) override {
     multigrid().cycle().apply(queue, b, x);
   }
 
  private:
   Multigrid& multigrid() const { return plans_->multigrid(); }
+  bool was_built_from(Mat matrix) const { return multigrid().matrix().is_of(matrix); }
   bool may_adapt(KSP ksp) const;
   void serve(KSP ksp);
   void build();

@@ -5,7 +5,7 @@
 #include <tuple>
 
 #include "include/sstepcg.h"
-#include "kernels/core/costs.hpp"
+#include "kernels/distributed/network.hpp"
 
 namespace sstepcg {
 
@@ -70,7 +70,7 @@ struct AmgSettings {
   /// PETSC_DECIDE is the paper's 40·∛n.
   Index coarsest_size = 128;
   Index max_levels = 30;
-  costs::Network network = {};
+  Network network = {};
 
   static AmgSettings of(PCAMGJacobiPreset preset) {
     AmgSettings settings;

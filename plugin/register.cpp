@@ -24,6 +24,8 @@ PetscErrorCode SStepCGRegisterAll(void) {
     check(KSPRegister(KSPPFCG, sstepcg::create_pfcg));
     check(PCRegister(PCAMGJACOBI, sstepcg::create_amgjacobi));
     sstepcg::register_events();
+    // The caches are looked up now, and not during the first solve.
+    sstepcg::machine();
     check(PetscRegisterFinalize(forget_registration));
     registered = true;
   });

@@ -26,24 +26,27 @@ ranks=${RANKS:-$((cores > 1 ? 2 : 1))}
 baseline=
 
 row() {
-  local name=$1 output reason steps residual seconds
+  local name=$1 output reason steps residual seconds reductions
   shift
   if ! output=$("$(cached build MPIEXEC_EXECUTABLE)" -n "$ranks" "${problem[@]}" -dll_append "$PWD/build/libsstepcg.so" "$@" 2>&1); then
     grep '^Error: ' <<<"$output" >&2 || echo "$output" >&2
     exit 1
   fi
-  read -r reason _ steps _ _ _ residual seconds _ < <(grep ' true residual ' <<<"$output")
+  read -r reason _ steps _ _ _ residual seconds _ reductions _ < <(grep ' true residual ' <<<"$output")
   if [[ -z $baseline ]]; then
     baseline=$seconds
-    printf '%s, ranks: %s\n%-20s %7s %14s %9s %9s\n' "$title" "$ranks" solver steps 'true residual' seconds speed-up
+    printf '%s, ranks: %s\n%-20s %10s %10s %14s %9s %9s\n' "$title" "$ranks" solver iterations reductions 'true residual' seconds speed-up
   fi
   [[ $reason != CONVERGED* ]] || reason=$(awk "BEGIN { printf \"%.2fx\", $baseline / $seconds }")
-  printf '%-20s %7s %14s %9s %9s\n' "$name" "$steps" "${residual%,}" "$seconds" "$reason"
+  # PETSc does not count hypre's own.
+  [[ $name != *BoomerAMG ]] || reductions=-
+  printf '%-20s %10s %10s %14s %9s %9s\n' "$name" "$steps" "$reductions" "${residual%,}" "$seconds" "$reason"
 }
 
 row KSPCG -ksp_type cg -pc_type $pc
 row pfcg -ksp_type pfcg -pc_type $pc
 row sstepcg -ksp_type sstepcg -pc_type $pc
+row 'sstepcg, s = 8' -ksp_type sstepcg -ksp_sstepcg_s 8 -pc_type $pc
 # A peer that this PETSc lacks, or that fails, loses its row and no more.
 (row 'KSPCG + GAMG' -ksp_type cg -pc_type gamg -ksp_max_it 2000) 2>/dev/null || true
 (row 'KSPCG + BoomerAMG' -ksp_type cg -pc_type hypre -ksp_max_it 2000) 2>/dev/null || true

@@ -19,11 +19,11 @@ if [[ $1 == conda ]]; then
 else
   install_build_tools
   install_petsc
-  install_packages git python3-venv python3-petsc4py python3-petsc4py-real
+  install_packages git python3-venv python3-petsc4py python3-petsc4py-real python3-slepc4py python3-slepc4py-real
   /usr/bin/python3 -m venv --system-site-packages "$work/venv"
   # Debian's petsc4py is found through PETSC_DIR.
   use_debian_petsc libpetsc-real-dev 'petsc[0-9].*/*-real'
-  inside=(env "PATH=$work/venv/bin:$PATH")
+  inside=(env "PATH=$work/venv/bin:$PATH" "SLEPC_DIR=${PETSC_DIR//petsc/slepc}")
 fi
 
 # The files as they are now, committed or not.

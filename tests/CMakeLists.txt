@@ -32,7 +32,7 @@ add_library(test_runner OBJECT support/runner.cpp)
 target_include_directories(test_runner PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(test_runner PUBLIC Catch2::Catch2)
 add_library(test_support OBJECT support/hard_systems.cpp support/main.cpp support/matrices.cpp support/solver.cpp)
-target_link_libraries(test_support PUBLIC model_problems sstepcg_core Catch2::Catch2)
+target_link_libraries(test_support PUBLIC model_problems sstepcg_dependencies Catch2::Catch2)
 
 add_library(multigrid_properties OBJECT amg/property_test.cpp amg/remedy_test.cpp)
 target_link_libraries(multigrid_properties PRIVATE test_support)
@@ -42,12 +42,12 @@ add_executable(unit_tests support/host_program.cpp
   amg/no_harm_test.cpp amg/other_solvers_test.cpp amg/quality_test.cpp amg/solid_test.cpp
   reader/reader_test.cpp
   solvers/application_test.cpp solvers/columns_test.cpp solvers/convergence_test.cpp
-  solvers/hard_input_test.cpp solvers/history_test.cpp solvers/random_history_test.cpp
+  solvers/diagnosis_test.cpp solvers/hard_input_test.cpp solvers/history_test.cpp solvers/random_history_test.cpp
   solvers/nesting_test.cpp solvers/network_test.cpp
   solvers/operator_test.cpp solvers/options_test.cpp solvers/reporting_test.cpp
   solvers/rounding_test.cpp solvers/trust_region_test.cpp)
 target_link_libraries(unit_tests PRIVATE
-  multigrid_properties test_support test_runner model_problems network matrix_reader sstepcg_core sstepcg_device)
+  multigrid_properties test_support test_runner model_problems network matrix_reader sstepcg_objects sstepcg_device)
 sstepcg_precompile(unit_tests support/catch.hpp)
 
 if(NOT PETSC_IS_COMPLEX)
@@ -80,7 +80,7 @@ if(NOT PETSC_DIR AND NOT SSTEPCG_SANITIZE)
   add_executable(thread_tests support/host_program.cpp device/choices_test.cpp device/on_threads.cpp)
   set_source_files_properties(device/on_threads.cpp PROPERTIES COMPILE_OPTIONS "-O1;-g1;-fsanitize=thread")
   target_link_libraries(thread_tests PRIVATE
-    multigrid_properties test_support test_runner model_problems sstepcg_core -fsanitize=thread)
+    multigrid_properties test_support test_runner model_problems sstepcg_objects -fsanitize=thread)
   foreach(ranks 1 2)
     # Older sanitizers cannot start in a randomised address space.
     add_mpi_test(threads ${ranks} setarch -R $<TARGET_FILE:thread_tests> [passes])

@@ -31,7 +31,7 @@ target_include_directories(restart_program PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(restart_program PRIVATE PkgConfig::SSTEPCG_PETSC MPI::MPI_C)
 add_program_test(initialise_again 2 1 $<TARGET_FILE:restart_program> ${both})
 
-foreach(program released_program second_released_program)
+foreach(program released_program second_released_program third_released_program)
   add_executable(${program} consumer/${program}.c)
   target_link_libraries(${program} PRIVATE sstepcg::sstepcg m)
   add_mpi_test(${program} 2 $<TARGET_FILE:${program}>)
@@ -75,6 +75,14 @@ foreach(way exports installed fetched packaged other_petsc)
   set_tests_properties(consumer_${way} PROPERTIES SKIP_RETURN_CODE 77 ENVIRONMENT "${consumer_environment}")
 endforeach()
 set_tests_properties(consumer_fetched consumer_packaged PROPERTIES LABELS once PROCESSORS 2)
+
+# Each layer's include path holds only the layers below it.
+add_library(wrong_include OBJECT EXCLUDE_FROM_ALL wrong_include.cpp)
+target_include_directories(wrong_include PRIVATE $<TARGET_PROPERTY:sstepcg_distributed,INCLUDE_DIRECTORIES>)
+set_target_properties(wrong_include PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+add_test(NAME layers COMMAND ${CMAKE_COMMAND} --build ${PROJECT_BINARY_DIR} --target wrong_include)
+set_tests_properties(layers PROPERTIES LABELS once RUN_SERIAL ON
+  PASS_REGULAR_EXPRESSION "kernels/operator/operator.hpp(: No such file|' file not found)")
 
 add_test(NAME spack_recipe COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/consumer/check_recipe.py ${PETSC_PREFIX})
 set_tests_properties(spack_recipe PROPERTIES LABELS once)

@@ -4,6 +4,15 @@
 
 #include <petscksp.h>
 
+/* The global reductions that PETSc and the plugin have made so far. hypre's are not counted. */
+static inline double CountReductions(void) {
+#if defined(PETSC_USE_LOG)
+  return petsc_allreduce_ct;
+#else
+  return 0;
+#endif
+}
+
 static inline PetscErrorCode SolveAndReport(KSP ksp, Vec b) {
   Mat A = NULL;
   Vec x = NULL;
@@ -18,8 +27,10 @@ static inline PetscErrorCode SolveAndReport(KSP ksp, Vec b) {
   PetscCall(VecDuplicate(b, &r));
   PetscCall(PetscBarrier((PetscObject)ksp));
   const double start = MPI_Wtime();
+  const double reductions_before = CountReductions();
   PetscCall(KSPSolve(ksp, b, x));
   const double seconds = MPI_Wtime() - start;
+  const double reductions = CountReductions() - reductions_before;
 
   PetscCall(KSPGetOperators(ksp, &A, NULL));
   PetscCall(MatMult(A, x, r));
@@ -28,9 +39,10 @@ static inline PetscErrorCode SolveAndReport(KSP ksp, Vec b) {
   PetscCall(VecNorm(b, NORM_2, &b_norm));
   PetscCall(KSPGetIterationNumber(ksp, &steps));
   PetscCall(KSPGetConvergedReasonString(ksp, &reason));
-  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)ksp),
-                        "%s in %" PetscInt_FMT " steps, true residual %.2e, %.5f s\n", reason,
-                        steps, (double)(b_norm > 0 ? r_norm / b_norm : r_norm), seconds));
+  PetscCall(PetscPrintf(
+      PetscObjectComm((PetscObject)ksp),
+      "%s in %" PetscInt_FMT " steps, true residual %.2e, %.5f s, %.0f reductions\n", reason, steps,
+      (double)(b_norm > 0 ? r_norm / b_norm : r_norm), seconds, reductions));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&r));
   PetscFunctionReturn(0);

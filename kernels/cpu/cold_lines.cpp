@@ -5,7 +5,6 @@
 namespace sstepcg {
 namespace {
 
-constexpr std::size_t values_that_stay_in_cache = 100000;
 constexpr Index marks_per_word = sizeof(std::uint64_t);
 
 std::uint64_t word_at(const std::uint8_t* marks) {
@@ -17,7 +16,6 @@ std::uint64_t word_at(const std::uint8_t* marks) {
 }  // namespace
 
 ColdLines::ColdLines(const CsrView& matrix) : matrix_(matrix) {
-  if (matrix.values() <= values_that_stay_in_cache) return;
   now_.assign(matrix.columns * matrix.shape.width / line_entries + 1 + marks_per_word, 0);
   before_ = now_;
 }
@@ -26,7 +24,7 @@ void ColdLines::append(const Window& window, Index begin, Index end, Array<std::
   const Rows range{window.first_column / line_entries, window.last_column / line_entries + 1};
   // The search must cost less than the entries do, even beside a hub.
   const Index widest = std::min<Index>(end - begin, UINT16_MAX / marks_per_word) * marks_per_word;
-  if (now_.empty() || range.end - range.begin > widest) return;
+  if (range.end - range.begin > widest) return;
 
   std::uint8_t* now = now_.data();
   const std::size_t width = matrix_.shape.width;

@@ -18,8 +18,7 @@ class ColdLines {
 
  private:
   CsrView matrix_;
-  /// A mark for each line that this window reads, and that the last one did. Both are empty for a
-  /// matrix that stays in cache.
+  /// A mark for each line that this window reads, and that the last one did.
   Array<std::uint8_t> now_;
   Array<std::uint8_t> before_;
   Rows marked_before_{0, 0};

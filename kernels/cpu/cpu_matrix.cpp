@@ -82,8 +82,6 @@ class CpuMatrix final : public Matrix {
   }
 
   const Schedule* schedule(int products, const std::vector<Index>& shared_rows) override {
-    constexpr Index rows_that_fit_in_cache = 4096;
-    if (rows_ <= rows_that_fit_in_cache) return nullptr;
     if (!wavefront_) {
       std::vector<Index> boundary = ghost_rows_;
       append_scalar_rows(shared_rows, shape_.width, boundary);

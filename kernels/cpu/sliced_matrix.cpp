@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "kernels/core/hash.hpp"
+#include "kernels/core/machine.hpp"
 
 namespace sstepcg {
 namespace {
@@ -13,7 +14,6 @@ namespace {
 constexpr Index widest_slice = 1024;
 /// A slice is padded to at most this many times its entries.
 constexpr Index most_padding = 4;
-constexpr Index entries_in_cache = 200000;
 
 /// Appends blocks to an array, unless it has recently stored an equal one.
 template <class T>
@@ -102,8 +102,8 @@ class Slicer {
     }
     // A band or a shared column is read many times faster than a gather, so it is worth extra
     // zeros, and more of them while the matrix stays in cache.
-    const Index most =
-        std::min(matrix_.entries() < entries_in_cache ? 3 * longest : 7 * longest / 4, room);
+    const bool stays_in_cache = 3.0 * sizeof(double) * matrix_.entries() < machine().whole_cache;
+    const Index most = std::min(stays_in_cache ? 3 * longest : 7 * longest / 4, room);
     if (find_lines<1>(most)) return padded_lines<1>(SliceKind::banded);
     if (find_lines<0>(most)) return padded_lines<0>(SliceKind::shared_columns);
     return longest * slice_rows > 2 * entries ? ragged(rows) : gathered(longest);

@@ -5,6 +5,8 @@
 
 #include <algorithm>
 
+#include "kernels/core/machine.hpp"
+
 namespace sstepcg {
 namespace {
 
@@ -14,7 +16,6 @@ constexpr std::int64_t at_once = -1;
 /// Each level lags the one before by the matrix's bandwidth, and all that lies between the first
 /// and the last must stay in a core's share of the cache.
 int depth_that_fits(const ChunkGraph& graph) {
-  constexpr Real cache_bytes = 8e6;
   constexpr Real vector_bytes_per_row = 100;
   const int chunks = length(graph.start) - 1;
   Real reach = 0;
@@ -26,7 +27,7 @@ int depth_that_fits(const ChunkGraph& graph) {
   }
   const Real chunk_bytes =
       static_cast<Real>(graph.bytes) / chunks + vector_bytes_per_row * chunk_rows;
-  return 1 + static_cast<int>(cache_bytes / (reach / chunks * chunk_bytes));
+  return 1 + static_cast<int>(machine().whole_cache / (reach / chunks * chunk_bytes));
 }
 
 }  // namespace

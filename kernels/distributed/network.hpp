@@ -1,28 +1,72 @@
-// Finds out what the network costs.
+// What messages cost. A quick network is priced from the machine's description and never timed, so
+// that results are reproducible. Only a plainly slow one is priced by the clock.
 #pragma once
 
-#include "kernels/core/costs.hpp"
-#include "kernels/petsc/object.hpp"
+#include <functional>
+#include <optional>
+
+#include "kernels/core/machine.hpp"
+#include "kernels/distributed/halo.hpp"
 
 namespace sstepcg {
 
 constexpr const char* latency_option = "-ksp_sstepcg_latency";
 
-/// Collective. Goes by that option under the object's prefix, or else, if it may, by the quickest
-/// of up to four reductions.
-inline costs::Network network_of(PetscObject owner, bool may_time) {
-  const int ranks = size_of(owner->comm);
-  Real seconds = std::numeric_limits<Real>::infinity();
-  PetscBool is_given = PETSC_FALSE;
-  check(PetscOptionsGetReal(owner->options, owner->prefix, latency_option, &seconds, &is_given));
-  if (ranks == 1 || !(is_given || may_time)) return {};
-  Real here = seconds;
-  for (int round = 0; round < 5 && !is_given && seconds > costs::plainly_slow_reduction; ++round) {
-    const Real start = MPI_Wtime();
-    seconds = reduce_all(owner->comm, here, MPI_MIN);
-    here = std::min(here, MPI_Wtime() - start);
-  }
-  return costs::Network::with_reductions_of(seconds, ranks, !is_given);
-}
+/// Prices are in the matrix entries that a product gets through meanwhile.
+class Network {
+ public:
+  /// A quick one.
+  Network() = default;
+  /// Collective. As that option gives it under the object's prefix, or else, with `may_time`, as a
+  /// few reductions show it.
+  static Network of(PetscObject owner, bool may_time);
+  static Network with_reductions_of(Real seconds, int ranks, bool is_timed);
+  /// Collective. Reductions may be slow where messages between neighbours are quick, so a clock's
+  /// word is checked on an exchange before it buys ghost layers.
+  Network confirmed_by(const Halo& halo) const;
+
+  /// The seconds that a message takes beyond those on a quick network.
+  Real latency() const { return latency_; }
+  Real exchange(int ranks) const;
+  /// A product on the busiest rank, while the others wait.
+  Real product(Real entries, int ranks) const { return entries / ranks + exchange(ranks); }
+  /// How many of these ranks should hold a level with so many entries.
+  int ranks_for(Real entries, int ranks) const;
+  /// Ghost layers take a hundred exchanges to repay, unless a message costs as much as they do.
+  bool wants_overlap() const { return latency_ > 25 * machine().seconds_per_exchange; }
+
+ private:
+  Real latency_ = 0;
+  bool is_timed_ = false;
+};
+
+/// Makes global sums and times them. The timings travel with the sums, so every rank draws the same
+/// conclusion at no extra cost.
+class ReductionClock {
+ public:
+  /// Goes by this time for a reduction, and by no clock at all.
+  void assume(std::optional<Real> seconds) { assumed_ = seconds; }
+  void start_work() { work_start_ = MPI_Wtime(); }
+
+  /// Collective. Sums in place, and appends entries of its own. Any work that is given runs while
+  /// the sums travel.
+  void reduce(MPI_Comm comm, std::vector<Scalar>& sums,
+              const std::function<void()>& meanwhile = nullptr);
+
+  /// Whether no rank has ever seen a quick reduction.
+  bool is_slow() const;
+  /// Whether reductions are also slow beside the work between them.
+  bool waits_on_network() const;
+  Network network(int ranks) const;
+
+ private:
+  std::optional<Real> assumed_;
+  int timed_ = 0;
+  Real fastest_here_ = HUGE_VAL;
+  Real work_start_ = 0;
+  bool is_slow_everywhere_ = false;
+  Real seconds_ = 0;
+  Real latency_over_work_ = 0;
+};
 
 }  // namespace sstepcg

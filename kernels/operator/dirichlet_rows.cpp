@@ -5,12 +5,6 @@
 namespace sstepcg {
 namespace {
 
-Real norm_of(Vec vector) {
-  Real norm = 0;
-  check(VecNorm(vector, NORM_2, &norm));
-  return norm;
-}
-
 /// Null unless the KSP has PETSc's default test.
 KSPConvergedDefaultCtx* default_test_of(KSP ksp) {
   return ksp->converged == KSPConvergedDefault ? static_cast<KSPConvergedDefaultCtx*>(ksp->cnvP)

@@ -44,6 +44,11 @@ class DirichletRows {
   /// Gives x the Dirichlet values, if that matters, and tells the KSP of that guess.
   void impose(KSP ksp, Vec b, Vec x);
 
+  /// Zeroes a vector in these rows.
+  void clear(Vec x) const {
+    if (space_) write(nullptr, 0, x);
+  }
+
   /// On this rank.
   bool empty() const { return rows_.empty(); }
 

@@ -3,8 +3,7 @@
 
 #include "kernels/distributed/pipeline.hpp"
 #include "kernels/operator/convergence_rate.hpp"
-#include "kernels/operator/dirichlet_rows.hpp"
-#include "kernels/operator/numbering.hpp"
+#include "kernels/operator/operator.hpp"
 
 namespace sstepcg {
 
@@ -36,25 +35,16 @@ class NativePreconditioner {
 
   /// Collective. If an empty row has a load, fails the KSP's solve and returns true.
   virtual bool refuses_load(KSP ksp) = 0;
-  /// Those of the matrix that it was built from.
-  virtual DirichletRows& dirichlet_rows() = 0;
+  /// The matrix that it was built from, with its Dirichlet rows.
+  virtual Operator& matrix() = 0;
   /// In the user's order: ±1 for each row if the matrix has parts of both signs, and otherwise
   /// null.
   virtual Vec signs() const = 0;
 
   virtual bool on_host() const = 0;
-  /// Whether each rank works on its own rows of the matrix. What follows needs that.
+  /// Whether each rank works on its own rows of the matrix. Only then does the operator have an
+  /// order, which is that of the vectors below.
   virtual bool keeps_partition() const = 0;
-  /// The order of the vectors below.
-  virtual std::shared_ptr<const Numbering> numbering() const = 0;
-  /// Whether it was set up from this matrix as it is now. The same on every rank.
-  virtual bool was_built_from(Mat matrix) const = 0;
-  /// The matrix's fingerprint_of() at that time.
-  virtual std::uint64_t fingerprint() const = 0;
-  /// The numbering is that of the matrix in blocks of this size.
-  virtual int block_size() const = 0;
-  /// Its copy of that matrix, or null on every rank if any has rounded it.
-  virtual PackedMatrix* exact_copy() = 0;
 
   /// Queues x = B·b. Its last steps may be left in the queue.
   virtual void apply(Pipeline& queue, const Scalar* b, Scalar* x) = 0;

@@ -191,7 +191,7 @@ bool multiplies_as_stored(Mat matrix) {
   return matrix->ops->mult == static_cast<Mat>(untouched)->ops->mult;
 }
 
-bool looks_hermitian(Mat matrix) {
+Probe probe_symmetry(Mat matrix, const std::function<void(Vec)>& prepare) {
   OwnedVec x[2];
   OwnedVec image[2];
   for (int k = 0; k < 2; ++k) {
@@ -200,15 +200,15 @@ bool looks_hermitian(Mat matrix) {
       for (Index row = 0; row < matrix->cmap->n; ++row)
         entries[row] = hashed(2 * std::uint64_t(matrix->cmap->rstart + row) + k) * 0x1p-31 - 1;
     });
+    if (prepare) prepare(x[k]);
     check(MatMult(matrix, x[k], image[k]));
   }
   Scalar forward = 0;
   Scalar backward = 0;
-  Real size = 0;
   check(VecDot(image[0], x[1], &forward));
   check(VecDot(x[0], image[1], &backward));
-  check(VecNorm(image[0], NORM_2, &size));
-  return std::abs(forward - backward) <= 1e-11 * size;
+  const Real size = norm_of(image[0]);
+  return {size / norm_of(x[0]), std::abs(forward - backward) / size};
 }
 
 std::uint64_t fingerprint_of(Mat matrix) {

@@ -21,8 +21,15 @@ OwnedMat to_petsc(const SplitMatrix& matrix);
 /// Whether MatMult is the product with those entries.
 bool multiplies_as_stored(Mat matrix);
 
-/// Collective. Whether yᴴAx and xᴴAy are conjugates to within rounding, for two random vectors.
-bool looks_hermitian(Mat matrix);
+/// What products with two random vectors x and y show of a matrix.
+struct Probe {
+  /// ‖Ax‖ / ‖x‖
+  Real size;
+  /// |yᴴAx − (Ay)ᴴx| / ‖Ax‖, which is about ‖A − Aᴴ‖ / ‖A‖.
+  Real asymmetry;
+};
+/// Collective. `prepare` may edit each vector first.
+Probe probe_symmetry(Mat matrix, const std::function<void(Vec)>& prepare = nullptr);
 
 /// Changes when the matrix is edited, even through one rank's blocks alone. It takes in a sample of
 /// the values, because MatRetrieveValues() replaces them all and leaves no other trace.

@@ -67,9 +67,6 @@ inline bool has_solve_hooks(KSP ksp) {
 #endif
 }
 
-/// Whether KSPMatSolve() is known to honour -ksp_error_if_not_converged for a type's own method.
-constexpr bool mat_solve_raises_errors = PETSC_VERSION_GE(3, 26, 0);
-
 /// Whether the KSPMatSolve() under way is a transposed one. In 3.18 none is, but the flag may be
 /// left over from KSPSolveTranspose().
 inline bool begin_mat_solve(KSP ksp) {

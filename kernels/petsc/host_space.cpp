@@ -1,9 +1,11 @@
 // Host memory. It serves every Vec type, because PETSc can present any of them as a host array.
 #include <algorithm>
 
-#include "kernels/cpu/cpu_backend.hpp"
 #include "kernels/petsc/memory_space.hpp"
 #include "kernels/reference/reference_backend.hpp"
+#ifndef PETSC_USE_COMPLEX
+#include "kernels/cpu/cpu_backend.hpp"
+#endif
 
 namespace sstepcg {
 namespace {

@@ -88,6 +88,13 @@ inline Index local_size(Vec vector) {
   return size;
 }
 
+/// Collective.
+inline Real norm_of(Vec vector) {
+  Real norm = 0;
+  check(VecNorm(vector, NORM_2, &norm));
+  return norm;
+}
+
 inline int rank_in(MPI_Comm comm) {
   int rank = 0;
   check_mpi(MPI_Comm_rank(comm, &rank));

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "kernels/core/machine.hpp"
 #include "kernels/sparse/prefetch.hpp"
 
 namespace sstepcg {
@@ -34,12 +35,13 @@ void gather(const Array<Index>& sources, std::ptrdiff_t width, const Scalar* in,
 }  // namespace
 
 bool is_scattered(const CsrView& matrix) {
-  constexpr Index rows_that_fit_in_cache = 50000;
   constexpr Index windows = 16;
   constexpr Index window_rows = 256;
   const Index entries_per_line =
       std::max<Index>(Index{64 / sizeof(Scalar)} / matrix.shape.width, 4);
-  if (matrix.scalar_rows() < rows_that_fit_in_cache || matrix.rows < windows * window_rows)
+  // The input shares the cache with the output.
+  if (2.0 * sizeof(Scalar) * matrix.scalar_rows() < machine().core_cache ||
+      matrix.rows < windows * window_rows)
     return false;
 
   std::size_t entries = 0;

@@ -15,7 +15,7 @@ constexpr Real quick_rate = 0.7;
 
 Handover automatic_cg(const Solve& solve, int largest_block, Experience& experience,
                       Handover from) {
-  const System& system = solve.system;
+  System& system = solve.system;
   // Beside a cycle, a reduction is cheap, and a basis would take as much memory as the hierarchy.
   const auto blocks_pay = [&](Real steps_needed) {
     // The residuals inside a block are never formed.
@@ -29,7 +29,7 @@ Handover automatic_cg(const Solve& solve, int largest_block, Experience& experie
   if (solve.stop.finished() || solve.stop.wants_pause()) return from;
 
   ChebyshevMethod blocks(solve,
-                         BlockSize::automatic(largest_block, system.operators.fast().is_light(),
+                         BlockSize::automatic(largest_block, system.operators.packing().is_light(),
                                               experience.block_size),
                          experience.bound, from);
   sstep_cg(solve, blocks, from.steps_needed);

@@ -43,6 +43,7 @@ class BlockLoop {
     if (block.degenerate && method_.is_fragile()) broken_at_rho_ = gram.residual.rho;
     const Real expected_norm = shorten(block, gram.residual);
     method_.advance(block, inner_);  // P, x and r in one pass
+    ++solve_.system.blocks;
     return finish_block(expected_norm);
   }
 

@@ -38,7 +38,7 @@ void TrueResidual::replace_recurrence() {
 
 bool has_outdated_copy(System& system) {
   constexpr Real rounding = 1e-11;
-  if (!system.operators.fast().may_be_outdated()) return false;
+  if (!system.operators.packing().may_be_outdated()) return false;
   ColumnPool& pool = system.work.pool();
   Columns taken = {pool.take(), pool.take(), pool.take()};
   Scalar* probe = taken[0];

@@ -45,12 +45,13 @@ void Operators::choose_paths(bool petsc_projects) {
                     multigrid_->on_host() == work_->kernels().on_host();
   native_ = fits ? multigrid_ : nullptr;
   // PETSc projects a null space out in the user's order.
-  const bool reorders = native_ && native_->numbering()->ordering();
-  const bool lends = native_ && native_->was_built_from(matrix_) && !(reorders && petsc_projects);
-  const bool borrows = fast_.follow(ksp_->transpose_solve ? nullptr : matrix_,
-                                    {block_size_, lends ? native_ : nullptr});
-  if (reorders ? !borrows : petsc_projects || !work_->are_fused()) native_ = nullptr;
-  if (!are_unchanged_ || !fast_.packed() || block_size_ == 0) blocks_.reset();
+  Operator* shared = native_ ? &native_->matrix() : nullptr;
+  const bool reorders = shared && shared->numbering()->ordering();
+  const bool may_share = shared && shared->is_of(matrix_) && !(reorders && petsc_projects);
+  const bool shares = packing_.follow(ksp_->transpose_solve ? nullptr : matrix_, block_size_,
+                                      may_share ? shared : nullptr);
+  if (reorders ? !shares : petsc_projects || !work_->are_fused()) native_ = nullptr;
+  if (!are_unchanged_ || !packing_.packed() || block_size_ == 0) blocks_.reset();
 }
 
 const Scalar* Operators::read_preconditioner() {
@@ -68,7 +69,7 @@ const Scalar* Operators::read_preconditioner() {
     pool.release(ones);
     renumber(diagonal_);
   }
-  if (Overlap* overlap = fast_.overlap()) overlap->declare_constant(diagonal_, 1);
+  if (Overlap* overlap = packing_.overlap()) overlap->declare_constant(diagonal_, 1);
   if (!multigrid_ || !multigrid_->signs()) return nullptr;
   Scalar* signs = pool.take();
   load(multigrid_->signs(), signs);
@@ -76,31 +77,23 @@ const Scalar* Operators::read_preconditioner() {
 }
 
 void Operators::find_diagonal_blocks() {
-  if (is_pointwise_ || block_size_ == 0 || blocks_ || !fast_.packed()) return;
+  if (is_pointwise_ || block_size_ == 0 || blocks_ || !packing_.packed()) return;
   Array<Scalar> blocks = probe_blocks(ksp_, block_size_);
   blocks_ = work_->kernels().allocate(blocks.size());
-  if (fast_.ordering()) return fast_.ordering()->to_new(blocks.data(), blocks_.get(), block_size_);
+  if (packing_.ordering())
+    return packing_.ordering()->to_new(blocks.data(), blocks_.get(), block_size_);
   work_->kernels().upload(blocks_.get(), blocks.data(), blocks.size());
 }
 
-void Operators::impose_dirichlet_rows() {
-  if (tests_nothing(ksp_)) return;
-  if (multigrid_ && multigrid_->was_built_from(matrix_))
-    return multigrid_->dirichlet_rows().impose(ksp_, ksp_->vec_rhs, ksp_->vec_sol);
-  if (std::exchange(dirichlet_rows_are_of_, version_of(matrix_)) != version_of(matrix_)) {
-    const bool must_look =
-        is_aij(matrix_) && fast_.is_bypassable() && fast_.may_have_dirichlet_rows();
-    dirichlet_rows_ = must_look
-                          ? DirichletRows(work_->space(), entries_of(matrix_, &work_->space()))
-                          : DirichletRows();
-  }
-  dirichlet_rows_.impose(ksp_, ksp_->vec_rhs, ksp_->vec_sol);
+DirichletRows& Operators::dirichlet_rows() {
+  const bool is_known = multigrid_ && multigrid_->matrix().is_of(matrix_);
+  return is_known ? *multigrid_->matrix().dirichlet_rows : packing_.dirichlet_rows();
 }
 
 void Operators::multiply(const Product& product) {
-  if (PackedMatrix* packed = fast_.packed()) return work_->queue().multiply(*packed, product);
+  if (PackedMatrix* packed = packing_.packed()) return work_->queue().multiply(*packed, product);
 
-  fast_.count_product();
+  packing_.count_product();
   const auto reads_out = [&](const Term& term) { return term.vector == product.out; };
   const bool in_place =
       reads_out(product.first) || reads_out(product.second) || reads_out(product.source);
@@ -115,17 +108,17 @@ void Operators::multiply(const Product& product) {
 }
 
 void Operators::expect_products(Real count) {
-  if (!fast_.worth_packing(count)) return;
+  if (!packing_.worth_packing(count)) return;
   work_->queue().flush();
-  fast_.pack(count, work_->pool().unallocated());
+  packing_.pack(count, work_->pool().unallocated());
   for (Scalar* column : work_->pool().taken()) renumber(column);
   find_diagonal_blocks();
 }
 
 void Operators::renumber(Scalar* column) {
-  if (!fast_.ordering()) return;
+  if (!packing_.ordering()) return;
   Scalar* moved = work_->pool().take();
-  fast_.ordering()->to_new(column, moved);
+  packing_.ordering()->to_new(column, moved);
   std::copy_n(moved, work_->rows(), column);
   work_->pool().release(moved);
 }
@@ -144,7 +137,7 @@ void Operators::precondition(const Scalar* in, Scalar* out) {
 void Operators::load(Vec vector, Scalar* column) {
   work_->queue().flush();
   with_entries(work_->space(), vector, Access::read, [&](const Scalar* entries) {
-    if (fast_.ordering()) return fast_.ordering()->to_new(entries, column);
+    if (packing_.ordering()) return packing_.ordering()->to_new(entries, column);
     work_->kernels().combine({column, 1, entries}, {0, work_->rows()});
   });
 }
@@ -152,7 +145,7 @@ void Operators::load(Vec vector, Scalar* column) {
 void Operators::store(const Scalar* column, Vec vector) {
   work_->queue().flush();
   with_entries(work_->space(), vector, Access::write, [&](Scalar* entries) {
-    if (fast_.ordering()) return fast_.ordering()->to_old(column, entries);
+    if (packing_.ordering()) return packing_.ordering()->to_old(column, entries);
     work_->kernels().combine({entries, 1, column}, {0, work_->rows()});
   });
 }
@@ -160,7 +153,7 @@ void Operators::store(const Scalar* column, Vec vector) {
 void Operators::add_to(Vec vector, const Scalar* column) {
   work_->queue().flush();
   with_entries(work_->space(), vector, Access::read_write, [&](Scalar* entries) {
-    if (fast_.ordering()) return fast_.ordering()->add_to_old(column, entries);
+    if (packing_.ordering()) return packing_.ordering()->add_to_old(column, entries);
     work_->kernels().combine({entries, 1, column, {1, entries}}, {0, work_->rows()});
   });
 }

@@ -2,8 +2,7 @@
 // passage of vectors between the user's order and theirs.
 #pragma once
 
-#include "kernels/operator/dirichlet_rows.hpp"
-#include "ksp_sstepcg/system/fast_operator.hpp"
+#include "ksp_sstepcg/system/packing.hpp"
 #include "ksp_sstepcg/system/preconditioner.hpp"
 #include "ksp_sstepcg/system/work_vectors.hpp"
 
@@ -14,7 +13,7 @@ class Operators {
   /// The diagonal or the signs of B, and a vector to multiply or renumber into.
   static constexpr int columns = 2;
 
-  Operators(KSP ksp, WorkVectors& work) : ksp_(ksp), work_(&work), fast_(work.space()) {}
+  Operators(KSP ksp, WorkVectors& work) : ksp_(ksp), work_(&work), packing_(work.space()) {}
 
   // A solve begins with these three, which are collective. The second may be repeated.
   void follow();
@@ -26,8 +25,7 @@ class Operators {
   /// Whether A and B are those of the solve before.
   bool are_unchanged() const { return are_unchanged_; }
   Mat matrix() const { return matrix_; }
-  FastOperator& fast() { return fast_; }
-  const FastOperator& fast() const { return fast_; }
+  Packing& packing() { return packing_; }
 
   // These pass a solve's events on to our multigrid, if that is the preconditioner. See
   // NativePreconditioner.
@@ -47,8 +45,8 @@ class Operators {
 
   /// Collective. Refuses a load on an empty row, if our multigrid knows of one.
   bool refuses_load() { return multigrid_ && multigrid_->refuses_load(ksp_); }
-  /// Collective. See DirichletRows::impose().
-  void impose_dirichlet_rows();
+  /// Collective. Those that our multigrid has found, or else those of an AIJ matrix.
+  DirichletRows& dirichlet_rows();
 
   void multiply(const Product& product);
   /// Collective. Lets it prepare for about this many more products.
@@ -85,7 +83,7 @@ class Operators {
   std::tuple<Version, Version, Version, std::string, long> versions_;
   bool has_fallen_back_ = false;
   bool are_unchanged_ = false;
-  FastOperator fast_;
+  Packing packing_;
   bool petsc_projects_ = false;
   bool is_pointwise_ = false;
   Scalar* diagonal_ = nullptr;
@@ -95,8 +93,6 @@ class Operators {
   NativePreconditioner* multigrid_ = nullptr;
   /// The same, if it can work on our vectors.
   NativePreconditioner* native_ = nullptr;
-  DirichletRows dirichlet_rows_;
-  Version dirichlet_rows_are_of_;
 };
 
 }  // namespace sstepcg

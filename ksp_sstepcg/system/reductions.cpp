@@ -46,9 +46,4 @@ void Reductions::set_network(const NetworkOptions& options) {
   clock_.assume(options.latency);
 }
 
-costs::Network Reductions::network() const {
-  return costs::Network::with_reductions_of(clock_.is_slow() ? clock_.seconds() : 0, size_of(comm_),
-                                            !options_.latency);
-}
-
 }  // namespace sstepcg

@@ -1,7 +1,7 @@
 // The dots that wait for the next global reduction, and what is known of the network.
 #pragma once
 
-#include "kernels/distributed/reduction_clock.hpp"
+#include "kernels/distributed/network.hpp"
 #include "ksp_sstepcg/system/work_vectors.hpp"
 
 namespace sstepcg {
@@ -40,7 +40,7 @@ class Reductions {
   const NetworkOptions& options() const { return options_; }
   /// The same on every rank.
   bool wait_on_network() const { return clock_.waits_on_network(); }
-  costs::Network network() const;
+  Network network() const { return clock_.network(size_of(comm_)); }
 
  private:
   MPI_Comm comm_;

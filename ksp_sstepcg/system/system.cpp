@@ -39,34 +39,33 @@ bool System::carry_null_space() {
   return false;
 }
 
-std::string System::description() const {
-  return std::string(work.kernels().name()) + " kernels, products by " +
-         operators.fast().description();
+std::string System::description() {
+  return std::to_string(blocks) + " blocks, " + work.kernels().name() + " kernels, products by " +
+         operators.packing().description();
 }
 
 void System::expect_chains(int products, int longest) {
   if (!operators.preconditioner_is_pointwise() || !work.are_fused()) return;
-  const costs::Network network = sums.network();
+  const Network network = sums.network();
   if (!network.wants_overlap() && !sums.options().depth) return;
-  const FastOperator::Chains chains{network.wants_overlap() ? longest : products,
-                                    sums.options().depth, network};
-  FastOperator& fast = operators.fast();
-  if (fast.suits(chains)) return;
+  const Packing::Chains chains{network.wants_overlap() ? longest : products, sums.options().depth,
+                               network};
+  Packing& packing = operators.packing();
+  if (packing.suits(chains)) return;
   work.queue().flush();
-  fast.deepen(chains);
-  if (Overlap* overlap = fast.overlap()) overlap->declare_constant(operators.diagonal(), 1);
+  packing.deepen(chains);
+  if (Overlap* overlap = packing.overlap()) overlap->declare_constant(operators.diagonal(), 1);
 }
 
-bool System::gains_from_blocks() const {
+bool System::gains_from_blocks() {
   // A device waits at each reduction, and more ranks than this may be on several nodes.
   constexpr int few_ranks = 4;
-  const int ranks = size_of(comm_of(ksp_));
-  if (!work.kernels().on_host() || ranks > few_ranks) return true;
+  if (!work.kernels().on_host() || size_of(comm_of(ksp_)) > few_ranks) return true;
   // That leaves the passes over vectors too large for the cache, against one more product.
-  // With no preconditioner, single steps have fewer vectors.
-  const Index rows_in_cache = operators.preconditioner_is_identity() ? 1 << 20 : 1 << 17;
-  return operators.preconditioner_is_pointwise() && ksp_->vec_sol->map->N / ranks > rows_in_cache &&
-         operators.fast().is_sparse();
+  // With no preconditioner, single steps have fewer vectors, and blocks have as many.
+  const Real caches = operators.preconditioner_is_identity() ? 5 : 1;
+  return operators.preconditioner_is_pointwise() &&
+         operators.packing().caches_of_vectors() > caches;
 }
 
 std::optional<int> System::squared_norm(Scalar* residual, Scalar* spare) {
@@ -90,7 +89,7 @@ int System::squared_norm_of_preconditioned(Scalar* z) {
 }
 
 const std::vector<Scalar>& System::reduce(const Columns& needed_next) {
-  Overlap* overlap = needed_next.empty() ? nullptr : operators.fast().overlap();
+  Overlap* overlap = needed_next.empty() ? nullptr : operators.packing().overlap();
   const bool prefetches =
       overlap && overlap->seconds_for(length(needed_next)) < sums.network().latency();
   std::vector<Scalar>& reduced =

@@ -23,17 +23,19 @@ class System {
   WorkVectors work;
   Operators operators;
   Reductions sums;
+  /// The s-step blocks of the last solve, for -ksp_view.
+  long blocks = 0;
 
   /// Follows the operators as they are now, and frees every column. With `reads_iterates`, the
   /// method needs each step to be free of the null space.
   void begin_solve(int columns, int largest_block, bool reads_iterates);
-  std::string description() const;
+  std::string description();
 
   /// Collective. Prepares for chains of this many products, or of the longest if the network is
   /// slow.
   void expect_chains(int products, int longest);
   /// Whether a block takes less time than its steps one by one, on a network that seems quick.
-  bool gains_from_blocks() const;
+  bool gains_from_blocks();
 
   /// The square of the norm that the test takes of a residual, unless that is the plain one.
   std::optional<int> squared_norm(Scalar* residual, Scalar* spare);

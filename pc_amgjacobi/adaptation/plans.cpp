@@ -119,8 +119,7 @@ Plan Plans::plan_after(Move move) {
       plan.exact_rows->factorise();
       // Rounding a stiff entry would swamp the soft ones beside it.
       if (!multigrid().cycle().exact_matrix()) {
-        run_move(pc_, bytes_for(multigrid(), 2),
-                 [&] { multigrid().cycle().store_exactly(multigrid().finest_level()); });
+        run_move(pc_, bytes_for(multigrid(), 2), [&] { multigrid().store_exactly(); });
       }
       return plan;
     case Move::levels:

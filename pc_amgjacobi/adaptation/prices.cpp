@@ -24,7 +24,7 @@ constexpr Real entries_for_vectors = 7;
 
 Real product_on(const Multigrid& multigrid, Real entries, int ranks) {
   return multigrid.hierarchy().settings().network.product(
-      multigrid.space().kernels().on_host() ? entries : costs::on_a_device(entries), ranks);
+      multigrid.space().kernels().on_host() ? entries : machine().on_a_device(entries), ranks);
 }
 
 bool has_supernodes(const ExactRows::Size& size) {

@@ -1,5 +1,6 @@
 #include "pc_amgjacobi/adaptation/sparse_factor.hpp"
 
+#include "kernels/petsc/memory_space.hpp"
 #include "pc_amgjacobi/adaptation/optional_work.hpp"
 
 namespace sstepcg {
@@ -90,7 +91,8 @@ SparseFactor::SparseFactor(Csr upper, Real most_entries) : entries_(std::move(up
 
 void SparseFactor::make_matrix(const std::string& package) {
   // The other packages read the upper triangle alone.
-  if (package == MATSOLVERPETSC || !is_cholesky) entries_ = mirrored(entries_.view());
+  is_mirrored_ = package == MATSOLVERPETSC || !is_cholesky;
+  if (is_mirrored_) entries_ = mirrored(entries_.view());
   check(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, entries_.rows(), entries_.rows(),
                                   entries_.start.data(), entries_.column.data(),
                                   entries_.value.data(), matrix_.out()));
@@ -155,10 +157,57 @@ void SparseFactor::factorise() {
   // A large matrix that has one null pivot may have others, with more rounding error in them.
   PetscInt null_pivots = 0;
   if (is_large_) check(MatMumpsGetInfog(factor_, 28, &null_pivots));
-  if (null_pivots == 0) return;
-  check(MatMumpsSetCntl(factor_, 3, 100 * null_pivot));
-  compute_entries();
+  if (null_pivots > 0) {
+    check(MatMumpsSetCntl(factor_, 3, 100 * null_pivot));
+    compute_entries();
+  }
 #endif
+  find_null_vectors();
+}
+
+// With its null pivots replaced, the factor solves A·x = A·w for some x that differs from w by a
+// null vector. That one can be hundreds of times larger than w, and would swamp the solution.
+void SparseFactor::find_null_vectors() {
+  constexpr int most_vectors = 12;
+  // A random vector's part along any one direction is about 1.
+  constexpr Real least_part = 0.03;
+  for (int draw = 0; draw < most_vectors; ++draw) {
+    OwnedVec w;
+    OwnedVec image;
+    OwnedVec x;
+    check(MatCreateVecs(matrix_, w.out(), image.out()));
+    check(VecDuplicate(w, x.out()));
+    with_entries(*make_host_space(), w, Access::write, [&](Scalar* values) {
+      for (Index row = 0; row < entries_.rows(); ++row)
+        values[row] = hashed(std::uint64_t{most_vectors} * row + draw) * 0x1p-30 - 2;
+    });
+    check(MatMult(matrix_, w, image));
+    if (!is_mirrored_) {
+      check(MatMultTransposeAdd(matrix_, w, image, image));
+      check(VecAXPY(image, -1, w));
+    }
+    check(MatSolve(factor_, image, x));
+    check(VecAXPY(w, -1, x));
+    for (int round = 0; round < 2; ++round) project(w);
+    const Real size = norm_of(w);
+    if (!(size > least_part)) return;
+    check(VecScale(w, 1 / size));
+    null_vectors_.push_back(std::move(w));
+  }
+}
+
+void SparseFactor::project(Vec vector) const {
+  for (const OwnedVec& null_vector : null_vectors_) {
+    Scalar part = 0;
+    check(VecDot(vector, null_vector, &part));
+    check(VecAXPY(vector, -part, null_vector));
+  }
+}
+
+void SparseFactor::solve(Vec b, Vec x) const {
+  project(b);
+  check(MatSolve(factor_, b, x));
+  project(x);
 }
 
 void SparseFactor::compute_entries() {

@@ -19,8 +19,8 @@ class SparseFactor {
   bool is_large() const { return is_large_; }
   /// Throws if memory is short or a pivot is bad.
   void factorise();
-  /// On the null space it acts like the identity.
-  void solve(Vec b, Vec x) const { check(MatSolve(factor_, b, x)); }
+  /// Removes from b and from x their parts in the null space, as far as that was found.
+  void solve(Vec b, Vec x) const;
   Mat matrix() const { return matrix_; }
 
  private:
@@ -29,13 +29,18 @@ class SparseFactor {
   /// Keeps the analysis if it is the best so far.
   void analyse_by_mumps(int ordering);
   void compute_entries();
+  void find_null_vectors();
+  void project(Vec vector) const;
 
   Csr entries_;
   Elimination elimination_;
   bool is_large_ = false;
   int ordering_ = 0;
+  bool is_mirrored_ = false;
   OwnedMat matrix_;
   OwnedMat factor_;
+  /// Orthonormal.
+  std::vector<OwnedVec> null_vectors_;
 };
 
 }  // namespace sstepcg

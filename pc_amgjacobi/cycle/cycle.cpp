@@ -92,7 +92,7 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
   // A device's levels have no overlap, whose rows would have to pass through the host.
   const OverlapPlan overlap =
       space_->kernels().executor().is_host() && hierarchy.summary()[index].ranks > 1
-          ? OverlapPlan::weigh(level.matrix, *level.halo, 2 * static_cast<int>(plan.sweeps) + 1,
+          ? OverlapPlan::weigh(level.matrix, 2 * static_cast<int>(plan.sweeps) + 1,
                                hierarchy.settings().network)
           : OverlapPlan{};
   // The residual between two visits needs the smallest eigenvalues too, and ranks that share a row

@@ -1,6 +1,5 @@
 #include "pc_amgjacobi/hierarchy/hierarchy.hpp"
 
-#include "kernels/core/costs.hpp"
 #include "kernels/petsc/events.hpp"
 #include "pc_amgjacobi/coarsening/near_null.hpp"
 #include "pc_amgjacobi/hierarchy/merging.hpp"
@@ -14,6 +13,17 @@ constexpr Real stalled = 0.8;
 constexpr Real few_rows = 0.01;
 /// No level larger than this is ever inverted.
 constexpr Index largest_direct_solve = 2000;
+
+/// On a device one thread sorts a row's columns, in time that grows with the square of their
+/// number.
+constexpr Real longest_row_for_a_device = 1000;
+
+/// A device takes about 150 launches to set a level up, and a core about 30 times a product's time.
+/// The share keeps what comes down to the host from growing with the problem.
+bool is_small_for_a_device(Real entries, Real finest_entries, int ranks) {
+  const Real in_that_time = 150 * machine().seconds_per_launch / (30 * machine().seconds_per_entry);
+  return entries <= std::min(0.01 * finest_entries, in_that_time * ranks);
+}
 
 /// For a banded matrix, by how many decades a sample of couplings differ from the next row's. Boxes
 /// then cut through the paths that carry the flow, and a plane has far fewer paths to spare.
@@ -141,9 +151,9 @@ void Hierarchy::add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>&
   Diagonal diagonal = is_finest ? finest_diagonal(matrix, *halo, settings_.parts)
                                 : coarse_diagonal(matrix, *halo, settings_.parts, std::move(mass));
   const int ranks = ranks_with_rows(matrix.row_layout());
-  const bool has_dense_rows = diagonal.longest_row > costs::longest_row_for_a_device;
+  const bool has_dense_rows = diagonal.longest_row > longest_row_for_a_device;
   const bool is_small =
-      !is_finest && costs::is_small_for_a_device(diagonal.all_entries, summary_[0].entries, ranks);
+      !is_finest && is_small_for_a_device(diagonal.all_entries, summary_[0].entries, ranks);
   if (!matrix.executor().is_host() && (has_dense_rows || is_small))
     return add_level(matrix.on({}), halo, std::move(diagonal.mass));
 

@@ -44,15 +44,17 @@ def _attach() -> None:
 
     import petsc4py.lib
 
-    load = petsc4py.lib.ImportPETSc
+    # Other packages, such as slepc4py, keep their own name for ImportPETSc, but all end up here.
+    load = petsc4py.lib.Import
 
-    def load_and_watch(*arguments: _Any, **options: _Any) -> _Any:
-        petsc4py.lib.ImportPETSc = load
-        loaded = load(*arguments, **options)
-        _register_when_started(loaded)
+    def load_and_watch(package: str, *arguments: _Any, **options: _Any) -> _Any:
+        loaded = load(package, *arguments, **options)
+        if package == "petsc4py" and petsc4py.lib.Import is load_and_watch:
+            petsc4py.lib.Import = load
+            _register_when_started(loaded)
         return loaded
 
-    petsc4py.lib.ImportPETSc = load_and_watch
+    petsc4py.lib.Import = load_and_watch
 
 
 _attach()

@@ -74,16 +74,16 @@ TEST_CASE("the step limit counts the steps of all attempts") {
 }
 
 TEST_CASE("after a restart the tolerance is relative to b in the new preconditioner's norm") {
-  const OwnedMat matrix = assemble(biharmonic(90, 1));
+  const OwnedMat matrix = rubber_sheet(20);
   const OwnedVec b = even_load(matrix);
   for (const std::string norm : {"preconditioned", "natural"}) {
     CAPTURE(norm);
-    Solver solver(matrix, sstep + hard + "-ksp_norm_type " + norm);
+    Solver solver(matrix, sstep + hard + "-ksp_rtol 1e-8 -ksp_norm_type " + norm);
     const Outcome outcome = solver.solve(b);
     CHECK(has_moved(solver));
     CHECK(outcome.reason == KSP_CONVERGED_RTOL);
     CHECK(static_cast<KSP>(solver)->ttol ==
-          Approx(1e-6 * preconditioned_norm(solver.pc(), b, norm == "natural")).epsilon(1e-4));
+          Approx(1e-8 * preconditioned_norm(solver.pc(), b, norm == "natural")).epsilon(1e-4));
   }
 }
 

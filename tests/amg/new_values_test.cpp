@@ -96,6 +96,17 @@ TEST_CASE("a change that the entries hardly show still renews the aggregates, un
   }
 }
 
+TEST_CASE("the automatic blocks follow new values, with a new bound on the spectrum") {
+  const TinyCache cache;
+  const OwnedMat matrix = grid_matrix("aniso", 20);
+  Solver solver(matrix, sstep + "-pc_type none");
+  for (const Real scale : {1.0, 50.0, -1e-3}) {
+    check(MatScale(matrix, scale));
+    check_like(solver.solve(consistent_right_side(matrix)), solve(matrix, cg + "-pc_type none"));
+    CHECK(blocks_of(solver) > 0);
+  }
+}
+
 TEST_CASE("faults that open and heal leave a solver as quick as a new one") {
   const OwnedMat matrix = assemble(cracked(20, 1));
   Solver solver(matrix, both);

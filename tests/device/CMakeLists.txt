@@ -23,7 +23,7 @@ target_link_options(emulated_tests PRIVATE -fsanitize=address ${stand_ins})
 
 add_library(device_solve_tests OBJECT placement_test.cpp solve_test.cpp)
 target_link_libraries(device_solve_tests PRIVATE test_support)
-set(shared_by_both test_support test_runner model_problems kernel_tests multigrid_properties device_solve_tests sstepcg_core)
+set(shared_by_both test_support test_runner model_problems kernel_tests multigrid_properties device_solve_tests sstepcg_objects)
 target_link_libraries(emulated_tests PRIVATE ${shared_by_both} Boost::context)
 
 function(add_petsc_options options)

@@ -83,6 +83,32 @@ TEST_CASE("a set-up on seven points moves at most 10 kB a row, and a cycle takes
   }
 }
 
+TEST_CASE("a cycle on 128³ takes under 50 launches", "[one-rank][counts]") {
+  const OwnedMat matrix = grid_matrix("poisson", 128);
+  const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
+  const Solver solver(matrix, amg);
+  check(PCSetUp(solver.pc()));
+  const Setting idle(controls.runs_kernels, false);
+  const long launches = traffic_of([&] { check(PCApply(solver.pc(), b, zero_like(b))); }).launches;
+  print("Launches in a cycle on 128³", static_cast<Real>(launches));
+  CHECK(launches < 50);
+}
+
+TEST_CASE("new values stay on the device", "[device][counts]") {
+  const OwnedMat matrix = grid_matrix("varcoef", 16);
+  const OwnedVec b = consistent_right_side(matrix);
+  Solver solver(matrix, pfcg + jacobi);
+  solver.solve(b);
+  check(MatScale(matrix, 1.5));
+  const Traffic cost = traffic_of([&] { check_solved(solver.solve(b)); });
+  const Real share = static_cast<Real>(cost.uploaded_bytes + cost.downloaded_bytes) /
+                     (entries_in(matrix) * sizeof(Scalar));
+  print("Bytes moved for new values under Jacobi, over the values' bytes", share);
+  CHECK(cost.matrix_reads == 0);
+  CHECK(contains(solver.view(), "packed copy"));
+  CHECK(share < 0.1);
+}
+
 TEST_CASE("the multigrid has the same bits in any order of threads", "[set-up]") {
   const OwnedMat mesh = assemble(*named_mesh("p2", 9));
   const OwnedMat solid = assemble(*named_mesh("solid-p1", 6));

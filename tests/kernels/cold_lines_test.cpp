@@ -55,8 +55,4 @@ TEST_CASE("a window lists the lines that the one before did not read", "[kernels
   }
 }
 
-TEST_CASE("a matrix that stays in cache lists no lines", "[kernels]") {
-  CHECK(lay_out_sorted_rows(random_band(1000, 1).view()).cold_lines.empty());
-}
-
 }  // namespace sstepcg::testing

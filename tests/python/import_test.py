@@ -53,6 +53,12 @@ class Import(unittest.TestCase):
     def test_after_petsc4py(self):
         self.solves("from petsc4py import PETSc; import sstepcg")
 
+    @unittest.skipUnless(importlib.util.find_spec("slepc4py"), "needs slepc4py")
+    def test_in_any_order_with_slepc4py(self):
+        self.solves("import slepc4py.lib, sstepcg; from slepc4py import SLEPc")
+        self.solves("import sstepcg; from slepc4py import SLEPc")
+        self.solves("import slepc4py.lib, sstepcg, slepc4py; slepc4py.init()")
+
     def test_a_later_init_gets_the_command_line(self):
         self.solves("import sstepcg, sys, petsc4py; petsc4py.init(sys.argv)", given=7)
 

@@ -1,6 +1,6 @@
 // Both solvers against KSPCG and the true residual.
 #include "benchmarks/network.hpp"
-#include "kernels/distributed/reduction_clock.hpp"
+#include "kernels/distributed/network.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
@@ -16,6 +16,24 @@ TEST_CASE("every method, norm and preconditioner keeps pace with KSPCG") {
         CAPTURE(method, setting);
         check_like(solve(matrix, method + setting), reference);
       }
+    }
+  }
+}
+
+TEST_CASE("the automatic method takes blocks where the vectors overflow the cache") {
+  const OwnedMat matrix = grid_matrix("aniso", 20);
+  const OwnedVec b = consistent_right_side(matrix);
+  for (const std::string& pc : {std::string("-pc_type none "), jacobi}) {
+    for (const std::string& norm : norm_types) {
+      CAPTURE(pc, norm);
+      const Outcome reference = Solver(matrix, cg + pc + norm).solve(b);
+      Solver solver(matrix, sstep + pc + norm);
+      check_like(solver.solve(b), reference);
+      CHECK(blocks_of(solver) == 0);
+      const TinyCache cache;
+      Solver cramped(matrix, sstep + pc + norm);
+      check_like(cramped.solve(b), reference);
+      CHECK(blocks_of(cramped) > static_cast<Real>(reference.steps) / 10);
     }
   }
 }
@@ -109,8 +127,12 @@ TEST_CASE("slow reductions change nothing under a given s, and lengthen the auto
   const Outcome reference = Solver(matrix, pfcg).solve(b);
   const auto reductions = [&](const std::string& options) {
     network::take_counts();
-    check_like(Solver(matrix, sstep + options).solve(b), reference);
-    return network::take_counts().reductions;
+    const TinyCache cache;
+    Solver solver(matrix, sstep + options);
+    check_like(solver.solve(b), reference);
+    const long count = network::take_counts().reductions;
+    CHECK(blocks_of(solver) > 0);
+    return count;
   };
   CHECK(reductions(slow_network) < reductions(""));
 }

@@ -11,6 +11,7 @@ void for_each_solver(
   for (const std::string& method : robust_methods) {
     for (const std::string& pc : {jacobi, amg}) {
       CAPTURE(method, pc);
+      const TinyCache cache;
       test(method, pc);
     }
   }
@@ -148,10 +149,13 @@ TEST_CASE("where rounding spoils the blocks, single steps finish the solve") {
   const OwnedMat matrix = assemble(diffusion(checkerboard(12, 4, 1e8)));
   const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
   const Outcome reference = Solver(matrix, cg + "-ksp_rtol 1e-20").solve(b);
-  const Outcome outcome =
-      Solver(matrix, sstep + "-ksp_rtol 1e-20 -ksp_max_it " + std::to_string(4 * reference.steps))
-          .solve(b);
+  const TinyCache cache;
+  Solver solver(matrix,
+                sstep + "-ksp_rtol 1e-20 -ksp_max_it " + std::to_string(4 * reference.steps));
+  const Outcome outcome = solver.solve(b);
   CHECK(outcome.residual <= reference.residual);
+  CHECK(blocks_of(solver) > 0);
+  CHECK(6 * blocks_of(solver) < static_cast<Real>(outcome.steps));
 }
 
 TEST_CASE("a matrix edited in place is followed, with or without KSPSetOperators") {

@@ -150,6 +150,17 @@ TEST_CASE("a null space costs no reduction a step, and x is KSPCG's") {
   CHECK(reductions <= outcome.steps / 8 + 10);
 }
 
+TEST_CASE("the automatic blocks carry a null space") {
+  const TinyCache cache;
+  const OwnedMat matrix = grid_matrix("neumann", 20);
+  attach_constant_null_space(matrix);
+  Solver solver(matrix, sstep);
+  const auto [outcome, reductions, exchanges] = later_solve(solver, consistent_right_side(matrix));
+  check_like(outcome, solve(matrix, cg));
+  CHECK(blocks_of(solver) > 0);
+  CHECK(reductions < outcome.steps);
+}
+
 TEST_CASE("a carried null space gives KSPCG's preconditioned norms") {
   const OwnedMat matrix = assemble(diffusion(named_grid("neumann", 6)));
   attach_constant_null_space(matrix);
@@ -189,8 +200,8 @@ TEST_CASE("ghost layers are planned for the messages as timed, unless a latency 
   // No real message takes a tenth as long, however busy the machine.
   constexpr Real reduction = 1e4;
   const auto plan = [&](bool is_timed) {
-    return OverlapPlan::weigh(entries, halo, 8,
-                              costs::Network::with_reductions_of(reduction, ranks(), is_timed));
+    return OverlapPlan::weigh(
+        entries, 8, Network::with_reductions_of(reduction, ranks(), is_timed).confirmed_by(halo));
   };
   const OverlapPlan given = plan(false);
   const OverlapPlan timed = plan(true);

@@ -4,6 +4,7 @@
 #include <cstdlib>
 
 #include "include/sstepcg.h"
+#include "kernels/core/machine.hpp"
 #include "tests/support/runner.hpp"
 
 #ifndef PETSC_USE_COMPLEX
@@ -53,6 +54,9 @@ int main(int argc, char** argv) {
   __lsan_enable();
 #endif
   PetscCall(SStepCGRegisterAll());
+  // The same paths run on every machine.
+  sstepcg::machine().core_cache = 5e5;
+  sstepcg::machine().whole_cache = 8e6;
   const int failures = sstepcg::testing::run_tests(argc, argv);
 #ifdef __SANITIZE_ADDRESS__
   __lsan_do_leak_check();

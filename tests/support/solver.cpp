@@ -120,12 +120,6 @@ OwnedVec zero_like(Vec vector) {
   return zero;
 }
 
-Real norm_of(Vec vector) {
-  Real norm = 0;
-  check(VecNorm(vector, NORM_2, &norm));
-  return norm;
-}
-
 Real relative_distance(Vec vector, Vec reference) {
   const OwnedVec difference = zero_like(vector);
   check(VecWAXPY(difference, -1, vector, reference));

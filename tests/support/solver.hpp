@@ -4,6 +4,7 @@
 #include <sstream>
 
 #include "include/sstepcg.h"
+#include "kernels/core/machine.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/matrices.hpp"
 
@@ -21,6 +22,19 @@ class ScopedOptions {
  private:
   std::string prefix_;
   std::vector<std::string> names_;
+};
+
+/// While it lives, no vector fits in the cache, so the automatic method takes blocks on a small
+/// system.
+class TinyCache {
+ public:
+  TinyCache() { machine().whole_cache = 1000; }
+  TinyCache(const TinyCache&) = delete;
+  TinyCache& operator=(const TinyCache&) = delete;
+  ~TinyCache() { machine() = before_; }
+
+ private:
+  Machine before_ = machine();
 };
 
 struct Outcome {
@@ -55,9 +69,10 @@ void check_like(const Outcome& outcome, const Outcome& reference);
 void check_solved(const Outcome& outcome);
 void check_quickly_solved(const Outcome& outcome, Index most_steps);
 
-// From the multigrid's view.
+// From -ksp_view.
 /// The number that follows the label.
 Real count_in_view(const Solver& solver, const std::string& label);
+inline Real blocks_of(const Solver& solver) { return count_in_view(solver, "last solve: "); }
 Real operator_complexity(const Solver& solver);
 std::string levels_of(const Solver& solver);
 
@@ -75,7 +90,6 @@ inline const std::vector<std::string> norm_types = {"-ksp_norm_type precondition
                                                     "-ksp_norm_type natural "};
 
 OwnedVec zero_like(Vec vector);
-Real norm_of(Vec vector);
 Real relative_distance(Vec vector, Vec reference);
 inline int ranks() { return size_of(PETSC_COMM_WORLD); }
 inline int rank() { return rank_in(PETSC_COMM_WORLD); }

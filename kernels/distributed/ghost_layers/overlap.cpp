@@ -4,37 +4,20 @@
 #include <cmath>
 
 namespace sstepcg {
-namespace {
 
-/// Collective. The first round also waits for ranks that come late.
-Real seconds_to_exchange(const Halo& halo) {
-  const Array<Index> shared(halo.shared_rows().size(), 0);
-  Real quickest = HUGE_VAL;
-  for (int round = 0; round < 3; ++round) {
-    const Real start = MPI_Wtime();
-    halo.exchange(shared);
-    quickest = std::min(quickest, MPI_Wtime() - start);
-  }
-  return quickest;
-}
-
-}  // namespace
-
-OverlapPlan OverlapPlan::weigh(const SplitMatrix& matrix, const Halo& halo, int chain,
-                               costs::Network network) {
+OverlapPlan OverlapPlan::weigh(const SplitMatrix& matrix, int chain, Network network) {
   if (!network.wants_overlap()) return {};
   const auto values = static_cast<Real>(matrix.values());
   const Real per_row = values / std::max<Real>(static_cast<Real>(matrix.own().rows), 1);
-  // Reductions may be slow where messages between neighbours are quick.
-  std::array<Real, 3> most = {values, per_row * static_cast<Real>(matrix.ghost_columns().size()),
-                              network.is_timed() ? seconds_to_exchange(halo) : network.latency()};
+  std::array<Real, 2> most = {values, per_row * static_cast<Real>(matrix.ghost_columns().size())};
   reduce_all(matrix.comm(), most.data(), length(most), MPI_MAX);
-  const auto [own, layer, latency] = most;
-  network.limit_latency(latency);
-  if (layer == 0 || !network.wants_overlap()) return {};
+  const auto [own, layer] = most;
   const int ranks = size_of(matrix.comm());
-  const int best = static_cast<int>(
-      std::clamp<Real>(std::round(network.best_depth(own, layer, ranks)), 1, chain));
+  // A product that outlasts its exchange hides it.
+  if (layer == 0 || own > network.exchange(ranks)) return {};
+  // At depth d a product costs an exchange over d, and the work on (d − 1) / 2 layers.
+  const Real best_depth = std::round(std::sqrt(2 * network.exchange(ranks) / layer));
+  const int best = static_cast<int>(std::clamp<Real>(best_depth, 1, chain));
   const int pieces = (chain + best - 1) / best;
   return {(chain + pieces - 1) / pieces, 2 * network.exchange(ranks)};
 }
@@ -58,8 +41,9 @@ void Overlap::declare_constant(const Scalar* entries, int per_row) {
 }
 
 Real Overlap::seconds_for(int vectors) const {
-  constexpr Real seconds_per_entry_sent = 3e-9;
-  return vectors * most_ghosts_ * (seconds_per_entry_sent + vectors * costs::seconds_per_entry / 8);
+  return vectors * most_ghosts_ *
+         (sizeof(Scalar) * machine().seconds_per_byte_sent +
+          vectors * machine().seconds_per_entry / 8);
 }
 
 void Overlap::begin_fetch(const std::vector<const Scalar*>& vectors) {

@@ -4,17 +4,16 @@
 // and each product spoils the outermost layer that was still right.
 #pragma once
 
-#include "kernels/core/costs.hpp"
 #include "kernels/distributed/exchange.hpp"
 #include "kernels/distributed/ghost_layers/ghost_layers.hpp"
+#include "kernels/distributed/network.hpp"
 #include "kernels/petsc/memory_space.hpp"
 
 namespace sstepcg {
 
 struct OverlapPlan {
   /// Collective. For chains of so many products.
-  static OverlapPlan weigh(const SplitMatrix& matrix, const Halo& halo, int chain,
-                           costs::Network network);
+  static OverlapPlan weigh(const SplitMatrix& matrix, int chain, Network network);
 
   int depth = 1;
   Real most_values = std::numeric_limits<Real>::infinity();

@@ -1,0 +1,48 @@
+# The library is built in layers. Each is an object library that can include only its own folders and
+# those of the layers that it names, so an include in the wrong direction fails the build.
+#
+# sstepcg_layer(NAME FOLDERS folder... [ON layer...] [SOURCES file...] [PLAIN])
+#   Makes the target sstepcg_NAME. SOURCES are relative to the first folder. A PLAIN layer sees neither
+#   MPI nor any of PETSc but its choice of scalars and indices.
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/layers/petscconf)
+file(CREATE_LINK ${PETSC_PREFIX}/include/petscconf.h ${PROJECT_BINARY_DIR}/layers/petscconf/petscconf.h SYMBOLIC)
+
+function(sstepcg_layer name)
+  cmake_parse_arguments(PARSE_ARGV 1 layer PLAIN "" "FOLDERS;ON;SOURCES")
+  set(root ${PROJECT_BINARY_DIR}/layers/${name})
+  foreach(folder ${layer_FOLDERS})
+    get_filename_component(parent ${root}/${folder} DIRECTORY)
+    file(MAKE_DIRECTORY ${parent})
+    file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${folder} ${root}/${folder} SYMBOLIC)
+  endforeach()
+  set(roots ${root})
+  foreach(below ${layer_ON})
+    get_target_property(roots_below sstepcg_${below} INCLUDE_DIRECTORIES)
+    list(FILTER roots_below EXCLUDE REGEX "/layers/petscconf$")
+    list(APPEND roots ${roots_below})
+  endforeach()
+  list(REMOVE_DUPLICATES roots)
+
+  set(target sstepcg_${name})
+  list(GET layer_FOLDERS 0 home)
+  list(TRANSFORM layer_SOURCES PREPEND ${PROJECT_SOURCE_DIR}/${home}/)
+  add_library(${target} OBJECT ${layer_SOURCES})
+  set_target_properties(${target} PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+  target_include_directories(${target} PRIVATE ${roots})
+  if(PETSC_IS_COMPLEX)
+    # Otherwise every complex product is a library call that looks for infinities.
+    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
+  endif()
+  if(layer_PLAIN)
+    target_include_directories(${target} SYSTEM PRIVATE ${PROJECT_BINARY_DIR}/layers/petscconf)
+  else()
+    target_link_libraries(${target} PRIVATE sstepcg_dependencies)
+    if(name STREQUAL petsc)
+      sstepcg_precompile(${target})
+    else()
+      target_precompile_headers(${target} REUSE_FROM sstepcg_petsc)
+    endif()
+  endif()
+  target_sources(sstepcg_objects INTERFACE $<TARGET_OBJECTS:${target}>)
+  set_property(GLOBAL APPEND PROPERTY SSTEPCG_LAYERS ${target})
+endfunction()
