@@ -34,7 +34,8 @@ void restate_target(KSP ksp, System& system, Scalar* residual, Progress& progres
   const Real norm = std::sqrt(std::abs(system.reduce()[offset]));
   system.work.pool().release(spare);
   if (has_own_test(ksp)) {
-    // Its target cannot be restated, so it is shown norms that do not drop at the restart.
+    // A program's own test has a target that cannot be restated, so it is shown norms that do not
+    // drop at the restart.
     progress.shown_scale = norm > 0 ? std::max(ksp->rnorm / norm, 1.0) : 1;
     return;
   }

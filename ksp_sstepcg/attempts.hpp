@@ -14,7 +14,7 @@ class Attempts {
   /// Takes steps until the solve is over, or until it is interrupted. After a review that has
   /// changed nothing, it is called again and goes on in the same Krylov space.
   virtual std::optional<Interruption> advance() = 0;
-  /// Of the attempt that was interrupted.
+  /// The convergence rate of the attempt that was interrupted.
   virtual ConvergenceRate pace() const = 0;
   /// Leaves in x all that the next attempt needs.
   virtual void suspend() = 0;

@@ -25,9 +25,9 @@ class KrylovSolver {
     std::optional<Iterate> iterate;
     Lanczos lanczos;
     TrustRegion::Limits limits;
-    /// That of the last solve, if it had limits.
+    /// The last solve's trust region, if it had limits.
     std::optional<TrustRegion> region;
-    /// Of the last solve's failure, if one was found.
+    /// The cause of the last solve's failure, if one was found.
     std::string cause;
   };
   State& state() { return state_; }
@@ -71,7 +71,7 @@ class KrylovSolver {
   SStepCGKernels kernels_ = SSTEPCG_KERNELS_FUSED;
   std::optional<System> system_;
   State state_;
-  /// The user's, while name_cause_in_error() has borrowed its place.
+  /// The user's post-solve hook, while name_cause_in_error() has borrowed its place.
   decltype(_p_KSP::postsolve) hook_ = nullptr;
 };
 

@@ -52,7 +52,7 @@ class SStepSolver final : public KrylovSolver {
 
   Handover run(KSP ksp, const Solve& solve, Handover from) override {
     if (variant_ == KSP_SSTEPCG_MOMENTS) {
-      // Its blocks cannot take over a direction, so it restarts after a pause.
+      // Monomial blocks cannot take over a direction, so CG restarts after a pause.
       MomentsMethod method(solve, largest_block(ksp));
       sstep_cg(solve, method);
       method.restart();

@@ -8,7 +8,7 @@ constexpr const char* method_name = "SStepCGInterceptedSolve_C";
 bool is_ours(KSP ksp) { return has_type(ksp, {KSPSSTEPCG, KSPPFCG}); }
 bool is_fixed(KSP ksp) { return tests_nothing(ksp) || has_type(ksp, {KSPPREONLY}); }
 
-/// These fail if Dirichlet columns were left in, unless the guess has the Dirichlet values.
+/// Methods that fail if Dirichlet columns were left in, unless the guess has the Dirichlet values.
 bool needs_symmetry(KSP ksp) {
   return has_type(ksp, {KSPCG, KSPFCG, KSPGROPPCG, KSPPIPECG, KSPPIPECGRR, KSPPIPELCG, KSPPIPEPRCG,
                         KSPPIPECG2, KSPPIPEFCG, KSPCR, KSPPIPECR, KSPMINRES, KSPSYMMLQ});

@@ -1,4 +1,5 @@
-// The two configurations of the multigrid.
+// The multigrid's settings, and the two presets: ours, and BootCMatch's from Bernaschi et al.
+// (2025).
 #pragma once
 
 #include <cmath>
@@ -100,7 +101,7 @@ struct AmgSettings {
     return suited;
   }
 
-  /// The same, with the coarsest size fixed for a matrix of so many rows.
+  /// These settings, with the coarsest size fixed for a matrix of so many rows.
   AmgSettings sized_for(Index rows) const {
     AmgSettings sized = *this;
     if (coarsest_size == PETSC_DECIDE)

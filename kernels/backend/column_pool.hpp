@@ -11,7 +11,7 @@ namespace sstepcg {
 class ColumnPool {
  public:
   ColumnPool() = default;
-  /// It allocates `slab` columns at a time, unless more would cost nothing.
+  /// The pool allocates `slab` columns at a time, unless more would cost nothing.
   ColumnPool(Backend& kernels, std::size_t rows, int capacity, int slab = 8)
       : kernels_(&kernels), stride_(stride_for(rows)), capacity_(capacity), slab_(slab) {}
 

@@ -101,7 +101,7 @@ struct FlexibleUpdate {
   Scalar* r = nullptr;
 };
 
-/// The same for each lane. It always reads p and s.
+/// A FlexibleUpdate for each lane, which always reads p and s.
 struct LaneUpdate {
   int lanes = most_lanes;
   const Scalar* u = nullptr;

@@ -23,7 +23,7 @@ class Device {
   /// A full device gives memory that spills to the host. Failing would leave other ranks waiting.
   virtual void* allocate(std::size_t bytes) = 0;
   virtual void release(void* memory) noexcept = 0;
-  /// Of the memory that is in use.
+  /// The bytes in use that have spilled to the host.
   virtual std::size_t spilled_bytes() const { return 0; }
   /// Returns released memory to the rest of the program.
   virtual void trim() {}

@@ -82,7 +82,8 @@ class Executor {
     if (items > 0) Pass<Function>::launch(*device_, items, unwrapped(arguments)...);
   }
 
-  /// The same for Function(item, tally, arguments...). It waits for a device.
+  /// Calls Function(item, tally, arguments...) for each item, and returns the totals. Waits for a
+  /// device.
   template <auto Function, class... Arguments>
   Tally tally(Index items, Arguments&&... arguments) const {
     if (is_host()) return Pass<Function>::run(items, unwrapped(arguments)...);

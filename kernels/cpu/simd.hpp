@@ -16,13 +16,13 @@ void multiply(const WindowedMatrix& matrix, const Product& product, Rows rows);
 /// False, with nothing done, for a block size that has no kernel of its own.
 bool scale(const BlockScaling& scaling, Rows rows);
 
-// These take a whole number of slices.
+// The next kernels take a whole number of slices.
 void combine(const Product& product, Rows rows);
 void update(const BlockUpdate& update, Rows rows);
 void update(const FlexibleUpdate& update, Rows rows);
 void dots(const Dots& dots, Rows rows, Scalar* lane_sums);
 
-// These take interleaved vectors.
+// The next kernels take interleaved vectors.
 void multiply_lanes(const SlicedMatrix& matrix, const Product& product, Rows rows);
 void multiply_lanes(const WindowedMatrix& matrix, const Product& product, Rows rows);
 void combine_lanes(const Product& product, Rows rows);

@@ -124,7 +124,7 @@ class WindowProduct {
     total.store(sums_, row);
   }
 
-  /// So many of a panel's rows.
+  /// Multiplies a fixed number of a panel's rows.
   template <int Height, class Offset>
   HWY_INLINE void sum_panel(int height, RowGroup panel, std::ptrdiff_t word, const Offset* offsets,
                             const double* in, std::ptrdiff_t row) {

@@ -18,7 +18,7 @@
 namespace sstepcg {
 
 constexpr int group_lanes = 8;
-/// Of a vector, in a cache line.
+/// The entries of a vector in a cache line.
 constexpr int line_entries = 8;
 
 struct RowGroup {

@@ -34,7 +34,7 @@ __global__ void mark_nonempty_kernel(const CsrView matrix, Index* place) {
   if (node < matrix.rows) place[node] = matrix.start[node + 1] > matrix.start[node] ? 1 : 0;
 }
 
-/// It takes a thread more than there are nodes, for the last start.
+/// The kernel takes a thread more than there are nodes, for the last start.
 __global__ void list_nonempty_kernel(const CsrView matrix, const Index* place, Index* nodes,
                                      Index* start) {
   const std::int64_t node = global_thread();

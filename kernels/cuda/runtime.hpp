@@ -1,4 +1,4 @@
-// Checked launches, and the kernels that are launched so.
+// Kernel launches that check for errors, and the declarations of the kernels.
 #pragma once
 
 #include <stdexcept>

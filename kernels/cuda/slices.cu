@@ -139,7 +139,7 @@ __global__ void measure_slices_kernel(const CsrView pattern, Index longest, Slic
   sizes.long_runs[slice] = long_runs;
 }
 
-/// It writes where each long row ends. The first starts where the slices end.
+/// Writes where each long row ends. The first starts where the slices end.
 __global__ void list_long_rows_kernel(const CsrView pattern, SliceSizes starts,
                                       const unsigned* long_seats, std::int64_t runs_in_slices,
                                       Index* long_row, std::int64_t* long_start) {

@@ -5,7 +5,7 @@
 
 namespace sstepcg {
 
-/// So many numbers in a row, as one item of a message.
+/// An MPI datatype for several consecutive numbers, sent as one item of a message.
 class Unit {
  public:
   Unit(MPI_Datatype number, int count);
@@ -93,9 +93,9 @@ class Halo {
   /// For the messages of an Exchange, on the graph's communicator.
   int tag() const { return tag_; }
   Index ghosts() const { return static_cast<Index>(owners_.items.size()); }
-  /// Its items are ghosts.
+  /// Where the ghosts come from. The items are ghosts.
   const Routes& owners() const { return owners_; }
-  /// Its items are entries of this rank.
+  /// Which ranks read this rank's entries. The items are those entries.
   const Routes& readers() const { return readers_; }
   const std::vector<Index>& shared_rows() const { return readers_.items; }
   bool is_idle() const { return ghosts() == 0 && shared_rows().empty(); }

@@ -50,7 +50,7 @@ class Pipeline {
 
   /// A product, if any, and the row operations that can follow it a chunk at a time.
   struct Level {
-    /// Its addresses cannot tell: on a rank with no rows, they may be null.
+    /// The product's addresses cannot tell: on a rank with no rows, they may be null.
     bool has_product = false;
     Product product;
     std::vector<RowOperation> operations;

@@ -15,7 +15,7 @@ OwnedLayout make_layout(MPI_Comm comm, Index local_size);
 /// From each rank's first row, and then the end.
 OwnedLayout make_layout(MPI_Comm comm, const std::vector<Index>& range);
 OwnedLayout share(PetscLayout layout);
-/// The same partition, with each rank's size multiplied by `times` and divided by `over`.
+/// The layout's partition, with each rank's size multiplied by `times` and divided by `over`.
 OwnedLayout scaled_layout(PetscLayout layout, int times, int over = 1);
 
 /// Numbers the rank's own columns from 0, and then the ghosts as they appear.
@@ -58,11 +58,11 @@ class SplitMatrix {
   MPI_Comm comm() const { return row_layout()->comm; }
   PetscLayout row_layout() const { return row_layout_; }
   PetscLayout column_layout() const { return column_layout_; }
-  /// For passes.
+  /// The entries, in the form that passes read.
   const SplitRows& rows() const { return rows_; }
   Executor executor() const { return own().executor(); }
   const CsrView& own() const { return rows_.own; }
-  /// Its arrays may be absent when it has no entries.
+  /// The arrays of the ghost part may be absent when it has no entries.
   const CsrView& ghost() const { return rows_.ghost; }
   /// The global number of each ghost.
   const std::vector<Index>& ghost_columns() const { return ghost_columns_; }
@@ -79,7 +79,7 @@ class SplitMatrix {
   SplitMatrix shared() const {
     return {row_layout_, column_layout_, own(), ghost(), ghost_columns_, keeper_};
   }
-  /// The same, or a copy if they are somewhere else.
+  /// A view of the entries, or a copy if they are not in that executor's memory.
   SplitMatrix on(Executor to) const;
 
  private:

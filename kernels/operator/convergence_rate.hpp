@@ -27,13 +27,13 @@ struct ConvergenceRate {
 
 enum class Ending {
   met_tolerance,
-  /// It went as far as rounding allows, in steps that say little about the rate.
+  /// The solve went as far as rounding allows, in steps that say little about the rate.
   at_floor,
   /// The solve stopped at its step limit, as one inside another solver's preconditioner does.
   step_limit,
-  /// It broke down or diverged.
+  /// The solve broke down or diverged.
   failed,
-  /// It ended for a reason that says nothing of the preconditioner, such as a trust region.
+  /// The solve ended for a reason that says nothing of the preconditioner, such as a trust region.
   other,
 };
 

@@ -7,7 +7,7 @@ namespace sstepcg {
 
 struct DirichletRow {
   Index row;
-  /// Of the diagonal entry, or 0 if the row is empty.
+  /// The inverse of the diagonal entry, or 0 if the row is empty.
   Scalar inverse;
 };
 

@@ -49,7 +49,7 @@ class DirichletRows {
     if (space_) write(nullptr, 0, x);
   }
 
-  /// On this rank.
+  /// Whether this rank has no such rows.
   bool empty() const { return rows_.empty(); }
 
  private:

@@ -14,7 +14,7 @@ class Operator {
 
   /// Stands for this matrix as it is now. The order stays, and so does the layout of the copy.
   void follow(Mat matrix);
-  /// The same on every rank.
+  /// Whether it stands for the matrix as it is now. All ranks agree.
   bool is_of(Mat matrix) const { return version_of(matrix) == version_; }
   /// Whether it is of this matrix at any version.
   bool follows(Mat matrix) const { return object(matrix)->id == version_.first; }
@@ -31,7 +31,7 @@ class Operator {
 
   /// A copy that is exact and of the present values, or null.
   PackedMatrix* packed() { return finest_level_ ? finest_level_ : own_copy(); }
-  /// The same, unless it is the multigrid's.
+  /// As packed(), but null if the copy is the multigrid's.
   PackedMatrix* own_copy() { return is_packed_ ? &*copy_ : nullptr; }
   /// Whether these entries would go into a layout that is at hand.
   bool has_layout_for(const SplitMatrix& entries) const {

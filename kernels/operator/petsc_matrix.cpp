@@ -181,7 +181,7 @@ bool multiplies_as_stored(Mat matrix) {
   check(MatCreate(PETSC_COMM_SELF, untouched.out()));
   check(MatSetSizes(untouched, 0, 0, 0, 0));
   check(MatSetType(untouched, object(matrix)->type_name));
-  // These pick their product by the block size.
+  // These two types pick their product by the block size.
   if (has_type(matrix, {MATSEQBAIJ, MATSEQSBAIJ})) {
     PetscInt size = 1;
     check(MatGetBlockSize(matrix, &size));

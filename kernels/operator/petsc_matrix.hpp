@@ -1,4 +1,5 @@
-// Between PETSc's matrices and split ones.
+// Reads PETSc's matrices as split ones, makes PETSc matrices of those, and probes them for changes
+// and for symmetry.
 #pragma once
 
 #include "kernels/distributed/split_matrix.hpp"

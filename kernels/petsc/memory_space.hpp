@@ -34,7 +34,7 @@ class MemorySpace {
   virtual void lend(Vec vector, Access access, Scalar* column) = 0;
   virtual void reclaim(Vec vector, Access access, Scalar* column) = 0;
 
-  /// A device's alone. PetscSFBcastEnd() completes it.
+  /// Starts a halo exchange, on a device only. PetscSFBcastEnd() completes it.
   virtual void begin_exchange(PetscSF /*halo*/, MPI_Datatype /*unit*/, const Scalar* /*owned*/,
                               Scalar* /*ghosts*/) {}
 };

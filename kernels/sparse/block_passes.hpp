@@ -21,7 +21,7 @@ ANYWHERE void check_full_blocks(Index node, Tally& tally, const CsrView& matrix,
   tally.count(0, differences != 0);
 }
 
-/// It takes one item more than there are nodes, for the last start.
+/// The pass takes one item more than there are nodes, for the last start.
 ANYWHERE void index_full_blocks(Index node, const CsrView& matrix, int size, Index* start,
                                 Index* column) {
   const Index first = matrix.start[node * size];

@@ -90,7 +90,7 @@ struct SplitRows {
   }
 
   CsrView own;
-  /// Its arrays may be absent when it has no entries.
+  /// The arrays of the ghost part may be absent when it has no entries.
   CsrView ghost;
   bool has_ghosts;
 };
@@ -203,7 +203,7 @@ Csr take(Csr matrix, Executor to);
 bool is_mostly_banded(const CsrView& matrix);
 
 SparseRows nonempty_rows(const CsrView& matrix);
-/// The same matrix with scalar entries.
+/// Expands the blocks into scalar entries.
 Csr scalar_form(const CsrView& matrix);
 bool has_sorted_rows(const CsrView& matrix);
 /// For scalar entries.

@@ -81,7 +81,7 @@ ANYWHERE void pick_row(Index item, RowWriter out, const SplitRows& matrix, const
   });
 }
 
-/// These rows, with their two parts joined.
+/// The given rows, with their own and ghost columns joined.
 Csr pick_rows(const SplitRows& matrix, const std::vector<Index>& rows);
 
 ANYWHERE void write_single_entry(Index row, RowWriter out, const Index* column,

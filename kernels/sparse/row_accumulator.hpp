@@ -70,7 +70,7 @@ class RowAccumulator {
     return distinct;
   }
 
-  /// The same, calling visit(key, sum) for each.
+  /// Sums the terms up to `end`, and calls visit(key, sum) for each key.
   template <class Visit>
   void sum(Term* end, Visit visit) {
     for (const Term *term = terms(), *last = sum(end); term != last; ++term)

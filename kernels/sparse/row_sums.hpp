@@ -9,7 +9,7 @@
 
 namespace sstepcg {
 
-/// Its blocks are k × width.
+/// The sum's blocks are k × width.
 template <class K, class Width>
 class RowSums {
  public:

@@ -6,7 +6,7 @@
 namespace sstepcg {
 namespace {
 
-/// The host's: a row of RA, then its product with P. Neither AP nor RA is ever stored.
+/// On the host: a row of RA, then its product with P. Neither AP nor RA is ever stored.
 template <class B, class K>
 class RowByRow final : public TripleProduct {
  public:
@@ -102,7 +102,7 @@ Csr multiply(const SparseProduct& product, Index columns, std::size_t most_terms
   return result;
 }
 
-/// A device's: AP first, which has many short rows, and so work for many threads.
+/// On a device: AP first, which has many short rows, and so work for many threads.
 class TwoProducts final : public TripleProduct {
  public:
   explicit TwoProducts(const Factors& factors)

@@ -1,4 +1,5 @@
-// The replicated scalar work of a block: from its Gram matrices to its CG steps.
+// The small dense algebra of a block, which every rank repeats: from its Gram matrices to its CG
+// steps.
 #pragma once
 
 #include "kernels/petsc/lapack.hpp"

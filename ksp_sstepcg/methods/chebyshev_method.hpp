@@ -1,4 +1,5 @@
-// s-step CG on a Chebyshev basis, with explicit Gram matrices.
+// s-step CG on a Chebyshev basis, with explicit Gram matrices. Such a basis stays well conditioned
+// where the monomials do not (Carson, 2015).
 #pragma once
 
 #include "ksp_sstepcg/methods/block_method.hpp"

@@ -1,4 +1,4 @@
-// Flexible CG with one reduction per step (Notay and Napov; the paper's Algorithm 2).
+// Flexible CG with one reduction per step (Notay and Napov, 2015; Algorithm 2 of Bernaschi et al.).
 #pragma once
 
 #include "ksp_sstepcg/methods/solve.hpp"
@@ -10,7 +10,7 @@ constexpr int flexible_cg_columns = 4;
 /// u − beta · p
 struct NextDirection {
   Scalar beta;
-  /// Its own pᴴAp.
+  /// pᴴAp of the new direction.
   Real curvature;
 };
 

@@ -1,8 +1,8 @@
 // Flexible CG on up to eight systems at once, with their vectors interleaved. They share each
 // product, exchange and reduction, and nothing else: each has its own scalars.
 //
-// It takes ordinary steps alone. A system that looks finished, for whatever reason, is handed to
-// the method for one system, which has the last word.
+// Only ordinary steps are taken here. A system that looks finished, for whatever reason, is handed
+// to the method for one system, which has the last word.
 #pragma once
 
 #include "ksp_sstepcg/methods/solve.hpp"
@@ -10,7 +10,7 @@
 namespace sstepcg {
 
 struct Lane {
-  /// Of the user's matrix of right-hand sides.
+  /// The column of the user's matrix of right-hand sides.
   Index column = 0;
   Progress progress;
   // Of the present attempt.

@@ -1,4 +1,5 @@
-// The paper's s-step CG: a monomial basis, whose Gram matrices follow from just 2s moments.
+// The s-step CG of Bernaschi et al. (2025): a monomial basis, whose Gram matrices follow from just
+// 2s moments.
 #pragma once
 
 #include "ksp_sstepcg/methods/block_method.hpp"

@@ -1,4 +1,5 @@
-// The loop of s-step CG, for either variant.
+// The loop of s-step CG (Chronopoulos and Gear, 1989), for either variant: s iterations of CG from
+// one global reduction.
 #pragma once
 
 #include "ksp_sstepcg/methods/block_method.hpp"

@@ -21,7 +21,7 @@ enum class Interruption {
   outdated_copy,
   /// The preconditioner may want to change.
   review,
-  /// It has broken down, and the preconditioner has another plan.
+  /// The method has broken down, and the preconditioner has another plan.
   breakdown,
 };
 
@@ -61,7 +61,7 @@ class Stopping {
   void count_steps(int steps) { ksp_->its += steps; }
   /// Reports the current step by the recurrence's norm.
   Verdict test(Real norm);
-  /// The same, and checks that the sums allow another step.
+  /// Reports the current step by the sums' norm, and checks that they allow another step.
   Verdict test(const ResidualSums& sums);
   /// After an update: if the solve looks over, finds out from the true residual.
   Verdict test_if_due(Real expected_norm);

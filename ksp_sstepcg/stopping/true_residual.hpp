@@ -5,7 +5,7 @@
 
 namespace sstepcg {
 
-/// That of the user's x.
+/// b − Ax for the user's x, and its norms.
 class TrueResidual {
  public:
   /// Commits the iterate first.
@@ -14,7 +14,7 @@ class TrueResidual {
   TrueResidual& operator=(const TrueResidual&) = delete;
   ~TrueResidual();
 
-  /// The test's.
+  /// In the norm that the convergence test uses.
   Real norm;
   Real plain_norm;
   /// ‖true − recurrence‖ / ‖true‖

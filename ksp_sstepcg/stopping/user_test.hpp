@@ -16,7 +16,7 @@ struct Progress {
   Index steps = 0;
   /// The last step that PETSc's monitors have heard of.
   Index reported_step = -1;
-  /// The built-in test's, and the norm to which it is relative.
+  /// The absolute tolerance of PETSc's default test, and the norm to which it is relative.
   Real tolerance = 0;
   Real first_norm = 0;
   /// Whether that norm is of b, and not of the first residual.
@@ -27,7 +27,7 @@ struct Progress {
   Real guess_size = 0;
   /// Gained by earlier attempts.
   Real digits = 0;
-  /// Those of rᴴBr and pᴴAp at the attempt's first step, or 0.
+  /// The signs of rᴴBr and pᴴAp at the attempt's first step, or 0.
   Real rho_sign = 0;
   Real curvature_sign = 0;
 

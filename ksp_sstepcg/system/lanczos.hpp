@@ -1,4 +1,5 @@
-// What CG's scalars say about the solve: the spectrum of BA, and the rate of convergence.
+// What CG's scalars say about the solve, through the Lanczos matrix that they define: the spectrum
+// of BA, and the rate of convergence.
 #pragma once
 
 #include <algorithm>
@@ -18,7 +19,7 @@ class Lanczos {
   void keep_first(int count) { steps_.resize(std::min(count, steps())); }
 
   int steps() const { return length(steps_); }
-  /// Those of the latest `most_steps` steps, ascending.
+  /// The Ritz values of the latest `most_steps` steps, ascending.
   std::vector<Real> ritz_values(int most_steps) const;
   /// The condition number that the first so many steps showed.
   Real condition(int steps) const;

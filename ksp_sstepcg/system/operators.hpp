@@ -27,7 +27,7 @@ class Operators {
   Mat matrix() const { return matrix_; }
   Packing& packing() { return packing_; }
 
-  // These pass a solve's events on to our multigrid, if that is the preconditioner. See
+  // The next calls pass a solve's events on to our multigrid, if that is the preconditioner. See
   // NativePreconditioner.
   void begin_solve();
   bool is_adaptive() const { return multigrid_ != nullptr; }
@@ -58,7 +58,7 @@ class Operators {
   bool preconditioner_is_identity() const { return is_pointwise_ && !diagonal_; }
   /// Whether B is diagonal, so that B⁻¹ is at hand.
   bool preconditioner_is_pointwise() const { return is_pointwise_; }
-  /// That diagonal, or null for the identity.
+  /// B's diagonal, or null for the identity.
   const Scalar* diagonal() const { return diagonal_; }
   /// Whether precondition() takes interleaved vectors.
   bool preconditions_lanes() const { return is_pointwise_ || blocks_ || native_; }
@@ -88,10 +88,10 @@ class Operators {
   bool is_pointwise_ = false;
   Scalar* diagonal_ = nullptr;
   int block_size_ = 0;
-  /// Those of point-block Jacobi, once the matrix is packed.
+  /// The inverse blocks of point-block Jacobi, once the matrix is packed.
   Buffer blocks_;
   NativePreconditioner* multigrid_ = nullptr;
-  /// The same, if it can work on our vectors.
+  /// Our multigrid again, if its cycle can run on the work vectors as they are.
   NativePreconditioner* native_ = nullptr;
 };
 

@@ -23,7 +23,7 @@ constexpr Real products_to_repay_planning = 32;
 constexpr std::size_t light_row_entries = 12;
 /// Only a banded matrix stays in cache through a whole block, which lets its rows be longer.
 constexpr std::size_t sparse_band_entries = 32;
-/// Those that a single step reads and writes.
+/// The vectors that a single step reads and writes.
 constexpr Real vectors_in_a_step = 7;
 
 }  // namespace

@@ -11,7 +11,7 @@ class Packing {
   /// Products that follow one another with no reduction between them.
   struct Chains {
     int products = 0;
-    /// Of the ghost layers, if the user has chosen it.
+    /// The depth of the ghost layers, if the user has chosen it.
     std::optional<int> depth;
     Network network;
   };

@@ -8,7 +8,7 @@ namespace sstepcg {
 
 /// What the user has said of the network.
 struct NetworkOptions {
-  /// Of a reduction.
+  /// The seconds that a reduction takes.
   std::optional<Real> latency;
   std::optional<int> depth;
 };
@@ -28,7 +28,7 @@ class Reductions {
   /// Dots in CG's own inner product, in which the parts of A that are negative count as positive.
   int inner(Dots table);
   int inner(Scalar* left, Scalar* right) { return inner({{left}, {right}}); }
-  /// These must be the reduction's only dots.
+  /// The lanes' dots must be the reduction's only dots.
   void inner(LaneDots table);
 
   /// The rank's own shares of the sums.
@@ -38,7 +38,7 @@ class Reductions {
 
   void set_network(const NetworkOptions& options);
   const NetworkOptions& options() const { return options_; }
-  /// The same on every rank.
+  /// Whether reductions are slow beside the work between them. All ranks agree.
   bool wait_on_network() const { return clock_.waits_on_network(); }
   Network network() const { return clock_.network(size_of(comm_)); }
 

@@ -61,8 +61,8 @@ bool System::gains_from_blocks() {
   // A device waits at each reduction, and more ranks than this may be on several nodes.
   constexpr int few_ranks = 4;
   if (!work.kernels().on_host() || size_of(comm_of(ksp_)) > few_ranks) return true;
-  // That leaves the passes over vectors too large for the cache, against one more product.
-  // With no preconditioner, single steps have fewer vectors, and blocks have as many.
+  // Blocks can still save passes over vectors too large for the cache, at the cost of one more
+  // product. With no preconditioner, single steps have fewer vectors, and blocks have as many.
   const Real caches = operators.preconditioner_is_identity() ? 5 : 1;
   return operators.preconditioner_is_pointwise() &&
          operators.packing().caches_of_vectors() > caches;

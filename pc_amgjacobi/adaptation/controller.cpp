@@ -149,7 +149,7 @@ std::optional<Action> Controller::next(const Prices& prices, const ConvergenceRa
 bool Controller::is_sudden(Real drifted_share) const {
   // Where nobody measures the solves, nothing would ever show that the aggregates are stale.
   if (!is_measured_) return drifted_share > 0;
-  // So many rows that change at once can ruin the levels, unless that is how the job goes on.
+  // A large share of rows that change at once can ruin the levels, unless the job always does that.
   constexpr Real sudden_share = 0.01;
   return drifted_share - drifted_share_ >= std::max(sudden_share, 3 * usual_drift_);
 }
@@ -179,7 +179,7 @@ void Controller::start(Real work) {
 }
 
 void Controller::take_new_values(Real drifted_share, Real work) {
-  // Its plan before is gone, but the ordinary cycle is always on offer.
+  // The trial's plan before is gone, but the ordinary cycle is always on offer.
   if (trial_ && trial_->move != Move::new_aggregates) close_trial("kept");
   ++account_.new_values;
   spend(work);
@@ -230,7 +230,7 @@ void Controller::end_solve(const Prices& prices, const ConvergenceRate& pace, En
     trial_->has_failed = true;
     return;
   }
-  // These are what a solver with no history would have, so they stay.
+  // New aggregates are what a solver with no history would have, so they stay.
   is_hard_when_fresh_ = true;
   penalise(trial_->move, trial_->entry / 2);
   close_trial("no better, but kept");

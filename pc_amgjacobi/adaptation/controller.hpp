@@ -20,7 +20,7 @@ struct Price {
 };
 
 struct Prices {
-  /// Of the present plan.
+  /// The work of a step under the present plan.
   Real work_per_step = 0;
   /// Whether the plan has a patch, a factor or learned candidates.
   bool has_remedy = false;

@@ -9,7 +9,7 @@ namespace sstepcg {
 struct Elimination {
   /// The rows, in the order in which they are eliminated.
   std::vector<Index> order;
-  /// Of the triangular factor. Infinite if the analysis gave up.
+  /// The size and the work of the triangular factor. Infinite if the analysis gave up.
   Real entries = HUGE_VAL;
   Real flops = HUGE_VAL;
 };

@@ -14,7 +14,7 @@ namespace sstepcg {
 /// Every call is collective. The first two may throw a MoveFailure.
 class ExactRows {
  public:
-  /// The same on every rank.
+  /// What the analysis found, equal on all ranks.
   struct Size {
     Real rows = 0;
     Real matrix_entries = 0;

@@ -1,4 +1,5 @@
 // The errors that a cycle fails to reduce, found by running it on A·x = 0 from random vectors.
+// Adding them to the near-null space is the bootstrap of BootCMatch (Bernaschi et al., 2025).
 #pragma once
 
 #include "pc_amgjacobi/cycle/cycle.hpp"

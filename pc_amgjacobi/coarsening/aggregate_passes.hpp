@@ -137,7 +137,7 @@ struct Island {
   Index members[largest];
   int size = 0;
 
-  /// It gives up at a node under `lowest`, or one that has been seen from another seed.
+  /// The search gives up at a node under `lowest`, or one that has been seen from another seed.
   ANYWHERE bool explore(const GraphView& graph, Index seed, Index lowest, Index* seen_from) {
     const MutualEdges tight{graph, 0.5};
     const auto add = [&](Index node) {

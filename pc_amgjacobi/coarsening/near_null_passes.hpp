@@ -35,7 +35,7 @@ ANYWHERE void sample_roughness(Index sample, Tally& tally, const SplitRows& matr
   tally.sum[1] += change(second);
 }
 
-/// Of wᴴAw and wᴴDw.
+/// Adds a row's terms of wᴴAw and wᴴDw.
 ANYWHERE void add_rayleigh_terms(Index row, Tally& tally, const SplitRows& matrix,
                                  const Real* coupled, const Scalar* w) {
   const Real energy = std::real(conjugate(w[row]) * row_product(matrix, row, w));

@@ -11,7 +11,8 @@ struct StrongGraph {
   /// There is room for more than the lists hold.
   Array<Edge> edges;
   Array<Real> largest;
-  /// The strength of the node's tie to zero, by held neighbours or a mass term, over its largest.
+  /// The strength of the node's tie to zero, by Dirichlet neighbours or a mass term, over its
+  /// largest.
   Array<float> anchor;
 
   Index nodes() const { return static_cast<Index>(start.size()) - 1; }

@@ -12,7 +12,7 @@
 namespace sstepcg {
 
 struct Edge {
-  /// It may be a ghost.
+  /// The neighbour may be a ghost.
   Index neighbour;
   /// The strength, over the node's largest.
   float share;

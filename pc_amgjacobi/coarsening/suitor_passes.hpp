@@ -1,4 +1,5 @@
-// The paper's matching: Manne and Halappanavar's Suitor. Its outcome is the same in any order.
+// Matching by the Suitor algorithm (Manne and Halappanavar, 2014). Its outcome is the same in any
+// order.
 #pragma once
 
 #include "pc_amgjacobi/coarsening/strength_passes.hpp"

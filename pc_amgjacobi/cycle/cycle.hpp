@@ -1,5 +1,6 @@
 // The multigrid cycle, on the back end: a fixed symmetric definite operator made of products,
-// and of a sparse factor where a hard system needs one.
+// and of a sparse factor where a hard system needs one. Two visits to a level are combined by a
+// polynomial, as in AMLI (Axelsson and Vassilevski, 1989).
 #pragma once
 
 #include <deque>

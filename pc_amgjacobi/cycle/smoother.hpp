@@ -1,4 +1,6 @@
 // Sweeps x += weight · D⁻¹(b − Ax), with D diagonal, or made of the nodes' diagonal blocks.
+// D is the l1 diagonal (Baker, Falgout, Kolev and Yang, 2011), and the weights are those of
+// fourth-kind Chebyshev smoothing (Lottes, 2023).
 #pragma once
 
 #include "kernels/distributed/pipeline.hpp"

@@ -33,12 +33,13 @@ class Hierarchy {
   /// Adds the coarse levels.
   void coarsen(Candidates candidates);
 
-  /// These two keep the transfers, and recompute the levels from new values on the same pattern.
+  /// The next two calls keep the transfers, and recompute the levels from new values on the same
+  /// pattern.
   void refresh_finest(SplitMatrix matrix);
   void refresh_coarse();
 
   const AmgSettings& settings() const { return settings_; }
-  /// Of the finest level.
+  /// The number of near-null vectors on the finest level.
   int candidates() const { return candidates_; }
   bool is_plain() const { return is_plain_; }
   /// Frees all of a transfer that new values do not need.
@@ -64,15 +65,15 @@ class Hierarchy {
  private:
   struct Link {
     std::unique_ptr<Transfer> transfer;
-    /// The coarse level's.
+    /// The coarse level's halo.
     std::shared_ptr<const Halo> halo;
-    /// Of the fine level.
+    /// Whether the cycle visits the fine level twice.
     bool is_visited_twice = false;
   };
 
   bool suits_plain_aggregates(const Candidates& candidates) const;
   OwnedLayout select_ranks(PetscLayout made, Real values_each) const;
-  // These are about the last level so far.
+  // The next three are about the last level so far.
   Real visits_so_far() const;
   bool messages_allow_second_visit(bool plain) const;
   bool wants_second_visit(bool plain) const;

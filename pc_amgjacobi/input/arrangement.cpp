@@ -16,7 +16,7 @@ bool is_mostly_rounding(const SplitMatrix& entries) {
   return all.sum[0] > 2 * all.sum[1];
 }
 
-/// It keeps the same ghosts.
+/// Drops the entries that are zero to rounding, and keeps the list of ghosts.
 SplitMatrix without_rounding(const SplitMatrix& entries) {
   const auto kept = [&](const CsrView& part) {
     if (part.entries() == 0) return Csr();

@@ -30,7 +30,7 @@ class Arrangement {
   bool has_found_nodes() const { return has_found_nodes_; }
   /// Null if the rows are whole nodes already.
   const Embedding* embedding() const { return embedding_ ? &*embedding_ : nullptr; }
-  /// It follows the embedding.
+  /// The order of the nodes, after any embedding.
   const std::shared_ptr<const Numbering>& numbering() const { return numbering_; }
   /// Whether the matrix looks like elasticity.
   bool has_displacements() const { return has_displacements_; }

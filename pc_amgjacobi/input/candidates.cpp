@@ -122,7 +122,7 @@ std::optional<Candidates> rigid_body_modes_of_dm(PC pc, MemorySpace& space, int 
   if (dm && has_type(dm, {DMDA, DMPLEX})) check(DMGetCoordinates(dm, &coordinates));
   if (coordinates) check(DMGetCoordinateDim(dm, &dimension));
   if (dimension != node_size) return {};
-  // Its coordinates are those of the vertices, and only PETSc knows where its unknowns lie.
+  // Such a DM's coordinates are those of the vertices, and only PETSc knows where its unknowns lie.
   if (has_one_element_field(dm)) {
     PetscInt components = 0;
     check(PetscFEGetNumComponents(reinterpret_cast<PetscFE>(first_field(dm)), &components));

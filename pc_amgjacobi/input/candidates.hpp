@@ -1,4 +1,5 @@
-// The vectors that the coarse levels must represent: the near-null space.
+// The near-null vectors, called candidates: the vectors of low energy that the coarse levels must
+// represent, such as the constant or the rigid-body modes.
 #pragma once
 
 #include <optional>
@@ -32,7 +33,8 @@ Candidates component_constants(Executor executor, Index rows, int node_size);
 std::optional<Candidates> rigid_body_modes(PC pc, MemorySpace& space,
                                            const Coordinates& coordinates, Index rows,
                                            int node_size);
-/// The same from the DM's coordinates, if a node has a component for each of their axes.
+/// The rigid-body modes from the DM's coordinates, if a node has a component for each of their
+/// axes.
 std::optional<Candidates> rigid_body_modes_of_dm(PC pc, MemorySpace& space, int node_size);
 
 }  // namespace sstepcg

@@ -23,7 +23,7 @@ struct Diagonal {
   Array<float> signature;
   Precision precision;
 
-  // The same on every rank.
+  // Totals and verdicts for the whole level, equal on all ranks.
   bool has_blocks = false;
   bool may_round = false;
   bool has_both_signs = false;

@@ -15,7 +15,7 @@ struct Level {
   Executor executor() const { return matrix.executor(); }
   int node_size() const { return matrix.shape().height; }
   Index nodes() const { return matrix.own().rows; }
-  /// Over all ranks.
+  /// The scalar rows on all ranks.
   Index all_rows() const { return matrix.row_layout()->N * node_size(); }
 };
 

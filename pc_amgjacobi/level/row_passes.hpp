@@ -35,7 +35,7 @@ struct EntrySums {
   }
 };
 
-/// Its first entry is null if the node has none.
+/// The block's first entry is null if the node has none.
 ANYWHERE Block diagonal_block(const CsrView& own, Index node) {
   for (Index k = own.start[node], end = own.start[node + 1]; k < end; ++k) {
     if (own.column[k] == node) return own.block(node, k);
@@ -166,7 +166,7 @@ struct RowBounds {
 
   Real* coupled;
   Scalar* inverse_bound;
-  /// Optional.
+  /// Null if the level has no blocks to invert.
   Scalar* inverse_blocks;
   const Real* mass;
   /// Optional: 1/√|aᵢᵢ|, with the ghosts'. Σⱼ|aᵢⱼ|·√(aᵢᵢ/aⱼⱼ) bounds A as Σⱼ|aᵢⱼ| does, whatever

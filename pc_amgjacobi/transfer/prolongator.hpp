@@ -1,4 +1,5 @@
-// From the weights to a prolongator of low energy that reproduces the candidates.
+// From the weights to a prolongator of low energy that reproduces the near-null vectors, as in
+// smoothed aggregation (Vaněk, Mandel and Brezina, 1996).
 #pragma once
 
 #include "pc_amgjacobi/input/candidates.hpp"

@@ -32,7 +32,7 @@ class Transfer {
   virtual PetscLayout coarse_layout() const = 0;
   virtual SplitMatrix prolongator() const = 0;
   virtual SplitMatrix restrictor() const = 0;
-  /// The prolongator's, if it is at hand.
+  /// The prolongator's halo, if it is at hand.
   virtual std::shared_ptr<const Halo> halo() const { return nullptr; }
 
   /// Frees what galerkin() can remake. restrictor() and coarse_mass() must wait for it.

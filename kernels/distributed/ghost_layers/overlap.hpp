@@ -41,7 +41,7 @@ class Overlap {
   bool has_shadow(const Scalar* vector) const {
     return std::find(vectors_.begin(), vectors_.end(), vector) != vectors_.end();
   }
-  /// It starts with the matrix's own ghosts. A new one holds zeros.
+  /// A shadow starts with the matrix's own ghosts. A new one holds zeros.
   Scalar* shadow(const Scalar* vector);
 
   // Each repeats an operation on the first so many layers.
