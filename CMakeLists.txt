@@ -78,6 +78,7 @@ sstepcg_layer(distributed FOLDERS kernels/distributed ON petsc SOURCES
 sstepcg_layer(operator FOLDERS kernels/operator ON distributed SOURCES
   dirichlet_rows.cpp numbering.cpp operator.cpp petsc_matrix.cpp)
 sstepcg_layer(ksp FOLDERS ksp_sstepcg include ON operator SOURCES
+  guess/history.cpp guess/ksp_guess.cpp guess/projection.cpp guess/window.cpp
   attempts.cpp krylov_solver.cpp ksp_pfcg.cpp ksp_sstepcg.cpp many_columns.cpp methods/automatic_cg.cpp
   methods/block_size.cpp methods/block_step.cpp methods/chebyshev_method.cpp methods/flexible_cg.cpp
   methods/inner_steps.cpp methods/lane_cg.cpp methods/moments_method.cpp methods/sstep_cg.cpp

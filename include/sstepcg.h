@@ -16,8 +16,9 @@
 #define KSPSSTEPCG "sstepcg"
 #define KSPPFCG "pfcg"
 #define PCAMGJACOBI "amgjacobi"
+#define KSPGUESSPROJECTION "projection"
 
-/* Registers the three types. Call it after each PetscInitialize(); -dll_append does it for you. */
+/* Registers the four types. Call it after each PetscInitialize(); -dll_append does it for you. */
 SSTEPCG_EXTERN PetscErrorCode SStepCGRegisterAll(void);
 
 typedef enum { KSP_SSTEPCG_CHEBYSHEV, KSP_SSTEPCG_MOMENTS } KSPSStepCGVariant;

@@ -13,6 +13,7 @@ enum class Event {
   update,
   reduce,
   scalar_work,
+  guess,
   amg_setup,
   amg_match,
   amg_galerkin,

@@ -5,24 +5,24 @@
 namespace sstepcg {
 namespace {
 
-OwnedVec model_for(KSP ksp, bool is_of_matrix) {
+OwnedVec model_for(Mat matrix, Vec solution, bool is_of_matrix) {
   OwnedVec vector;
   if (is_of_matrix) {
-    check(MatCreateVecs(ksp->pc->mat, vector.out(), nullptr));
+    check(MatCreateVecs(matrix, vector.out(), nullptr));
   } else {
-    check(PetscObjectReference(object(*vector.out() = ksp->vec_sol)));
+    check(PetscObjectReference(object(*vector.out() = solution)));
   }
   return vector;
 }
 
 }  // namespace
 
-WorkVectors::WorkVectors(KSP ksp, SStepCGKernels kernels)
+WorkVectors::WorkVectors(Mat matrix, Vec solution, SStepCGKernels kernels)
     : choice_(kernels),
-      kinds_(kinds_of_vectors(ksp)),
-      rows_(local_size(ksp->vec_sol)),
-      are_like_solution_(!is_on_device(ksp->pc->mat)) {
-  const OwnedVec model = model_for(ksp, !are_like_solution_);
+      kinds_(kinds_of_vectors(matrix, solution)),
+      rows_(local_size(solution)),
+      are_like_solution_(!is_on_device(matrix)) {
+  const OwnedVec model = model_for(matrix, solution, !are_like_solution_);
   space_ = make_space_for<Vec>(
       model, kernels == SSTEPCG_KERNELS_CUBLAS ? DenseKernels::cublas : DenseKernels::own);
   input_ = space_->make_wrapper(model);
@@ -31,14 +31,14 @@ WorkVectors::WorkVectors(KSP ksp, SStepCGKernels kernels)
 }
 
 // The binding to the CPU is left out: it may differ between ranks, and either space serves both.
-std::string WorkVectors::kinds_of_vectors(KSP ksp) {
+std::string WorkVectors::kinds_of_vectors(Mat matrix, Vec solution) {
   VecType of_matrix = nullptr;
-  check(MatGetVecType(ksp->pc->mat, &of_matrix));
-  return std::string(of_matrix ? of_matrix : "") + object(ksp->vec_sol)->type_name;
+  check(MatGetVecType(matrix, &of_matrix));
+  return std::string(of_matrix ? of_matrix : "") + object(solution)->type_name;
 }
 
-bool WorkVectors::serve(KSP ksp, SStepCGKernels kernels) const {
-  return kernels == choice_ && local_size(ksp->vec_sol) == rows_ && kinds_of_vectors(ksp) == kinds_;
+bool WorkVectors::serve(Mat matrix, Vec solution, SStepCGKernels kernels) const {
+  return kernels == choice_ && local_size(solution) == rows_ && kinds_of_vectors(matrix, solution) == kinds_;
 }
 
 void WorkVectors::begin_solve(int columns, int coefficients) {

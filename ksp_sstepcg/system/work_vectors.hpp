@@ -13,9 +13,9 @@ namespace sstepcg {
 class WorkVectors {
  public:
   /// Collective. They are like the matrix's vectors if those are on a device, and else like x.
-  WorkVectors(KSP ksp, SStepCGKernels kernels);
+  WorkVectors(Mat matrix, Vec solution, SStepCGKernels kernels);
 
-  bool serve(KSP ksp, SStepCGKernels kernels) const;
+  bool serve(Mat matrix, Vec solution, SStepCGKernels kernels) const;
   /// Frees every column, and makes room for so many, and for so many staged coefficients.
   void begin_solve(int columns, int coefficients);
 
@@ -39,7 +39,7 @@ class WorkVectors {
                      const std::function<PetscErrorCode(Vec, Vec)>& apply);
 
  private:
-  static std::string kinds_of_vectors(KSP ksp);
+  static std::string kinds_of_vectors(Mat matrix, Vec solution);
 
   SStepCGKernels choice_;
   std::string kinds_;

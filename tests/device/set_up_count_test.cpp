@@ -88,7 +88,6 @@ TEST_CASE("a cycle on 128³ takes under 50 launches", "[one-rank][counts]") {
   const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
   const Solver solver(matrix, amg);
   check(PCSetUp(solver.pc()));
-  const Setting idle(controls.runs_kernels, false);
   const long launches = traffic_of([&] { check(PCApply(solver.pc(), b, zero_like(b))); }).launches;
   print("Launches in a cycle on 128³", static_cast<Real>(launches));
   CHECK(launches < 50);

@@ -1,0 +1,268 @@
+#include "ksp_sstepcg/guess/projection.hpp"
+
+#include <petsc/private/vecimpl.h>
+
+#include <numeric>
+
+#include "kernels/operator/petsc_matrix.hpp"
+#include "ksp_sstepcg/system/system.hpp"
+
+namespace sstepcg {
+namespace {
+
+/// The products of so many vectors are made together, so that the matrix is read once for them.
+constexpr int batch = few_lanes;
+
+bool are_finite(const Scalar* values, int count) {
+  return std::all_of(values, values + count,
+                     [](Scalar value) { return std::isfinite(std::abs(value)); });
+}
+
+/// A stencil's, for a matrix that does not say.
+Real local_entries(Mat matrix) {
+  PetscBool has_info = PETSC_FALSE;
+  check(MatHasOperation(matrix, MATOP_GETINFO, &has_info));
+  MatInfo info{};
+  if (has_info && has_readable_entries(matrix)) check(MatGetInfo(matrix, MAT_LOCAL, &info));
+  Index rows = 0;
+  check(MatGetLocalSize(matrix, &rows, nullptr));
+  return info.nz_used > 0 ? info.nz_used : 27.0 * rows;
+}
+
+}  // namespace
+
+Projection::Projection(KSP ksp, Vec model, int most)
+    : ksp_(ksp),
+      most_(most),
+      layout_(share(model->map)),
+      work_(ksp->pc->mat, model, SSTEPCG_KERNELS_FUSED),
+      sums_(comm_of(ksp), work_),
+      packing_(work_.space()) {
+  forget();
+}
+
+bool Projection::serves(Vec solution, int most) const {
+  PetscBool is_alike = PETSC_FALSE;
+  check(PetscLayoutCompare(layout_, solution->map, &is_alike));
+  return is_alike && most == most_ && work_.serve(ksp_->pc->mat, solution, SSTEPCG_KERNELS_FUSED);
+}
+
+void Projection::forget() {
+  // Beside the basis: the newest vector, a batch of images, and two for another order.
+  const int table = (most_ + 2) * (most_ + 2);
+  work_.begin_solve(most_ + 1 + batch + 2, table);
+  sums_.begin_solve(table);
+  basis_.clear();
+  history_ = {};
+  correction_ = nullptr;
+  first_size_ = 0;
+}
+
+// Only the multigrid's copy is used, which our solvers use too, so the guess adds none of its own.
+void Projection::find_packed_matrix() {
+  Mat matrix = ksp_->pc->mat;
+  if (has_type(ksp_->pc, {PCAMGJACOBI})) check(PCSetUp(ksp_->pc));
+  NativePreconditioner* multigrid = NativePreconditioner::of(ksp_->pc);
+  const bool fits = multigrid && has_type(ksp_, {KSPSSTEPCG, KSPPFCG}) &&
+                    multigrid->keeps_partition() && multigrid->matrix().is_of(matrix) &&
+                    multigrid->on_host() == work_.kernels().on_host();
+  if (!packing_.follow(fits ? matrix : nullptr, 0, fits ? &multigrid->matrix() : nullptr)) return;
+  const Real products = fewest_products(ksp_) + (has_new_matrix_ ? history_.size() : 0);
+  if (packing_.worth_packing(products)) packing_.pack(products, work_.pool().unallocated());
+}
+
+void Projection::multiply(const Columns& vectors, const Columns& images) {
+  PackedMatrix* packed = packing_.packed();
+  const Ordering* ordering = packing_.ordering();
+  for (std::size_t k = 0; k < vectors.size(); ++k) {
+    if (!packed) {
+      work_.through_petsc(vectors[k], images[k],
+                          [&](Vec in, Vec out) { return MatMult(ksp_->pc->mat, in, out); });
+    } else if (!ordering) {
+      work_.queue().multiply(*packed, {images[k], 1, vectors[k]});
+    } else {
+      Columns moved = {work_.pool().take(), work_.pool().take()};
+      ordering->to_new(vectors[k], moved[0]);
+      packed->apply({moved[1], 1, moved[0]});
+      ordering->to_old(moved[1], images[k]);
+      work_.pool().release(moved);
+    }
+  }
+}
+
+/// Queues the energies of the vectors from `first` on with those up to them, and all the dots with
+/// the load. Returns where the sums of each vector will start, and then those of the load.
+std::vector<int> Projection::queue_dots(int first, Scalar* load) {
+  const int size = history_.size();
+  std::vector<int> offsets(size + 1);
+  if (first < size) find_packed_matrix();
+  for (int end = -1; end < size; first = end) {
+    end = std::min(first + batch, size);
+    Columns images;
+    for (int j = first; j < end; ++j) images.push_back(work_.pool().take());
+    multiply({basis_.begin() + first, basis_.begin() + end}, images);
+    Columns right = images;
+    if (end == size) right.push_back(load);
+    const int offset = sums_.dots({{basis_.begin(), basis_.begin() + end}, right});
+    for (int j = 0; j < length(right); ++j) offsets[first + j] = offset + j * end;
+    work_.queue().flush();
+    work_.pool().release(images);
+  }
+  return offsets;
+}
+
+std::vector<Scalar> Projection::measure(Vec b) {
+  const int size = history_.size();
+  const Version version = version_of(ksp_->pc->mat);
+  has_new_matrix_ = std::exchange(version_, version) != version;
+  std::optional<Pending> solve = std::exchange(pending_, {});
+  // While the guesses do not help, xᴴb stands in for the one solution's energy, and saves a
+  // product.
+  const bool is_idle = size == 1 && solve && window_.size(most_) == 0 && !has_new_matrix_;
+  const int first = has_new_matrix_ ? 0 : solve && !is_idle ? size - 1 : size;
+  std::vector<int> offsets;
+  with_entries(work_.space(), b, Access::read,
+               [&](Scalar* load) { offsets = queue_dots(first, load); });
+  const int of_loads = offsets.back();
+
+  std::vector<Scalar> sums = sums_.collect();
+  const std::size_t of_solve = sums.size();
+  if (solve) sums.insert(sums.end(), solve->sums.begin(), solve->sums.end());
+  sums.emplace_back(has_new_matrix_ ? local_entries(ksp_->pc->mat) : 0);
+  ReductionClock().reduce(comm_of(ksp_), sums, nullptr);
+  if (has_new_matrix_) entries_per_row_ = std::real(sums.back()) / std::max<Real>(b->map->N, 1);
+
+  for (int j = first; j < size; ++j) {
+    for (int i = 0; i <= j; ++i) history_.set_energy(i, j, sums[offsets[j] + i]);
+  }
+  if (solve) {
+    std::copy_n(&sums[of_solve], solve->sums.size(), solve->sums.begin());
+    if (is_idle) history_.set_energy(0, 0, solve->sums[1]);
+    judge_newest(*solve);
+  }
+  bool is_sound = are_finite(&sums[of_loads], history_.size());
+  for (int j = first; j < history_.size(); ++j) is_sound &= are_finite(&sums[offsets[j]], j + 1);
+  if (is_sound) return {&sums[of_loads], &sums[of_loads] + history_.size()};
+  version_ = {};
+  return {};
+}
+
+void Projection::judge_newest(const Pending& solve) {
+  const Real missed = std::abs(history_.energy_of_vector(history_.size() - 1));
+  const Real energy = std::abs(history_.energy_of_newest_solution());
+  const Real size = std::real(solve.sums[0]) / energy;
+  if (std::isfinite(size)) {
+    Window::Outcome outcome = solve.outcome;
+    // The mix of the latest j solutions would have missed what the earlier ones contributed too.
+    std::vector<Real> errors(solve.contributions.size() + 1, missed);
+    for (int j = 1; j < length(errors); ++j)
+      errors[j] = std::max(errors[j - 1] - solve.contributions[j - 1], 0.0);
+    if (solve.started_from_guess) {
+      errors.back() = missed;
+      for (int j = length(errors) - 2; j >= 0; --j)
+        errors[j] = errors[j + 1] + solve.contributions[j];
+    }
+    for (int j = 1; j < length(errors); ++j)
+      outcome.digits.push_back(digits_between(std::sqrt(errors[0]), std::sqrt(errors[j])));
+    window_.record(outcome, most_);
+    if (solve.started_from_guess) {
+      ++guesses_;
+      digits_ += std::min(outcome.digits.back(), outcome.digits_needed);
+    }
+  }
+  // A solution that repeats the guess must not push an older one out.
+  constexpr Real rounding = 1e-26;
+  if (!std::isfinite(size) || !(missed > rounding * energy)) {
+    work_.pool().release(basis_.back());
+    basis_.pop_back();
+    return history_.remove_newest();
+  }
+  // No solve corrects a part in a null space that the matrix does not declare, and extrapolation
+  // can make it grow without bound. It shows as a solution that is long for its energy.
+  constexpr Real most_growth = 1e6;
+  if (first_size_ == 0) first_size_ = size;
+  if (size > most_growth * first_size_) forget();
+}
+
+bool Projection::form(Vec b, Vec x) {
+  if (correction_) work_.pool().release(std::exchange(correction_, nullptr));
+  contributions_.clear();
+  if (history_.size() == 0) return false;
+  const std::vector<Scalar> loads = measure(b);
+  if (loads.empty()) return false;
+
+  const int window = window_.size(most_);
+  const History::Change change = history_.project(std::max(window, 1), loads);
+  contributions_ = history_.contributions();
+  const bool helps = std::accumulate(contributions_.begin(), contributions_.end(), 0.0) > 0 &&
+                     (window > 0 || !history_.zero_beats_latest());
+  if (window == 0 && !helps) {
+    forget();
+    return false;
+  }
+  follow(change, helps ? x : nullptr);
+  MatNullSpace null_space = null_space_of(ksp_);
+  if (helps && null_space) check(MatNullSpaceRemove(null_space, x));
+  return helps;
+}
+
+/// One pass changes the basis, and writes the guess to x, unless that is null.
+void Projection::follow(const History::Change& change, Vec x) {
+  std::vector<Scalar> coefficients = change.transform.values();
+  coefficients.resize(coefficients.size() + change.dropped);
+  coefficients.insert(coefficients.end(), change.weights.begin(), change.weights.end());
+  BlockUpdate update{{basis_.begin(), basis_.begin() + change.dropped},
+                     {basis_.begin() + change.dropped, basis_.end()},
+                     work_.stage(coefficients),
+                     work_.pool().take(),
+                     -1};
+  work_.fill(update.sum, 0);
+  const auto run = [&](Scalar* guess) {
+    update.step = guess;
+    work_.queue().update(update);
+    work_.queue().flush();
+  };
+  x ? with_entries(work_.space(), x, Access::write, run) : run(nullptr);
+
+  work_.pool().release(update.previous);
+  basis_.clear();
+  for (std::size_t j = 0; j < update.fresh.size(); ++j)
+    change.is_kept[j] ? basis_.push_back(update.fresh[j]) : work_.pool().release(update.fresh[j]);
+  correction_ = update.sum;
+  if (!x) work_.pool().release(std::exchange(correction_, nullptr));
+}
+
+Window::Outcome Projection::outcome_of_solve() const {
+  Window::Outcome outcome;
+  outcome.digits_needed = digits_between(1, ksp_->rtol);
+  outcome.steps = static_cast<Real>(ksp_->its);
+  // A packed entry is read in about half the time of a vector's, and one of PETSc's in twice that.
+  const bool is_ours = has_type(ksp_, {KSPSSTEPCG, KSPPFCG}) && has_type(ksp_->pc, {PCAMGJACOBI});
+  outcome.work_of_product = 2 + (is_ours ? 0.5 : 1.5) * entries_per_row_;
+  outcome.work_of_step = 8 + (diagonal_block_size(ksp_) > 0 ? 1 : 4) * outcome.work_of_product;
+  outcome.has_new_matrix = has_new_matrix_;
+  return outcome;
+}
+
+void Projection::add(Vec b, Vec x) {
+  // Two answers with no guess between them: the first has not been measured, and makes way.
+  if (pending_) {
+    work_.pool().release(basis_.back());
+    basis_.pop_back();
+    history_.remove_newest();
+  }
+  const bool has_guess = correction_ != nullptr;
+  pending_ = {outcome_of_solve(), std::exchange(contributions_, {}), has_guess, {}};
+  Scalar* column = has_guess ? std::exchange(correction_, nullptr) : work_.pool().take();
+  basis_.push_back(column);
+  history_.add(has_guess);
+  with_entries(work_.space(), x, Access::read, [&](Scalar* solution) {
+    with_entries(work_.space(), b, Access::read, [&](Scalar* load) {
+      work_.queue().combine({column, 1, solution, has_guess ? Term{1, column} : Term{}});
+      sums_.dots({{solution}, {solution, load}});
+      pending_->sums = sums_.collect();
+    });
+  });
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,74 @@
+// The initial guess from earlier solutions: their mix with the least error in the energy of the
+// present matrix (Fischer, 1998). It takes one reduction, and one more to remove a null space.
+#pragma once
+
+#include "ksp_sstepcg/guess/history.hpp"
+#include "ksp_sstepcg/guess/window.hpp"
+#include "ksp_sstepcg/system/packing.hpp"
+#include "ksp_sstepcg/system/reductions.hpp"
+
+namespace sstepcg {
+
+/// For vectors of one layout and type. Every call is collective.
+class Projection {
+ public:
+  /// `most` bounds the solutions that are kept.
+  Projection(KSP ksp, Vec model, int most);
+  bool serves(Vec solution, int most) const;
+
+  /// Writes the guess to x, or returns false and leaves x alone if zero is as good.
+  bool form(Vec b, Vec x);
+  /// Takes the answer of a solve.
+  void add(Vec b, Vec x);
+
+  int solutions() const { return history_.size(); }
+  long guesses() const { return guesses_; }
+  /// The mean of the digits that the guesses gained, in the energy norm of the error.
+  Real mean_digits() const { return guesses_ > 0 ? digits_ / static_cast<Real>(guesses_) : 0; }
+
+ private:
+  /// What add() knows of a solve, until the next reduction brings the rest.
+  struct Pending {
+    Window::Outcome outcome;
+    std::vector<Real> contributions;
+    bool started_from_guess = false;
+    /// This rank's shares of xᴴx and xᴴb.
+    std::vector<Scalar> sums;
+  };
+
+  void find_packed_matrix();
+  std::vector<int> queue_dots(int first, Scalar* load);
+  void multiply(const Columns& vectors, const Columns& images);
+  /// Returns the basis vectors' dots with b, or nothing if some sum is not finite.
+  std::vector<Scalar> measure(Vec b);
+  void judge_newest(const Pending& solve);
+  Window::Outcome outcome_of_solve() const;
+  void follow(const History::Change& change, Vec x);
+  void forget();
+
+  KSP ksp_;
+  int most_;
+  OwnedLayout layout_;
+  WorkVectors work_;
+  Reductions sums_;
+  Packing packing_;
+
+  Columns basis_;
+  History history_;
+  /// The matrix for which the history's energies hold, and whether it was new at the last guess.
+  Version version_;
+  bool has_new_matrix_ = false;
+  Real entries_per_row_ = 0;
+  /// Minus the guess, between form() and add(), if there was one.
+  Scalar* correction_ = nullptr;
+  std::vector<Real> contributions_;
+  std::optional<Pending> pending_;
+  /// ‖x‖² over the energy of x, for the first solution in the history.
+  Real first_size_ = 0;
+
+  Window window_;
+  long guesses_ = 0;
+  Real digits_ = 0;
+};
+
+}  // namespace sstepcg
