@@ -58,6 +58,12 @@ void OneColumn::start() {
   handover_ = {};
   takes_single_steps_ = state.limits.any();
   keep_start();
+  // The first test usually shares the first step's reduction, and so comes after its cycle.
+  if (state.took_no_step && !ksp_->guess_zero && !progress_.has_begun() && !state.limits.any() &&
+      ksp_->normtype == KSP_NORM_UNPRECONDITIONED) {
+    const int offset = system.sums.dot(iterate.residual(), iterate.residual());
+    stop_->test(std::sqrt(std::real(system.reduce()[offset])));
+  }
 }
 
 void OneColumn::take_over(Lanczos lanczos, Forecast forecast, Real norm,
@@ -108,6 +114,7 @@ std::optional<Interruption> OneColumn::advance() {
     return Interruption::breakdown;
   }
   state.iterate.reset();
+  state.took_no_step = ksp_->its == 0;
   state.lanczos.keep_first(static_cast<int>(ksp_->its - progress_.steps));
   Operators& operators = solver_->system().operators;
   operators.end_solve(stop_->pace());

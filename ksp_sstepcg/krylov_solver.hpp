@@ -29,6 +29,8 @@ class KrylovSolver {
     std::optional<TrustRegion> region;
     /// The cause of the last solve's failure, if one was found.
     std::string cause;
+    /// Whether the last solve's guess met the tolerance.
+    bool took_no_step = false;
   };
   State& state() { return state_; }
   System& system() { return *system_; }

@@ -28,7 +28,7 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
   }
   hierarchy_.emplace(std::move(start.matrix), arrangement_->numbering()->halo(), settings);
   has_skipped_levels_ =
-      recipe.may_skip_levels && arrangement_->has_edges() && hierarchy_->wants_another_level();
+      recipe.may_skip_levels && suits_diagonal() && hierarchy_->wants_another_level();
   if (!has_skipped_levels_) hierarchy_->coarsen(std::move(start.candidates));
   drift_ = Drift(hierarchy_->level(0));
   load(matrix, entries);
@@ -38,23 +38,39 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
     check(PetscInfo(pc, "amgjacobi: %s\n", rotations_advice));
 }
 
-bool Multigrid::refresh(const std::function<bool(Real)>& wants_new_aggregates) {
+// Row sums say nothing of a solid's rotations, so nodes need a dominant diagonal.
+bool Multigrid::suits_diagonal() const {
+  const Diagonal& rows = hierarchy_->level(0).diagonal;
+  const bool has_constant_modes = arrangement_->node_size() == 1 && rows.unbalanced_rows == 0;
+  return arrangement_->has_edges() ||
+         (has_constant_modes ? rows.stiff_rows : rows.undominated_rows) <= 0.01 * rows.coupled_rows;
+}
+
+bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) {
+  const PageCache::Run reusing(pages_);
   const OwnedMat matrix = readable(pc_->pmat);
   const SplitMatrix entries = entries_of(matrix, space_.get());
   if (!arrangement_->fits(entries)) return false;
   hierarchy_->refresh_finest(arrangement_->apply(entries));
-  if (wants_new_aggregates(drift_.share(hierarchy_->level(0)))) return false;
-  hierarchy_->refresh_coarse();
+  const Level& finest = hierarchy_->level(0);
+  const Renewal renewal = choose({drift_.share(finest), drift_.spread(finest), suits_diagonal()});
+  if (renewal == Renewal::anew) return false;
+  lags_ = renewal == Renewal::smoother && hierarchy_->levels() > 1;
+  if (!lags_) {
+    drift_.note_products(finest);
+    hierarchy_->refresh_coarse();
+  }
   is_refreshed_ = true;
   load(matrix, entries);
   return true;
 }
 
 void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
-  cycle_.load(*hierarchy_);
+  cycle_.load(*hierarchy_, operator_.is_used() || has_skipped_levels_);
   const Diagonal& rows = hierarchy_->level(0).diagonal;
   const bool are_all_coupled =
       rows.coupled_rows == static_cast<Real>(hierarchy_->summary()[0].rows);
+  is_dominant_ = rows.undominated_rows == 0;
   has_empty_rows_ = rows.empty_rows > 0;
   signs_ = rows.has_both_signs ? signs_of_diagonal(matrix) : OwnedVec();
   hierarchy_->release_levels();
@@ -62,7 +78,9 @@ void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
   operator_.dirichlet_rows = are_all_coupled ? DirichletRows() : DirichletRows(*space_, entries);
   share_finest_level();
   is_ready_to_transpose_ = false;
-  if (Device* device = space_->kernels().executor().device()) device->trim();
+  // Values that have changed once will change again, and need the same memory.
+  Device* device = space_->kernels().executor().device();
+  if (device && (!is_refreshed_ || device->spilled_bytes() > 0)) device->trim();
 }
 
 void Multigrid::share_finest_level() {

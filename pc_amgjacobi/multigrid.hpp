@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/operator/operator.hpp"
+#include "pc_amgjacobi/adaptation/decision.hpp"
 #include "pc_amgjacobi/adaptation/drift.hpp"
 #include "pc_amgjacobi/adaptation/slow_modes.hpp"
 #include "pc_amgjacobi/cycle/user_order.hpp"
@@ -28,9 +29,9 @@ class Multigrid {
  public:
   Multigrid(PC pc, const Request& request, const Recipe& recipe);
 
-  /// Takes new values on the same pattern, unless wants_new_aggregates(drifted share) says so or
-  /// the pattern has changed. Then it returns false, and the multigrid is of no further use.
-  bool refresh(const std::function<bool(Real)>& wants_new_aggregates);
+  /// Takes new values on the same pattern, as far as choose() says. If the pattern has changed, or
+  /// the answer is to start anew, it returns false, and the multigrid is of no further use.
+  bool refresh(const std::function<Renewal(const NewValues&)>& choose);
   /// Rebuilds the finest level's matrix, which the set-up has released. Costs a pass over the
   /// user's matrix.
   Level finest_level() const;
@@ -47,6 +48,10 @@ class Multigrid {
   UserOrder& user_order() { return *user_order_; }
 
   bool has_skipped_levels() const { return has_skipped_levels_; }
+  /// Whether the diagonal is so dominant that Jacobi's method is sure to be quick.
+  bool is_dominant() const { return is_dominant_; }
+  /// Whether the coarse matrices are those of earlier values.
+  bool lags() const { return lags_; }
   /// How many slow modes were added to the near-null space.
   int learned_candidates() const { return learned_candidates_; }
   bool is_refreshed() const { return is_refreshed_; }
@@ -58,10 +63,12 @@ class Multigrid {
   Vec signs() const { return signs_; }
 
  private:
+  bool suits_diagonal() const;
   void share_finest_level();
   void load(Mat matrix, const SplitMatrix& entries);
 
   PC pc_;
+  PageCache pages_;
   std::unique_ptr<MemorySpace> space_;
   std::optional<Arrangement> arrangement_;
   std::optional<Hierarchy> hierarchy_;
@@ -69,6 +76,8 @@ class Multigrid {
   Cycle cycle_;
   std::optional<UserOrder> user_order_;
   bool has_skipped_levels_ = false;
+  bool is_dominant_ = false;
+  bool lags_ = false;
   int learned_candidates_ = 0;
   bool is_refreshed_ = false;
 

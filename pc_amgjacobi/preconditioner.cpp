@@ -70,23 +70,24 @@ bool Preconditioner::take_new_values() {
   // Galerkin products are due anyway.
   prices.of[Move::new_aggregates].entry -= plans_->work_of_new_values();
 
-  std::optional<Real> drift;
-  bool is_stale = false;
+  std::optional<NewValues> values;
+  Renewal chosen = Renewal::anew;
+  const Real products = plans_->work_of_coarse_matrices();
+  const Real all = plans_->work_of_new_values();
   bool is_refreshed = false;
   {
     const Logged logged(Event::amg_setup);
-    is_refreshed = multigrid().refresh([&](Real drifted_share) {
-      drift = drifted_share;
-      return is_stale = !multigrid().has_skipped_levels() &&
-                        controller_.wants_new_aggregates(drifted_share, prices);
+    is_refreshed = multigrid().refresh([&](const NewValues& seen) {
+      values = seen;
+      return chosen = controller_.renewal_for(seen, prices, products, user_ == User::own_solver);
     });
   }
-  if (!drift) return false;
-  controller_.take_new_values(*drift, plans_->work_of_new_values());
+  if (!values) return false;
+  controller_.take_new_values(*values, chosen, all - (chosen == Renewal::smoother ? products : 0));
   if (!is_refreshed) {
     discard();
     plans_.emplace(pc_, request);
-    controller_.make_new_aggregates(prices);
+    controller_.start_anew(prices, !multigrid().has_skipped_levels());
     return true;
   }
   try {
@@ -122,22 +123,44 @@ void Preconditioner::prepare_solve(KSP ksp) {
 
 void Preconditioner::serve(KSP ksp) {
   // Finding that the diagonal alone is too slow takes a few dozen steps.
-  serves_krylov_method_ = is_krylov_solve(ksp) && ksp->max_it >= 100;
-  require_levels();
+  const bool may_take_bets = is_krylov_solve(ksp) && ksp->max_it >= 100;
+  const bool can_restart =
+      has_type(ksp, {KSPSSTEPCG, KSPPFCG}) && !pc_->reusepreconditioner && !ksp->transpose_solve;
+  user_ = !may_take_bets ? User::other : can_restart ? User::own_solver : User::krylov_method;
+  leave_bets(user_ == User::own_solver);
+}
+
+void Preconditioner::leave_bets(bool can_restart) {
+  if (!was_built_from(pc_->pmat)) return;
+  if (multigrid().lags() && !can_restart) {
+    const Logged logged(Event::amg_setup);
+    try {
+      if (!multigrid().refresh([](const NewValues& /*values*/) { return Renewal::products; }))
+        return build();
+    } catch (...) {
+      discard();
+      throw;
+    }
+    plans_->follow_new_values(false);
+    controller_.catch_up(plans_->work_of_new_values());
+    ++generation_;
+  }
+  const bool is_safe = multigrid().is_dominant() || multigrid().arrangement().has_edges();
+  if (multigrid().has_skipped_levels() && user_ != User::own_solver &&
+      !(user_ == User::krylov_method && is_safe))
+    require_levels();
 }
 
 void Preconditioner::require_levels() {
-  if (serves_krylov_method_ || !multigrid().has_skipped_levels() || !was_built_from(pc_->pmat))
-    return;
   const Prices prices = plans_->prices();
   try {
     plans_->make(Move::levels);
     plans_->keep();
-    controller_.make(Move::levels, prices, {}, "the solver is no Krylov method with a tolerance");
+    controller_.make(Move::levels, prices, {}, "the solver cannot change its plan");
     ++generation_;
   } catch (const MoveFailure& failure) {
     controller_.fail(Move::levels, prices, {}, failure.cause);
-    serves_krylov_method_ = true;
+    user_ = User::own_solver;
   }
 }
 
@@ -256,13 +279,13 @@ void Preconditioner::count_fixed_solve(Index steps) {
 
 void Preconditioner::apply(Vec b, Vec x) {
   if (!plans_) return check(fill_with_infinity(x));
-  require_levels();
+  leave_bets(is_applied_by_own_solver);
   multigrid().user_order().apply(b, x);
 }
 
 void Preconditioner::apply(Mat b, Mat x) {
   if (plans_) {
-    require_levels();
+    leave_bets(is_applied_by_own_solver);
     return multigrid().user_order().apply(b, x);
   }
   for (Index column = 0; column < x->cmap->N; ++column)
@@ -271,7 +294,7 @@ void Preconditioner::apply(Mat b, Mat x) {
 
 void Preconditioner::apply_adjoint(Vec b, Vec x) {
   if (!plans_) return check(fill_with_infinity(x));
-  require_levels();
+  leave_bets(is_applied_by_own_solver);
   multigrid().prepare_transpose();
   const Cycle::AsAdjoint as_adjoint(multigrid().cycle());
   multigrid().user_order().apply(b, x);

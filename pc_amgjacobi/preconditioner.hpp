@@ -66,7 +66,8 @@ class Preconditioner final : public NativePreconditioner {
   bool take_new_values();
   /// Returns whether the plan has changed.
   bool carry_out(Action action, const ConvergenceRate& pace);
-  /// Makes the coarse levels if they were skipped for a Krylov method that is not the user.
+  /// Makes the coarse matrices or levels that were spared, unless the user can do without them.
+  void leave_bets(bool can_restart);
   void require_levels();
   void report_failure(const BadDiagonal& bad, bool as_error);
 
@@ -76,9 +77,10 @@ class Preconditioner final : public NativePreconditioner {
   long generation_ = 0;
   /// The highest step limit at which a solve on these values has stopped.
   Index fixed_steps_ = 0;
-  /// Whether the last solve was by a Krylov method to a tolerance, which the diagonal alone can
-  /// serve.
-  bool serves_krylov_method_ = false;
+  /// Who made the last solve. A Krylov method with a tolerance can do with a weak preconditioner,
+  /// and our own can also change it in mid-solve.
+  enum class User { other, krylov_method, own_solver };
+  User user_ = User::other;
   /// Why the last set-up or solve failed, if it did.
   std::string failure_;
 };

@@ -63,6 +63,7 @@ template struct Pass<follow_pair>;
 template struct Pass<write_laplacian>;
 template struct Pass<remember_row>;
 template struct Pass<count_drifted>;
+template struct Pass<compare_diagonal>;
 template struct Pass<measure_run>;
 template struct Pass<sample_rounding>;
 template struct Pass<drop_rounding>;

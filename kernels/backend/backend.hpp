@@ -23,6 +23,8 @@ struct Precision {
   Real single_scale = 0;
   /// Asks to keep the other bits too, where one copy can serve both kinds of product.
   bool prefers_exact = false;
+  /// Asks for them even where that takes a second copy.
+  bool needs_exact = false;
 };
 
 /// The leading 32 bits.

@@ -2,6 +2,7 @@
 // written.
 #pragma once
 
+#include <array>
 #include <stdexcept>
 #include <utility>
 
@@ -14,6 +15,45 @@ constexpr std::size_t huge_page = std::size_t{2} << 20;
 void* allocate_host(std::size_t bytes);
 void release_host(void* memory, std::size_t bytes) noexcept;
 void release_tail(void* memory, std::size_t used, std::size_t bytes) noexcept;
+
+/// Keeps the pages of large arrays between runs of a task that repeats, since the system takes longer
+/// to clear a page than most passes take to fill it.
+class PageCache {
+ public:
+  PageCache() = default;
+  PageCache(const PageCache&) = delete;
+  PageCache& operator=(const PageCache&) = delete;
+  ~PageCache();
+
+  /// While it lives, this thread's arrays come from the cache and return to it. Whatever a run
+  /// leaves unused goes back to the system.
+  class Run {
+   public:
+    explicit Run(PageCache& cache);
+    Run(const Run&) = delete;
+    Run& operator=(const Run&) = delete;
+    ~Run();
+
+   private:
+    PageCache* outer_;
+  };
+
+  /// Null if it has no mapping of this size.
+  void* take(std::size_t bytes);
+  /// Returns false if it is full.
+  bool keep(void* memory, std::size_t bytes) noexcept;
+
+ private:
+  struct Mapping {
+    void* memory = nullptr;
+    std::size_t bytes = 0;
+    bool is_recent = false;
+  };
+
+  void release_unused() noexcept;
+
+  std::array<Mapping, 64> mappings_;
+};
 
 template <class T>
 struct Allocator {

@@ -64,14 +64,19 @@ class CpuMatrix final : public Matrix {
 
   bool is_exact() const override {
     if (const auto* sliced = std::get_if<SlicedMatrix>(&own_))
-      return sliced->single_values.empty() && !ghost_.trailing.empty();
+      return (sliced->single_values.empty() || !sliced->values.empty()) && !ghost_.trailing.empty();
     return !ghost_.trailing.empty();
   }
 
-  // Which slices are equal depends on the values, so those are found again.
   bool refresh(const CsrView& own, const CsrView& ghost, Precision precision) override {
-    if (std::holds_alternative<SlicedMatrix>(own_)) return false;
-    store(own, precision, std::get<WindowedMatrix>(own_));
+    if (auto* sliced = std::get_if<SlicedMatrix>(&own_)) {
+      const std::vector<std::int32_t> bands = sliced->symmetric.bands;
+      slice_again(own, precision, *sliced);
+      // The bands read more of the vector than the pattern does.
+      if (sliced->symmetric.bands != bands) wavefront_.reset();
+    } else {
+      store(own, precision, std::get<WindowedMatrix>(own_));
+    }
     store(nonempty_rows(ghost).entries.view(), precision, ghost_);
     return true;
   }

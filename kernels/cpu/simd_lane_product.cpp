@@ -257,7 +257,7 @@ void multiply_sliced_lanes(const SlicedMatrix& matrix, const Product& product, R
       return multiply_slices<most_lanes>(matrix, values, product, rows);
     multiply_slices<few_lanes>(matrix, values, product, rows);
   };
-  if (matrix.single_values.empty()) return multiply(matrix.values.data());
+  if (!matrix.reads_singles(product)) return multiply(matrix.values.data());
   multiply(matrix.single_values.data());
 }
 

@@ -193,7 +193,7 @@ HWY_NOINLINE void multiply_slices(const SlicedMatrix& matrix, const Value* all_v
 void multiply_rows(const SlicedMatrix& matrix, const Product& product, Rows rows) {
   Product scaled = product;
   scaled.alpha *= matrix.scale;
-  if (matrix.single_values.empty()) {
+  if (!matrix.reads_singles(product)) {
     multiply_slices(matrix, matrix.values.data(), scaled, rows);
   } else {
     multiply_slices(matrix, matrix.single_values.data(), scaled, rows);

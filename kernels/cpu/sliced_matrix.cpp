@@ -267,6 +267,9 @@ void mark_groups(Array<Slice>& slices) {
 
 template <class Value>
 void fill_slices(const CsrView& matrix, SlicedMatrix& sliced, Array<Value>& values) {
+  values.clear();
+  sliced.indices.clear();
+  sliced.symmetric = {};
   Slicer<Value> slicer(matrix, sliced, values);
   const Rows done = slicer.pack_symmetric(sliced);
   for (Index row = 0; row < matrix.rows; row += slice_rows) {
@@ -301,13 +304,26 @@ SlicedMatrix slice(const CsrView& matrix, Precision precision) {
   SlicedMatrix sliced;
   sliced.rows = matrix.rows;
   sliced.slices.resize((matrix.rows + slice_rows - 1) / slice_rows);
-  if (precision.single_scale > 0) {
-    sliced.scale = precision.single_scale;
-    fill_slices(matrix, sliced, sliced.single_values);
-  } else {
-    fill_slices(matrix, sliced, sliced.values);
-  }
+  slice_again(matrix, precision, sliced);
   return sliced;
+}
+
+// Which slices are equal depends on the values, so those are found again.
+void slice_again(const CsrView& matrix, Precision precision, SlicedMatrix& sliced) {
+  const bool rounds = precision.single_scale > 0;
+  const bool had_bands = !sliced.symmetric.bands.empty();
+  sliced.scale = rounds ? precision.single_scale : 1;
+  if (!rounds || (precision.needs_exact && !sliced.has_bands_only_if_rounded)) {
+    fill_slices(matrix, sliced, sliced.values);
+    sliced.has_bands_only_if_rounded = rounds && had_bands && sliced.symmetric.bands.empty();
+    if (!sliced.has_bands_only_if_rounded) {
+      sliced.single_values.resize(rounds ? sliced.values.size() : 0);
+      std::copy_n(sliced.values.begin(), sliced.single_values.size(), sliced.single_values.begin());
+      return;
+    }
+  }
+  sliced.values = Array<double>();
+  fill_slices(matrix, sliced, sliced.single_values);
 }
 
 }  // namespace sstepcg

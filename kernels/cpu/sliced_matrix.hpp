@@ -39,16 +39,25 @@ struct SlicedMatrix {
   Array<Slice> slices;
   Array<std::int32_t> indices;
   SymmetricBands symmetric;
-  /// One of the two is empty. The symmetric bands come first.
+  /// Either or both, laid out alike. The symmetric bands come first.
   Array<double> values;
   Array<float> single_values;
   /// The power of two that the stored values must be multiplied by.
   Real scale = 1;
+  /// Whether the entries are symmetric as floats alone. One layout for both would read twice the
+  /// bytes.
+  bool has_bands_only_if_rounded = false;
+
+  bool reads_singles(const Product& product) const {
+    return !single_values.empty() && (product.may_round || values.empty());
+  }
 };
 
 /// Whether the matrix is banded, or its pattern repeats, as on a regular grid.
 bool suits_slices(const CsrView& matrix);
 /// The entries are scalar, and the columns of each row ascend.
 SlicedMatrix slice(const CsrView& matrix, Precision precision);
+/// Takes new values on the same pattern, in the same memory.
+void slice_again(const CsrView& matrix, Precision precision, SlicedMatrix& sliced);
 
 }  // namespace sstepcg

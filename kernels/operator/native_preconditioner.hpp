@@ -49,6 +49,9 @@ class NativePreconditioner {
   /// Queues x = B·b. Its last steps may be left in the queue.
   virtual void apply(Pipeline& queue, const Scalar* b, Scalar* x) = 0;
 
+  /// Set while our solver calls PCApply, which must not then change the operator.
+  bool is_applied_by_own_solver = false;
+
  protected:
   ~NativePreconditioner() = default;
 };

@@ -40,7 +40,7 @@ void Operator::pack(SplitMatrix entries) {
   } else {
     copy_.emplace(*space_, entries, Precision{}, numbering_->halo());
   }
-  is_packed_ = true;
+  is_packed_ = is_used_ = true;
   finest_level_ = nullptr;
   has_seen_edit_ = was_edited();
   fingerprint_ = fingerprint_of(matrix_);

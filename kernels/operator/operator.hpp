@@ -38,6 +38,8 @@ class Operator {
     return copy_ && entries.pattern() == pattern_;
   }
   bool has_layout() const { return copy_.has_value(); }
+  /// Whether a solver has ever asked for a copy.
+  bool is_used() const { return is_used_; }
   void pack(SplitMatrix entries);
   void drop_copy();
   /// Uses the finest level of a multigrid, which must outlive that use, in place of a copy. Null
@@ -58,6 +60,7 @@ class Operator {
   PackedMatrix* finest_level_ = nullptr;
   std::optional<PackedMatrix> copy_;
   bool is_packed_ = false;
+  bool is_used_ = false;
   std::uint64_t pattern_ = 0;
 };
 

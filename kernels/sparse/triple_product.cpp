@@ -22,16 +22,21 @@ class RowByRow final : public TripleProduct {
         fine_(a_.columns + a_ghost_.columns, k, b),
         coarse_(0, k, k) {}
 
-  Csr rows(const CsrView& r, Index columns, const CsrView& addend) override {
+  Csr rows(const CsrView& r, Index columns, const CsrView& addend, ProductPatterns* patterns) override {
     coarse_.allow_columns(columns);
     // Room that is never written costs nothing.
     const auto room = std::min(2 * static_cast<std::size_t>(a_.entries() + a_ghost_.entries()),
                                static_cast<std::size_t>(r.rows) * 128);
     Csr result(columns, {k_, k_}, r.rows, room);
+    if (patterns) patterns->fine_columns.reserve(4 * room);
     for (Index row = 0; row < r.rows; ++row) {
-      vectorised(k_, [&] { multiply(r, row); });
+      vectorised(k_, [&] { multiply(r, row, patterns); });
       if (addend.entries() > 0) coarse_.add(addend, row);
       append_to(result);
+    }
+    if (patterns) {
+      patterns->start = result.start;
+      patterns->column = result.column;
     }
     return result;
   }
@@ -50,7 +55,7 @@ class RowByRow final : public TripleProduct {
     coarse_.clear();
   }
 
-  void multiply(const CsrView& r, Index row) {
+  void multiply(const CsrView& r, Index row, ProductPatterns* patterns) {
     const bool has_ghosts = a_ghost_.entries() > 0;
     for (Index e = r.start[row], end = r.start[row + 1]; e < end; ++e) {
       const Block weight = block_in(r.value, {k_, b_}, r.start[row], end, e);
@@ -61,8 +66,11 @@ class RowByRow final : public TripleProduct {
       if (has_ghosts) fine_.add(weights_.data(), a_ghost_, r.column[e], a_.columns, b_);
     }
     const bool reaches_out = p_ghost_.entries() > 0;
-    for (Index slot = 0, count = fine_.finish(); slot < count; ++slot) {
+    const Index count = fine_.finish();
+    if (patterns) patterns->fine_counts.push_back(count);
+    for (Index slot = 0; slot < count; ++slot) {
       const Index node = fine_.column(slot);
+      if (patterns) patterns->fine_columns.push_back(node);
       if (node >= p_.rows) {
         coarse_.add(fine_.block(slot), p_of_ghosts_, node - p_.rows, 0, b_);
         continue;
@@ -110,7 +118,7 @@ class TwoProducts final : public TripleProduct {
         ap_(multiply({factors.a, factors.p, factors.p_of_ghosts, {}}, 0,
                      width_ * (factors.a.own.entries() + factors.a.ghost.entries()))) {}
 
-  Csr rows(const CsrView& r, Index columns, const CsrView& addend) override {
+  Csr rows(const CsrView& r, Index columns, const CsrView& addend, ProductPatterns* /*patterns*/) override {
     if (r.rows == 0)
       return take({columns, {ap_.shape.width, ap_.shape.width}, 0, 0}, ap_.executor());
     return multiply({r, ap_.view(), {}, addend}, columns,

@@ -7,6 +7,14 @@
 
 namespace sstepcg {
 
+/// The columns of each row of R·A, and the pattern of R·A·P.
+struct ProductPatterns {
+  Array<Index> fine_counts;
+  Array<Index> fine_columns;
+  Array<Index> start;
+  Array<Index> column;
+};
+
 class TripleProduct {
  public:
   struct Factors {
@@ -21,8 +29,9 @@ class TripleProduct {
   virtual ~TripleProduct() = default;
 
   /// R·A·P, plus any addend, with columns under `columns`. R has entries only where Pᴴ does. The
-  /// pattern depends on the patterns alone.
-  virtual Csr rows(const CsrView& r, Index columns, const CsrView& addend = {}) = 0;
+  /// pattern depends on the patterns alone. A product on the host fills in `patterns`, if given.
+  virtual Csr rows(const CsrView& r, Index columns, const CsrView& addend = {},
+                   ProductPatterns* patterns = nullptr) = 0;
 };
 
 /// The factors must outlive it.

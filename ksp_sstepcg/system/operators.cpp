@@ -129,8 +129,11 @@ void Operators::precondition(const Scalar* in, Scalar* out) {
   if (blocks_) return queue.scale({out, 1, blocks_.get(), block_size_, in});
   if (native_) return native_->apply(queue, in, out);
   work_->through_petsc(in, out, [&](Vec r, Vec z) {
-    if (petsc_projects_) return KSP_PCApply(ksp_, r, z);
-    return (ksp_->transpose_solve ? PCApplyTranspose : PCApply)(ksp_->pc, r, z);
+    const auto apply = ksp_->transpose_solve ? PCApplyTranspose : PCApply;
+    if (multigrid_) multigrid_->is_applied_by_own_solver = true;
+    const PetscErrorCode code = petsc_projects_ ? KSP_PCApply(ksp_, r, z) : apply(ksp_->pc, r, z);
+    if (multigrid_) multigrid_->is_applied_by_own_solver = false;
+    return code;
   });
 }
 

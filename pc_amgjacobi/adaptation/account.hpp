@@ -25,6 +25,8 @@ struct Account {
   long solves = 0;
   long steps = 0;
   long new_values = 0;
+  /// Those that kept the coarse matrices of earlier values.
+  long lagged = 0;
   long set_ups = 0;
   long moves = 0;
   Real work = 0;

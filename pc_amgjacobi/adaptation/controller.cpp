@@ -88,7 +88,7 @@ Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
   const Price& price = prices.of[move];
   const Rate rate{expected_steps_per_digit(move, prices, now.rate), price.work_per_step};
   const bool is_offered = is_remedy(move)
-                              ? now.rate.steps_per_digit > slow_steps_per_digit && !is_frozen_
+                              ? now.rate.steps_per_digit > slow_steps_per_digit && !is_frozen_ && !lag_
                               : move == Move::levels || !aggregates_are_fresh_;
   if (!is_offered ||
       (pace.steps > 0 && pace.steps < steps_of_evidence(move, pace, rate.steps_per_digit)))
@@ -108,6 +108,7 @@ Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
     offer.regret = regret(stale_) + 6 * offer.regret;
     offer.entry += work_of_remedies_;
   }
+  if (move == Move::levels && !prices.has_levels) offer.regret += regret(stale_);
   // A restart gives up the Krylov space, which only a far better plan makes up for.
   if (move == Move::levels || move == Move::diagonal)
     offer.entry += pace.steps * prices.work_per_step / 2;
@@ -154,10 +155,25 @@ bool Controller::is_sudden(Real drifted_share) const {
   return drifted_share - drifted_share_ >= std::max(sudden_share, 3 * usual_drift_);
 }
 
-bool Controller::wants_new_aggregates(Real drifted_share, const Prices& prices) const {
-  if (is_sudden(drifted_share)) return true;
-  const std::optional<Action> action = trial_ ? std::nullopt : next(prices, {});
-  return action && action->move == Move::new_aggregates;
+bool Controller::repays_lag(Real spread, const Prices& prices, Real products) const {
+  const std::optional<Real> rate = present_.steps_per_digit();
+  if (!is_measured_ || !rate || !without_lag_ || trial_ || prices.has_remedy) return false;
+  const Real work = present_.digits * *without_lag_ * prices.work_per_step;
+  // The diagonal does not show every change, so harm that has been seen is expected to last.
+  const Real seen = lag_ ? *rate / *without_lag_ - 1 : 0;
+  // Harm that grows from matrix to matrix is best ended before it equals the products.
+  return std::max(harm_of_lag_ * spread * spread, seen) * work < 0.6 * products;
+}
+
+Renewal Controller::renewal_for(const NewValues& values, const Prices& prices, Real products,
+                                bool may_lag) const {
+  if (!prices.has_levels) return values.suits_diagonal ? Renewal::products : Renewal::anew;
+  if (is_sudden(values.drifted_share)) return Renewal::anew;
+  // Steps that lagging has cost say nothing against the aggregates.
+  const std::optional<Action> action = trial_ || lag_ ? std::nullopt : next(prices, {});
+  if (action && action->move == Move::new_aggregates) return Renewal::anew;
+  return may_lag && repays_lag(values.spread, prices, products) ? Renewal::smoother
+                                                                : Renewal::products;
 }
 
 bool Controller::keeps_exact_rows(Real renewal, const Prices& prices) const {
@@ -178,7 +194,15 @@ void Controller::start(Real work) {
   spend(work);
 }
 
-void Controller::take_new_values(Real drifted_share, Real work) {
+void Controller::take_new_values(const NewValues& values, Renewal renewal, Real work) {
+  const Real drifted_share = values.drifted_share;
+  const std::optional<Real> rate = present_.steps_per_digit();
+  if (rate && lag_ && without_lag_) {
+    const Real harm = std::max(*rate / *without_lag_ - 1, 0.0) / std::max(*lag_ * *lag_, 0.25);
+    harm_of_lag_ += 0.3 * (std::max(harm, 0.01) - harm_of_lag_);
+  }
+  lag_ = renewal == Renewal::smoother ? std::optional(values.spread) : std::nullopt;
+  account_.lagged += lag_ ? 1 : 0;
   // The trial's plan before is gone, but the ordinary cycle is always on offer.
   if (trial_ && trial_->move != Move::new_aggregates) close_trial("kept");
   ++account_.new_values;
@@ -192,7 +216,22 @@ void Controller::take_new_values(Real drifted_share, Real work) {
   waste_ = 0;
 }
 
-void Controller::make_new_aggregates(const Prices& before) {
+void Controller::catch_up(Real work) {
+  spend(work);
+  lag_.reset();
+  --account_.lagged;
+}
+
+void Controller::start_anew(const Prices& before, bool has_levels) {
+  if (before.has_levels != has_levels) {
+    ++account_.set_ups;
+    make(has_levels ? Move::levels : Move::diagonal, before, {},
+         has_levels ? "the mass term no longer rules" : "a mass term rules");
+    experience_ = {};
+    aggregates_are_fresh_ = true;
+    drifted_share_ = 0;
+    return;
+  }
   make(Move::new_aggregates, before, {},
        has_drifted_suddenly_ ? rounded_text(100 * drifted_share_) + "% of the rows had changed"
                              : "");
@@ -214,11 +253,12 @@ void Controller::end_solve(const Prices& prices, const ConvergenceRate& pace, En
   if (ending != Ending::met_tolerance || pace.steps == 0) return;
   digits_of_solve_ = std::max({pace.digits, pace.digits_of_solve, 0.1});
   digits_of_values_ = std::max(digits_of_values_, digits_of_solve_);
-  (plan_is_fresh_ ? fresh_ : stale_).add(pace);
+  if (!lag_) (plan_is_fresh_ ? fresh_ : stale_).add(pace);
   // Short solves are pooled until they give a rate.
   if (present_.steps == 0 && recent_.steps_per_digit()) recent_ = {};
   present_.add(pace);
   recent_.add(pace);
+  if (!lag_) without_lag_ = recent_.steps_per_digit();
   if (!trial_) return;
 
   trial_->since.add(pace);
@@ -260,7 +300,7 @@ void Controller::make(Move move, const Prices& before, const ConvergenceRate& pa
   if (trial_) close_trial("kept");
   const std::optional<Outlook> now = outlook(before, pace);
   const bool is_checked = now && reason.empty();
-  const Real entry = before.of[move].entry;
+  const Real entry = std::isfinite(before.of[move].entry) ? before.of[move].entry : 0;
   account_.add(move, reason.empty() ? reason_for_move(before, pace) : std::move(reason),
                is_checked ? "on trial" : "kept");
   end_attempt(before, pace);
@@ -272,6 +312,7 @@ void Controller::make(Move move, const Prices& before, const ConvergenceRate& pa
     for (const Move other : all_moves) experience_[other].steps_per_digit.reset();
     aggregates_are_fresh_ = true;
     drifted_share_ = 0;
+    lag_.reset();
   } else if (is_remedy(move) && now && !before.has_remedy) {
     without_remedies_ = now->rate;
     work_at_remedies_ = account_.work;
@@ -326,6 +367,7 @@ void Controller::close_trial(const std::string& outcome) {
 void Controller::forget_rates() {
   fresh_ = stale_ = present_ = recent_ = {};
   plan_is_fresh_ = true;
+  without_lag_.reset();
 }
 
 }  // namespace sstepcg

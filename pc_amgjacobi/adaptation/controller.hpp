@@ -24,6 +24,8 @@ struct Prices {
   Real work_per_step = 0;
   /// Whether the plan has a patch, a factor or learned candidates.
   bool has_remedy = false;
+  /// False if the coarse levels were never made.
+  bool has_levels = true;
   /// Whether Pmat is the system's matrix, so that its factor would solve the system.
   bool factor_is_exact = true;
   ByMove<Price> of;
@@ -40,9 +42,10 @@ class Controller {
   /// What to do during a solve at this pace, or between solves if it has taken no step.
   std::optional<Action> next(const Prices& prices, const ConvergenceRate& pace) const;
 
-  /// Whether aggregates should be made anew for values in which this share of the rows has changed
-  /// its proportions since they were made.
-  bool wants_new_aggregates(Real drifted_share, const Prices& prices) const;
+  /// What to make again for new values. `products` is the work of new coarse matrices, which may be
+  /// spared only if `may_lag`.
+  Renewal renewal_for(const NewValues& values, const Prices& prices, Real products,
+                      bool may_lag) const;
   /// Whether the patch or the factor in use should be made again for new values.
   bool keeps_exact_rows(Real renewal, const Prices& prices) const;
   bool has_trial() const { return trial_.has_value(); }
@@ -54,9 +57,11 @@ class Controller {
   void spend(Real work) { account_.work += work; }
   /// A set-up for a new pattern, after which nothing that was learned holds.
   void start(Real work);
-  void take_new_values(Real drifted_share, Real work);
-  /// Right after new values, because wants_new_aggregates() said so.
-  void make_new_aggregates(const Prices& before);
+  void take_new_values(const NewValues& values, Renewal renewal, Real work);
+  /// The coarse matrices that were spared have been made after all.
+  void catch_up(Real work);
+  /// Right after new values, because renewal_for() said so.
+  void start_anew(const Prices& before, bool has_levels);
   /// An attempt that the next one continues.
   void end_attempt(const Prices& prices, const ConvergenceRate& pace);
   void end_solve(const Prices& prices, const ConvergenceRate& pace, Ending ending);
@@ -107,6 +112,7 @@ class Controller {
               const ConvergenceRate& pace) const;
   Real expected_steps_per_digit(Move move, const Prices& prices, Rate now) const;
   Real fresh_steps_per_digit(const Prices& prices) const;
+  bool repays_lag(Real spread, const Prices& prices, Real products) const;
   bool is_sudden(Real drifted_share) const;
   std::string reason_for_move(const Prices& prices, const ConvergenceRate& pace) const;
   void close_trial(const std::string& outcome);
@@ -141,6 +147,13 @@ class Controller {
   bool has_drifted_suddenly_ = false;
   /// Whether new aggregates were once no better than the old ones.
   bool is_hard_when_fresh_ = false;
+
+  /// The spread of the present values, if the coarse matrices lag behind them.
+  std::optional<Real> lag_;
+  /// The steps for a digit with coarse matrices that are up to date, of late.
+  std::optional<Real> without_lag_;
+  /// Lagging is taken to add this share of the steps, times the square of the spread.
+  Real harm_of_lag_ = 0.15;
 
   /// The rate without the remedies in use, their cost, and the job's work when they were made.
   Rate without_remedies_;

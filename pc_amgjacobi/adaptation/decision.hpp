@@ -42,6 +42,27 @@ class ByMove {
   std::array<Value, all_moves.size()> values_{};
 };
 
+/// How new values on the same pattern differ from earlier ones.
+struct NewValues {
+  /// The share of the rows whose proportions have changed since the aggregates were made.
+  Real drifted_share = 0;
+  /// The logarithm of the spread of the factors by which the diagonal has changed since the coarse
+  /// matrices were made.
+  Real spread = HUGE_VAL;
+  /// Whether the diagonal alone looks quicker than levels.
+  bool suits_diagonal = false;
+};
+
+/// How much is made again for new values.
+enum class Renewal {
+  /// The finest level's matrix and smoother. The cycle stays definite whatever its coarse levels.
+  smoother,
+  /// The coarse matrices too, with the prolongators as they are.
+  products,
+  /// A whole set-up.
+  anew,
+};
+
 /// How quickly a plan converges.
 struct Rate {
   Real steps_per_digit = 0;

@@ -16,4 +16,12 @@ ANYWHERE void count_drifted(Index row, Tally& tally, const Real* coupled, const 
   tally.count(0, coupled[row] != 0 && std::abs(signature[row] - kept[row]) > far);
 }
 
+/// The largest factors by which a diagonal entry has grown and shrunk. A change of sign is infinite.
+ANYWHERE void compare_diagonal(Index row, Tally& tally, const Real* diagonal, const Real* kept) {
+  if (diagonal[row] == kept[row]) return;
+  const Real ratio = kept[row] != 0 ? diagonal[row] / kept[row] : 0;
+  tally.reach(0, ratio);
+  tally.reach(1, ratio > 0 ? 1 / ratio : HUGE_VAL);
+}
+
 }  // namespace sstepcg

@@ -33,6 +33,8 @@ class Plans {
   /// The work of the set-up and of new values, apart from any exact rows.
   Real work_of_set_up() const;
   Real work_of_new_values() const;
+  /// The part of that which makes the coarse matrices.
+  Real work_of_coarse_matrices() const;
   Real work_of_product() const;
   /// Of making the exact rows again for new values.
   Real work_of_renewal() const;

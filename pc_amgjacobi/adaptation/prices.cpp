@@ -9,7 +9,6 @@ using Form = Cycle::Form;
 
 // In steps of the ordinary cycle.
 constexpr Real steps_for_a_set_up = 18;
-constexpr Real steps_for_new_values = 9;
 /// Reading the user's matrix again.
 constexpr Real steps_for_the_finest_level = 2;
 /// Sixteen cycles on four vectors, and levels with larger blocks.
@@ -80,8 +79,15 @@ Real Plans::work_of_set_up() const {
 }
 
 Real Plans::work_of_new_values() const {
-  const Real steps =
-      multigrid().has_skipped_levels() ? steps_for_the_finest_level : steps_for_new_values;
+  return steps_for_the_finest_level * work_of_step(Form::levels, nullptr) + work_of_coarse_matrices();
+}
+
+Real Plans::work_of_coarse_matrices() const {
+  if (multigrid().has_skipped_levels()) return 0;
+  // Plain aggregates only sum entries, and a solid's blocks take the most.
+  const Real steps = multigrid().hierarchy().is_plain()           ? 2.5
+                     : multigrid().arrangement().node_size() == 1 ? 6
+                                                                  : 10;
   return steps * work_of_step(Form::levels, nullptr);
 }
 
@@ -168,6 +174,7 @@ Prices Plans::prices() const {
   prices.work_per_step =
       work_of_step(current_.form, current_.exact_rows ? &current_.exact_rows->size() : nullptr);
   prices.has_remedy = !current_.is_ordinary() || multigrid().learned_candidates() > 0;
+  prices.has_levels = !multigrid().has_skipped_levels();
   prices.factor_is_exact = pc_->mat == pc_->pmat;
   for (const Move move : all_moves)
     prices.of[move] = findings_.has_failed[move] ? Price{} : price_of(move);

@@ -37,11 +37,12 @@ void Cycle::Stage::allocate(Backend& kernels, int lanes, bool is_finest) {
   second_x = pool.take();
 }
 
-void Cycle::load(Hierarchy& hierarchy) {
+void Cycle::load(Hierarchy& hierarchy, bool shares_finest) {
+  shares_finest_ = shares_finest;
   // Values that have changed once will change again, so from then on the transfers stay whole.
   const bool is_first = stages_.empty();
   if (is_first) add_stages(hierarchy);
-  for (int level = hierarchy.levels() - 1; level > 0; --level) {
+  for (int level = hierarchy.levels_at_hand() - 1; level > 0; --level) {
     if (is_first) hierarchy.release_transfer(level - 1);
     load_stage(hierarchy, level);
     hierarchy.release_matrix(level);
@@ -101,6 +102,7 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
   Precision precision =
       may_round && !stage.is_visited_twice ? level.diagonal.precision : Precision{};
   precision.prefers_exact = index == 0;
+  precision.needs_exact = index == 0 && shares_finest_;
   store(level.matrix, level.halo, stage.precision = precision);
   stage.matrix->deepen(level.matrix, overlap);
   stage.smoother.emplace(*space_, level, *stage.matrix,

@@ -16,8 +16,9 @@ class Cycle {
   explicit Cycle(MemorySpace& space) : space_(&space) {}
 
   /// Collective. Copies what it needs, and frees the originals as it goes. A second call must bring
-  /// the same hierarchy, refreshed.
-  void load(Hierarchy& hierarchy);
+  /// the same hierarchy, refreshed. If that has its finest level alone, the coarse stages stay as
+  /// they are. `shares_finest` says that a solver wants the finest matrix to the last bit.
+  void load(Hierarchy& hierarchy, bool shares_finest);
 
   Index rows() const { return stages_[0].rows; }
   /// How often each visit to the level before visits this one.
@@ -91,6 +92,7 @@ class Cycle {
 
   MemorySpace* space_;
   std::deque<Stage> stages_;
+  bool shares_finest_ = false;
   bool is_exact_ = false;
   Form form_ = Form::levels;
   Correction correction_;

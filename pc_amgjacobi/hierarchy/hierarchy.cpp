@@ -69,7 +69,6 @@ void Hierarchy::coarsen(Candidates candidates) {
 void Hierarchy::refresh_finest(SplitMatrix matrix) {
   levels_.clear();
   finest_rows_ = {};
-  summary_.clear();
   add_level(std::move(matrix), finest_halo_, {});
 }
 
@@ -160,8 +159,9 @@ void Hierarchy::add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>&
   if (!is_finest) diagonal.has_both_signs = levels_[0].diagonal.has_both_signs;
   const Level& level =
       levels_.emplace_back(Level{std::move(matrix), halo, std::move(diagonal), is_finest});
-  summary_.push_back({level.all_rows(), level.node_size(), level.diagonal.all_entries, ranks,
-                      level.executor().is_host(), has_dense_rows});
+  summary_.resize(std::max(summary_.size(), levels_.size()));
+  summary_[levels_.size() - 1] = {level.all_rows(), level.node_size(), level.diagonal.all_entries, ranks,
+                      level.executor().is_host(), has_dense_rows, level.diagonal.faint_rows > 0};
 }
 
 Real Hierarchy::visits_so_far() const {
@@ -197,8 +197,7 @@ bool Hierarchy::wants_second_visit(bool plain) const {
 
 bool Hierarchy::may_round(int index) const {
   return levels_[index].diagonal.may_round &&
-         std::none_of(levels_.begin() + index, levels_.end(),
-                      [](const Level& level) { return level.diagonal.faint_rows > 0; });
+         std::none_of(summary_.begin() + index, summary_.end(), [](const LevelSummary& level) { return level.has_faint_rows; });
 }
 
 bool Hierarchy::solves_coarsest_directly() const {

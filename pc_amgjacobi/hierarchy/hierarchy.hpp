@@ -12,6 +12,7 @@ struct LevelSummary {
   int ranks;
   bool is_on_host;
   bool has_dense_rows;
+  bool has_faint_rows;
 };
 
 /// What outlives the finest level, for the remedies to look at.
@@ -50,6 +51,8 @@ class Hierarchy {
   const FinestRows& finest_rows() const { return finest_rows_; }
 
   int levels() const { return length(links_) + 1; }
+  /// 1 between refresh_finest() and refresh_coarse().
+  int levels_at_hand() const { return length(levels_); }
   /// Level 0 may view the caller's matrix, and is valid until that changes.
   const Level& level(int index) const { return levels_[index]; }
   const std::vector<LevelSummary>& summary() const { return summary_; }

@@ -58,6 +58,8 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
   rows.has_both_signs = is_finest && require_definite_parts(matrix, halo, all, rows);
   rows.empty_rows = all.sum[Survey::empty];
   rows.faint_rows = all.sum[Survey::faint];
+  rows.stiff_rows = all.sum[Survey::stiff];
+  rows.undominated_rows = all.sum[Survey::undominated];
   rows.loose_rows = all.sum[Survey::loose];
   rows.unbalanced_rows = all.sum[Survey::unbalanced];
   rows.may_be_mass_term = all.sum[Survey::net_deficit] < 0;

@@ -35,6 +35,9 @@ struct Diagonal {
   Real unbalanced_rows = 0;
   /// A high-order mass term makes such rows too, but outweighs them with sums of the right sign.
   bool may_be_mass_term = false;
+  /// Rows in which no mass term rules, as their sums show, and rows whose diagonal does not dominate.
+  Real stiff_rows = 0;
+  Real undominated_rows = 0;
   /// Rows with so little energy for their mass that rounding a finer level would swamp it.
   Real faint_rows = 0;
   /// The matrix's values on all ranks, and the blocks of its longest row.

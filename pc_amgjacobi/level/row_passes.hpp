@@ -11,7 +11,7 @@ constexpr Real null_fraction = 1e-13;
 
 /// What survey_rows() tallies. A row is named by minus its number, so that the first is the most.
 struct Survey {
-  enum Sum { loose, badly_scaled, unbalanced, net_deficit, empty, faint, live, signs, values };
+  enum Sum { loose, badly_scaled, unbalanced, net_deficit, empty, faint, live, signs, values, stiff, undominated };
   enum Most { largest_sum, minus_least_diagonal, not_finite, zero_diagonal, longest };
 };
 
@@ -61,6 +61,9 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
   // A row sum this far on the wrong side of zero, beside the diagonal, is not rounding.
   constexpr Real imbalance = 1e-3;
   constexpr Real faint_energy = 1e-8;
+  // With this share of the diagonal in the row sums, Jacobi's condition number is about 50, and its
+  // cheap steps gain digits as quickly as a cycle's.
+  constexpr Real ruling_mass = 0.03;
 
   const int size = matrix.own.shape.height;
   const Block block = diagonal_block(matrix.own, node);
@@ -97,6 +100,8 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
     // Rows that nearly stand alone add no surplus.
     tally.sum[Survey::net_deficit] +=
         2 * greater(-excess, 0.0) - (sums.magnitude > 1.5 * entry ? greater(excess, 0.0) : 0);
+    tally.count(Survey::stiff, excess < ruling_mass);
+    tally.count(Survey::undominated, sums.magnitude > (2 - ruling_mass) * entry);
     tally.count(Survey::loose, sums.magnitude > loose_bound * entry);
     tally.count(Survey::badly_scaled, sums.magnitude > badly_scaled_bound * entry);
     tally.count(Survey::faint, share < faint_energy);

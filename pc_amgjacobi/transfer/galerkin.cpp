@@ -15,8 +15,7 @@ Galerkin::Galerkin(const Level& fine, Csr prolongator, const ColumnNumbers& coar
       p_of_ghosts_(fetch_rows(*fine.halo, p_.rows(), columns_)) {}
 
 TripleProduct& Galerkin::begin_product(const Level& fine) {
-  if (!begun_)
-    begun_ = make_triple_product({fine.matrix.rows(), p_.rows(), p_of_ghosts_.view(), width_});
+  if (!begun_) begun_ = make_triple_product(factors(fine));
   return *begun_;
 }
 
@@ -34,12 +33,17 @@ Real Galerkin::expected_entries(const Level& fine) {
 
 SplitMatrix Galerkin::product(const Level& fine) {
   if (!r_.row_layout()) r_ = adjoint(p_, *halo_);
-  TripleProduct& product = begin_product(fine);
+  const bool repeats = ++products_ > 1 && fine.executor().is_host() && p_.shape().area() == 1;
+  if (repeats && products_ > 2 && !padded_) padded_.emplace(factors(fine));
   ColumnNumbers columns(columns_.layout(), columns_.ghosts());
+  const auto multiply = [&](const CsrView& r, const CsrView& addend, ProductPatterns& patterns) {
+    if (padded_) return padded_->rows(fine.matrix.rows(), r, columns.count(), addend, patterns);
+    return begin_product(fine).rows(r, columns.count(), addend, repeats ? &patterns : nullptr);
+  };
   const Csr from_others =
-      return_rows(*halo_, product.rows(r_of_ghosts_.view(), columns.count()).view(), r_.own().rows,
-                  columns, fine.executor());
-  Csr rows = product.rows(r_.own(), columns.count(), from_others.view());
+      return_rows(*halo_, multiply(r_of_ghosts_.view(), {}, patterns_of_ghosts_).view(),
+                  r_.own().rows, columns, fine.executor());
+  Csr rows = multiply(r_.own(), from_others.view(), own_patterns_);
   begun_.reset();
   return {columns.layout(), std::move(rows), columns};
 }

@@ -2,7 +2,9 @@
 // rank's coarse rows there.
 #pragma once
 
-#include "kernels/sparse/triple_product.hpp"
+#include <optional>
+
+#include "kernels/sparse/repeated_product.hpp"
 #include "pc_amgjacobi/level/level.hpp"
 
 namespace sstepcg {
@@ -27,6 +29,9 @@ class Galerkin {
   Array<Real> coarse_mass(const Level& fine) const;
 
  private:
+  TripleProduct::Factors factors(const Level& fine) const {
+    return {fine.matrix.rows(), p_.rows(), p_of_ghosts_.view(), width_};
+  }
   TripleProduct& begin_product(const Level& fine);
 
   int width_;
@@ -40,6 +45,12 @@ class Galerkin {
   /// The rows of P for the fine level's ghosts.
   Csr p_of_ghosts_;
   std::unique_ptr<TripleProduct> begun_;
+
+  // The second product of a scalar matrix on the host records its patterns, and later ones use them.
+  int products_ = 0;
+  ProductPatterns own_patterns_;
+  ProductPatterns patterns_of_ghosts_;
+  std::optional<PaddedProlongator> padded_;
 };
 
 }  // namespace sstepcg

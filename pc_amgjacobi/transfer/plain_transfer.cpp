@@ -1,4 +1,6 @@
 // Plain aggregation: each row of P has one entry.
+#include <array>
+
 #include "kernels/sparse/rearrange.hpp"
 #include "kernels/sparse/row_accumulator.hpp"
 #include "pc_amgjacobi/coarsening/matching.hpp"
@@ -32,11 +34,11 @@ class Summation final : public Transfer {
   PetscLayout coarse_layout() const override { return coarse_layout_; }
 
   SplitMatrix galerkin(const Level& fine) override {
-    return {
-        coarse_layout_, coarse_layout_,
-        contract(fine.matrix.own(), aggregates_.of_row.data(), aggregates_.count),
-        ghosts_.empty() ? Csr() : contract(fine.matrix.ghost(), of_ghost_.data(), length(ghosts_)),
-        ghosts_};
+    ++products_;
+    return {coarse_layout_, coarse_layout_,
+            sum(fine.matrix.own(), aggregates_.of_row.data(), aggregates_.count, own_),
+            ghosts_.empty() ? Csr() : sum(fine.matrix.ghost(), of_ghost_.data(), length(ghosts_), ghost_),
+            ghosts_};
   }
 
   SplitMatrix prolongator() const override {
@@ -64,6 +66,56 @@ class Summation final : public Transfer {
   }
 
  private:
+  /// A coarse block's pattern, and the entry of its row to which each fine entry goes.
+  struct Destinations {
+    Csr pattern;
+    Array<std::uint8_t> place;
+  };
+  static constexpr std::uint8_t nowhere = UINT8_MAX;
+
+  /// The second product records its destinations, and later ones use them.
+  Csr sum(const CsrView block, const Index* of_column, Index columns, Destinations& known) const {
+    if (known.place.empty()) {
+      Csr coarse = contract(block, of_column, columns);
+      if (products_ == 2) known = find_destinations(block, of_column, coarse);
+      return coarse;
+    }
+    Csr coarse = known.pattern;
+    coarse.value.resize(coarse.column.size());
+    std::array<Scalar, nowhere + 1> sums{};
+    for (Index k = 0; k < aggregates_.count; ++k) {
+      for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) {
+        const Index row = aggregates_.members[m];
+        for (Index e = block.start[row], end = block.start[row + 1]; e < end; ++e)
+          sums[known.place[e]] += block.value[e];
+      }
+      for (Index e = coarse.start[k]; e < coarse.start[k + 1]; ++e)
+        coarse.value[e] = std::exchange(sums[e - coarse.start[k]], 0);
+    }
+    return coarse;
+  }
+
+  /// Empty if a coarse row is too long.
+  Destinations find_destinations(const CsrView block, const Index* of_column,
+                                 const Csr& coarse) const {
+    Destinations found{{coarse.columns, {}, 0, 0}, Array<std::uint8_t>(block.entries())};
+    found.pattern.start = coarse.start;
+    found.pattern.column = coarse.column;
+    // The first is for columns in no aggregate.
+    std::vector<std::uint8_t> places(coarse.columns + 1, nowhere);
+    for (Index k = 0; k < aggregates_.count; ++k) {
+      if (coarse.start[k + 1] - coarse.start[k] > nowhere) return {};
+      for (Index e = coarse.start[k]; e < coarse.start[k + 1]; ++e)
+        places[coarse.column[e] + 1] = static_cast<std::uint8_t>(e - coarse.start[k]);
+      for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) {
+        const Index row = aggregates_.members[m];
+        for (Index e = block.start[row], end = block.start[row + 1]; e < end; ++e)
+          found.place[e] = places[of_column[block.column[e]] + 1];
+      }
+    }
+    return found;
+  }
+
   /// Sums the rows of one block by aggregate, and its columns by `of_column`.
   Csr contract(const CsrView block, const Index* of_column, Index columns) const {
     Csr coarse;
@@ -100,6 +152,9 @@ class Summation final : public Transfer {
   /// The coarse matrix's ghosts, and each fine ghost's place among them.
   std::vector<Index> ghosts_;
   Array<Index> of_ghost_;
+  int products_ = 0;
+  Destinations own_;
+  Destinations ghost_;
 };
 
 }  // namespace
