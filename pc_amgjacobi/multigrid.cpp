@@ -27,6 +27,7 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
         with_modes(comm_of(pc), std::move(start.candidates), node_size, *recipe.modes);
   }
   hierarchy_.emplace(std::move(start.matrix), arrangement_->numbering()->halo(), settings);
+  may_skip_levels_ = recipe.may_skip_levels;
   has_skipped_levels_ =
       recipe.may_skip_levels && suits_diagonal() && hierarchy_->wants_another_level();
   if (!has_skipped_levels_) hierarchy_->coarsen(std::move(start.candidates));
@@ -38,12 +39,9 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
     check(PetscInfo(pc, "amgjacobi: %s\n", rotations_advice));
 }
 
-// Row sums say nothing of a solid's rotations, so nodes need a dominant diagonal.
 bool Multigrid::suits_diagonal() const {
-  const Diagonal& rows = hierarchy_->level(0).diagonal;
-  const bool has_constant_modes = arrangement_->node_size() == 1 && rows.unbalanced_rows == 0;
-  return arrangement_->has_edges() ||
-         (has_constant_modes ? rows.stiff_rows : rows.undominated_rows) <= 0.01 * rows.coupled_rows;
+  const Level& finest = hierarchy_->level(0);
+  return arrangement_->has_edges() || is_ruled_by_mass(finest.matrix, finest.diagonal);
 }
 
 bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) {
@@ -53,7 +51,10 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
   if (!arrangement_->fits(entries)) return false;
   hierarchy_->refresh_finest(arrangement_->apply(entries));
   const Level& finest = hierarchy_->level(0);
-  const Renewal renewal = choose({drift_.share(finest), drift_.spread(finest), suits_diagonal()});
+  const bool could_skip = has_skipped_levels_ || (may_skip_levels_ && !arrangement_->has_edges() &&
+                                                  hierarchy_->levels() > 1);
+  const Renewal renewal =
+      choose({drift_.share(finest), drift_.spread(finest), could_skip && suits_diagonal()});
   if (renewal == Renewal::anew) return false;
   lags_ = renewal == Renewal::smoother && hierarchy_->levels() > 1;
   if (!lags_) {

@@ -75,6 +75,7 @@ class Multigrid {
   Drift drift_;
   Cycle cycle_;
   std::optional<UserOrder> user_order_;
+  bool may_skip_levels_ = false;
   bool has_skipped_levels_ = false;
   bool is_dominant_ = false;
   bool lags_ = false;

@@ -72,6 +72,7 @@ template struct Pass<write_candidate>;
 template struct Pass<add_point>;
 template struct Pass<write_rotations>;
 template struct Pass<survey_rows>;
+template struct Pass<sample_triangles>;
 template struct Pass<mark_negative>;
 template struct Pass<find_conflict>;
 template struct Pass<invert_root>;

@@ -43,7 +43,7 @@ add_executable(unit_tests support/host_program.cpp
   reader/reader_test.cpp
   solvers/application_test.cpp solvers/columns_test.cpp solvers/convergence_test.cpp
   solvers/diagnosis_test.cpp solvers/hard_input_test.cpp solvers/history_test.cpp solvers/random_history_test.cpp
-  solvers/nesting_test.cpp solvers/network_test.cpp
+  solvers/guess_test.cpp solvers/nesting_test.cpp solvers/network_test.cpp
   solvers/operator_test.cpp solvers/options_test.cpp solvers/reporting_test.cpp
   solvers/rounding_test.cpp solvers/trust_region_test.cpp)
 target_link_libraries(unit_tests PRIVATE

@@ -87,9 +87,9 @@ Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
                         const ConvergenceRate& pace) const {
   const Price& price = prices.of[move];
   const Rate rate{expected_steps_per_digit(move, prices, now.rate), price.work_per_step};
-  const bool is_offered = is_remedy(move)
-                              ? now.rate.steps_per_digit > slow_steps_per_digit && !is_frozen_ && !lag_
-                              : move == Move::levels || !aggregates_are_fresh_;
+  const bool is_offered =
+      is_remedy(move) ? now.rate.steps_per_digit > slow_steps_per_digit && !is_frozen_ && !lag_
+                      : move == Move::levels || !aggregates_are_fresh_;
   if (!is_offered ||
       (pace.steps > 0 && pace.steps < steps_of_evidence(move, pace, rate.steps_per_digit)))
     return {};
@@ -162,13 +162,20 @@ bool Controller::repays_lag(Real spread, const Prices& prices, Real products) co
   // The diagonal does not show every change, so harm that has been seen is expected to last.
   const Real seen = lag_ ? *rate / *without_lag_ - 1 : 0;
   // Harm that grows from matrix to matrix is best ended before it equals the products.
-  return std::max(harm_of_lag_ * spread * spread, seen) * work < 0.6 * products;
+  constexpr Real most_harm = 0.25;
+  const Real harm = std::max(harm_of_lag_ * spread, seen);
+  return harm < most_harm && harm * work < 0.6 * products;
 }
 
 Renewal Controller::renewal_for(const NewValues& values, const Prices& prices, Real products,
                                 bool may_lag) const {
   if (!prices.has_levels) return values.suits_diagonal ? Renewal::products : Renewal::anew;
-  if (is_sudden(values.drifted_share)) return Renewal::anew;
+  // Levels first repay their set-up, so that a time step which wavers cannot make them again and
+  // again.
+  const bool drops_levels =
+      values.suits_diagonal && !prices.has_remedy &&
+      account_.work - work_at_levels_ > 3 * prices.of[Move::new_aggregates].entry;
+  if (drops_levels || is_sudden(values.drifted_share)) return Renewal::anew;
   // Steps that lagging has cost say nothing against the aggregates.
   const std::optional<Action> action = trial_ || lag_ ? std::nullopt : next(prices, {});
   if (action && action->move == Move::new_aggregates) return Renewal::anew;
@@ -198,8 +205,8 @@ void Controller::take_new_values(const NewValues& values, Renewal renewal, Real 
   const Real drifted_share = values.drifted_share;
   const std::optional<Real> rate = present_.steps_per_digit();
   if (rate && lag_ && without_lag_) {
-    const Real harm = std::max(*rate / *without_lag_ - 1, 0.0) / std::max(*lag_ * *lag_, 0.25);
-    harm_of_lag_ += 0.3 * (std::max(harm, 0.01) - harm_of_lag_);
+    const Real harm = std::max(*rate / *without_lag_ - 1, 0.0) / std::max(*lag_, 0.1);
+    harm_of_lag_ += 0.3 * (std::max(harm, 0.1) - harm_of_lag_);
   }
   lag_ = renewal == Renewal::smoother ? std::optional(values.spread) : std::nullopt;
   account_.lagged += lag_ ? 1 : 0;
@@ -228,6 +235,7 @@ void Controller::start_anew(const Prices& before, bool has_levels) {
     make(has_levels ? Move::levels : Move::diagonal, before, {},
          has_levels ? "the mass term no longer rules" : "a mass term rules");
     experience_ = {};
+    work_at_levels_ = account_.work;
     aggregates_are_fresh_ = true;
     drifted_share_ = 0;
     return;
@@ -308,6 +316,7 @@ void Controller::make(Move move, const Prices& before, const ConvergenceRate& pa
   if (is_checked) {
     trial_ = {move, now->rate, std::clamp(pace.steps, 8.0, 32.0), entry};
   }
+  if (move == Move::levels && !before.has_levels) work_at_levels_ = HUGE_VAL;
   if (move == Move::new_aggregates) {
     for (const Move other : all_moves) experience_[other].steps_per_digit.reset();
     aggregates_are_fresh_ = true;

@@ -152,8 +152,10 @@ class Controller {
   std::optional<Real> lag_;
   /// The steps for a digit with coarse matrices that are up to date, of late.
   std::optional<Real> without_lag_;
-  /// Lagging is taken to add this share of the steps, times the square of the spread.
-  Real harm_of_lag_ = 0.15;
+  /// Lagging is taken to add this share of the steps, times the spread.
+  Real harm_of_lag_ = 1;
+  /// The job's work when levels last replaced the diagonal, or infinity if that was too slow.
+  Real work_at_levels_ = 0;
 
   /// The rate without the remedies in use, their cost, and the job's work when they were made.
   Rate without_remedies_;

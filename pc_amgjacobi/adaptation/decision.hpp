@@ -46,8 +46,8 @@ class ByMove {
 struct NewValues {
   /// The share of the rows whose proportions have changed since the aggregates were made.
   Real drifted_share = 0;
-  /// The logarithm of the spread of the factors by which the diagonal has changed since the coarse
-  /// matrices were made.
+  /// The logarithm of the typical factor by which the diagonal has changed since the coarse
+  /// matrices were made. Infinite if that is not known.
   Real spread = HUGE_VAL;
   /// Whether the diagonal alone looks quicker than levels.
   bool suits_diagonal = false;

@@ -1,4 +1,5 @@
-// How far new values have moved from those for which the aggregates, and the coarse matrices, were made.
+// How far new values have moved from those for which the aggregates, and the coarse matrices, were
+// made.
 #pragma once
 
 #include "pc_amgjacobi/adaptation/drift_passes.hpp"
@@ -20,14 +21,16 @@ class Drift {
     diagonal_ = finest.executor().copy_of(finest.diagonal.mass);
   }
 
-  /// Collective. The logarithm of the spread of the factors by which the diagonal has changed since
-  /// then, or infinity if that is not known.
+  /// Collective. How far the diagonal has changed since then, as NewValues::spread has it.
   Real spread(const Level& finest) const {
     const Executor executor = finest.executor();
-    Tally mine = executor.tally<compare_diagonal>(length(diagonal_), finest.diagonal.mass, diagonal_);
+    Tally mine =
+        executor.tally<compare_diagonal>(length(diagonal_), finest.diagonal.mass, diagonal_);
     if (diagonal_.size() != finest.diagonal.mass.size()) mine.reach(0, HUGE_VAL);
-    reduce_all(finest.matrix.comm(), mine.most, 2, MPI_MAX);
-    return std::log(std::max(mine.most[0], 1.0) * std::max(mine.most[1], 1.0));
+    const Tally all = reduce_all(finest.matrix.comm(), mine);
+    // A change in a small region harms few modes, which CG soon deals with, unless it is large.
+    const Real typical = std::cbrt(all.sum[0] / static_cast<Real>(finest.all_rows()));
+    return std::max(typical, all.most[0] - 1);
   }
 
   /// Collective. The share of the rows whose entries have changed their proportions.

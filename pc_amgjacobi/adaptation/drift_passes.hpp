@@ -16,12 +16,14 @@ ANYWHERE void count_drifted(Index row, Tally& tally, const Real* coupled, const 
   tally.count(0, coupled[row] != 0 && std::abs(signature[row] - kept[row]) > far);
 }
 
-/// The largest factors by which a diagonal entry has grown and shrunk. A change of sign is infinite.
+/// Tallies the logarithms of the factors by which the diagonal has changed. A change of sign is
+/// infinite.
 ANYWHERE void compare_diagonal(Index row, Tally& tally, const Real* diagonal, const Real* kept) {
   if (diagonal[row] == kept[row]) return;
   const Real ratio = kept[row] != 0 ? diagonal[row] / kept[row] : 0;
-  tally.reach(0, ratio);
-  tally.reach(1, ratio > 0 ? 1 / ratio : HUGE_VAL);
+  const Real change = ratio > 0 ? std::abs(std::log(ratio)) : HUGE_VAL;
+  tally.sum[0] += change * change * change;
+  tally.reach(0, change);
 }
 
 }  // namespace sstepcg

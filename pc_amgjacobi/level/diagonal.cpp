@@ -98,6 +98,18 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
 
 }  // namespace
 
+bool is_ruled_by_mass(const SplitMatrix& matrix, const Diagonal& rows) {
+  const Real few = 0.01 * rows.coupled_rows;
+  if (rows.undominated_rows <= few) return true;
+  // Row sums are the energy of a constant. They say nothing of a solid's rotations, or of signs
+  // that alternate, which positive entries allow on a graph with no triangles.
+  if (rows.stiff_rows > few || rows.unbalanced_rows > 0 || matrix.shape().area() > 1) return false;
+  const Index samples = matrix.own().rows > 0 ? 64 : 0;
+  const Tally all =
+      reduce_all(matrix.comm(), matrix.executor().tally<sample_triangles>(samples, matrix.own()));
+  return 2 * all.sum[1] > all.sum[0];
+}
+
 Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts) {
   return diagonal_of(matrix, halo, parts, {}, true);
 }

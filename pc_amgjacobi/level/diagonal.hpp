@@ -35,7 +35,8 @@ struct Diagonal {
   Real unbalanced_rows = 0;
   /// A high-order mass term makes such rows too, but outweighs them with sums of the right sign.
   bool may_be_mass_term = false;
-  /// Rows in which no mass term rules, as their sums show, and rows whose diagonal does not dominate.
+  /// Rows in which no mass term rules, as their sums show, and rows whose diagonal does not
+  /// dominate.
   Real stiff_rows = 0;
   Real undominated_rows = 0;
   /// Rows with so little energy for their mass that rounding a finer level would swamp it.
@@ -50,6 +51,10 @@ struct BadDiagonal {
   PCFailedReason reason;
   std::string message;
 };
+
+/// Collective. Whether a mass term rules the matrix, so that the diagonal alone looks quicker than
+/// levels.
+bool is_ruled_by_mass(const SplitMatrix& matrix, const Diagonal& rows);
 
 /// Collective. Names the rows as this matrix numbers them.
 Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts);

@@ -11,7 +11,19 @@ constexpr Real null_fraction = 1e-13;
 
 /// What survey_rows() tallies. A row is named by minus its number, so that the first is the most.
 struct Survey {
-  enum Sum { loose, badly_scaled, unbalanced, net_deficit, empty, faint, live, signs, values, stiff, undominated };
+  enum Sum {
+    loose,
+    badly_scaled,
+    unbalanced,
+    net_deficit,
+    empty,
+    faint,
+    live,
+    signs,
+    values,
+    stiff,
+    undominated
+  };
   enum Most { largest_sum, minus_least_diagonal, not_finite, zero_diagonal, longest };
 };
 
@@ -109,6 +121,22 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
     tally.sum[Survey::signs] += std::copysign(1.0, diagonal);
     tally.reach(Survey::minus_least_diagonal, -entry);
   }
+}
+
+/// Counts the sampled rows that have a neighbour, and those that share another with it, as the
+/// unknowns of an element do.
+ANYWHERE void sample_triangles(Index sample, Tally& tally, const CsrView& own) {
+  const Index row = sampled(sample, own.rows);
+  if (own.row_length(row) < 2) return;
+  const Index first = own.column[own.start[row]];
+  const Index other = first != row ? first : own.column[own.start[row] + 1];
+  int shared = 0;
+  for (Index k = own.start[row]; k < lesser(own.start[row + 1], own.start[row] + 128); ++k) {
+    for (Index m = own.start[other]; m < lesser(own.start[other + 1], own.start[other] + 128); ++m)
+      shared += own.column[k] == own.column[m] ? 1 : 0;
+  }
+  tally.count(0, true);
+  tally.count(1, shared > 2);
 }
 
 /// Σⱼ|aᵢⱼ|·weightⱼ for one scalar row. The weights are followed by those of the ghosts.

@@ -31,6 +31,10 @@ std::optional<Move> move_of(const std::optional<Action>& action, Action::Kind ki
   return action && action->kind == kind ? std::optional(action->move) : std::nullopt;
 }
 
+bool starts_anew(const Controller& controller, Real drifted_share) {
+  return controller.renewal_for({drifted_share}, ordinary_prices(), 6, false) == Renewal::anew;
+}
+
 }  // namespace
 
 TEST_CASE("a move is chosen only if it repays itself, and the best of several", "[serial]") {
@@ -90,8 +94,8 @@ TEST_CASE("the controller leaves an easy job alone, however long", "[serial]") {
   Controller controller;
   const Prices prices = ordinary_prices();
   for (int values = 0; values < 500; ++values) {
-    CHECK(!controller.wants_new_aggregates(0, prices));
-    controller.take_new_values(0, 9);
+    CHECK(!starts_anew(controller, 0));
+    controller.take_new_values({0}, Renewal::products, 9);
     // A good guess leaves few digits, or none.
     for (const ConvergenceRate& pace : {finished(14), finished(0, 0), finished(3, 1.6)}) {
       CHECK(!controller.next(prices, {}));
@@ -108,7 +112,7 @@ TEST_CASE("slow solves buy a factor only if one set of values repays it", "[seri
     Controller controller;
     bool buys = false;
     for (int solve = 0; solve < 200 && !buys; ++solve) {
-      if (has_new_values) controller.take_new_values(0, 9);
+      if (has_new_values) controller.take_new_values({0}, Renewal::products, 9);
       buys = move_of(controller.next(prices, {}), Action::make) == Move::factor;
       controller.end_solve(prices, finished(48), Ending::met_tolerance);
     }
@@ -149,17 +153,34 @@ TEST_CASE("a price that is a guess calls for a look first", "[serial]") {
 TEST_CASE("aggregates are renewed for a sudden change, or once they have lost enough", "[serial]") {
   const Prices prices = ordinary_prices();
   Controller controller;
-  CHECK(controller.wants_new_aggregates(1e-4, prices));
+  CHECK(starts_anew(controller, 1e-4));
   controller.end_solve(prices, finished(12), Ending::met_tolerance);
-  CHECK(!controller.wants_new_aggregates(1e-4, prices));
-  CHECK(controller.wants_new_aggregates(0.05, prices));
+  CHECK(!starts_anew(controller, 1e-4));
+  CHECK(starts_anew(controller, 0.05));
   int solves = 0;
-  for (; !controller.wants_new_aggregates(1e-4, prices) && solves < 100; ++solves) {
-    controller.take_new_values(1e-4, 9);
+  for (; !starts_anew(controller, 1e-4) && solves < 100; ++solves) {
+    controller.take_new_values({1e-4}, Renewal::products, 9);
     controller.end_solve(prices, finished(16), Ending::met_tolerance);
   }
   CHECK(solves > 2);
   CHECK(solves < 20);
+}
+
+TEST_CASE("coarse matrices lag while that costs less than making them", "[serial]") {
+  const Prices prices = ordinary_prices();
+  Controller controller;
+  const auto renewal = [&](Real spread, bool may_lag = true) {
+    return controller.renewal_for({0, spread}, prices, 6 * prices.work_per_step, may_lag);
+  };
+  CHECK(renewal(0.1) == Renewal::products);
+  controller.end_solve(prices, finished(12), Ending::met_tolerance);
+  CHECK(renewal(0.1) == Renewal::smoother);
+  CHECK(renewal(0.1, false) == Renewal::products);
+  CHECK(renewal(3) == Renewal::products);
+  CHECK(renewal(HUGE_VAL) == Renewal::products);
+  controller.take_new_values({0, 0.1}, Renewal::smoother, 2);
+  controller.end_solve(prices, finished(20), Ending::met_tolerance);
+  CHECK(renewal(0.1) == Renewal::products);
 }
 
 }  // namespace sstepcg::testing

@@ -38,6 +38,62 @@ TEST_CASE("new values keep the prolongators until they drift") {
   CHECK(levels_of(solver) != levels);
 }
 
+TEST_CASE("products that reuse their patterns give the cycle of a first set-up") {
+  for (const std::string name : {"p1", "p2", "varcoef", "box27"}) {
+    CAPTURE(name);
+    const OwnedMat matrix =
+        name[0] == 'p' ? assemble(*named_mesh(name, name == "p1" ? 14 : 7)) : grid_matrix(name, 20);
+    const OwnedVec b = consistent_right_side(matrix);
+    const Solver solver(matrix, both);
+    const OwnedVec first = zero_like(b);
+    const OwnedVec later = zero_like(b);
+    check(PCApply(solver.pc(), b, first));
+    for (int step = 0; step < 4; ++step) {
+      check(MatScale(matrix, -2));
+      check(VecScale(first, -0.5));
+      check(PCApply(solver.pc(), b, later));
+      CHECK(relative_distance(later, first) < 1e-6);
+    }
+    CHECK(count_in_view(solver, "set-ups: ") == 1);
+  }
+}
+
+TEST_CASE("coarse matrices lag under our solver alone, and catch up for anyone else") {
+  for (const std::string& method : {sstep, cg}) {
+    const OwnedMat matrix = grid_matrix("varcoef", 20);
+    const OwnedVec b = consistent_right_side(matrix);
+    Solver solver(matrix, method + amg);
+    const Index steps = solver.solve(b).steps;
+    for (int step = 0; step < 4; ++step) {
+      check(MatScale(matrix, 1.05));
+      check_quickly_solved(solver.solve(b), steps + 2);
+    }
+    CHECK(contains(solver.view(), "(3 lagged)") == (method == sstep));
+    const OwnedVec old = zero_like(b);
+    const OwnedVec fresh = zero_like(b);
+    check(PCApply(solver.pc(), b, old));
+    check(PCApply(Solver(matrix, method + amg).pc(), b, fresh));
+    CHECK(relative_distance(old, fresh) < 1e-5);
+  }
+}
+
+TEST_CASE("a short time step gets no levels, and a long one does") {
+  for (const std::string& method : {sstep, cg}) {
+    const OwnedMat stiffness = grid_matrix("poisson", 16);
+    const OwnedMat matrix = grid_matrix("poisson", 16);
+    Solver solver(matrix, method + amg);
+    for (const Real mass : {10.0, 1.0, 1e-3, 10.0}) {
+      CAPTURE(method, mass);
+      for (int step = 0; step < 3; ++step) {
+        check(MatCopy(stiffness, matrix, SAME_NONZERO_PATTERN));
+        check(MatShift(matrix, mass));
+        check_quickly_solved(solver.solve(consistent_right_side(matrix)), mass == 1 ? 40 : 16);
+      }
+      CHECK((operator_complexity(solver) > 1) == (mass < 1));
+    }
+  }
+}
+
 TEST_CASE("smooth changes, a shift and a change of sign keep the aggregates, and the steps",
           "[long]") {
   for (const auto& [name, side] : {std::pair("p1", 18), {"solid-p1", 10}}) {
