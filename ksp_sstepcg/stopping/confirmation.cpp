@@ -121,6 +121,9 @@ void Confirmation::conclude() {
   if (has_broken && ksp_->its < test_->last_step() && has_outdated_copy(*system_)) {
     has_found_outdated_copy_ = true;
     ksp_->reason = KSP_CONVERGED_ITERATING;
+    // From the x to which the wrong matrix has led, the next attempt would diverge at once.
+    if (reason == KSP_DIVERGED_DTOL || reason == KSP_DIVERGED_NANORINF)
+      check(VecSet(ksp_->vec_sol, 0));
   }
   if (ksp_->reason == KSP_CONVERGED_ITERATING) return;
   // Without a restart, a solve that ends at the floor has no better x behind it.
