@@ -1,6 +1,7 @@
 """What is measured. Each experiment returns plain data for results.json."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from runner import Race, Run, Runner
@@ -163,6 +164,19 @@ def sequences(runner: Runner) -> dict[str, Race]:
     }
 
 
+def jobs(runner: Runner) -> dict[str, Race]:
+    hypre = BOOMERAMG["BoomerAMG"]
+    lagged = hypre + " -snes_lag_preconditioner 10 -snes_lag_preconditioner_persists"
+    solvers = {
+        "amgjacobi": AMG["amgjacobi"] + " -ksp_guess_type projection",
+        "amgjacobi, no guess": AMG["amgjacobi"],
+        "BoomerAMG": hypre,
+        "BoomerAMG, lagged": lagged,
+        "BoomerAMG, lagged, POD guess": lagged + " -ksp_guess_type pod",
+    }
+    return {"torch 48³": runner.race("-n 48", solvers, solve=partial(runner.tutorial, "torch"))}
+
+
 def kernels(runner: Runner) -> list[Run]:
     return runner.records("kernel_benchmark", "-n 128")
 
@@ -176,6 +190,7 @@ ON_CPU: dict[str, Callable[[Runner], Any]] = {
     "matrices": matrices,
     "breakdown": breakdown,
     "sequences": sequences,
+    "jobs": jobs,
     "growth": growth,
     "short": short,
     "latency": latency,

@@ -14,6 +14,21 @@ PARTS = {
     "reduction, with waiting": ("SStepReduce",),
     "scalar work": ("SStepScalar",),
 }
+PROBLEMS = {
+    "p1": "Linear tetrahedra",
+    "p2": "Quadratic tetrahedra",
+    "inclusions": "Stiff grains",
+    "fibres": "Rotated anisotropy",
+    "flat": "Flat bricks",
+    "dg": "Discontinuous elements",
+    "solid-p1": "Solid, linear elements",
+    "solid-p2": "Solid, quadratic elements",
+    "poisson": "Grid, Poisson",
+    "varcoef": "Grid, varying coefficient",
+    "jump": "Grid, coefficient jumps",
+    "aniso": "Grid, anisotropy",
+    "box27": "Grid, 27 points",
+}
 
 
 def breakdown(figure: Figure, races: dict[str, Race]) -> None:
@@ -75,15 +90,17 @@ def scaling(results: dict[str, dict[str, Race]], kind: str, how: str, path: Path
 def speed_ups(figure: Figure, races: dict[str, Race]) -> None:
     axes = figure.subplots()
     gains = {
-        name: min(run["total"] for peer, run in race.items() if peer != "amgjacobi")
-        / race["amgjacobi"]["total"]
+        PROBLEMS[name.split()[0]]: (
+            min(run["total"] for peer, run in race.items() if peer != "amgjacobi")
+            / race["amgjacobi"]["total"]
+        )
         for name, race in races.items()
     }
-    axes.bar_label(axes.bar(list(gains), list(gains.values())), fmt="%.1f×")
-    axes.axhline(1, color="grey", linestyle=":")
-    axes.tick_params(axis="x", labelrotation=30)
+    axes.bar_label(axes.barh(list(gains), list(gains.values())), fmt="%.1f×")
+    axes.axvline(1, color="grey", linestyle=":")
+    axes.invert_yaxis()
     axes.set(
-        ylabel="speed-up, set-up included",
+        xlabel="speed-up, set-up included",
         title="sstepcg with amgjacobi, over the best of tuned BoomerAMG, GAMG and ML",
     )
 

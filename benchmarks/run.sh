@@ -21,7 +21,7 @@ else
   install_petsc
   folder=build
   configure $folder
-  build $folder sstepcg from_file solve_benchmark kernel_benchmark
+  build $folder sstepcg from_file torch solve_benchmark kernel_benchmark
   if [[ " $* " == *" scaling "* && " $* " != *" --launcher"* ]]; then
     install_packages libsimgrid-dev python3-pip
     configure $folder "-DSSTEPCG_SIMGRID_PETSC=$(scripts/build-petsc.sh simgrid)"

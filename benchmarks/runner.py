@@ -49,7 +49,10 @@ class Runner:
         return {}
 
     def solve_file(self, options: str) -> Run:
-        text = self.start("tutorials/from_file", options).stdout
+        return self.tutorial("from_file", options)
+
+    def tutorial(self, name: str, options: str) -> Run:
+        text = self.start(f"tutorials/{name}", options).stdout
         found = re.search(r"^CONVERGED\w+ in (\d+) steps, true residual (\S+), (\S+) s", text, re.M)
         if not found or float(found[2]) > 2e-8:
             return {}

@@ -117,6 +117,15 @@ def sequences(races: dict[str, Race]) -> str:
     return table("Problem|Seconds", rows)
 
 
+def jobs(races: dict[str, Race]) -> str:
+    rows = [
+        (job, solver, run["steps"], f"{run['total']:.3g}")
+        for job, race in races.items()
+        for solver, run in race.items()
+    ]
+    return table("Job|Solver|Steps|Seconds in the solves", rows)
+
+
 def kernels(runs: list[Run]) -> str:
     def rate(run: Run) -> float:
         return float(run["bytes_per_row"] / run["ns_per_row"])
@@ -170,6 +179,7 @@ def all_tables(results: dict[str, Any]) -> dict[str, str]:
         "multigrid": multigrid,
         "matrices": matrices,
         "sequences": sequences,
+        "jobs": jobs,
         "growth": growth,
         "short": short,
         "latency": latency,

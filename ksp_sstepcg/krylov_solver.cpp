@@ -131,7 +131,8 @@ PetscErrorCode KrylovSolver::guard_solve(const std::function<void()>& body) {
 
 void KrylovSolver::begin_solve(KSP ksp) {
   state_.cause.clear();
-  if (!system_ || !system_->work.serve(ksp->pc->mat, ksp->vec_sol, kernels_)) system_.emplace(ksp, kernels_);
+  if (!system_ || !system_->work.serve(ksp->pc->mat, ksp->vec_sol, kernels_))
+    system_.emplace(ksp, kernels_);
   system_->blocks = 0;
   system_->operators.begin_solve();
   prepare(ksp);

@@ -79,9 +79,7 @@ void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
   operator_.dirichlet_rows = are_all_coupled ? DirichletRows() : DirichletRows(*space_, entries);
   share_finest_level();
   is_ready_to_transpose_ = false;
-  // Values that have changed once will change again, and need the same memory.
-  Device* device = space_->kernels().executor().device();
-  if (device && (!is_refreshed_ || device->spilled_bytes() > 0)) device->trim();
+  if (Device* device = space_->kernels().executor().device()) device->trim();
 }
 
 void Multigrid::share_finest_level() {

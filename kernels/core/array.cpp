@@ -83,7 +83,8 @@ void release_tail(void* memory, std::size_t used, std::size_t bytes) noexcept {
 
 void release_host(void* memory, std::size_t bytes) noexcept {
   if (is_mapped(bytes)) {
-    if (!active_cache || !active_cache->keep(memory, whole_pages(bytes))) munmap(memory, whole_pages(bytes));
+    if (!active_cache || !active_cache->keep(memory, whole_pages(bytes)))
+      munmap(memory, whole_pages(bytes));
   } else {
     ::operator delete(memory, cache_line);
   }

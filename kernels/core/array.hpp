@@ -16,8 +16,8 @@ void* allocate_host(std::size_t bytes);
 void release_host(void* memory, std::size_t bytes) noexcept;
 void release_tail(void* memory, std::size_t used, std::size_t bytes) noexcept;
 
-/// Keeps the pages of large arrays between runs of a task that repeats, since the system takes longer
-/// to clear a page than most passes take to fill it.
+/// Keeps the pages of large arrays between runs of a task that repeats, since the system takes
+/// longer to clear a page than most passes take to fill it.
 class PageCache {
  public:
   PageCache() = default;

@@ -103,7 +103,9 @@ ChunkGraph chunk_graph(const SlicedMatrix& matrix) {
     for (std::size_t k = first; k < end; ++k) visit_columns(matrix, matrix.slices[k], note);
   });
   graph.plane = common_bandwidth(matrix);
-  graph.bytes = (matrix.single_values.empty() ? bytes_of(matrix.values) : bytes_of(matrix.single_values)) + bytes_of(matrix.indices);
+  graph.bytes =
+      (matrix.single_values.empty() ? bytes_of(matrix.values) : bytes_of(matrix.single_values)) +
+      bytes_of(matrix.indices);
   return graph;
 }
 

@@ -86,10 +86,9 @@ Real DirichletRows::weight_of_columns(Mat matrix) const {
 void DirichletRows::impose(KSP ksp, Vec b, Vec x) {
   if (column_weight_ == 0 || tests_nothing(ksp) || ksp->transpose_solve) return;
   const Tally all = weigh(ksp, b);
-  const bool may_matter =
-      all.sum[DirichletLoad::loaded_rows] > 0 ||
-      (!ksp->guess_zero && all.sum[DirichletLoad::dirichlet_rows] > 0 &&
-       weigh(ksp, x).sum[DirichletLoad::loaded_rows] > 0);
+  const bool may_matter = all.sum[DirichletLoad::loaded_rows] > 0 ||
+                          (!ksp->guess_zero && all.sum[DirichletLoad::dirichlet_rows] > 0 &&
+                           weigh(ksp, x).sum[DirichletLoad::loaded_rows] > 0);
   // A matrix that is used again is worth the product that spares its later solves the reduction.
   if (!column_weight_ && all.sum[DirichletLoad::dirichlet_rows] == 0) column_weight_ = 0;
   if (!column_weight_ && (may_matter || ++solves_ > 1))

@@ -58,6 +58,15 @@ inline bool has_diagonal_scale([[maybe_unused]] PC pc) {
 #endif
 }
 
+/// Whether KSPSolve() scales the matrix in place.
+inline bool scales_system([[maybe_unused]] KSP ksp) {
+#if PETSC_VERSION_LT(3, 26, 0)
+  return ksp->dscale;
+#else
+  return false;
+#endif
+}
+
 /// Whether KSPSolve() scales the system, or calls the user, around the method.
 inline bool has_solve_hooks(KSP ksp) {
 #if PETSC_VERSION_LT(3, 26, 0)

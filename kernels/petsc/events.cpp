@@ -16,9 +16,9 @@ PetscErrorCode end_event([[maybe_unused]] PetscLogEvent id) {
 
 void register_events() {
   constexpr std::array<const char*, event_count> names = {
-      "SStepPack",      "SStepSweep",    "SStepProduct",  "SStepDots",
-      "SStepUpdate",    "SStepReduce",   "SStepScalar", "SStepGuess",   "AMGJacobiSetUp",
-      "AMGJacobiMatch", "AMGJacobiPtAP", "AMGJacobiApply"};
+      "SStepPack",      "SStepSweep",     "SStepProduct",  "SStepDots",
+      "SStepUpdate",    "SStepReduce",    "SStepScalar",   "SStepGuess",
+      "AMGJacobiSetUp", "AMGJacobiMatch", "AMGJacobiPtAP", "AMGJacobiApply"};
   for (std::size_t k = 0; k < event_count; ++k) {
     const bool of_amg = k >= static_cast<std::size_t>(Event::amg_setup);
     check(PetscLogEventRegister(names[k], of_amg ? PC_CLASSID : KSP_CLASSID, &ids[k]));

@@ -22,7 +22,8 @@ class RowByRow final : public TripleProduct {
         fine_(a_.columns + a_ghost_.columns, k, b),
         coarse_(0, k, k) {}
 
-  Csr rows(const CsrView& r, Index columns, const CsrView& addend, ProductPatterns* patterns) override {
+  Csr rows(const CsrView& r, Index columns, const CsrView& addend,
+           ProductPatterns* patterns) override {
     coarse_.allow_columns(columns);
     // Room that is never written costs nothing.
     const auto room = std::min(2 * static_cast<std::size_t>(a_.entries() + a_ghost_.entries()),
@@ -118,7 +119,8 @@ class TwoProducts final : public TripleProduct {
         ap_(multiply({factors.a, factors.p, factors.p_of_ghosts, {}}, 0,
                      width_ * (factors.a.own.entries() + factors.a.ghost.entries()))) {}
 
-  Csr rows(const CsrView& r, Index columns, const CsrView& addend, ProductPatterns* /*patterns*/) override {
+  Csr rows(const CsrView& r, Index columns, const CsrView& addend,
+           ProductPatterns* /*patterns*/) override {
     if (r.rows == 0)
       return take({columns, {ap_.shape.width, ap_.shape.width}, 0, 0}, ap_.executor());
     return multiply({r, ap_.view(), {}, addend}, columns,

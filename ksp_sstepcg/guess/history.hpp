@@ -1,7 +1,7 @@
 // Earlier solutions as coordinates in a basis, and the small dense algebra of mixing them.
 //
-// Solution j is a mix of the basis vectors up to j. So the oldest can be dropped, and the basis made
-// orthonormal again, by a triangular update that runs in place.
+// Solution j is a mix of the basis vectors up to j. So the oldest can be dropped, and the basis
+// made orthonormal again, by a triangular update that runs in place.
 #pragma once
 
 #include "kernels/petsc/lapack.hpp"

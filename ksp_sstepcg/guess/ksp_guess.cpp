@@ -26,7 +26,7 @@ Guess& of(KSPGuess guess) { return *static_cast<Guess*>(guess->data); }
 Projection* projection_for(KSPGuess guess, Vec solution) {
   Guess& self = of(guess);
   KSP ksp = guess->ksp;
-  if (self.size == 0 || !ksp->pc || !ksp->pc->mat || ksp->transpose_solve || ksp->dscale ||
+  if (self.size == 0 || !ksp->pc || !ksp->pc->mat || ksp->transpose_solve || scales_system(ksp) ||
       ksp->pc->mat->rmap->N != ksp->pc->mat->cmap->N || has_type(ksp, {KSPPREONLY}))
     return nullptr;
   const auto size = static_cast<int>(self.size);

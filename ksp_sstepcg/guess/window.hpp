@@ -1,5 +1,6 @@
-// How many earlier solutions are worth mixing. Each guess shows what every smaller number would have
-// gained. A larger number can only be tried, so trials are paid for by a small share of the solves.
+// How many earlier solutions are worth mixing. Each guess shows what every smaller number would
+// have gained. A larger number can only be tried, so trials are paid for by a small share of the
+// solves.
 //
 // Work is counted in passes over a vector, never timed, so all ranks agree.
 #pragma once

@@ -18,7 +18,10 @@ inline Real fewest_products(KSP ksp) {
 class System {
  public:
   System(KSP ksp, SStepCGKernels kernels)
-      : work(ksp->pc->mat, ksp->vec_sol, kernels), operators(ksp, work), sums(comm_of(ksp), work), ksp_(ksp) {}
+      : work(ksp->pc->mat, ksp->vec_sol, kernels),
+        operators(ksp, work),
+        sums(comm_of(ksp), work),
+        ksp_(ksp) {}
 
   WorkVectors work;
   Operators operators;

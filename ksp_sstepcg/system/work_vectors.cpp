@@ -38,7 +38,8 @@ std::string WorkVectors::kinds_of_vectors(Mat matrix, Vec solution) {
 }
 
 bool WorkVectors::serve(Mat matrix, Vec solution, SStepCGKernels kernels) const {
-  return kernels == choice_ && local_size(solution) == rows_ && kinds_of_vectors(matrix, solution) == kinds_;
+  return kernels == choice_ && local_size(solution) == rows_ &&
+         kinds_of_vectors(matrix, solution) == kinds_;
 }
 
 void WorkVectors::begin_solve(int columns, int coefficients) {

@@ -38,7 +38,8 @@ std::vector<std::string> Account::lines(Real product) const {
   using std::to_string;
   std::vector<std::string> lines = {
       "solves: " + to_string(solves) + ", iterations: " + to_string(steps) + ", new values: " +
-      to_string(new_values) + (lagged > 0 ? " (" + to_string(lagged) + " lagged)" : "") + ", set-ups: " + to_string(set_ups) + ", moves: " + to_string(moves) +
+      to_string(new_values) + (lagged > 0 ? " (" + to_string(lagged) + " lagged)" : "") +
+      ", set-ups: " + to_string(set_ups) + ", moves: " + to_string(moves) +
       ", counted work: " + rounded_text(product > 0 ? work / product : 0) + " products"};
   for (const Entry& entry : entries) {
     lines.push_back("solve " + to_string(entry.solve) + ": " + name_of(entry.move) + ", because " +

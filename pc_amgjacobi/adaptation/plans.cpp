@@ -36,7 +36,8 @@ Plans::Plans(PC pc, const Request& request) : pc_(pc), request_(&request) {
   Recipe recipe;
   recipe.may_skip_levels = request.settings.adapts && request.settings.parts.takes_remedies;
   current_ = rebuilt(recipe);
-  if (multigrid().has_skipped_levels() && multigrid().arrangement().has_edges() && !has_too_many_slow_modes()) {
+  if (multigrid().has_skipped_levels() && multigrid().arrangement().has_edges() &&
+      !has_too_many_slow_modes()) {
     current_ = {};
     current_ = rebuilt({});
   }

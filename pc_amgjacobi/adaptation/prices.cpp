@@ -79,7 +79,8 @@ Real Plans::work_of_set_up() const {
 }
 
 Real Plans::work_of_new_values() const {
-  return steps_for_the_finest_level * work_of_step(Form::levels, nullptr) + work_of_coarse_matrices();
+  return steps_for_the_finest_level * work_of_step(Form::levels, nullptr) +
+         work_of_coarse_matrices();
 }
 
 Real Plans::work_of_coarse_matrices() const {

@@ -160,8 +160,9 @@ void Hierarchy::add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>&
   const Level& level =
       levels_.emplace_back(Level{std::move(matrix), halo, std::move(diagonal), is_finest});
   summary_.resize(std::max(summary_.size(), levels_.size()));
-  summary_[levels_.size() - 1] = {level.all_rows(), level.node_size(), level.diagonal.all_entries, ranks,
-                      level.executor().is_host(), has_dense_rows, level.diagonal.faint_rows > 0};
+  summary_[levels_.size() - 1] = {
+      level.all_rows(),           level.node_size(), level.diagonal.all_entries,   ranks,
+      level.executor().is_host(), has_dense_rows,    level.diagonal.faint_rows > 0};
 }
 
 Real Hierarchy::visits_so_far() const {
@@ -197,7 +198,8 @@ bool Hierarchy::wants_second_visit(bool plain) const {
 
 bool Hierarchy::may_round(int index) const {
   return levels_[index].diagonal.may_round &&
-         std::none_of(summary_.begin() + index, summary_.end(), [](const LevelSummary& level) { return level.has_faint_rows; });
+         std::none_of(summary_.begin() + index, summary_.end(),
+                      [](const LevelSummary& level) { return level.has_faint_rows; });
 }
 
 bool Hierarchy::solves_coarsest_directly() const {

@@ -46,7 +46,8 @@ class Galerkin {
   Csr p_of_ghosts_;
   std::unique_ptr<TripleProduct> begun_;
 
-  // The second product of a scalar matrix on the host records its patterns, and later ones use them.
+  // The second product of a scalar matrix on the host records its patterns, and later ones use
+  // them.
   int products_ = 0;
   ProductPatterns own_patterns_;
   ProductPatterns patterns_of_ghosts_;

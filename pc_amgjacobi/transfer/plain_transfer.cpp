@@ -37,7 +37,8 @@ class Summation final : public Transfer {
     ++products_;
     return {coarse_layout_, coarse_layout_,
             sum(fine.matrix.own(), aggregates_.of_row.data(), aggregates_.count, own_),
-            ghosts_.empty() ? Csr() : sum(fine.matrix.ghost(), of_ghost_.data(), length(ghosts_), ghost_),
+            ghosts_.empty() ? Csr()
+                            : sum(fine.matrix.ghost(), of_ghost_.data(), length(ghosts_), ghost_),
             ghosts_};
   }
 
