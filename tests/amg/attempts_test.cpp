@@ -3,6 +3,7 @@
 
 #include <fstream>
 
+#include "pc_amgjacobi/adaptation/sparse_factor.hpp"
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
 
@@ -132,7 +133,9 @@ TEST_CASE("many columns converge when stale aggregates are renewed under them") 
 }
 
 TEST_CASE("a factor takes symmetric values on a pattern that is not symmetric") {
-  const Rule plate = biharmonic(90, 1);
+  // Without a supernodal package, only a small factor pays.
+  const bool has_supernodes = factor_package(true) != std::string(MATSOLVERPETSC);
+  const Rule plate = biharmonic(has_supernodes ? 90 : 44, 1);
   const OwnedMat matrix = assemble(edited(plate, [&](Index row, Row& entries) {
     if (row % 7 == 0) entries.emplace_back((row + 321) % plate.rows, 1e-17);
   }));

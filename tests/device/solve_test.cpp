@@ -36,6 +36,20 @@ TEST_CASE("the multigrid on the device", "[device]") {
   check_solved(solve(grid_matrix("poisson", 9), pfcg + amg + "-pc_amgjacobi_preset bootcmatch"));
 }
 
+TEST_CASE("the guess from earlier solutions on the device", "[device]") {
+  const OwnedMat matrix = grid_matrix("varcoef", 8);
+  for (const std::string& pc : {jacobi, amg}) {
+    Solver solver(matrix, sstep + pc + "-ksp_guess_type projection -ksp_rtol 1e-11");
+    for (const std::uint64_t seed : {1, 2, 3})
+      check_solved(solver.solve(consistent_right_side(matrix, seed)));
+    check(MatShift(matrix, 0.01));
+    check(KSPSetTolerances(solver, 1e-8, 0, 1e5, 1000));
+    const Outcome again = solver.solve(consistent_right_side(matrix, 2));
+    check_solved(again);
+    CHECK(again.steps == 0);
+  }
+}
+
 TEST_CASE("device solves with an empty rank, a null space, a history and a guess", "[device]") {
   const Rule rule = diffusion(named_grid("neumann", 6));
   const OwnedMat matrix = assemble(rule, PETSC_COMM_WORLD, rank() == 0 ? rule.rows : 0);
