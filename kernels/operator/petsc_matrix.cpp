@@ -55,29 +55,34 @@ CsrView view_of(Mat block) {
   return view;
 }
 
-/// Whatever the device lacks is uploaded, and kept in `uploaded`.
-CsrView view_on_device(Mat block, MemorySpace& space, Csr& uploaded) {
+/// What the device lacked of a block.
+struct Uploads {
+  Csr arrays;
+  std::shared_ptr<const Array<Index>> starts;
+};
+
+CsrView view_on_device(Mat block, MemorySpace& space, Uploads& uploads) {
+  Csr& uploaded = uploads.arrays;
   const Executor executor = space.kernels().executor();
   CsrView view = pattern_of(block);
   const Index entries = view.entries();
   // A block with no entries may have nothing on the device to ask about.
-  const auto [values, columns] =
-      entries > 0 ? space.resident_arrays(block) : MemorySpace::Resident{};
+  const auto [values, columns, starts] =
+      entries > 0 ? space.resident_arrays(block, view) : MemorySpace::Resident{};
   if (!values) return (uploaded = copy_of(view_of(block), executor)).view();
-  // The device's own starts leave out empty rows where there are many.
-  uploaded.start = executor.copy_of(view.start, {}, view.rows + 1);
+  uploads.starts = starts;
   if (!columns) uploaded.column = executor.copy_of(view.column, {}, entries);
-  return {
-      view.rows, view.columns, uploaded.start.data(), columns ? columns : uploaded.column.data(),
-      values,    {},           executor.device(),     entries};
+  return {view.rows, view.columns, starts->data(),    columns ? columns : uploaded.column.data(),
+          values,    {},           executor.device(), entries};
 }
 
 bool is_sbaij(Mat matrix) { return has_type(matrix, {MATSEQSBAIJ, MATMPISBAIJ}); }
 
 SplitMatrix view_aij(Mat aij, MemorySpace* space) {
   const Blocks blocks = blocks_of(aij);
-  const auto kept = std::make_shared<std::tuple<OwnedMat, Csr, Csr>>(share(aij), Csr(), Csr());
-  const auto view = [&](Mat block, Csr& uploaded) {
+  const auto kept =
+      std::make_shared<std::tuple<OwnedMat, Uploads, Uploads>>(share(aij), Uploads(), Uploads());
+  const auto view = [&](Mat block, Uploads& uploaded) {
     if (!block) return CsrView{};
     const bool stays = !space || space->kernels().executor().is_host();
     return stays ? view_of(block) : view_on_device(block, *space, uploaded);

@@ -1,5 +1,6 @@
 // The device side of memory_space.hpp. Every call to PETSc's CUDA interface is in this file, and
 // none is made until the program has created a CUDA vector of its own.
+#include "kernels/core/hash.hpp"
 #include "kernels/cuda/cuda_backend.hpp"
 #include "kernels/petsc/memory_space.hpp"
 
@@ -42,14 +43,15 @@ class CudaSpace final : public MemorySpace, public CudaHost {
   Backend& kernels() override { return *backend_; }
   void log_flops(double flops) override { check(PetscLogGpuFlops(flops)); }
 
-  Resident resident_arrays(Mat block) override {
+  Resident resident_arrays(Mat block, const CsrView& pattern) override {
     const Index* columns = nullptr;
     Scalar* values = nullptr;
     PetscMemType memory = PETSC_MEMTYPE_HOST;
     // cuSPARSE's indices have 32 bits, whatever PETSc's have.
     check(MatSeqAIJGetCSRAndMemType(
         block, nullptr, sizeof(Index) == sizeof(int) ? &columns : nullptr, &values, &memory));
-    return memory == PETSC_MEMTYPE_CUDA ? Resident{values, columns} : Resident{};
+    return memory == PETSC_MEMTYPE_CUDA ? Resident{values, columns, starts_of(pattern)}
+                                        : Resident{};
   }
 
   Scalar* open(Vec vector, Access access) override {
@@ -115,6 +117,17 @@ class CudaSpace final : public MemorySpace, public CudaHost {
   }
 
  private:
+  /// Uploaded once for a pattern. A matrix has two blocks, so the last two lists are kept.
+  std::shared_ptr<const Array<Index>> starts_of(const CsrView& pattern) {
+    const std::uint64_t hash = hash_of(pattern.start, (pattern.rows + 1) * sizeof(Index));
+    if (!starts_[0].second || starts_[0].first != hash) std::swap(starts_[0], starts_[1]);
+    if (!starts_[0].second || starts_[0].first != hash) {
+      starts_[0] = {hash, std::make_shared<const Array<Index>>(
+                              backend_->executor().copy_of(pattern.start, {}, pattern.rows + 1))};
+    }
+    return starts_[0].second;
+  }
+
   void to_device(Vec vector, Scalar* column) {
     with_entries(*host_, vector, Access::read, [&](const Scalar* entries) {
       upload(column, entries, local_size(vector) * sizeof(Scalar));
@@ -153,6 +166,7 @@ class CudaSpace final : public MemorySpace, public CudaHost {
   std::unique_ptr<MemorySpace> host_ = make_host_space();
   /// Of the host vectors that are open.
   std::vector<Buffer> copies_;
+  std::array<std::pair<std::uint64_t, std::shared_ptr<const Array<Index>>>, 2> starts_;
 };
 
 }  // namespace

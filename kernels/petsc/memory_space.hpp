@@ -19,9 +19,11 @@ class MemorySpace {
     const Scalar* values = nullptr;
     /// Null unless they are of PETSc's own integer type.
     const Index* columns = nullptr;
+    /// Where each row starts. The device's own list leaves out empty rows where there are many.
+    std::shared_ptr<const Array<Index>> starts;
   };
   /// A sequential AIJ matrix's arrays, if it keeps them in a device's memory that is this space.
-  virtual Resident resident_arrays(Mat /*block*/) { return {}; }
+  virtual Resident resident_arrays(Mat /*block*/, const CsrView& /*pattern*/) { return {}; }
 
   /// A Vec's entries, wherever it keeps them, for the kernels. Close it before PETSc uses the Vec
   /// again.

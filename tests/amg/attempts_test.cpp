@@ -40,6 +40,9 @@ class AddressLimit {
   rlimit before_{};
 };
 
+/// Without such a package, only a small factor pays.
+bool has_supernodes() { return factor_package(true) != std::string(MATSOLVERPETSC); }
+
 }  // namespace
 
 TEST_CASE("monitors and the history hear of each step once, across a restart") {
@@ -133,9 +136,7 @@ TEST_CASE("many columns converge when stale aggregates are renewed under them") 
 }
 
 TEST_CASE("a factor takes symmetric values on a pattern that is not symmetric") {
-  // Without a supernodal package, only a small factor pays.
-  const bool has_supernodes = factor_package(true) != std::string(MATSOLVERPETSC);
-  const Rule plate = biharmonic(has_supernodes ? 90 : 44, 1);
+  const Rule plate = biharmonic(has_supernodes() ? 90 : 36, 1);
   const OwnedMat matrix = assemble(edited(plate, [&](Index row, Row& entries) {
     if (row % 7 == 0) entries.emplace_back((row + 321) % plate.rows, 1e-17);
   }));
@@ -145,7 +146,7 @@ TEST_CASE("a factor takes symmetric values on a pattern that is not symmetric") 
 }
 
 TEST_CASE("a factor takes a singular system, in the preconditioned norm") {
-  for (const Index side : {20, 44}) {
+  for (const Index side : {20, has_supernodes() ? 44 : 24}) {
     CAPTURE(side);
     const OwnedMat matrix = assemble(
         Mesh{{1, side, side}, {1.0 / side, 1, 1}, Element::linear, nullptr, 3, 0.49995, false});

@@ -96,10 +96,10 @@ TEST_CASE("a cycle on 128³ takes under 50 launches", "[one-rank][counts]") {
 TEST_CASE("new values stay on the device", "[device][counts]") {
   const OwnedMat matrix = grid_matrix("varcoef", 16);
   const OwnedVec b = consistent_right_side(matrix);
-  Solver solver(matrix, pfcg + jacobi + "-ksp_max_it 12");
+  Solver solver(matrix, pfcg + jacobi);
   solver.solve(b);
   check(MatScale(matrix, 1.5));
-  const Traffic cost = traffic_of([&] { solver.solve(b); });
+  const Traffic cost = traffic_of([&] { check_solved(solver.solve(b)); });
   const Real share = static_cast<Real>(cost.uploaded_bytes + cost.downloaded_bytes) /
                      (entries_in(matrix) * sizeof(Scalar));
   print("Bytes moved for new values under Jacobi, over the values' bytes", share);
