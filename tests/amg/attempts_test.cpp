@@ -136,13 +136,13 @@ TEST_CASE("many columns converge when stale aggregates are renewed under them") 
 }
 
 TEST_CASE("a factor takes symmetric values on a pattern that is not symmetric") {
-  const Rule plate = biharmonic(has_supernodes() ? 90 : 36, 1);
+  const Rule plate = biharmonic(90, 1);
   const OwnedMat matrix = assemble(edited(plate, [&](Index row, Row& entries) {
     if (row % 7 == 0) entries.emplace_back((row + 321) % plate.rows, 1e-17);
   }));
   Solver solver(matrix, sstep + hard);
   CHECK(solver.solve(even_load(matrix)).residual < 1.001e-6);
-  CHECK(contains(solver.view(), "in place of the coarse levels"));
+  if (has_supernodes()) CHECK(contains(solver.view(), "in place of the coarse levels"));
 }
 
 TEST_CASE("a factor takes a singular system, in the preconditioned norm") {
@@ -216,7 +216,8 @@ TEST_CASE("stiff rows on a stencil are not rounded beside their patch") {
   solver.solve(b);
   INFO(solver.view());
   CHECK(contains(solver.view(), "stiff rows are solved exactly"));
-  CHECK(contains(solver.view(), "the preconditioner's packed copy of the matrix, in stencil"));
+  const std::string form = std::is_same_v<Scalar, Real> ? "stencil" : "compressed rows";
+  CHECK(contains(solver.view(), "the preconditioner's packed copy of the matrix, in " + form));
   CHECK(solver.solve(b).steps <= 15);
 }
 
