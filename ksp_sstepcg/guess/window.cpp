@@ -5,7 +5,8 @@
 namespace sstepcg {
 namespace {
 
-/// The share of the solves' work that trials may waste.
+/// The share of the first solve's work, and of each later one's, that trials may waste.
+constexpr Real first_share = 0.75;
 constexpr Real trial_share = 0.02;
 /// The weight of the latest solve in a running mean.
 constexpr Real latest_weight = 0.3;
@@ -24,8 +25,7 @@ void Window::record(const Outcome& outcome, int most) {
   const auto gained = [&](int j) { return std::min(outcome.digits[j], outcome.digits_needed); };
   const Real digits_left = outcome.digits_needed - (mixed > 0 ? gained(mixed - 1) : 0);
   const Real work = outcome.steps * outcome.work_of_step;
-  // A first trial may cost half a solve.
-  credit_ += (steps_ == 0 ? 0.5 : trial_share) * work;
+  credit_ += (steps_ == 0 ? first_share : trial_share) * work;
   if (outcome.steps > 0) {
     steps_ += latest_weight * (outcome.steps - steps_);
     digits_ += latest_weight * (std::max(digits_left, 0.5) - digits_);
@@ -53,7 +53,7 @@ void Window::record(const Outcome& outcome, int most) {
   // A load that repeats gains nothing until the window spans its period, so a trial waits until it
   // can go all the way.
   is_trying_ = is_trying_ ? credit_ >= 0 : credit_ >= whole_trial;
-  credit_ = std::min(credit_, whole_trial + 0.5 * steps_ * outcome.work_of_step);
+  credit_ = std::min(credit_, whole_trial + first_share * steps_ * outcome.work_of_step);
 }
 
 }  // namespace sstepcg

@@ -142,7 +142,9 @@ TEST_CASE("a factor takes symmetric values on a pattern that is not symmetric") 
   }));
   Solver solver(matrix, sstep + hard);
   CHECK(solver.solve(even_load(matrix)).residual < 1.001e-6);
-  if (has_supernodes()) CHECK(contains(solver.view(), "in place of the coarse levels"));
+  // Complex scalars take an LU factor, which costs more than learning does.
+  if (has_supernodes() && std::is_same_v<Scalar, Real>)
+    CHECK(contains(solver.view(), "in place of the coarse levels"));
 }
 
 TEST_CASE("a factor takes a singular system, in the preconditioned norm") {
