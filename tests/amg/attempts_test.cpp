@@ -142,8 +142,8 @@ TEST_CASE("a factor takes symmetric values on a pattern that is not symmetric") 
   }));
   Solver solver(matrix, sstep + hard);
   CHECK(solver.solve(even_load(matrix)).residual < 1.001e-6);
-  // Complex scalars take an LU factor, which costs more than learning does.
-  if (has_supernodes() && std::is_same_v<Scalar, Real>)
+  // A factor on one rank gives way to learning if it is LU, or if more ranks would wait for it.
+  if (has_supernodes() && std::is_same_v<Scalar, Real> && ranks() <= 2)
     CHECK(contains(solver.view(), "in place of the coarse levels"));
 }
 
