@@ -75,9 +75,9 @@ sstepcg_layer(petsc FOLDERS kernels/petsc ON ${back_ends} SOURCES
 sstepcg_layer(distributed FOLDERS kernels/distributed ON petsc SOURCES
   blocked_matrix.cpp exchange.cpp ghost_layers/ghost_layers.cpp ghost_layers/overlap.cpp halo.cpp
   network.cpp pipeline.cpp pipeline_pieces.cpp row_exchange.cpp split_matrix.cpp)
-sstepcg_layer(operator FOLDERS kernels/operator ON distributed SOURCES
+sstepcg_layer(operator FOLDERS kernels/operator include ON distributed SOURCES
   dirichlet_rows.cpp numbering.cpp operator.cpp petsc_matrix.cpp)
-sstepcg_layer(ksp FOLDERS ksp_sstepcg include ON operator SOURCES
+sstepcg_layer(ksp FOLDERS ksp_sstepcg ON operator SOURCES
   guess/history.cpp guess/ksp_guess.cpp guess/projection.cpp guess/window.cpp
   attempts.cpp krylov_solver.cpp ksp_pfcg.cpp ksp_sstepcg.cpp many_columns.cpp methods/automatic_cg.cpp
   methods/block_size.cpp methods/block_step.cpp methods/chebyshev_method.cpp methods/flexible_cg.cpp
@@ -86,7 +86,7 @@ sstepcg_layer(ksp FOLDERS ksp_sstepcg include ON operator SOURCES
   stopping/rounding_floor.cpp stopping/stopping.cpp stopping/true_residual.cpp stopping/user_test.cpp
   system/iterate.cpp system/lanczos.cpp system/null_space.cpp system/operators.cpp system/packing.cpp
   system/preconditioner.cpp system/reductions.cpp system/system.cpp system/work_vectors.cpp)
-sstepcg_layer(pc FOLDERS pc_amgjacobi include ON operator SOURCES
+sstepcg_layer(pc FOLDERS pc_amgjacobi ON operator SOURCES
   adaptation/account.cpp adaptation/controller.cpp adaptation/decision.cpp adaptation/elimination.cpp
   adaptation/exact_rows.cpp adaptation/optional_work.cpp adaptation/plans.cpp adaptation/prices.cpp
   adaptation/slow_modes.cpp adaptation/sparse_factor.cpp adaptation/stiff_nodes.cpp

@@ -5,7 +5,6 @@ namespace {
 
 constexpr const char* method_name = "SStepCGInterceptedSolve_C";
 
-bool is_ours(KSP ksp) { return has_type(ksp, {KSPSSTEPCG, KSPPFCG}); }
 bool is_fixed(KSP ksp) { return tests_nothing(ksp) || has_type(ksp, {KSPPREONLY}); }
 
 /// Methods that fail if Dirichlet columns were left in, unless the guess has the Dirichlet values.
@@ -24,14 +23,14 @@ bool takes_dirichlet_values(KSP ksp) {
 }  // namespace
 
 void OtherSolvers::begin(KSP ksp) {
-  if (is_ours(ksp) || is_fixed(ksp) || ksp->ops->solve == intercept) return;
+  if (is_own_solver(ksp) || is_fixed(ksp) || ksp->ops->solve == intercept) return;
   compose(ksp, method_name, std::exchange(ksp->ops->solve, intercept));
 }
 
 void OtherSolvers::end(KSP ksp) {
   // A program may call PCPreSolve() itself, and then not solve.
   restore_method(ksp);
-  if (!is_ours(ksp) && is_fixed(ksp)) preconditioner_->count_fixed_solve(ksp->its);
+  if (!is_own_solver(ksp) && is_fixed(ksp)) preconditioner_->count_fixed_solve(ksp->its);
 }
 
 OtherSolvers::Method* OtherSolvers::restore_method(KSP ksp) {

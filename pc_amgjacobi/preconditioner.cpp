@@ -35,6 +35,7 @@ void Preconditioner::set_up() {
   pc_->failedreason = PC_NOERROR;
   failure_.clear();
   fixed_steps_ = 0;
+  lacks_levels_ = false;
   ++generation_;
   try {
     const bool has_same_pattern = plans_ && pc_->setupcalled && pc_->flag == SAME_NONZERO_PATTERN;
@@ -124,8 +125,7 @@ void Preconditioner::prepare_solve(KSP ksp) {
 void Preconditioner::serve(KSP ksp) {
   // Finding that the diagonal alone is too slow takes a few dozen steps.
   const bool may_take_bets = is_krylov_solve(ksp) && ksp->max_it >= 100;
-  const bool can_restart =
-      has_type(ksp, {KSPSSTEPCG, KSPPFCG}) && !pc_->reusepreconditioner && !ksp->transpose_solve;
+  const bool can_restart = is_own_solver(ksp) && !pc_->reusepreconditioner && !ksp->transpose_solve;
   user_ = !may_take_bets ? User::other : can_restart ? User::own_solver : User::krylov_method;
   leave_bets(user_ == User::own_solver);
 }
@@ -146,7 +146,7 @@ void Preconditioner::leave_bets(bool can_restart) {
     ++generation_;
   }
   const bool is_safe = multigrid().is_dominant() || multigrid().arrangement().has_edges();
-  if (multigrid().has_skipped_levels() && user_ != User::own_solver &&
+  if (multigrid().has_skipped_levels() && !lacks_levels_ && user_ != User::own_solver &&
       !(user_ == User::krylov_method && is_safe))
     require_levels();
 }
@@ -160,7 +160,7 @@ void Preconditioner::require_levels() {
     ++generation_;
   } catch (const MoveFailure& failure) {
     controller_.fail(Move::levels, prices, {}, failure.cause);
-    user_ = User::own_solver;
+    lacks_levels_ = true;
   }
 }
 

@@ -51,8 +51,10 @@ class Preconditioner final : public NativePreconditioner {
   bool refuses_load(KSP ksp) override;
   Operator& matrix() override { return multigrid().matrix(); }
   Vec signs() const override { return multigrid().signs(); }
-  bool on_host() const override { return multigrid().space().kernels().on_host(); }
-  bool keeps_partition() const override { return !multigrid().arrangement().embedding(); }
+  bool shares_vectors_with(const Backend& kernels) const override {
+    return multigrid().space().kernels().on_host() == kernels.on_host() &&
+           !multigrid().arrangement().embedding();
+  }
   void apply(Pipeline& queue, const Scalar* b, Scalar* x) override {
     multigrid().cycle().apply(queue, b, x);
   }
@@ -81,6 +83,8 @@ class Preconditioner final : public NativePreconditioner {
   /// and our own can also change it in mid-solve.
   enum class User { other, krylov_method, own_solver };
   User user_ = User::other;
+  /// Whether there was no room for the levels that such a user needs, on these values.
+  bool lacks_levels_ = false;
   /// Why the last set-up or solve failed, if it did.
   std::string failure_;
 };

@@ -1,11 +1,14 @@
 // What a preconditioner built on these kernels offers to our solvers, beyond PCApply.
 #pragma once
 
+#include "include/sstepcg.h"
 #include "kernels/distributed/pipeline.hpp"
 #include "kernels/operator/convergence_rate.hpp"
 #include "kernels/operator/operator.hpp"
 
 namespace sstepcg {
+
+inline bool is_own_solver(KSP ksp) { return has_type(ksp, {KSPSSTEPCG, KSPPFCG}); }
 
 /// What it hands out is valid until its generation changes.
 class NativePreconditioner {
@@ -41,10 +44,9 @@ class NativePreconditioner {
   /// null.
   virtual Vec signs() const = 0;
 
-  virtual bool on_host() const = 0;
-  /// Whether each rank works on its own rows of the matrix. Only then does the operator have an
-  /// order, which is that of the vectors below.
-  virtual bool keeps_partition() const = 0;
+  /// Whether it works in these kernels' memory, and each rank on its own rows of the matrix. Only
+  /// then does the operator have an order, which is that of the vectors below.
+  virtual bool shares_vectors_with(const Backend& kernels) const = 0;
 
   /// Queues x = B·b. Its last steps may be left in the queue.
   virtual void apply(Pipeline& queue, const Scalar* b, Scalar* x) = 0;

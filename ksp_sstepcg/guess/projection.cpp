@@ -18,6 +18,21 @@ bool are_finite(const Scalar* values, int count) {
                      [](Scalar value) { return std::isfinite(std::abs(value)); });
 }
 
+/// Entry j: the energy that a mix of the latest j solutions would have missed, given what each
+/// contributed. `missed` is the energy of what the solve added, to the whole mix or else to zero.
+std::vector<Real> errors_of_mixes(const std::vector<Real>& contributions, Real missed,
+                                  bool started_from_guess) {
+  std::vector<Real> errors(contributions.size() + 1, missed);
+  if (started_from_guess) {
+    for (int j = length(contributions) - 1; j >= 0; --j)
+      errors[j] = errors[j + 1] + contributions[j];
+  } else {
+    for (int j = 0; j < length(contributions); ++j)
+      errors[j + 1] = std::max(errors[j] - contributions[j], 0.0);
+  }
+  return errors;
+}
+
 /// A stencil's, for a matrix that does not say.
 Real local_entries(Mat matrix) {
   PetscBool has_info = PETSC_FALSE;
@@ -58,14 +73,19 @@ void Projection::forget() {
   first_size_ = 0;
 }
 
+void Projection::drop_newest() {
+  work_.pool().release(basis_.back());
+  basis_.pop_back();
+  history_.remove_newest();
+}
+
 // Only the multigrid's copy is used, which our solvers use too, so the guess adds none of its own.
 void Projection::find_packed_matrix() {
   Mat matrix = ksp_->pc->mat;
   if (has_type(ksp_->pc, {PCAMGJACOBI})) check(PCSetUp(ksp_->pc));
   NativePreconditioner* multigrid = NativePreconditioner::of(ksp_->pc);
-  const bool fits = multigrid && has_type(ksp_, {KSPSSTEPCG, KSPPFCG}) &&
-                    multigrid->keeps_partition() && multigrid->matrix().is_of(matrix) &&
-                    multigrid->on_host() == work_.kernels().on_host();
+  const bool fits = multigrid && is_own_solver(ksp_) && multigrid->matrix().is_of(matrix) &&
+                    multigrid->shares_vectors_with(work_.kernels());
   if (!packing_.follow(fits ? matrix : nullptr, 0, fits ? &multigrid->matrix() : nullptr)) return;
   const Real products = fewest_products(ksp_) + (has_new_matrix_ ? history_.size() : 0);
   if (packing_.worth_packing(products)) packing_.pack(products, work_.pool().unallocated());
@@ -129,7 +149,8 @@ std::vector<Scalar> Projection::measure(Vec b) {
   const std::size_t of_solve = sums.size();
   if (solve) sums.insert(sums.end(), solve->sums.begin(), solve->sums.end());
   sums.emplace_back(has_new_matrix_ ? local_entries(ksp_->pc->mat) : 0);
-  ReductionClock().reduce(comm_of(ksp_), sums, nullptr);
+  check_mpi(
+      MPI_Allreduce(MPI_IN_PLACE, sums.data(), length(sums), MPIU_SCALAR, MPIU_SUM, comm_of(ksp_)));
   if (has_new_matrix_) entries_per_row_ = std::real(sums.back()) / std::max<Real>(b->map->N, 1);
 
   for (int j = first; j < size; ++j) {
@@ -153,15 +174,8 @@ void Projection::judge_newest(const Pending& solve) {
   const Real size = std::real(solve.sums[0]) / energy;
   if (std::isfinite(size)) {
     Window::Outcome outcome = solve.outcome;
-    // The mix of the latest j solutions would have missed what the earlier ones contributed too.
-    std::vector<Real> errors(solve.contributions.size() + 1, missed);
-    for (int j = 1; j < length(errors); ++j)
-      errors[j] = std::max(errors[j - 1] - solve.contributions[j - 1], 0.0);
-    if (solve.started_from_guess) {
-      errors.back() = missed;
-      for (int j = length(errors) - 2; j >= 0; --j)
-        errors[j] = errors[j + 1] + solve.contributions[j];
-    }
+    const std::vector<Real> errors =
+        errors_of_mixes(solve.contributions, missed, solve.started_from_guess);
     for (int j = 1; j < length(errors); ++j)
       outcome.digits.push_back(digits_between(std::sqrt(errors[0]), std::sqrt(errors[j])));
     window_.record(outcome, most_);
@@ -172,11 +186,7 @@ void Projection::judge_newest(const Pending& solve) {
   }
   // A solution that repeats the guess must not push an older one out.
   constexpr Real rounding = 1e-26;
-  if (!std::isfinite(size) || !(missed > rounding * energy)) {
-    work_.pool().release(basis_.back());
-    basis_.pop_back();
-    return history_.remove_newest();
-  }
+  if (!std::isfinite(size) || !(missed > rounding * energy)) return drop_newest();
   // No solve corrects a part in a null space that the matrix does not declare, and extrapolation
   // can make it grow without bound. It shows as a solution that is long for its energy.
   constexpr Real most_growth = 1e6;
@@ -237,7 +247,7 @@ Window::Outcome Projection::outcome_of_solve() const {
   outcome.digits_needed = digits_between(1, ksp_->rtol);
   outcome.steps = static_cast<Real>(ksp_->its);
   // A packed entry is read in about half the time of a vector's, and one of PETSc's in twice that.
-  const bool is_ours = has_type(ksp_, {KSPSSTEPCG, KSPPFCG}) && has_type(ksp_->pc, {PCAMGJACOBI});
+  const bool is_ours = is_own_solver(ksp_) && has_type(ksp_->pc, {PCAMGJACOBI});
   outcome.work_of_product = 2 + (is_ours ? 0.5 : 1.5) * entries_per_row_;
   outcome.work_of_step = 8 + (diagonal_block_size(ksp_) > 0 ? 1 : 4) * outcome.work_of_product;
   outcome.has_new_matrix = has_new_matrix_;
@@ -246,11 +256,7 @@ Window::Outcome Projection::outcome_of_solve() const {
 
 void Projection::add(Vec b, Vec x) {
   // Two answers with no guess between them: the first has not been measured, and makes way.
-  if (pending_) {
-    work_.pool().release(basis_.back());
-    basis_.pop_back();
-    history_.remove_newest();
-  }
+  if (pending_) drop_newest();
   const bool has_guess = correction_ != nullptr;
   pending_ = {outcome_of_solve(), std::exchange(contributions_, {}), has_guess, {}};
   Scalar* column = has_guess ? std::exchange(correction_, nullptr) : work_.pool().take();

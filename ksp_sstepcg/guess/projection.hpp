@@ -44,6 +44,7 @@ class Projection {
   void judge_newest(const Pending& solve);
   Window::Outcome outcome_of_solve() const;
   void follow(const History::Change& change, Vec x);
+  void drop_newest();
   void forget();
 
   KSP ksp_;

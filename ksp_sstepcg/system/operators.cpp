@@ -41,8 +41,8 @@ void Operators::choose_paths(bool petsc_projects) {
   is_pointwise_ = !petsc_projects && has_pointwise_preconditioner(ksp_);
   block_size_ = petsc_projects ? 0 : diagonal_block_size(ksp_);
 
-  const bool fits = multigrid_ && !ksp_->transpose_solve && multigrid_->keeps_partition() &&
-                    multigrid_->on_host() == work_->kernels().on_host();
+  const bool fits =
+      multigrid_ && !ksp_->transpose_solve && multigrid_->shares_vectors_with(work_->kernels());
   native_ = fits ? multigrid_ : nullptr;
   // PETSc projects a null space out in the user's order.
   Operator* shared = native_ ? &native_->matrix() : nullptr;
