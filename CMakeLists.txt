@@ -93,10 +93,11 @@ sstepcg_layer(pc FOLDERS pc_amgjacobi ON operator SOURCES
   coarsening/aggregate_graph.cpp coarsening/matching.cpp coarsening/membership.cpp coarsening/near_null.cpp
   coarsening/neighbourhoods.cpp coarsening/strength.cpp cycle/coarsest.cpp cycle/cycle.cpp
   cycle/smoother.cpp cycle/user_order.cpp hierarchy/hierarchy.cpp hierarchy/merging.cpp
-  input/arrangement.cpp input/candidates.cpp input/embedding.cpp input/nodes.cpp input/readable.cpp
+  input/arrangement.cpp input/candidates.cpp input/edge_elements.cpp input/embedding.cpp
+  input/nodes.cpp input/readable.cpp hypre_methods.cpp
   level/diagonal.cpp multigrid.cpp other_solvers.cpp pc_amgjacobi.cpp petsc_levels.cpp preconditioner.cpp
   transfer/galerkin.cpp transfer/plain_transfer.cpp transfer/prolongator.cpp transfer/smoothed_transfer.cpp
-  view.cpp)
+  transfer/auxiliary_transfer.cpp view.cpp)
 sstepcg_layer(plugin FOLDERS plugin ON ksp pc SOURCES
   host_check.cpp register.cpp)
 

@@ -72,4 +72,8 @@ SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiGetCoarsestSize(PC pc, PetscInt* rows);
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetMaxLevels(PC pc, PetscInt levels);
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiGetMaxLevels(PC pc, PetscInt* levels);
 
+/* For edge elements: a row for each edge, and a column for each node. Give the nodes' coordinates
+   with PCSetCoordinates(). NULL removes the gradient. */
+SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetDiscreteGradient(PC pc, Mat gradient);
+
 #endif

@@ -15,8 +15,11 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
   settings.parts.matches_regular_grids &= !recipe.avoids_plain_aggregates;
 
   const SplitMatrix entries = entries_of(matrix, space_.get());
+  std::optional<SplitMatrix> maps;
+  if (request.edges.are_given()) maps = nodal_maps(request.edges, request.coordinates, matrix);
   Arrangement::Start start;
-  arrangement_.emplace(pc, *space_, entries, request.coordinates, settings.parts.reorders, start);
+  arrangement_.emplace(pc, *space_, entries, request.coordinates, maps.has_value(),
+                       settings.parts.reorders, start);
   operator_.set_order(arrangement_->numbering(), arrangement_->node_size());
   settings.network =
       Network::of(object(pc), settings.adapts).confirmed_by(*arrangement_->numbering()->halo());
@@ -30,7 +33,13 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
   may_skip_levels_ = recipe.may_skip_levels;
   has_skipped_levels_ =
       recipe.may_skip_levels && suits_diagonal() && hierarchy_->wants_another_level();
-  if (!has_skipped_levels_) hierarchy_->coarsen(std::move(start.candidates));
+  if (!has_skipped_levels_ && maps && hierarchy_->wants_another_level()) {
+    hierarchy_->coarsen_through(make_auxiliary_transfer(hierarchy_->level(0), *maps,
+                                                        arrangement_->numbering()->ordering()));
+  } else if (!has_skipped_levels_) {
+    hierarchy_->coarsen(std::move(start.candidates));
+  }
+  maps.reset();
   drift_ = Drift(hierarchy_->level(0));
   load(matrix, entries);
   user_order_.emplace(*space_, *arrangement_, cycle_);
@@ -53,8 +62,9 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
   const Level& finest = hierarchy_->level(0);
   const bool could_skip = has_skipped_levels_ || (may_skip_levels_ && !arrangement_->has_edges() &&
                                                   hierarchy_->levels() > 1);
-  const Renewal renewal =
-      choose({drift_.share(finest), drift_.spread(finest), could_skip && suits_diagonal()});
+  // The gradients see only the mass term, whose changes the diagonal hides.
+  const Real spread = hierarchy_->has_auxiliary_spaces() ? HUGE_VAL : drift_.spread(finest);
+  const Renewal renewal = choose({drift_.share(finest), spread, could_skip && suits_diagonal()});
   if (renewal == Renewal::anew) return false;
   lags_ = renewal == Renewal::smoother && hierarchy_->levels() > 1;
   if (!lags_) {
@@ -97,7 +107,7 @@ Level Multigrid::finest_level() const {
   SplitMatrix entries = arrangement_->apply(entries_of(readable(pc_->pmat), space_.get()));
   const std::shared_ptr<const Halo> halo = arrangement_->numbering()->halo();
   Diagonal diagonal = finest_diagonal(entries, *halo, hierarchy_->settings().parts);
-  return {std::move(entries), halo, std::move(diagonal), true};
+  return {std::move(entries), halo, std::move(diagonal), true, true};
 }
 
 void Multigrid::prepare_transpose() {

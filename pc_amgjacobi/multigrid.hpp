@@ -6,6 +6,7 @@
 #include "pc_amgjacobi/adaptation/drift.hpp"
 #include "pc_amgjacobi/adaptation/slow_modes.hpp"
 #include "pc_amgjacobi/cycle/user_order.hpp"
+#include "pc_amgjacobi/input/edge_elements.hpp"
 
 namespace sstepcg {
 
@@ -13,6 +14,7 @@ namespace sstepcg {
 struct Request {
   AmgSettings settings;
   Coordinates coordinates;
+  EdgeElements edges;
 };
 
 /// What the adaptation adds to the request.

@@ -2,6 +2,7 @@
 #include "pc_amgjacobi/pc_amgjacobi.hpp"
 
 #include "kernels/petsc/options.hpp"
+#include "pc_amgjacobi/hypre_methods.hpp"
 #include "pc_amgjacobi/other_solvers.hpp"
 #include "pc_amgjacobi/petsc_levels.hpp"
 
@@ -141,6 +142,7 @@ void answer_methods(PC pc, bool answer) {
   compose(pc, "PCSetCoordinates_C", answer ? set_coordinates : nullptr);
   compose(pc, "PCGetInterpolations_C", answer ? get_interpolations : nullptr);
   compose(pc, "PCGetCoarseOperators_C", answer ? get_coarse_operators : nullptr);
+  answer_hypre_methods(pc, answer);
 }
 
 template <class Number>
@@ -160,6 +162,11 @@ PetscErrorCode get(PC pc, Value AmgSettings::*member, Value* value,
 }  // namespace
 
 OtherSolvers& OtherSolvers::of(PC pc) { return static_cast<Data*>(pc->data)->other_solvers; }
+
+EdgeElements& edge_elements_to_change(PC pc) {
+  set_up_again(pc);
+  return preconditioner_of(pc).request.edges;
+}
 
 PetscErrorCode create_amgjacobi(PC pc) {
   pc->ops->setup = [](PC self) { return guarded([&] { preconditioner_of(self).set_up(); }); };
@@ -188,6 +195,7 @@ PetscErrorCode create_amgjacobi(PC pc) {
   pc->ops->view = [](PC self, PetscViewer viewer) { return guarded([&] { view(self, viewer); }); };
   pc->ops->reset = [](PC self) {
     preconditioner_of(self).request.coordinates = {};
+    preconditioner_of(self).request.edges = {};
     return guarded([&] { preconditioner_of(self).discard(); });
   };
   pc->ops->destroy = [](PC self) {
@@ -228,6 +236,12 @@ PetscErrorCode PCAMGJacobiSetCoarsening(PC pc, PCAMGJacobiCoarsening coarsening)
 PetscErrorCode PCAMGJacobiSetAdapt(PC pc, PetscBool adapt) {
   return set_on(pc, PCAMGJACOBI,
                 [&] { change(pc, &AmgSettings::adapts, adapt ? PETSC_TRUE : PETSC_FALSE); });
+}
+
+PetscErrorCode PCAMGJacobiSetDiscreteGradient(PC pc, Mat gradient) {
+  return set_on(pc, PCAMGJACOBI, [&] {
+    edge_elements_to_change(pc).gradient = gradient ? share(gradient) : OwnedMat();
+  });
 }
 
 PetscErrorCode PCAMGJacobiSetSweeps(PC pc, PetscInt count) { return set(pc, sweeps, count); }

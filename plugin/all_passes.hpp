@@ -13,6 +13,7 @@
 #include "pc_amgjacobi/coarsening/suitor_passes.hpp"
 #include "pc_amgjacobi/input/input_passes.hpp"
 #include "pc_amgjacobi/level/row_passes.hpp"
+#include "pc_amgjacobi/transfer/auxiliary_passes.hpp"
 #include "pc_amgjacobi/transfer/prolongator_passes.hpp"
 #include "pc_amgjacobi/transfer/weight_passes.hpp"
 
@@ -80,6 +81,7 @@ template struct Pass<bound_rows>;
 template struct Pass<draw_residual>;
 template struct Pass<invert_diagonal>;
 template struct Pass<take_sign>;
+template struct Pass<separate_spaces>;
 template struct Pass<weigh_row>;
 template struct Pass<factor_squares>;
 template struct Pass<sum_mass>;
@@ -94,6 +96,7 @@ template struct Pass<spread_aggregates>;
   template struct Pass<divide_by_factors<B, K>>
 // NOLINTEND(bugprone-macro-parentheses)
 FOR_BLOCKS(Fixed<1>, Fixed<1>);
+FOR_BLOCKS(Fixed<1>, Fixed<3>);
 FOR_BLOCKS(Fixed<1>, Fixed<4>);
 FOR_BLOCKS(Fixed<4>, Fixed<4>);
 FOR_BLOCKS(Fixed<2>, Fixed<3>);

@@ -18,6 +18,7 @@ constexpr bool is_one = std::is_same_v<Size, Fixed<1>>;
 template <class Body>
 decltype(auto) with_block_sizes(int b, int k, Body body) {
   if (b == 1 && k == 1) return body(Fixed<1>(), Fixed<1>());
+  if (b == 1 && k == 3) return body(Fixed<1>(), Fixed<3>());
   if (b == 1 && k == 4) return body(Fixed<1>(), Fixed<4>());
   if (b == 4 && k == 4) return body(Fixed<4>(), Fixed<4>());
   if (b == 2 && k == 3) return body(Fixed<2>(), Fixed<3>());

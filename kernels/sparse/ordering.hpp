@@ -15,6 +15,7 @@ class Ordering {
   Ordering(const CsrView& own, const CsrView& ghost);
 
   Index position_of(Index old_row) const { return position_[old_row]; }
+  Index old_row(Index position) const { return order_[position]; }
 
   Csr permute_rows(const CsrView& matrix) const;
   Csr permute_rows_and_columns(const CsrView& matrix) const;

@@ -12,6 +12,8 @@ struct SparseProduct {
   SplitRows right;
   CsrView below;
   CsrView addend;
+  /// Of each block of the result, as a column.
+  bool keeps_diagonals = false;
 
   /// Calls visit(column, left block, right block).
   template <class Visit>
@@ -66,7 +68,8 @@ ANYWHERE void add_terms(Index item, const SparseProduct& product, const std::int
     Scalar* sum = sums + count_below(list, size, column) * width;
     for (int c = 0; c < width; ++c) {
       Scalar term = 0;
-      for (int m = 0; m < depth; ++m) term += factor(r, m) * entry(m, c);
+      for (int m = 0; m < depth; ++m)
+        term += factor(r, m) * entry(m, product.keeps_diagonals ? r : c);
       sum[c] += term;
     }
   });

@@ -5,7 +5,6 @@
 namespace sstepcg {
 namespace {
 
-constexpr int widest = 4;
 /// Padding is spread over so many columns, so that no sum waits for the one before it.
 constexpr Index spare_columns = 64;
 
@@ -18,7 +17,6 @@ void add_row(Scalar weight, const CsrView& rows, Index row, Scalar* sums) {
 
 PaddedProlongator::PaddedProlongator(const TripleProduct::Factors& factors)
     : width_(factors.width) {
-  if (width_ > widest) throw std::logic_error("a row of the prolongator is too wide");
   const CsrView& own = factors.p.own;
   const std::size_t places = std::size_t(own.rows + factors.a.ghost.columns) * width_;
   column_.resize(places);

@@ -10,6 +10,9 @@ namespace sstepcg {
 /// own columns.
 class PaddedProlongator {
  public:
+  /// The most entries that a row of P may have.
+  static constexpr int widest = 4;
+
   explicit PaddedProlongator(const TripleProduct::Factors& factors);
 
   /// As TripleProduct::rows(), with the patterns that it recorded for the same R and addend.

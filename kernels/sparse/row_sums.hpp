@@ -33,6 +33,18 @@ class RowSums {
           &sums_[slots_[e] * area()], [=](int c, int r) { return entry(r, c); }, width_);
   }
 
+  /// For a width of 1, and a row of 1 × k blocks: adds the diagonal of left · (each block).
+  void add_diagonals(const Scalar* left, const CsrView& rows, Index row, Index offset) {
+    const Index begin = rows.start[row];
+    const Index count = rows.start[row + 1] - begin;
+    find_slots(rows.column + begin, count, offset);
+    for (Index e = 0; e < count; ++e) {
+      const Scalar* __restrict entry = rows.value + std::ptrdiff_t{begin + e} * k_;
+      Scalar* __restrict sum = &sums_[slots_[e] * area()];
+      for (int q = 0; q < k_; ++q) sum[q] += left[q] * entry[q];
+    }
+  }
+
   /// Adds a row of such blocks as it stands.
   void add(const CsrView& rows, Index row) {
     const Index begin = rows.start[row];

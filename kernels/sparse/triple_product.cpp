@@ -7,8 +7,10 @@ namespace sstepcg {
 namespace {
 
 /// On the host: a row of RA, then its product with P. Neither AP nor RA is ever stored.
-template <class B, class K>
+template <class B, class K, bool KeepsDiagonals = false>
 class RowByRow final : public TripleProduct {
+  using Width = std::conditional_t<KeepsDiagonals, Fixed<1>, K>;
+
  public:
   RowByRow(const Factors& factors, B b, K k)
       : a_(factors.a.own),
@@ -18,9 +20,10 @@ class RowByRow final : public TripleProduct {
         p_of_ghosts_(factors.p_of_ghosts),
         b_(b),
         k_(k),
+        width_(width_for(k)),
         weights_(b * k),
         fine_(a_.columns + a_ghost_.columns, k, b),
-        coarse_(0, k, k) {}
+        coarse_(0, k, width_) {}
 
   Csr rows(const CsrView& r, Index columns, const CsrView& addend,
            ProductPatterns* patterns) override {
@@ -28,7 +31,7 @@ class RowByRow final : public TripleProduct {
     // Room that is never written costs nothing.
     const auto room = std::min(2 * static_cast<std::size_t>(a_.entries() + a_ghost_.entries()),
                                static_cast<std::size_t>(r.rows) * 128);
-    Csr result(columns, {k_, k_}, r.rows, room);
+    Csr result(columns, {k_, width_}, r.rows, room);
     if (patterns) patterns->fine_columns.reserve(4 * room);
     for (Index row = 0; row < r.rows; ++row) {
       vectorised(k_, [&] { multiply(r, row, patterns); });
@@ -43,14 +46,30 @@ class RowByRow final : public TripleProduct {
   }
 
  private:
+  static Width width_for([[maybe_unused]] K k) {
+    if constexpr (KeepsDiagonals) {
+      return {};
+    } else {
+      return k;
+    }
+  }
+
+  void add_to_coarse(const Scalar* block, const CsrView& p, Index row, Index offset) {
+    if constexpr (KeepsDiagonals) {
+      coarse_.add_diagonals(block, p, row, offset);
+    } else {
+      coarse_.add(block, p, row, offset, b_);
+    }
+  }
+
   void append_to(Csr& result) {
     const Index count = coarse_.finish();
     const Index first = result.add_row(count);
-    Scalar* value = result.value.data() + std::ptrdiff_t{first} * k_ * k_;
+    Scalar* value = result.value.data() + std::ptrdiff_t{first} * k_ * width_;
     for (Index slot = 0; slot < count; ++slot) result.column[first + slot] = coarse_.column(slot);
     for (int q = 0; q < k_; ++q) {
       for (Index slot = 0; slot < count; ++slot) {
-        for (int c = 0; c < k_; ++c) *value++ = coarse_.block(slot)[c * k_ + q];
+        for (int c = 0; c < width_; ++c) *value++ = coarse_.block(slot)[c * k_ + q];
       }
     }
     coarse_.clear();
@@ -73,11 +92,11 @@ class RowByRow final : public TripleProduct {
       const Index node = fine_.column(slot);
       if (patterns) patterns->fine_columns.push_back(node);
       if (node >= p_.rows) {
-        coarse_.add(fine_.block(slot), p_of_ghosts_, node - p_.rows, 0, b_);
+        add_to_coarse(fine_.block(slot), p_of_ghosts_, node - p_.rows, 0);
         continue;
       }
-      coarse_.add(fine_.block(slot), p_, node, 0, b_);
-      if (reaches_out) coarse_.add(fine_.block(slot), p_ghost_, node, p_.columns, b_);
+      add_to_coarse(fine_.block(slot), p_, node, 0);
+      if (reaches_out) add_to_coarse(fine_.block(slot), p_ghost_, node, p_.columns);
     }
     fine_.clear();
   }
@@ -89,9 +108,10 @@ class RowByRow final : public TripleProduct {
   CsrView p_of_ghosts_;
   B b_;
   K k_;
+  Width width_;
   std::vector<Scalar> weights_;
   RowSums<K, B> fine_;
-  RowSums<K, K> coarse_;
+  RowSums<K, Width> coarse_;
 };
 
 Csr multiply(const SparseProduct& product, Index columns, std::size_t most_terms) {
@@ -101,8 +121,9 @@ Csr multiply(const SparseProduct& product, Index columns, std::size_t most_terms
   executor.for_each<count_terms>(left.rows, product, room);
   executor.scan(room);
   Array<Index> lists = executor.array<Index>(most_terms);
-  Csr result = Csr::unwritten(executor, left.rows, columns,
-                              {left.shape.height, product.right.own.shape.width});
+  Csr result = Csr::unwritten(
+      executor, left.rows, columns,
+      {left.shape.height, product.keeps_diagonals ? 1 : product.right.own.shape.width});
   executor.for_each<list_columns>(left.rows, product, room, lists, result.start);
   executor.scan(result.start);
   result.make_room(executor.last_of(result.start));
@@ -116,19 +137,22 @@ class TwoProducts final : public TripleProduct {
  public:
   explicit TwoProducts(const Factors& factors)
       : width_(factors.width),
+        keeps_diagonals_(factors.keeps_diagonals),
         ap_(multiply({factors.a, factors.p, factors.p_of_ghosts, {}}, 0,
                      width_ * (factors.a.own.entries() + factors.a.ghost.entries()))) {}
 
   Csr rows(const CsrView& r, Index columns, const CsrView& addend,
            ProductPatterns* /*patterns*/) override {
     if (r.rows == 0)
-      return take({columns, {ap_.shape.width, ap_.shape.width}, 0, 0}, ap_.executor());
-    return multiply({r, ap_.view(), {}, addend}, columns,
+      return take({columns, {ap_.shape.width, keeps_diagonals_ ? 1 : ap_.shape.width}, 0, 0},
+                  ap_.executor());
+    return multiply({r, ap_.view(), {}, addend, keeps_diagonals_}, columns,
                     width_ * ap_.column.size() + addend.entries());
   }
 
  private:
   std::size_t width_;
+  bool keeps_diagonals_;
   Csr ap_;
 };
 
@@ -137,10 +161,16 @@ class TwoProducts final : public TripleProduct {
 std::unique_ptr<TripleProduct> make_triple_product(const TripleProduct::Factors& factors) {
   if (factors.a.own.device) return std::make_unique<TwoProducts>(factors);
   const Shape shape = factors.p.own.shape;
-  return with_block_sizes(
-      shape.height, shape.width, [&](auto b, auto k) -> std::unique_ptr<TripleProduct> {
-        return std::make_unique<RowByRow<decltype(b), decltype(k)>>(factors, b, k);
-      });
+  return with_block_sizes(shape.height, shape.width,
+                          [&](auto b, auto k) -> std::unique_ptr<TripleProduct> {
+                            using B = decltype(b);
+                            using K = decltype(k);
+                            if constexpr (!is_one<K> && (is_one<B> || std::is_same_v<B, int>)) {
+                              if (factors.keeps_diagonals)
+                                return std::make_unique<RowByRow<B, K, true>>(factors, b, k);
+                            }
+                            return std::make_unique<RowByRow<B, K>>(factors, b, k);
+                          });
 }
 
 }  // namespace sstepcg

@@ -24,6 +24,8 @@ class TripleProduct {
     CsrView p_of_ghosts;
     /// No row of P has more entries.
     int width;
+    /// For a scalar A: keeps only the diagonal of each block of the result, as a column.
+    bool keeps_diagonals = false;
   };
 
   virtual ~TripleProduct() = default;

@@ -155,7 +155,9 @@ Price Plans::price_of(Move move) const {
     case Move::candidates: {
       const int known = hierarchy.candidates();
       const int added = modes_to_add(known, hierarchy.summary()[0].node_size);
-      if (!uses_levels || added == 0 || is_hopeless.value_or(false)) return {};
+      if (!uses_levels || added == 0 || hierarchy.has_auxiliary_spaces() ||
+          is_hopeless.value_or(false))
+        return {};
       // Each coarse entry becomes a block, with a row and a column for every candidate.
       const Real growth = std::pow(1 + static_cast<Real>(added) / known, 2);
       Real entries = 0;

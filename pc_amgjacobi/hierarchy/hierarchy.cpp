@@ -62,7 +62,18 @@ void Hierarchy::coarsen(Candidates candidates) {
   if (settings_.parts.relaxes_candidate && candidates.is_constant && wants_another_level() &&
       finest.unbalanced_rows > few_rows * finest.coupled_rows)
     candidates = relaxed_candidate(levels_[0]);
-  bool plain = is_plain_ = suits_plain_aggregates(candidates);
+  is_plain_ = suits_plain_aggregates(candidates);
+  add_coarse_levels(std::move(candidates));
+}
+
+void Hierarchy::coarsen_through(std::unique_ptr<Transfer> auxiliary) {
+  has_auxiliary_spaces_ = true;
+  add_level(links_.emplace_back(Link{std::move(auxiliary), nullptr}));
+  add_coarse_levels({});
+}
+
+void Hierarchy::add_coarse_levels(Candidates candidates) {
+  bool plain = is_plain_;
   while (wants_another_level() && link_next_level(candidates, plain)) add_level(links_.back());
 }
 
@@ -157,8 +168,9 @@ void Hierarchy::add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>&
     return add_level(matrix.on({}), halo, std::move(diagonal.mass));
 
   if (!is_finest) diagonal.has_both_signs = levels_[0].diagonal.has_both_signs;
-  const Level& level =
-      levels_.emplace_back(Level{std::move(matrix), halo, std::move(diagonal), is_finest});
+  const bool is_on_mesh = is_finest || (has_auxiliary_spaces_ && levels_.size() == 1);
+  const Level& level = levels_.emplace_back(
+      Level{std::move(matrix), halo, std::move(diagonal), is_finest, is_on_mesh});
   summary_.resize(std::max(summary_.size(), levels_.size()));
   summary_[levels_.size() - 1] = {
       level.all_rows(),           level.node_size(), level.diagonal.all_entries,   ranks,

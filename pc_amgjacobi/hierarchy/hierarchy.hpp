@@ -33,6 +33,8 @@ class Hierarchy {
   bool wants_another_level() const;
   /// Adds the coarse levels.
   void coarsen(Candidates candidates);
+  /// The same for edge elements, given the transfer to their nodal spaces.
+  void coarsen_through(std::unique_ptr<Transfer> auxiliary);
 
   /// The next two calls keep the transfers, and recompute the levels from new values on the same
   /// pattern.
@@ -43,6 +45,7 @@ class Hierarchy {
   /// The number of near-null vectors on the finest level.
   int candidates() const { return candidates_; }
   bool is_plain() const { return is_plain_; }
+  bool has_auxiliary_spaces() const { return has_auxiliary_spaces_; }
   /// Frees all of a transfer that new values do not need.
   void release_transfer(int index) { links_[index].transfer->shrink(); }
   void release_matrix(int index) { levels_[index].matrix = {}; }
@@ -80,6 +83,7 @@ class Hierarchy {
   Real visits_so_far() const;
   bool messages_allow_second_visit(bool plain) const;
   bool wants_second_visit(bool plain) const;
+  void add_coarse_levels(Candidates candidates);
   bool link_next_level(Candidates& candidates, bool& plain);
   void add_level(Link& link);
   void add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>& halo, Array<Real> mass);
@@ -88,6 +92,7 @@ class Hierarchy {
   std::shared_ptr<const Halo> finest_halo_;
   int candidates_ = 1;
   bool is_plain_ = false;
+  bool has_auxiliary_spaces_ = false;
   std::vector<Level> levels_;
   FinestRows finest_rows_;
   std::vector<Link> links_;

@@ -50,13 +50,16 @@ Coordinates gathered(const Coordinates& given, const Embedding& embedding,
 }  // namespace
 
 Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
-                         const Coordinates& coordinates, bool may_reorder, Start& start)
+                         const Coordinates& coordinates, bool are_edges, bool may_reorder,
+                         Start& start)
     : executor_(entries.executor()) {
   MPI_Comm comm = entries.comm();
   PetscInt declared = 1;
   check(MatGetBlockSize(pc->pmat, &declared));
-  Candidates& candidates = start.candidates = attached_candidates(pc, space);
-  Nodes nodes = find_nodes(entries, static_cast<int>(declared), candidates.count > 1);
+  Candidates& candidates = start.candidates =
+      are_edges ? Candidates{} : attached_candidates(pc, space);
+  Nodes nodes =
+      are_edges ? Nodes{} : find_nodes(entries, static_cast<int>(declared), candidates.count > 1);
   if (nodes.rows) embedding_.emplace(entries, *nodes.rows);
   SplitMatrix matrix = embedding_ ? embedding_->apply(entries) : entries.shared();
   if (nodes.size > declared && !bears_out_nodes(matrix, nodes.size)) {

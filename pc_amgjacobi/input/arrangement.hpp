@@ -16,9 +16,10 @@ class Arrangement {
     Candidates candidates;
   };
 
-  /// `entries` are those of the PC's matrix. Leaves them in `start`, arranged.
+  /// `entries` are those of the PC's matrix. Leaves them in `start`, arranged. The unknowns of edge
+  /// elements form no nodes.
   Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries, const Coordinates& coordinates,
-              bool may_reorder, Start& start);
+              bool are_edges, bool may_reorder, Start& start);
 
   bool fits(const SplitMatrix& entries) const;
   SplitMatrix apply(const SplitMatrix& entries) const {

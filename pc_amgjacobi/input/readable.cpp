@@ -12,6 +12,10 @@ OwnedMat readable(Mat matrix) {
     fail(comm_of(matrix), PETSC_ERR_ARG_SIZ,
          "amgjacobi needs a square matrix whose rows and columns are laid out alike");
   }
+  return with_readable_entries(matrix);
+}
+
+OwnedMat with_readable_entries(Mat matrix) {
   if (has_readable_entries(matrix)) return share(matrix);
 
   PetscBool has_rows = PETSC_FALSE;

@@ -6,6 +6,8 @@
 namespace sstepcg {
 
 /// Collective. The matrix itself, or a copy as AIJ. It raises an error if there is neither.
+OwnedMat with_readable_entries(Mat matrix);
+/// The same, for a matrix that must also be square.
 OwnedMat readable(Mat matrix);
 
 /// Collective. ±1 for each row.

@@ -5,8 +5,10 @@
 
 namespace sstepcg {
 
-Galerkin::Galerkin(const Level& fine, Csr prolongator, const ColumnNumbers& coarse, int width)
+Galerkin::Galerkin(const Level& fine, Csr prolongator, const ColumnNumbers& coarse, int width,
+                   bool keeps_diagonals)
     : width_(width),
+      keeps_diagonals_(keeps_diagonals),
       p_(fine.matrix.row_layout(), std::move(prolongator), coarse),
       halo_(std::make_shared<const Halo>(p_)),
       r_(adjoint(p_, *halo_)),
@@ -33,7 +35,8 @@ Real Galerkin::expected_entries(const Level& fine) {
 
 SplitMatrix Galerkin::product(const Level& fine) {
   if (!r_.row_layout()) r_ = adjoint(p_, *halo_);
-  const bool repeats = ++products_ > 1 && fine.executor().is_host() && p_.shape().area() == 1;
+  const bool repeats = ++products_ > 1 && fine.executor().is_host() && p_.shape().area() == 1 &&
+                       width_ <= PaddedProlongator::widest;
   if (repeats && products_ > 2 && !padded_) padded_.emplace(factors(fine));
   ColumnNumbers columns(columns_.layout(), columns_.ghosts());
   const auto multiply = [&](const CsrView& r, const CsrView& addend, ProductPatterns& patterns) {

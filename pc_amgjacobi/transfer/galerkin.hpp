@@ -12,8 +12,10 @@ namespace sstepcg {
 /// P and all that a product needs to know of it. Every call that takes a level is collective.
 class Galerkin {
  public:
-  /// P's columns are numbered as `coarse` does, and no row has over `width` entries.
-  Galerkin(const Level& fine, Csr prolongator, const ColumnNumbers& coarse, int width);
+  /// P's columns are numbered as `coarse` does, and no row has over `width` entries. See
+  /// TripleProduct for `keeps_diagonals`.
+  Galerkin(const Level& fine, Csr prolongator, const ColumnNumbers& coarse, int width,
+           bool keeps_diagonals = false);
 
   const SplitMatrix& prolongator() const { return p_; }
   const SplitMatrix& restrictor() const { return r_; }
@@ -30,11 +32,12 @@ class Galerkin {
 
  private:
   TripleProduct::Factors factors(const Level& fine) const {
-    return {fine.matrix.rows(), p_.rows(), p_of_ghosts_.view(), width_};
+    return {fine.matrix.rows(), p_.rows(), p_of_ghosts_.view(), width_, keeps_diagonals_};
   }
   TripleProduct& begin_product(const Level& fine);
 
   int width_;
+  bool keeps_diagonals_;
   SplitMatrix p_;
   std::shared_ptr<const Halo> halo_;
   SplitMatrix r_;

@@ -23,14 +23,14 @@ LevelRecipe recipe_for(const Level& fine, int candidates, const AmgSettings& set
   // A system's coarse nodes are heavy, so it takes larger aggregates, and spends more on their
   // shape.
   const bool is_system = candidates > 1;
-  const Real scalar_factor = fine.is_finest ? 1 : 1.4;
-  const Real system_factor = fine.is_finest ? 0.5 : 1;
+  const Real scalar_factor = fine.is_on_mesh ? 1 : 1.4;
+  const Real system_factor = fine.is_on_mesh ? 0.5 : 1;
   const Real factor = is_system ? system_factor : scalar_factor;
   const bool can_sweep = is_system && (fine.node_size() == 1 || fine.diagonal.has_blocks);
-  return {std::min(factor * settings.threshold, 1.0), fine.is_finest ? 3 : widest_row,
-          !can_sweep       ? 0
-          : fine.is_finest ? 1
-                           : 2};
+  return {std::min(factor * settings.threshold, 1.0), fine.is_on_mesh ? 3 : widest_row,
+          !can_sweep        ? 0
+          : fine.is_on_mesh ? 1
+                            : 2};
 }
 
 /// Collective.

@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "kernels/sparse/ordering.hpp"
 #include "pc_amgjacobi/input/candidates.hpp"
 #include "pc_amgjacobi/transfer/galerkin.hpp"
 
@@ -48,7 +49,7 @@ class Transfer {
 };
 
 /// For any P.
-class GalerkinTransfer final : public Transfer {
+class GalerkinTransfer : public Transfer {
  public:
   GalerkinTransfer(Kind kind, Galerkin galerkin)
       : Transfer(std::move(kind)), galerkin_(std::move(galerkin)) {}
@@ -79,5 +80,10 @@ std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& can
 std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates,
                                                  const AmgSettings& settings,
                                                  const RankSelector& select_ranks);
+
+/// Collective. From edge elements to their nodal spaces. `maps` are those of nodal_maps(), in the
+/// user's order, and `ordering` is the level's, if it has another.
+std::unique_ptr<Transfer> make_auxiliary_transfer(const Level& fine, const SplitMatrix& maps,
+                                                  const Ordering* ordering);
 
 }  // namespace sstepcg

@@ -1,0 +1,63 @@
+#include "pc_amgjacobi/hypre_methods.hpp"
+
+#include "kernels/petsc/options.hpp"
+
+namespace sstepcg {
+namespace {
+
+PetscErrorCode set_gradient(PC pc, Mat gradient) {
+  return guarded([&] { edge_elements_to_change(pc).gradient = share(gradient); });
+}
+
+PetscErrorCode set_curl(PC pc, Mat /*curl*/) {
+  return guarded([&] { edge_elements_to_change(pc).has_curl = true; });
+}
+
+/// They are copied, as hypre does, so the program may use its vectors again.
+PetscErrorCode set_constant_fields(PC pc, Vec along_x, Vec along_y, Vec along_z) {
+  return guarded([&] {
+    std::vector<std::vector<Scalar>> fields;
+    for (Vec field : {along_x, along_y, along_z}) {
+      if (!field) continue;
+      with_entries(*make_host_space(), field, Access::read, [&](const Scalar* entries) {
+        fields.emplace_back(entries, entries + local_size(field));
+      });
+    }
+    edge_elements_to_change(pc).constant_fields = std::move(fields);
+  });
+}
+
+PetscErrorCode set_interpolations(PC pc, PetscInt axes, Mat /*to_faces*/, Mat* /*to_faces_by_axis*/,
+                                  Mat to_edges, Mat* to_edges_by_axis) {
+  return guarded([&] {
+    require_range<PC, Index>(pc, "The dimension given to PCHYPRESetInterpolations", axes, 1, 3);
+    std::vector<OwnedMat> given;
+    if (to_edges_by_axis && std::count(to_edges_by_axis, to_edges_by_axis + axes, nullptr) == 0) {
+      for (Index axis = 0; axis < axes; ++axis) given.push_back(share(to_edges_by_axis[axis]));
+    } else if (to_edges) {
+      given.push_back(share(to_edges));
+    }
+    EdgeElements& edges = edge_elements_to_change(pc);
+    edges.interpolations = std::move(given);
+    edges.axes_of_interpolations = static_cast<int>(axes);
+  });
+}
+
+/// The nodal matrices are always our own Galerkin products, so only a null one says anything.
+PetscErrorCode set_poisson_matrix(PC pc, Mat matrix, PetscBool is_of_vector_fields) {
+  return guarded([&] {
+    if (!is_of_vector_fields) edge_elements_to_change(pc).has_mass = matrix != nullptr;
+  });
+}
+
+}  // namespace
+
+void answer_hypre_methods(PC pc, bool answer) {
+  compose(pc, "PCHYPRESetDiscreteGradient_C", answer ? set_gradient : nullptr);
+  compose(pc, "PCHYPRESetDiscreteCurl_C", answer ? set_curl : nullptr);
+  compose(pc, "PCHYPRESetEdgeConstantVectors_C", answer ? set_constant_fields : nullptr);
+  compose(pc, "PCHYPRESetInterpolations_C", answer ? set_interpolations : nullptr);
+  compose(pc, "PCHYPRESetPoissonMatrix_C", answer ? set_poisson_matrix : nullptr);
+}
+
+}  // namespace sstepcg
