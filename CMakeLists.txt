@@ -89,9 +89,9 @@ sstepcg_layer(ksp FOLDERS ksp_sstepcg ON operator SOURCES
 sstepcg_layer(pc FOLDERS pc_amgjacobi ON operator SOURCES
   adaptation/account.cpp adaptation/controller.cpp adaptation/decision.cpp adaptation/elimination.cpp
   adaptation/exact_rows.cpp adaptation/optional_work.cpp adaptation/plans.cpp adaptation/prices.cpp
-  adaptation/slow_modes.cpp adaptation/sparse_factor.cpp adaptation/stiff_nodes.cpp
+  adaptation/slow_error.cpp adaptation/slow_modes.cpp adaptation/sparse_factor.cpp
   coarsening/aggregate_graph.cpp coarsening/matching.cpp coarsening/membership.cpp coarsening/near_null.cpp
-  coarsening/neighbourhoods.cpp coarsening/strength.cpp cycle/coarsest.cpp cycle/cycle.cpp
+  coarsening/neighbourhoods.cpp coarsening/spanning_forest.cpp coarsening/strength.cpp cycle/coarsest.cpp cycle/cycle.cpp
   cycle/smoother.cpp cycle/user_order.cpp hierarchy/hierarchy.cpp hierarchy/merging.cpp
   input/arrangement.cpp input/candidates.cpp input/edge_elements.cpp input/embedding.cpp
   input/nodes.cpp input/readable.cpp hypre_methods.cpp

@@ -29,15 +29,22 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
     start.candidates =
         with_modes(comm_of(pc), std::move(start.candidates), node_size, *recipe.modes);
   }
-  hierarchy_.emplace(std::move(start.matrix), arrangement_->numbering()->halo(), settings);
+  hierarchy_.emplace(std::move(start.matrix), arrangement_->numbering()->halo(), settings,
+                     start.candidates.count);
   may_skip_levels_ = recipe.may_skip_levels;
-  has_skipped_levels_ =
-      recipe.may_skip_levels && suits_diagonal() && hierarchy_->wants_another_level();
-  if (!has_skipped_levels_ && maps && hierarchy_->wants_another_level()) {
-    hierarchy_->coarsen_through(make_auxiliary_transfer(hierarchy_->level(0), *maps,
-                                                        arrangement_->numbering()->ordering()));
-  } else if (!has_skipped_levels_) {
-    hierarchy_->coarsen(std::move(start.candidates));
+  if (hierarchy_->wants_another_level()) {
+    const Level& finest = hierarchy_->level(0);
+    has_skipped_levels_ = may_skip_levels_ && suits_diagonal();
+    const SignSurvey signs =
+        has_skipped_levels_ || maps ? SignSurvey{} : survey_signs(finest.matrix, finest.diagonal);
+    may_have_edges_ = may_skip_levels_ && signs.are_like_edges && start.candidates.is_constant;
+    has_skipped_levels_ |= may_have_edges_;
+    if (!has_skipped_levels_ && maps) {
+      hierarchy_->coarsen_through(
+          make_auxiliary_transfer(finest, *maps, arrangement_->numbering()->ordering()));
+    } else if (!has_skipped_levels_) {
+      hierarchy_->coarsen(std::move(start.candidates), signs);
+    }
   }
   maps.reset();
   drift_ = Drift(hierarchy_->level(0));
@@ -50,7 +57,7 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
 
 bool Multigrid::suits_diagonal() const {
   const Level& finest = hierarchy_->level(0);
-  return arrangement_->has_edges() || is_ruled_by_mass(finest.matrix, finest.diagonal);
+  return may_have_edges_ || is_ruled_by_mass(finest.matrix, finest.diagonal);
 }
 
 bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) {
@@ -60,8 +67,7 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
   if (!arrangement_->fits(entries)) return false;
   hierarchy_->refresh_finest(arrangement_->apply(entries));
   const Level& finest = hierarchy_->level(0);
-  const bool could_skip = has_skipped_levels_ || (may_skip_levels_ && !arrangement_->has_edges() &&
-                                                  hierarchy_->levels() > 1);
+  const bool could_skip = has_skipped_levels_ || (may_skip_levels_ && hierarchy_->levels() > 1);
   // The gradients see only the mass term, whose changes the diagonal hides.
   const Real spread = hierarchy_->has_auxiliary_spaces() ? HUGE_VAL : drift_.spread(finest);
   const Renewal renewal = choose({drift_.share(finest), spread, could_skip && suits_diagonal()});

@@ -50,6 +50,9 @@ class Multigrid {
   UserOrder& user_order() { return *user_order_; }
 
   bool has_skipped_levels() const { return has_skipped_levels_; }
+  /// Whether they were skipped only because the signs of the couplings are like those of edge
+  /// elements.
+  bool may_have_edges() const { return may_have_edges_; }
   /// Whether the diagonal is so dominant that Jacobi's method is sure to be quick.
   bool is_dominant() const { return is_dominant_; }
   /// Whether the coarse matrices are those of earlier values.
@@ -79,6 +82,7 @@ class Multigrid {
   std::optional<UserOrder> user_order_;
   bool may_skip_levels_ = false;
   bool has_skipped_levels_ = false;
+  bool may_have_edges_ = false;
   bool is_dominant_ = false;
   bool lags_ = false;
   int learned_candidates_ = 0;

@@ -145,7 +145,7 @@ void Preconditioner::leave_bets(bool can_restart) {
     controller_.catch_up(plans_->work_of_new_values());
     ++generation_;
   }
-  const bool is_safe = multigrid().is_dominant() || multigrid().arrangement().has_edges();
+  const bool is_safe = multigrid().is_dominant() || plans_->has_vast_near_null_space();
   if (multigrid().has_skipped_levels() && !lacks_levels_ && user_ != User::own_solver &&
       !(user_ == User::krylov_method && is_safe))
     require_levels();
@@ -322,6 +322,7 @@ void Preconditioner::view(PetscViewer viewer) const {
   if (!plans_) return;
   for (const std::string& line : controller_.account().lines(plans_->work_of_product()))
     print_line(viewer, line);
+  if (plans_->has_vast_near_null_space()) print_line(viewer, gradient_advice);
   view_plan(viewer, pc_->pmat, plans_->current());
 }
 

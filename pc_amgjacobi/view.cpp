@@ -82,7 +82,7 @@ void view_plan(PetscViewer viewer, Mat matrix, const Plan& plan) {
     const ExactRows::Size& size = plan.exact_rows->size();
     print_line(viewer, rounded_text(size.rows) +
                            (plan.form == Cycle::Form::levels
-                                ? " stiff rows are"
+                                ? " slow rows are"
                                 : " rows, in place of the coarse levels, are") +
                            " solved exactly on one host core, by " + factor_package(size.is_large));
   }

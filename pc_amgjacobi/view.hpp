@@ -9,6 +9,11 @@ constexpr const char* rotations_advice =
     "this looks like elasticity with no rotations attached, which costs steps: call "
     "MatSetNearNullSpace() with MatNullSpaceCreateRigidBody(), or PCSetCoordinates()";
 
+constexpr const char* gradient_advice =
+    "this looks like edge elements with no discrete gradient attached, which costs many steps: "
+    "call "
+    "PCAMGJacobiSetDiscreteGradient() or PCHYPRESetDiscreteGradient(), and PCSetCoordinates()";
+
 inline bool lacks_rotations(const Arrangement& arrangement, const Hierarchy& hierarchy) {
   return arrangement.has_displacements() && hierarchy.candidates() <= arrangement.node_size();
 }

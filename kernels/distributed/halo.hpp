@@ -114,6 +114,17 @@ class Halo {
     return in_order;
   }
 
+  /// The reverse: given entries for the items of owners(), returns those for shared_rows().
+  template <class T>
+  Array<T> send_to_owners(const Array<T>& outgoing, int width = 1) const {
+    Array<T> incoming(shared_rows().size() * width);
+    Messages messages(comm());
+    messages.receive(readers_.ranks, readers_.start, incoming.data(), width);
+    messages.send(owners_.ranks, owners_.start, outgoing.data(), width);
+    messages.wait();
+    return incoming;
+  }
+
   /// The ghosts of an array, on the host.
   template <class T>
   Array<T> fetch(const Array<T>& owned, int width = 1) const {
@@ -136,15 +147,10 @@ class Halo {
     const Executor executor = Executor::of(array);
     std::vector<Index> ghosts = owners_.items;
     for (Index& ghost : ghosts) ghost += static_cast<PetscLayout>(layout_)->n;
-    const Array<T> outgoing = executor.gather(array.data(), ghosts, width);
-    Array<T> incoming(shared_rows().size() * width);
-    Messages messages(comm());
-    messages.receive(readers_.ranks, readers_.start, incoming.data(), width);
-    messages.send(owners_.ranks, owners_.start, outgoing.data(), width);
+    const Array<T> incoming = send_to_owners(executor.gather(array.data(), ghosts, width), width);
     std::vector<Index> rows = shared_rows();
     sort_unique(rows);
     Array<T> sums = executor.gather(array.data(), rows, width);
-    messages.wait();
     auto term = incoming.begin();
     for (const Index row : shared_rows()) {
       T* sum = &sums[static_cast<std::size_t>(place_in(rows, row)) * width];

@@ -1,7 +1,6 @@
 #include "pc_amgjacobi/adaptation/plans.hpp"
 
 #include "pc_amgjacobi/adaptation/optional_work.hpp"
-#include "pc_amgjacobi/adaptation/stiff_nodes.hpp"
 
 namespace sstepcg {
 namespace {
@@ -36,10 +35,13 @@ Plans::Plans(PC pc, const Request& request) : pc_(pc), request_(&request) {
   Recipe recipe;
   recipe.may_skip_levels = request.settings.adapts && request.settings.parts.takes_remedies;
   current_ = rebuilt(recipe);
-  if (multigrid().has_skipped_levels() && multigrid().arrangement().has_edges() &&
-      !has_too_many_slow_modes()) {
-    current_ = {};
-    current_ = rebuilt({});
+  if (multigrid().may_have_edges()) {
+    has_vast_near_null_space_ = sstepcg::has_vast_near_null_space(
+        multigrid().space(), multigrid().cycle(), multigrid().hierarchy().finest_rows());
+    if (!has_vast_near_null_space_) {
+      current_ = {};
+      current_ = rebuilt({});
+    }
   }
   use(current_);
 }
@@ -62,32 +64,25 @@ void Plans::use(Plan plan) {
                                multigrid().hierarchy().finest_rows());
 }
 
-bool Plans::has_too_many_slow_modes() {
-  // As with edge elements, whose gradients are a large share of all modes.
-  constexpr Real hopeless_share = 0.08;
-  const auto escape = [&](Iteration iteration) {
-    return find_slow_modes(multigrid().space(), multigrid().cycle(),
-                           multigrid().hierarchy().finest_rows(), iteration, 1)
-               .share > hopeless_share;
-  };
-  if (!findings_.has_too_many_slow_modes) {
-    findings_.has_too_many_slow_modes =
-        escape(Iteration::diagonal) &&
-        (current_.form == Form::diagonal || escape(Iteration::cycle));
+const SlowError& Plans::slow_error() {
+  if (!current_.slow_error) {
+    run_move(pc_, bytes_for(multigrid(), 1), [&] {
+      current_.slow_error = read_slow_error(multigrid().space(), multigrid().cycle(),
+                                            multigrid().hierarchy().finest_rows());
+    });
   }
-  return *findings_.has_too_many_slow_modes;
+  return *current_.slow_error;
 }
 
 std::shared_ptr<ExactRows> Plans::analyse(Move move) {
-  const FinestRows& finest = multigrid().hierarchy().finest_rows();
-  const auto nodes = move == Move::patch
-                         ? stiff_nodes(finest)
-                         : std::vector<bool>(static_cast<PetscLayout>(finest.nodes)->n, true);
+  const PetscLayout nodes = multigrid().hierarchy().finest_rows().nodes;
   std::shared_ptr<ExactRows> rows;
-  if (nodes) {
+  if (move == Move::factor || slow_error().kind == SlowError::local) {
     run_move(pc_, bytes_for(multigrid(), move == Move::patch ? 1 : 3), [&] {
       const Level level = multigrid().finest_level();
-      rows = std::make_shared<ExactRows>(multigrid().space(), level, *nodes);
+      rows = std::make_shared<ExactRows>(
+          multigrid().space(), level,
+          move == Move::patch ? slow_error().nodes : std::vector<bool>(nodes->n, true));
     });
   }
   (move == Move::patch ? findings_.patch : findings_.factor) =
@@ -102,7 +97,7 @@ bool Plans::look_at(Move move) {
     analysed_.reset();
     analysed_ = analyse(analysed_for_ = move);
   } else {
-    run_move(pc_, bytes_for(multigrid(), 0.5), [&] { has_too_many_slow_modes(); });
+    slow_error();
   }
   findings_.has_failed[move] = false;
   return std::isfinite(price_of(move).entry);
@@ -131,14 +126,16 @@ Plan Plans::plan_after(Move move) {
     case Move::new_aggregates: break;
   }
   run_move(pc_, bytes_for(multigrid(), move == Move::candidates ? 8 : 3), [&] {
-    SlowModes modes;
+    std::optional<ErrorSample> error;
     if (move == Move::candidates) {
-      modes = find_slow_modes(multigrid().space(), multigrid().cycle(),
-                              multigrid().hierarchy().finest_rows(), Iteration::cycle, few_lanes);
-      if (!std::isfinite(modes.share)) throw MoveFailure{"as the cycle diverges on its own"};
-      recipe.modes = &modes;
+      error.emplace(multigrid().space(), multigrid().cycle(), multigrid().hierarchy().finest_rows(),
+                    few_lanes);
+      error->reduce(Iteration::cycle, weights_for_smooth_modes(16));
+      if (!std::isfinite(error->share())) throw MoveFailure{"as the cycle diverges on its own"};
+      recipe.modes = &error->modes();
     }
     plan = rebuilt(recipe);
+    if (move == Move::candidates) plan.slow_error = current_.slow_error;
   });
   return plan;
 }

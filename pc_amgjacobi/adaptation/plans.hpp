@@ -5,6 +5,7 @@
 
 #include "pc_amgjacobi/adaptation/controller.hpp"
 #include "pc_amgjacobi/adaptation/exact_rows.hpp"
+#include "pc_amgjacobi/adaptation/slow_error.hpp"
 #include "pc_amgjacobi/multigrid.hpp"
 
 namespace sstepcg {
@@ -15,6 +16,8 @@ struct Plan {
   Cycle::Form form = Cycle::Form::levels;
   /// A patch beside the levels, or the whole factor in their place.
   std::shared_ptr<ExactRows> exact_rows = nullptr;
+  /// Empty until it has been looked at, on the present values.
+  std::optional<SlowError> slow_error = {};
 
   bool is_ordinary() const { return form == Cycle::Form::levels && !exact_rows; }
 };
@@ -27,6 +30,8 @@ class Plans {
 
   const Plan& current() const { return current_; }
   Multigrid& multigrid() const { return *current_.multigrid; }
+  /// Whether the levels were left out because they could not help.
+  bool has_vast_near_null_space() const { return has_vast_near_null_space_; }
   bool has_previous() const { return previous_.multigrid != nullptr; }
 
   Prices prices() const;
@@ -55,8 +60,6 @@ class Plans {
   struct Findings {
     std::optional<ExactRows::Size> patch;
     std::optional<ExactRows::Size> factor;
-    /// Whether so many modes escape the smoother that no coarse level could hold them.
-    std::optional<bool> has_too_many_slow_modes;
     ByMove<bool> has_failed;
   };
 
@@ -64,7 +67,8 @@ class Plans {
   Real work_of_step(Cycle::Form form, const ExactRows::Size* exact) const;
   Price price_of_exact_rows(Cycle::Form form, const std::optional<ExactRows::Size>& size) const;
   Price price_of(Move move) const;
-  bool has_too_many_slow_modes();
+  Real work_of_slow_error() const;
+  const SlowError& slow_error();
   std::shared_ptr<ExactRows> analyse(Move move);
   Plan plan_after(Move move);
   Plan rebuilt(const Recipe& recipe) const;
@@ -75,6 +79,7 @@ class Plans {
   Plan current_;
   Plan previous_;
   Findings findings_;
+  bool has_vast_near_null_space_ = false;
   /// From the last look, for the move that it priced.
   std::shared_ptr<ExactRows> analysed_;
   Move analysed_for_ = Move::patch;

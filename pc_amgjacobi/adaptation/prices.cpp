@@ -92,11 +92,17 @@ Real Plans::work_of_coarse_matrices() const {
   return steps * work_of_step(Form::levels, nullptr);
 }
 
+Real Plans::work_of_slow_error() const {
+  // Most errors take a second look.
+  return 2 * SlowError::cycles * work_of_step(Form::levels, nullptr);
+}
+
 Real Plans::work_of_renewal() const {
   if (!current_.exact_rows) return 0;
   const ExactRows::Size& size = current_.exact_rows->size();
   const int node_size = multigrid().arrangement().node_size();
   return steps_for_the_finest_level * work_of_step(Form::levels, nullptr) +
+         (current_.form == Form::levels ? work_of_slow_error() : 0) +
          work_of_analysis(size, node_size) + work_of_factor(size, node_size);
 }
 
@@ -120,7 +126,8 @@ Price Plans::price_of_exact_rows(Form form, const std::optional<ExactRows::Size>
     least.is_large = least.flops > 1e8;
   }
   return {work_of_factor(least, node_size), work_of_step(form, &least),
-          reading + work_of_analysis(least, node_size)};
+          reading + work_of_analysis(least, node_size) +
+              (form == Form::levels && !current_.slow_error ? work_of_slow_error() : 0)};
 }
 
 Price Plans::price_of(Move move) const {
@@ -131,8 +138,9 @@ Price Plans::price_of(Move move) const {
   const bool has_levels = !multigrid().has_skipped_levels();
   const bool takes_remedies = settings.parts.takes_remedies && multigrid().cycle().smoother(0);
   const bool uses_levels = takes_remedies && current_.form == Form::levels;
-  const std::optional<bool>& is_hopeless = findings_.has_too_many_slow_modes;
-  const Real look_at_modes = is_hopeless ? 0 : 10 * step;
+  const std::optional<SlowError>& error = current_.slow_error;
+  const auto may_be = [&](SlowError::Kind kind) { return !error || error->kind == kind; };
+  const Real look = error ? 0 : work_of_slow_error();
   // Where the unknowns form nodes, the coarse levels hold their translations, which always helps.
   const bool is_scalar = hierarchy.summary()[0].node_size == 1;
 
@@ -144,19 +152,19 @@ Price Plans::price_of(Move move) const {
         return {};
       return {1.5 * steps_for_a_set_up * step, 1.3 * step};
     case Move::patch:
-      if (!uses_levels || current_.exact_rows) return {};
+      if (!uses_levels || current_.exact_rows || !may_be(SlowError::local)) return {};
       return price_of_exact_rows(Form::levels, findings_.patch);
     case Move::diagonal:
-      if (!uses_levels || !is_scalar || !is_hopeless.value_or(true)) return {};
-      return {0, diagonal_step, look_at_modes};
+      if (!uses_levels || !is_scalar || !may_be(SlowError::vast_near_null_space)) return {};
+      return {0, diagonal_step, look};
     case Move::levels:
-      if (current_.is_ordinary() || (!has_levels && is_hopeless.value_or(false))) return {};
+      if (current_.is_ordinary() || has_vast_near_null_space_) return {};
       return {has_levels ? 0 : steps_for_a_set_up * step, step};
     case Move::candidates: {
       const int known = hierarchy.candidates();
       const int added = modes_to_add(known, hierarchy.summary()[0].node_size);
       if (!uses_levels || added == 0 || hierarchy.has_auxiliary_spaces() ||
-          is_hopeless.value_or(false))
+          !may_be(SlowError::spread))
         return {};
       // Each coarse entry becomes a block, with a row and a column for every candidate.
       const Real growth = std::pow(1 + static_cast<Real>(added) / known, 2);
@@ -164,7 +172,7 @@ Price Plans::price_of(Move move) const {
       for (const LevelSummary& level : hierarchy.summary()) entries += level.entries;
       const Real coarse_share = 1 - hierarchy.summary()[0].entries / entries;
       return {steps_for_learning * step,
-              step * (1 + entry_in_a_block * (growth - 1) * coarse_share), look_at_modes};
+              step * (1 + entry_in_a_block * (growth - 1) * coarse_share), look};
     }
     case Move::factor: break;
   }

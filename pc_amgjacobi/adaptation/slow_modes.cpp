@@ -2,45 +2,72 @@
 
 namespace sstepcg {
 
-SlowModes find_slow_modes(MemorySpace& space, Cycle& cycle, const FinestRows& finest,
-                          Iteration iteration, int count) {
-  constexpr int steps = 16;
+std::vector<Real> weights_for_smooth_modes(int steps) {
   // The polynomial still damps a little way past this, where a cycle's spectrum ends at the latest.
   constexpr Real top_of_spectrum = 1.5;
-  const Executor executor = space.kernels().executor();
-  const Array<Real> diagonal = Executor().copy_of(finest.diagonal);
-  const PetscLayout nodes = finest.nodes;
-  const auto first = static_cast<std::uint64_t>(nodes->rstart) * finest.node_size * count;
-  SlowModes modes{Array<Scalar>(diagonal.size() * count), count};
-  const auto size = [&] {
-    Real sum = 0;
-    for (std::size_t k = 0; k < modes.values.size(); ++k)
-      sum += squared(modes.values[k]) * std::abs(diagonal[k / count]);
-    return reduce_all(nodes->comm, sum, MPI_SUM);
-  };
-  for (std::size_t k = 0; k < modes.values.size(); ++k) {
-    const Real entry = std::abs(diagonal[k / count]);
-    modes.values[k] = entry > 0 ? (hashed(first + k) * 0x1p-31 - 1) / std::sqrt(entry) : 0;
-  }
-  const Real before = size();
+  std::vector<Real> weights = chebyshev_weights(steps, 4);
+  for (Real& weight : weights) weight /= top_of_spectrum;
+  return weights;
+}
 
-  ColumnPool pool(space.kernels(), modes.values.size(), 3);
+ErrorSample::ErrorSample(MemorySpace& space, Cycle& cycle, const FinestRows& finest, int count,
+                         int seed)
+    : space_(&space),
+      cycle_(&cycle),
+      finest_(&finest),
+      diagonal_(Executor().copy_of(finest.diagonal)),
+      modes_{Array<Scalar>(diagonal_.size() * count), count} {
+  const PetscLayout nodes = finest.nodes;
+  const auto first = static_cast<std::uint64_t>(nodes->rstart) * finest.node_size * count +
+                     (static_cast<std::uint64_t>(seed) << 48);
+  for (std::size_t row = 0; row < diagonal_.size(); ++row) {
+    // The draws have a mean square of 1/3.
+    const Real size = diagonal_[row] != 0 ? std::sqrt(3 / std::abs(diagonal_[row])) : 0;
+    for (std::size_t k = row * count; k < (row + 1) * count; ++k)
+      modes_.values[k] = (hashed(first + k) * 0x1p-31 - 1) * size;
+  }
+}
+
+void ErrorSample::reduce(Iteration iteration, const std::vector<Real>& weights) {
+  const Executor executor = space_->kernels().executor();
+  Array<Scalar>& values = modes_.values;
+  ColumnPool pool(space_->kernels(), values.size(), 3);
   Scalar* x = pool.take();
   Scalar* image = pool.take();
   Scalar* step = pool.take();
-  executor.copy(x, modes.values.data(), {}, modes.values.size());
-  Pipeline queue(space, cycle.rows());
-  queue.set_lanes(count);
-  for (const Real weight : chebyshev_weights(steps, 4)) {
-    queue.multiply(cycle.finest_matrix(), {image, 1, x});
-    iteration == Iteration::cycle ? cycle.apply(queue, image, step)
-                                  : cycle.smoother(0)->apply_diagonal(queue, image, step);
-    queue.combine({x, -weight / top_of_spectrum, step, {1, x}});
+  executor.copy(x, values.data(), {}, values.size());
+  Pipeline queue(*space_, cycle_->rows());
+  queue.set_lanes(modes_.count);
+  for (const Real weight : weights) {
+    queue.multiply(cycle_->finest_matrix(), {image, 1, x});
+    iteration == Iteration::cycle ? cycle_->apply(queue, image, step)
+                                  : cycle_->smoother(0)->apply_diagonal(queue, image, step);
+    queue.combine({x, -weight, step, {1, x}});
     queue.flush();
   }
-  Executor().copy(modes.values.data(), x, executor, modes.values.size());
-  modes.share = size() / before;
-  return modes;
+  Executor().copy(values.data(), x, executor, values.size());
+}
+
+std::vector<Real> ErrorSample::shares_of_nodes() const {
+  const int size = finest_->node_size;
+  const int count = modes_.count;
+  std::vector<Real> shares(diagonal_.size() / size);
+  for (std::size_t node = 0, row = 0; node < shares.size(); ++node) {
+    Real sum = 0;
+    for (int r = 0; r < size; ++r, ++row) {
+      for (int k = 0; k < count; ++k)
+        sum += squared(modes_.values[row * count + k]) * std::abs(diagonal_[row]);
+    }
+    shares[node] = sum / (size * count);
+  }
+  return shares;
+}
+
+Real ErrorSample::share() const {
+  const std::vector<Real> shares = shares_of_nodes();
+  const PetscLayout nodes = finest_->nodes;
+  return reduce_all(nodes->comm, std::accumulate(shares.begin(), shares.end(), 0.0), MPI_SUM) /
+         static_cast<Real>(nodes->N);
 }
 
 Candidates with_modes(MPI_Comm comm, Candidates candidates, int node_size, const SlowModes& modes) {

@@ -10,15 +10,35 @@ struct SlowModes {
   /// Interleaved, on the host.
   Array<Scalar> values;
   int count = 0;
-  /// The share of the random vectors' squared size that is left, and so of all modes that are slow.
-  Real share = 0;
 };
 
 enum class Iteration { cycle, diagonal };
 
-/// Collective. `count` is 1, or few_lanes.
-SlowModes find_slow_modes(MemorySpace& space, Cycle& cycle, const FinestRows& finest,
-                          Iteration iteration, int count);
+/// For so many steps that leave only the smoothest modes.
+std::vector<Real> weights_for_smooth_modes(int steps);
+
+/// Random errors, of one size in every row's own unit. Every call is collective.
+class ErrorSample {
+ public:
+  /// `count` is 1, or few_lanes. The other three must outlive it.
+  ErrorSample(MemorySpace& space, Cycle& cycle, const FinestRows& finest, int count, int seed = 0);
+
+  /// Takes a step on A·x = 0 with each weight.
+  void reduce(Iteration iteration, const std::vector<Real>& weights);
+
+  /// For each node, the share of its squared error that is left.
+  std::vector<Real> shares_of_nodes() const;
+  /// Their mean, which is the share of all modes that are slow.
+  Real share() const;
+  const SlowModes& modes() const { return modes_; }
+
+ private:
+  MemorySpace* space_;
+  Cycle* cycle_;
+  const FinestRows* finest_;
+  Array<Real> diagonal_;
+  SlowModes modes_;
+};
 
 /// How many modes are worth adding to so many candidates; 0 if there are enough.
 inline int modes_to_add(int candidates, int node_size) {

@@ -22,8 +22,7 @@ Smoother::Plan plan_smoother(const Hierarchy& hierarchy, int level, bool is_visi
             hierarchy.may_round(level)};
   // A level that is visited twice does as well with half the sweeps.
   const bool halves = parts.polynomial == Polynomial::chebyshev && is_visited_twice;
-  // The nodal spaces of edge elements are costly, and gain much from one more sweep before them.
-  const Index sweeps = settings.sweeps + (level == 0 && hierarchy.has_auxiliary_spaces() ? 1 : 0);
+  const Index sweeps = settings.sweeps + (level == 0 && hierarchy.leans_on_smoother() ? 1 : 0);
   return {parts.polynomial, halves ? (sweeps + 1) / 2 : sweeps, hierarchy.may_round(level)};
 }
 

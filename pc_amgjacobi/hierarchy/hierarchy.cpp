@@ -50,18 +50,19 @@ bool has_even_coefficients(const CsrView& matrix) {
 }  // namespace
 
 Hierarchy::Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo,
-                     const AmgSettings& settings)
-    : settings_(settings), finest_halo_(std::move(halo)) {
+                     const AmgSettings& settings, int candidates)
+    : settings_(settings), finest_halo_(std::move(halo)), candidates_(candidates) {
   refresh_finest(std::move(matrix));
   settings_ = settings.sized_for(levels_[0].all_rows());
 }
 
-void Hierarchy::coarsen(Candidates candidates) {
-  candidates_ = candidates.count;
+void Hierarchy::coarsen(Candidates candidates, SignSurvey signs) {
   const Diagonal& finest = levels_[0].diagonal;
-  if (settings_.parts.relaxes_candidate && candidates.is_constant && wants_another_level() &&
-      finest.unbalanced_rows > few_rows * finest.coupled_rows)
-    candidates = relaxed_candidate(levels_[0]);
+  const bool is_unbalanced = finest.unbalanced_rows > few_rows * finest.coupled_rows;
+  if (settings_.parts.relaxes_candidate && candidates.is_constant &&
+      (is_unbalanced || signs.are_like_edges || (signs.are_mixed && !signs.are_frustrated)))
+    candidates = relaxed_candidate(levels_[0], signs);
+  has_sparse_candidates_ = candidates.are_sparse;
   is_plain_ = suits_plain_aggregates(candidates);
   add_coarse_levels(std::move(candidates));
 }

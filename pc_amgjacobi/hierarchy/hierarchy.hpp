@@ -29,10 +29,11 @@ struct FinestRows {
 class Hierarchy {
  public:
   /// With the finest level alone.
-  Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, const AmgSettings& settings);
+  Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, const AmgSettings& settings,
+            int candidates);
   bool wants_another_level() const;
   /// Adds the coarse levels.
-  void coarsen(Candidates candidates);
+  void coarsen(Candidates candidates, SignSurvey signs);
   /// The same for edge elements, given the transfer to their nodal spaces.
   void coarsen_through(std::unique_ptr<Transfer> auxiliary);
 
@@ -46,6 +47,9 @@ class Hierarchy {
   int candidates() const { return candidates_; }
   bool is_plain() const { return is_plain_; }
   bool has_auxiliary_spaces() const { return has_auxiliary_spaces_; }
+  /// Whether the finest level has many modes that no coarse level holds, as with edge elements or a
+  /// modal basis.
+  bool leans_on_smoother() const { return has_auxiliary_spaces_ || has_sparse_candidates_; }
   /// Frees all of a transfer that new values do not need.
   void release_transfer(int index) { links_[index].transfer->shrink(); }
   void release_matrix(int index) { levels_[index].matrix = {}; }
@@ -90,8 +94,9 @@ class Hierarchy {
 
   AmgSettings settings_;
   std::shared_ptr<const Halo> finest_halo_;
-  int candidates_ = 1;
+  int candidates_;
   bool is_plain_ = false;
+  bool has_sparse_candidates_ = false;
   bool has_auxiliary_spaces_ = false;
   std::vector<Level> levels_;
   FinestRows finest_rows_;

@@ -63,7 +63,6 @@ Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
   if (nodes.rows) embedding_.emplace(entries, *nodes.rows);
   SplitMatrix matrix = embedding_ ? embedding_->apply(entries) : entries.shared();
   if (nodes.size > declared && !bears_out_nodes(matrix, nodes.size)) {
-    has_edges_ = true;
     nodes = {};
     embedding_.reset();
     matrix = entries.shared();

@@ -35,8 +35,6 @@ class Arrangement {
   const std::shared_ptr<const Numbering>& numbering() const { return numbering_; }
   /// Whether the matrix looks like elasticity.
   bool has_displacements() const { return has_displacements_; }
-  /// Whether it has components that lie at no common points, as the edges of a grid do.
-  bool has_edges() const { return has_edges_; }
   /// Whether it leaves out entries that are zero to rounding, because most are.
   bool drops_entries() const { return drops_entries_; }
 
@@ -49,7 +47,6 @@ class Arrangement {
   int node_size_ = 1;
   bool has_displacements_ = false;
   bool drops_entries_ = false;
-  bool has_edges_ = false;
   std::optional<Embedding> embedding_;
   std::shared_ptr<const Numbering> numbering_;
 };

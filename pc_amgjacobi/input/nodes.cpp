@@ -92,6 +92,8 @@ class Poll {
       magnitude[c] += std::abs(*entry.first);
       if (column == rows_[sample]) own = c;
     });
+    // The modes of a polynomial basis cancel in each other's rows too, but not in their own.
+    if (std::abs(sum[own]) > 0.3 * magnitude[own]) return false;
     int coupled = 0;
     for (int c = 0; c < size; ++c) {
       if (c == own || magnitude[c] <= 1e-3 * magnitude[own]) continue;

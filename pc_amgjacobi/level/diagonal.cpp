@@ -98,16 +98,30 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
 
 }  // namespace
 
+SignSurvey survey_signs(const SplitMatrix& matrix, const Diagonal& rows) {
+  if (matrix.shape().area() > 1) return {};
+  const bool is_unbalanced = rows.unbalanced_rows > 0.1 * rows.coupled_rows;
+  const Tally all = reduce_all(matrix.comm(), matrix.executor().tally<sample_signs>(
+                                                  matrix.own().rows > 0 ? 128 : 0, matrix.rows(),
+                                                  rows.coupled, is_unbalanced));
+  const Real mixed = all.sum[SignSums::mixed_rows] / all.sum[SignSums::rows];
+  const Real frustration = all.sum[SignSums::triangles] / all.sum[SignSums::pairs];
+  SignSurvey signs;
+  signs.are_mixed = mixed > 0.03;
+  signs.are_frustrated = frustration > 0.1;
+  signs.may_be_mended = signs.are_frustrated ? mixed > 0.3 && frustration < 0.5 : signs.are_mixed;
+  signs.are_like_edges = frustration > 0.2 && (mixed > 0.3 || is_unbalanced);
+  return signs;
+}
+
 bool is_ruled_by_mass(const SplitMatrix& matrix, const Diagonal& rows) {
   const Real few = 0.01 * rows.coupled_rows;
   if (rows.undominated_rows <= few) return true;
-  // Row sums are the energy of a constant. They say nothing of a solid's rotations, or of signs
-  // that alternate, which positive entries allow on a graph with no triangles.
+  // Row sums are the energy of a constant. They say nothing of a solid's rotations, or of a
+  // Laplacian whose unknowns differ in sign.
   if (rows.stiff_rows > few || rows.unbalanced_rows > 0 || matrix.shape().area() > 1) return false;
-  const Index samples = matrix.own().rows > 0 ? 64 : 0;
-  const Tally all =
-      reduce_all(matrix.comm(), matrix.executor().tally<sample_triangles>(samples, matrix.own()));
-  return 2 * all.sum[1] > all.sum[0];
+  const SignSurvey signs = survey_signs(matrix, rows);
+  return !signs.are_mixed || signs.are_frustrated;
 }
 
 Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts) {

@@ -52,6 +52,21 @@ struct BadDiagonal {
   std::string message;
 };
 
+/// What a sample of rows shows of the signs of a scalar matrix's couplings.
+struct SignSurvey {
+  /// Whether some rows' largest coupling is positive, so that the constant is not smooth.
+  bool are_mixed = false;
+  /// Whether no change of the unknowns' signs could make it a Laplacian, as in a mass matrix.
+  bool are_frustrated = false;
+  /// Whether they are mixed, and other signs could at least turn the large couplings negative.
+  bool may_be_mended = false;
+  /// Whether they are frustrated, and the constant is rough on a large share of the rows.
+  bool are_like_edges = false;
+};
+
+/// Collective.
+SignSurvey survey_signs(const SplitMatrix& matrix, const Diagonal& rows);
+
 /// Collective. Whether a mass term rules the matrix, so that the diagonal alone looks quicker than
 /// levels.
 bool is_ruled_by_mass(const SplitMatrix& matrix, const Diagonal& rows);

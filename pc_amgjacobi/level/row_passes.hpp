@@ -123,20 +123,46 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
   }
 }
 
-/// Counts the sampled rows that have a neighbour, and those that share another with it, as the
-/// unknowns of an element do.
-ANYWHERE void sample_triangles(Index sample, Tally& tally, const CsrView& own) {
+/// With N the couplings over the diagonal, `pairs` and `triangles` add to the traces of N² and N³.
+/// No signs or scales of the unknowns change those, and a Laplacian's triangles are never positive.
+struct SignSums {
+  enum { rows, mixed_rows, pairs, triangles };
+};
+
+/// Only the mixed rows add to those, unless it `weighs_all`.
+ANYWHERE void sample_signs(Index sample, Tally& tally, const SplitRows& matrix, const Real* coupled,
+                           bool weighs_all) {
+  constexpr Index longest = 128;
+  const CsrView& own = matrix.own;
   const Index row = sampled(sample, own.rows);
-  if (own.row_length(row) < 2) return;
-  const Index first = own.column[own.start[row]];
-  const Index other = first != row ? first : own.column[own.start[row] + 1];
-  int shared = 0;
-  for (Index k = own.start[row]; k < lesser(own.start[row + 1], own.start[row] + 128); ++k) {
-    for (Index m = own.start[other]; m < lesser(own.start[other + 1], own.start[other] + 128); ++m)
-      shared += own.column[k] == own.column[m] ? 1 : 0;
-  }
-  tally.count(0, true);
-  tally.count(1, shared > 2);
+  if (coupled[row] == 0) return;
+  Real positive = 0;
+  Real negative = 0;
+  matrix.visit_row(row, [&](Index column, Block entry) {
+    const Real coupling = column != row ? std::real(*entry.first) / coupled[row] : 0;
+    positive = greater(positive, coupling);
+    negative = greater(negative, -coupling);
+  });
+  const bool is_mixed = positive > 0.99 * negative;
+  tally.count(SignSums::rows, true);
+  tally.count(SignSums::mixed_rows, is_mixed);
+  if (!(is_mixed || weighs_all) || own.row_length(row) > longest) return;
+
+  const auto share = [&](Index column, Block entry) {
+    return column != row && coupled[column] != 0 ? *entry.first / coupled[column] : Scalar{0};
+  };
+  own.visit_row(row, [&](Index j, Block to_j) {
+    tally.sum[SignSums::pairs] += std::real(share(j, to_j) * conjugate(*to_j.first)) / coupled[row];
+    if (own.row_length(j) > longest) return;
+    own.visit_row(j, [&](Index k, Block across) {
+      for (Index e = own.start[row]; e < own.start[row + 1] && k != j; ++e) {
+        if (own.column[e] != k) continue;
+        tally.sum[SignSums::triangles] +=
+            std::real(share(j, to_j) * *across.first * conjugate(share(k, own.block(row, e)))) /
+            coupled[row];
+      }
+    });
+  });
 }
 
 /// Σⱼ|aᵢⱼ|·weightⱼ for one scalar row. The weights are followed by those of the ghosts.

@@ -37,7 +37,7 @@ TEST_CASE("a stiff tie between ranks is solved exactly", "[passes]") {
   for (const Real penalty : {1e3, 1e6}) {
     CAPTURE(penalty);
     const OwnedMat matrix = assemble(tied_grid(penalty));
-    check_remedy(matrix, even_load(matrix), "stiff rows are solved exactly", 40);
+    check_remedy(matrix, even_load(matrix), "slow rows are solved exactly", 40);
   }
 }
 
@@ -47,7 +47,7 @@ TEST_CASE("stiff rows are factored wherever the vectors are", "[device]") {
   const Outcome outcome = solver.solve(even_load(matrix));
   CHECK(outcome.reason > 0);
   CHECK(outcome.residual < 1.001e-6);
-  CHECK(contains(solver.view(), "stiff rows are solved exactly"));
+  CHECK(contains(solver.view(), "slow rows are solved exactly"));
 }
 
 TEST_CASE("a fourth-order operator gets learned candidates", "[long]") {
