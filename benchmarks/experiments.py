@@ -62,6 +62,13 @@ def solids(runner: Runner) -> dict[str, Race]:
     }
 
 
+def edges(runner: Runner) -> dict[str, Race]:
+    ams = HYPRE + " -pc_hypre_type ams"
+    tuning = "".join(f" -pc_hypre_ams_amg_{part}_options 10,1,6,6,4" for part in ("alpha", "beta"))
+    solvers = {"AMS": ams, "AMS, tuned": f"{ams}{tuning} -pc_hypre_ams_cycle_type 13"} | AMG
+    return {f"{name} 48³": runner.race(f"-problem {name} -n 48", solvers) for name in ("edges", "iron")}
+
+
 def krylov(runner: Runner) -> dict[str, Race]:
     cases = {
         "7 points, varying, 128³, Jacobi": "-n 128 -problem varcoef -pc_type jacobi",
@@ -184,6 +191,7 @@ def kernels(runner: Runner) -> list[Run]:
 ON_CPU: dict[str, Callable[[Runner], Any]] = {
     "meshes": meshes,
     "solids": solids,
+    "edges": edges,
     "mesh_krylov": mesh_krylov,
     "krylov": krylov,
     "multigrid": multigrid,

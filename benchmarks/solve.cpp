@@ -1,6 +1,6 @@
 // Times one solve with whatever the options say, and prints the figures as JSON.
 //
-//   -problem NAME -n SIDE [-shuffle]   a grid of problems.hpp or a mesh of meshes.hpp, with b = 1
+//   -problem NAME -n SIDE [-shuffle]   one of problems.hpp, meshes.hpp or edges.hpp, with b = 1
 //   -latency SECONDS                   slow every reduction down
 //   -message_latency SECONDS           and every exchange
 //   -solves K                          report the fastest after the first, and the last's counts
@@ -16,7 +16,7 @@
 #include <sstream>
 #include <stdexcept>
 
-#include "benchmarks/meshes.hpp"
+#include "benchmarks/edges.hpp"
 #include "benchmarks/network.hpp"
 #include "include/sstepcg.h"
 
@@ -36,6 +36,8 @@ OwnedMat make_matrix() {
   const std::string name = option("-problem", "poisson");
   const Index side = std::stoi(option("-n", "32"));
   if (const std::optional<Mesh> mesh = named_mesh(name, side)) return assemble(*mesh);
+  if (const std::optional<EdgeGrid> grid = named_edges(name, side))
+    return assemble(curl_curl(*grid));
   const Rule rule = name == "dg" ? discontinuous_elements({{side / 3, side / 3, side / 3}})
                                  : diffusion(named_grid(name, side));
   if (const int boxes = std::stoi(option("-boxes", "0")))
@@ -104,6 +106,15 @@ double peak_megabytes() {
   return reduce_all(PETSC_COMM_WORLD, static_cast<double>(usage.ru_maxrss) / 1024, MPI_MAX);
 }
 
+/// As PCHYPRESetDiscreteGradient() does, which a PETSc with no hypre lacks.
+void describe_edges(PC pc, const EdgeGrid& grid, Mat matrix) {
+  EdgeGeometry geometry = geometry_of(grid, matrix);
+  if (auto* set = composed<PetscErrorCode(PC, Mat)>(pc, "PCHYPRESetDiscreteGradient_C"))
+    check(set(pc, geometry.gradient));
+  check(PCSetCoordinates(pc, grid.axes, length(geometry.coordinates) / grid.axes,
+                         geometry.coordinates.data()));
+}
+
 Owned<KSP, KSPDestroy> make_solver(Mat matrix) {
   Owned<KSP, KSPDestroy> ksp;
   check(KSPCreate(PETSC_COMM_WORLD, ksp.out()));
@@ -111,6 +122,8 @@ Owned<KSP, KSPDestroy> make_solver(Mat matrix) {
   check(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
   check(KSPSetTolerances(ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, 30000));
   check(KSPSetFromOptions(ksp));
+  if (const auto grid = named_edges(option("-problem"), std::stoi(option("-n", "32"))))
+    describe_edges(static_cast<KSP>(ksp)->pc, *grid, matrix);
   return ksp;
 }
 

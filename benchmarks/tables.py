@@ -8,7 +8,7 @@ from runner import Race, Run
 from scaling import HEADLINE
 
 CG_PEERS = ("cg", "cg, single reduction")
-AMG_PEERS = ("BoomerAMG", "BoomerAMG, not aggressive", "ML", "GAMG")
+AMG_PEERS = ("BoomerAMG", "BoomerAMG, not aggressive", "ML", "GAMG", "AMS", "AMS, tuned")
 
 
 def table(header: str, rows: Iterable[Sequence[object]]) -> str:
@@ -174,6 +174,7 @@ def all_tables(results: dict[str, Any]) -> dict[str, str]:
         "machine": machines,
         "meshes": multigrid,
         "solids": multigrid,
+        "edges": multigrid,
         "mesh_krylov": krylov,
         "krylov": krylov,
         "multigrid": multigrid,

@@ -34,7 +34,8 @@ target_link_libraries(test_runner PUBLIC Catch2::Catch2)
 add_library(test_support OBJECT support/hard_systems.cpp support/main.cpp support/matrices.cpp support/solver.cpp)
 target_link_libraries(test_support PUBLIC model_problems sstepcg_dependencies Catch2::Catch2)
 
-add_library(multigrid_properties OBJECT amg/property_test.cpp amg/remedy_test.cpp)
+add_library(multigrid_properties OBJECT
+  amg/edge_test.cpp amg/property_test.cpp amg/remedy_test.cpp amg/sign_test.cpp)
 target_link_libraries(multigrid_properties PRIVATE test_support)
 
 add_executable(unit_tests support/host_program.cpp

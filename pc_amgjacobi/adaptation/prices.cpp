@@ -155,7 +155,9 @@ Price Plans::price_of(Move move) const {
       if (!uses_levels || current_.exact_rows || !may_be(SlowError::local)) return {};
       return price_of_exact_rows(Form::levels, findings_.patch);
     case Move::diagonal:
-      if (!uses_levels || !is_scalar || !may_be(SlowError::vast_near_null_space)) return {};
+      if (!uses_levels || !is_scalar || hierarchy.has_auxiliary_spaces() ||
+          !may_be(SlowError::vast_near_null_space))
+        return {};
       return {0, diagonal_step, look};
     case Move::levels:
       if (current_.is_ordinary() || has_vast_near_null_space_) return {};

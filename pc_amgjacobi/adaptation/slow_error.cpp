@@ -18,9 +18,6 @@ std::vector<Real> weights_for_quick_modes() {
   return weights;
 }
 
-/// A node has a slow error if more than this share of it is left.
-constexpr Real slow = 0.005;
-
 std::vector<Real> shares_after_cycles(ErrorSample error) {
   error.reduce(Iteration::cycle, weights_for_quick_modes());
   return error.shares_of_nodes();
@@ -46,16 +43,20 @@ SlowError::Kind kind_under_diagonal(MemorySpace& space, Cycle& cycle, const Fine
 
 SlowError read_slow_error(MemorySpace& space, Cycle& cycle, const FinestRows& finest) {
   const std::vector<Real> shares = shares_after_cycles({space, cycle, finest, 1});
-  enum Sum { slow_nodes, slow_part, whole };
+  const PetscLayout nodes = finest.nodes;
+  const auto count = static_cast<Real>(nodes->N);
+  const Real mean =
+      reduce_all(nodes->comm, std::accumulate(shares.begin(), shares.end(), 0.0), MPI_SUM) / count;
+  // A node is slow if more than this share of its error is left. Where rounding stiff entries makes
+  // the error grow, it is the nodes on which most of it lies.
+  const Real slow = std::max(0.005, 1e-4 * mean);
+  enum Sum { slow_nodes, slow_part };
   Tally mine;
   for (const Real share : shares) {
     mine.count(slow_nodes, share > slow);
     mine.sum[slow_part] += share > slow ? share : 0;
-    mine.sum[whole] += share;
   }
-  const PetscLayout nodes = finest.nodes;
   const Tally all = reduce_all(nodes->comm, mine);
-  const auto count = static_cast<Real>(nodes->N);
   // Smooth modes have their peaks too, but those barely stand out.
   if (all.sum[slow_nodes] < 0.2 * count && all.sum[slow_part] > 24 * slow * all.sum[slow_nodes]) {
     // A node that chance has hidden would stay slow, so each gets at least five draws.
@@ -66,7 +67,7 @@ SlowError read_slow_error(MemorySpace& space, Cycle& cycle, const FinestRows& fi
     return error;
   }
   // A cycle can enlarge a smooth error, so its share only bounds the number of slow modes.
-  if (!(all.sum[whole] > most_slow_modes * count)) return {};
+  if (!(mean > most_slow_modes)) return {};
   return {kind_under_diagonal(space, cycle, finest), {}};
 }
 

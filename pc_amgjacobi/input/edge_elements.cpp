@@ -4,6 +4,7 @@
 
 #include "kernels/distributed/halo.hpp"
 #include "kernels/operator/petsc_matrix.hpp"
+#include "pc_amgjacobi/input/input_passes.hpp"
 #include "pc_amgjacobi/input/readable.hpp"
 
 namespace sstepcg {
@@ -53,8 +54,8 @@ std::vector<std::vector<Scalar>> constant_fields_from(const Coordinates& coordin
 Map interpolation_from(const Map& gradient, const std::vector<Scalar>& field) {
   Map map{share(gradient.nodes), gradient.rows};
   for (Index edge = 0; edge < map.rows.rows(); ++edge) {
-    for (Index k = map.rows.start[edge]; k < map.rows.start[edge + 1]; ++k)
-      map.rows.value[k] = map.rows.value[k] == Scalar{0} ? 0 : field[edge] / 2.0;
+    std::fill_n(map.rows.value.begin() + map.rows.start[edge], map.rows.view().row_length(edge),
+                field[edge] / 2.0);
   }
   return map;
 }
@@ -71,8 +72,18 @@ Map component_of(const Map& all, int axis, int axes) {
   return map;
 }
 
+/// Assembly may store zeros, or rounding errors, for every node of an edge's cells. Those go.
 Map map_of(const SplitMatrix& entries) {
-  return {share(entries.column_layout()), entries.global_rows()};
+  const Csr stored = entries.global_rows();
+  Map map{share(entries.column_layout()), {0, {}, stored.rows(), stored.column.size()}};
+  for (Index edge = 0; edge < stored.rows(); ++edge) {
+    const Real rounding = rounding_in(entries.rows(), edge, absent);
+    stored.view().visit_row(edge, [&](Index node, Block entry) {
+      if (!(std::abs(*entry.first) <= rounding)) map.rows.append(node, *entry.first);
+    });
+    map.rows.end_row();
+  }
+  return map;
 }
 
 /// Collective.
@@ -97,14 +108,6 @@ OwnedLayout common_nodes(const std::vector<Map>& maps, MPI_Comm comm) {
   return make_layout(comm, most);
 }
 
-/// Assembly may store zeros, and rounding errors, for every node of an edge's cells.
-Real rounding_in(const Csr& rows, Index row) {
-  Real largest = 0;
-  for (Index k = rows.start[row]; k < rows.start[row + 1]; ++k)
-    largest = std::max(largest, std::abs(rows.value[k]));
-  return 1e-13 * largest;
-}
-
 /// Collective.
 SplitMatrix side_by_side(const std::vector<Map>& maps, PetscLayout edges) {
   const OwnedLayout nodes = common_nodes(maps, edges->comm);
@@ -116,9 +119,8 @@ SplitMatrix side_by_side(const std::vector<Map>& maps, PetscLayout edges) {
     const Index first = rows.start.back();
     for (int space = 0; space < spaces; ++space) {
       const Index* range = static_cast<PetscLayout>(maps[space].nodes)->range;
-      const Real rounding = rounding_in(maps[space].rows, edge);
       maps[space].rows.view().visit_row(edge, [&](Index column, Block entry) {
-        if (std::abs(*entry.first) <= rounding) return;
+        if (*entry.first == Scalar{0}) return;
         const Index owner = count_below(range, ranks, column + 1) - 1;
         const Index node = column - range[owner] + common[owner];
         const auto place =

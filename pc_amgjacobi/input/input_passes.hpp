@@ -31,11 +31,12 @@ ANYWHERE void measure_run(Index sample, const SplitRows& matrix, int most, Index
   runs[sample] = equal_rows(matrix, row, -1, most) + 1 + equal_rows(matrix, row, 1, most);
 }
 
-/// The size under which a row's entry is rounding error. A penalty on the diagonal does not count.
-ANYWHERE Real rounding_in(const SplitRows& matrix, Index row) {
+/// The size under which a row's entry is rounding error. The entry in the column `diagonal`, which
+/// may be a penalty, does not count.
+ANYWHERE Real rounding_in(const SplitRows& matrix, Index row, Index diagonal) {
   Real largest = 0;
   matrix.visit_row(row, [&](Index column, Block entry) {
-    if (column != row) largest = greater(largest, std::abs(*entry.first));
+    if (column != diagonal) largest = greater(largest, std::abs(*entry.first));
   });
   return 1e-13 * largest;
 }
@@ -43,7 +44,7 @@ ANYWHERE Real rounding_in(const SplitRows& matrix, Index row) {
 /// Counts all entries, and those that are more than rounding.
 ANYWHERE void sample_rounding(Index sample, Tally& tally, const SplitRows& matrix) {
   const Index row = sampled(sample, matrix.own.rows);
-  const Real least = rounding_in(matrix, row);
+  const Real least = rounding_in(matrix, row, row);
   matrix.visit_row(row, [&](Index /*column*/, Block entry) {
     tally.sum[0] += 1;
     tally.count(1, !(std::abs(*entry.first) < least));
@@ -52,7 +53,7 @@ ANYWHERE void sample_rounding(Index sample, Tally& tally, const SplitRows& matri
 
 ANYWHERE void drop_rounding(Index row, RowWriter out, const CsrView& part,
                             const SplitRows& matrix) {
-  const Real least = rounding_in(matrix, row);
+  const Real least = rounding_in(matrix, row, row);
   Index size = 0;
   part.visit_row(row, [&](Index column, Block entry) {
     if (std::abs(*entry.first) < least) return;

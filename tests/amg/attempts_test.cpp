@@ -217,7 +217,7 @@ TEST_CASE("stiff rows on a stencil are not rounded beside their patch") {
   Solver solver(matrix, sstep + hard + "-ksp_norm_type preconditioned");
   solver.solve(b);
   INFO(solver.view());
-  CHECK(contains(solver.view(), "stiff rows are solved exactly"));
+  CHECK(contains(solver.view(), "slow rows are solved exactly"));
   const std::string form = std::is_same_v<Scalar, Real> ? "stencil" : "compressed rows";
   CHECK(contains(solver.view(), "the preconditioner's packed copy of the matrix, in " + form));
   CHECK(solver.solve(b).steps <= 15);

@@ -58,8 +58,10 @@ SplitMatrix entries_on_any_device(Mat matrix) {
 
 Hierarchy hierarchy_of(SplitMatrix matrix, Candidates candidates, PCAMGJacobiPreset preset) {
   auto halo = std::make_shared<const Halo>(matrix);
-  Hierarchy hierarchy(std::move(matrix), std::move(halo), AmgSettings::of(preset));
-  hierarchy.coarsen(std::move(candidates));
+  Hierarchy hierarchy(std::move(matrix), std::move(halo), AmgSettings::of(preset),
+                      candidates.count);
+  hierarchy.coarsen(std::move(candidates),
+                    survey_signs(hierarchy.level(0).matrix, hierarchy.level(0).diagonal));
   return hierarchy;
 }
 

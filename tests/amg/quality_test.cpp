@@ -117,7 +117,7 @@ TEST_CASE("awkward matrices") {
     CHECK(operator_complexity(solver) < 1.6);
     check_solved(solve(matrix, pfcg + amg + "-pc_amgjacobi_preset bootcmatch"));
   }
-  Solver stalled(assemble(positive_entries), sstep + amg);
+  Solver stalled(assemble(diagonal), sstep + amg + "-pc_amgjacobi_adapt 0");
   check(KSPSetUp(stalled));
   CHECK(contains(stalled.view(), "coarsest level: smoothed"));
 }

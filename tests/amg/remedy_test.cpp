@@ -41,6 +41,27 @@ TEST_CASE("a stiff tie between ranks is solved exactly", "[passes]") {
   }
 }
 
+TEST_CASE("the faint unknowns of cut cells are solved exactly") {
+  // Each sliver has three unknowns of its own, whose shape functions are all but equal on it.
+  const Rule grid = diffusion(named_grid("varcoef", 14));
+  constexpr Index slivers = 60;
+  const Rule cuts = gram(grid.rows + 3 * slivers, 0, [&](Index row) {
+    const Index sliver = row < grid.rows ? row / 45 : (row - grid.rows) / 3;
+    if (sliver >= slivers) return std::vector<Row>();
+    const Index first = grid.rows + 3 * sliver;
+    std::vector<Row> terms = {{{first, 0.1}, {first + 1, 0.2}, {first + 2, -0.1}}};
+    for (Index k = first; k < first + 3; ++k) {
+      const Real faint = std::pow(10, -2 - 2 * uniform(k));
+      terms.push_back({{k, faint}, {45 * sliver, -faint}});
+    }
+    return terms;
+  });
+  const OwnedMat matrix = assemble(edited(cuts, [&](Index row, Row& entries) {
+    for (const auto& entry : row < grid.rows ? grid.row(row) : Row()) entries.push_back(entry);
+  }));
+  check_remedy(matrix, even_load(matrix), "slow rows are solved exactly", 40);
+}
+
 TEST_CASE("stiff rows are factored wherever the vectors are", "[device]") {
   const OwnedMat matrix = assemble(tied_grid(1e6));
   Solver solver(matrix, both + "-ksp_rtol 1e-6 -ksp_divtol 1e20 -ksp_max_it 40");
@@ -88,6 +109,7 @@ TEST_CASE("edge elements are no solid, and get the diagonal alone") {
   const OwnedVec b = consistent_right_side(matrix);
   check_quickly_solved(solver.solve(b), Solver(matrix, cg).solve(b).steps + 2);
   CHECK(contains(solver.view(), "only the diagonal is applied"));
+  CHECK(contains(solver.view(), "no discrete gradient attached"));
   CHECK(!contains(solver.view(), "rotations"));
 }
 

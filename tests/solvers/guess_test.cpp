@@ -49,7 +49,9 @@ void change_values(Mat matrix, int step) {
 }  // namespace
 
 TEST_CASE("a mix of earlier solutions takes no step, whatever the matrix has become") {
-  const std::vector<std::string> solvers = {sstep + amg, pfcg + jacobi, cg + amg,
+  // The first solve pays for the trial of the guess, and must be dear enough for six solutions.
+  const std::vector<std::string> solvers = {sstep + amg, pfcg + jacobi,
+                                            cg + amg + "-pc_amgjacobi_sweeps 1 ",
                                             "-ksp_type gmres -ksp_gmres_restart 200 "};
   for (const std::string& options : solvers) {
     for (const bool is_mesh : {false, true}) {
