@@ -91,9 +91,34 @@ void Projection::find_packed_matrix() {
   if (packing_.worth_packing(products)) packing_.pack(products, work_.pool().unallocated());
 }
 
+// The images also hold the vectors in the matrix's order.
+void Projection::multiply_together(const Columns& vectors, const Columns& images) {
+  const Ordering* ordering = packing_.ordering();
+  if (!wide_) wide_.emplace(work_.kernels(), static_cast<std::size_t>(work_.rows()) * batch, 2);
+  wide_->release_all();
+  Interleaving in{Interleaving::to_wide, batch, wide_->take()};
+  Interleaving out{Interleaving::from_wide, batch, wide_->take()};
+  for (int k = 0; k < batch; ++k) {
+    if (ordering) ordering->to_new(vectors[k], images[k]);
+    in.columns[k] = ordering ? images[k] : vectors[k];
+    out.columns[k] = ordering ? in.wide + std::ptrdiff_t{k} * work_.rows() : images[k];
+  }
+  Pipeline& queue = work_.queue();
+  queue.interleave(in);
+  queue.set_lanes(batch);
+  queue.multiply(*packing_.packed(), {out.wide, 1, in.wide});
+  queue.set_lanes(1);
+  queue.interleave(out);
+  for (int k = 0; ordering && k < batch; ++k) ordering->to_old(out.columns[k], images[k]);
+}
+
 void Projection::multiply(const Columns& vectors, const Columns& images) {
   PackedMatrix* packed = packing_.packed();
   const Ordering* ordering = packing_.ordering();
+  // On the host, a chain of products already keeps a stencil's rows in cache.
+  constexpr Real widest_stencil = 32;
+  const bool gains = !work_.kernels().on_host() || ordering || entries_per_row_ > widest_stencil;
+  if (packed && gains && length(vectors) == batch) return multiply_together(vectors, images);
   for (std::size_t k = 0; k < vectors.size(); ++k) {
     if (!packed) {
       work_.through_petsc(vectors[k], images[k],

@@ -38,6 +38,7 @@ class Projection {
 
   void find_packed_matrix();
   std::vector<int> queue_dots(int first, Scalar* load);
+  void multiply_together(const Columns& vectors, const Columns& images);
   void multiply(const Columns& vectors, const Columns& images);
   /// Returns the basis vectors' dots with b, or nothing if some sum is not finite.
   std::vector<Scalar> measure(Vec b);
@@ -53,6 +54,8 @@ class Projection {
   WorkVectors work_;
   Reductions sums_;
   Packing packing_;
+  /// For a batch of vectors, interleaved, and their images.
+  std::optional<ColumnPool> wide_;
 
   Columns basis_;
   History history_;
