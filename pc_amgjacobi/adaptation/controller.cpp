@@ -72,6 +72,8 @@ Real Controller::expected_steps_per_digit(Move move, const Prices& prices, Rate 
   switch (move) {
     case Move::new_aggregates: return noise * fresh_steps_per_digit(prices);
     case Move::smoothed_aggregates:
+      // They gain nothing where plain ones are at their best, as on Poisson's equation.
+      return std::clamp(0.6 * now.steps_per_digit, 1.4, usual_steps_per_digit);
     case Move::patch:
     case Move::levels: return usual_steps_per_digit;
     case Move::diagonal:
@@ -87,9 +89,11 @@ Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
                         const ConvergenceRate& pace) const {
   const Price& price = prices.of[move];
   const Rate rate{expected_steps_per_digit(move, prices, now.rate), price.work_per_step};
-  const bool is_offered =
-      is_remedy(move) ? now.rate.steps_per_digit > slow_steps_per_digit && !is_frozen_ && !lag_
-                      : move == Move::levels || !aggregates_are_fresh_;
+  // Many solves on one matrix can repay smoothed aggregates, even if none is slow.
+  const bool is_wanted = now.rate.steps_per_digit > slow_steps_per_digit ||
+                         (move == Move::smoothed_aggregates && pace.steps == 0);
+  const bool is_offered = is_remedy(move) ? is_wanted && !is_frozen_ && !lag_
+                                          : move == Move::levels || !aggregates_are_fresh_;
   if (!is_offered ||
       (pace.steps > 0 && pace.steps < steps_of_evidence(move, pace, rate.steps_per_digit)))
     return {};

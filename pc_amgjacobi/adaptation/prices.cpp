@@ -150,7 +150,7 @@ Price Plans::price_of(Move move) const {
       if (!uses_levels || !hierarchy.is_plain() ||
           settings.coarsening != PC_AMGJACOBI_COARSENING_AUTO)
         return {};
-      return {1.5 * steps_for_a_set_up * step, 1.3 * step};
+      return {1.5 * steps_for_a_set_up * step, 1.2 * step};
     case Move::patch:
       if (!uses_levels || current_.exact_rows || !may_be(SlowError::local)) return {};
       return price_of_exact_rows(Form::levels, findings_.patch);

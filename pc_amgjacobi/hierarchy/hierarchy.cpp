@@ -96,7 +96,8 @@ void Hierarchy::release_levels() {
 }
 
 // On the M-matrix of a regular grid, pairs line up into boxes, and the coarse levels are such
-// matrices again. They are so cheap to make and to visit that they win in spite of more steps.
+// matrices again. They are so cheap to make and to visit that they win in spite of more steps,
+// unless a wide stencil makes each step dear.
 bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   const Level& finest = levels_[0];
   if (finest.node_size() > 1 || candidates.count > 1 ||
@@ -105,6 +106,10 @@ bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   if (!settings_.parts.smooths_scalar_problems) return true;
   const Diagonal& rows = finest.diagonal;
   if (!settings_.parts.matches_regular_grids) return settings_.always_matches();
+  constexpr Real widest_stencil = 12;
+  if (!settings_.always_matches() &&
+      rows.all_entries > widest_stencil * static_cast<Real>(finest.all_rows()))
+    return false;
   if (!candidates.is_constant || rows.loose_rows > few_rows * rows.coupled_rows) return false;
   const Real banded = is_mostly_banded(finest.matrix.own()) &&
                               has_even_coefficients(finest.matrix.own()) &&
