@@ -114,40 +114,73 @@ class RowByRow final : public TripleProduct {
   RowSums<K, Width> coarse_;
 };
 
-Csr multiply(const SparseProduct& product, Index columns, std::size_t most_terms) {
+/// Enough for most rows to give each lane one piece of work, as long as an Index can count them
+/// all.
+int lanes_for(std::size_t pieces, Index rows) {
+  int lanes = 8;
+  while (lanes < 32 && 4 * std::size_t(rows) * lanes < 5 * pieces) lanes *= 2;
+  while (std::int64_t{rows} * lanes > std::numeric_limits<Index>::max()) lanes /= 2;
+  return lanes;
+}
+
+/// Gives the result its starts, and its columns in ascending order.
+void find_pattern(const SparseProduct& product, std::size_t most_terms, Csr& result) {
   const CsrView& left = product.left.own;
   const Executor executor = left.executor();
   Array<std::int64_t> room = executor.array<std::int64_t>(left.rows + 1);
   executor.for_each<count_terms>(left.rows, product, room);
   executor.scan(room);
-  Array<Index> lists = executor.array<Index>(most_terms);
+  Array<Index> lists = executor.filled<Index>(most_terms, absent);
+  const int lanes = lanes_for(left.entries(), left.rows);
+  executor.for_each<list_columns>(left.rows * lanes, product, lanes, room, lists);
+  executor.for_each<measure_list>(left.rows, room, lists, result.start);
+  executor.scan(result.start);
+  result.column = executor.array<Index>(executor.last_of(result.start));
+  executor.for_each<copy_list>(left.rows * lanes, lanes, room, lists, result.writer(Phase::fill));
+}
+
+/// Uses the pattern in `known`, or else leaves it there. That may be null.
+Csr multiply(const SparseProduct& product, Index columns, std::size_t most_terms,
+             ProductPatterns* known) {
+  const CsrView& left = product.left.own;
+  const Executor executor = left.executor();
   Csr result = Csr::unwritten(
       executor, left.rows, columns,
       {left.shape.height, product.keeps_diagonals ? 1 : product.right.own.shape.width});
-  executor.for_each<list_columns>(left.rows, product, room, lists, result.start);
-  executor.scan(result.start);
-  result.make_room(executor.last_of(result.start));
-  executor.for_each<add_terms>(left.scalar_rows(), product, room, lists,
-                               result.writer(Phase::fill));
+  if (known && !known->start.empty()) {
+    result.start = executor.copy_of(known->start);
+    result.column = executor.copy_of(known->column);
+  } else {
+    find_pattern(product, most_terms, result);
+    if (known) *known = {{}, {}, executor.copy_of(result.start), executor.copy_of(result.column)};
+  }
+  result.value = executor.array<Scalar>(result.column.size() * result.shape.area());
+  const int lanes = lanes_for(result.column.size() * result.shape.width, left.rows);
+  const RowWriter out = result.writer(Phase::fill);
+  if (result.shape.height == 1 || product.keeps_diagonals) {
+    executor.for_each<add_terms<1>>(left.rows * lanes, product, lanes, out);
+  } else {
+    executor.for_each<add_terms<rows_at_once>>(left.rows * lanes, product, lanes, out);
+  }
   return result;
 }
 
 /// On a device: AP first, which has many short rows, and so work for many threads.
 class TwoProducts final : public TripleProduct {
  public:
-  explicit TwoProducts(const Factors& factors)
+  TwoProducts(const Factors& factors, ProductPatterns* of_ap)
       : width_(factors.width),
         keeps_diagonals_(factors.keeps_diagonals),
-        ap_(multiply({factors.a, factors.p, factors.p_of_ghosts, {}}, 0,
-                     width_ * (factors.a.own.entries() + factors.a.ghost.entries()))) {}
+        ap_(multiply({factors.a, factors.p, factors.p_of_ghosts, {}, factors.width}, 0,
+                     width_ * (factors.a.own.entries() + factors.a.ghost.entries()), of_ap)) {}
 
   Csr rows(const CsrView& r, Index columns, const CsrView& addend,
-           ProductPatterns* /*patterns*/) override {
+           ProductPatterns* patterns) override {
     if (r.rows == 0)
       return take({columns, {ap_.shape.width, keeps_diagonals_ ? 1 : ap_.shape.width}, 0, 0},
                   ap_.executor());
-    return multiply({r, ap_.view(), {}, addend, keeps_diagonals_}, columns,
-                    width_ * ap_.column.size() + addend.entries());
+    return multiply({r, ap_.view(), {}, addend, 0, true, keeps_diagonals_}, columns,
+                    width_ * ap_.column.size() + addend.entries(), patterns);
   }
 
  private:
@@ -158,8 +191,9 @@ class TwoProducts final : public TripleProduct {
 
 }  // namespace
 
-std::unique_ptr<TripleProduct> make_triple_product(const TripleProduct::Factors& factors) {
-  if (factors.a.own.device) return std::make_unique<TwoProducts>(factors);
+std::unique_ptr<TripleProduct> make_triple_product(const TripleProduct::Factors& factors,
+                                                   ProductPatterns* of_ap) {
+  if (factors.a.own.device) return std::make_unique<TwoProducts>(factors, of_ap);
   const Shape shape = factors.p.own.shape;
   return with_block_sizes(shape.height, shape.width,
                           [&](auto b, auto k) -> std::unique_ptr<TripleProduct> {

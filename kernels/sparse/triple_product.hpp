@@ -7,7 +7,7 @@
 
 namespace sstepcg {
 
-/// The columns of each row of R·A, and the pattern of R·A·P.
+/// The pattern of a product, and on the host the columns of each row of R·A.
 struct ProductPatterns {
   Array<Index> fine_counts;
   Array<Index> fine_columns;
@@ -31,12 +31,14 @@ class TripleProduct {
   virtual ~TripleProduct() = default;
 
   /// R·A·P, plus any addend, with columns under `columns`. R has entries only where Pᴴ does. The
-  /// pattern depends on the patterns alone. A product on the host fills in `patterns`, if given.
+  /// pattern depends on the patterns alone. It fills in `patterns`, if given, and a device
+  /// uses those that it has filled in before.
   virtual Csr rows(const CsrView& r, Index columns, const CsrView& addend = {},
                    ProductPatterns* patterns = nullptr) = 0;
 };
 
-/// The factors must outlive it.
-std::unique_ptr<TripleProduct> make_triple_product(const TripleProduct::Factors& factors);
+/// The factors must outlive it. A device keeps the pattern of A·P in `of_ap`, in the same way.
+std::unique_ptr<TripleProduct> make_triple_product(const TripleProduct::Factors& factors,
+                                                   ProductPatterns* of_ap = nullptr);
 
 }  // namespace sstepcg

@@ -17,7 +17,7 @@ Galerkin::Galerkin(const Level& fine, Csr prolongator, const ColumnNumbers& coar
       p_of_ghosts_(fetch_rows(*fine.halo, p_.rows(), columns_)) {}
 
 TripleProduct& Galerkin::begin_product(const Level& fine) {
-  if (!begun_) begun_ = make_triple_product(factors(fine));
+  if (!begun_) begun_ = make_triple_product(factors(fine), &patterns_of_ap_);
   return *begun_;
 }
 
@@ -41,7 +41,9 @@ SplitMatrix Galerkin::product(const Level& fine) {
   ColumnNumbers columns(columns_.layout(), columns_.ghosts());
   const auto multiply = [&](const CsrView& r, const CsrView& addend, ProductPatterns& patterns) {
     if (padded_) return padded_->rows(fine.matrix.rows(), r, columns.count(), addend, patterns);
-    return begin_product(fine).rows(r, columns.count(), addend, repeats ? &patterns : nullptr);
+    const bool keeps_patterns = repeats || !fine.executor().is_host();
+    return begin_product(fine).rows(r, columns.count(), addend,
+                                    keeps_patterns ? &patterns : nullptr);
   };
   const Csr from_others =
       return_rows(*halo_, multiply(r_of_ghosts_.view(), {}, patterns_of_ghosts_).view(),

@@ -20,8 +20,11 @@ class Galerkin {
   const SplitMatrix& prolongator() const { return p_; }
   const SplitMatrix& restrictor() const { return r_; }
   const std::shared_ptr<const Halo>& halo() const { return halo_; }
-  /// Pᴴ is as large as P and quick to make, so the next product makes it again.
-  void release_restrictor() { r_ = {}; }
+  /// Pᴴ is as large as P and quick to make, so the next product makes it again. A device would have
+  /// to sort, and keeps it.
+  void release_restrictor() {
+    if (p_.executor().is_host()) r_ = {};
+  }
 
   /// The blocks that this rank's rows of the product will have, from a sample. The level must last
   /// until product(), which goes on from here.
@@ -50,10 +53,11 @@ class Galerkin {
   std::unique_ptr<TripleProduct> begun_;
 
   // The second product of a scalar matrix on the host records its patterns, and later ones use
-  // them.
+  // them. On a device the first does.
   int products_ = 0;
   ProductPatterns own_patterns_;
   ProductPatterns patterns_of_ghosts_;
+  ProductPatterns patterns_of_ap_;
   std::optional<PaddedProlongator> padded_;
 };
 
