@@ -1,4 +1,4 @@
-// A matrix on a few diagonals, whose product reads no index. If it is symmetric to the last bit,
+// A matrix on a few diagonals, whose product reads no index. If it is symmetric as it is stored,
 // the lower bands are read from the upper ones, which other threads have just brought into cache.
 #include "kernels/cuda/form.cuh"
 
@@ -32,31 +32,42 @@ __global__ void list_offsets_kernel(const Index* band_of, std::int64_t rows, Ind
     list[1 + band_of[mark]] = static_cast<Index>(mark - rows);
 }
 
-__device__ inline double entry_at(const CsrView& matrix, std::int64_t row, std::int64_t column) {
-  double sum = 0;
-  for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k) {
-    if (matrix.column[k] == column) sum += matrix.value[k];
+/// Calls visit(band, entry) for each band of a row, with null where it has none. It walks the row
+/// once, in whatever order its columns come.
+template <class Visit>
+__device__ void visit_bands(const BandTable& bands, const CsrView& matrix, std::int64_t row,
+                            Visit visit) {
+  std::uint64_t missing = (std::uint64_t{1} << bands.count) - 1;
+  for (Index k = matrix.start[row], end = matrix.start[row + 1]; k < end; ++k) {
+    const std::int64_t offset = matrix.column[k] - row;
+    int band = 0;
+    for (int step = most_bands / 2; step > 0; step /= 2)
+      band += band + step < bands.count && bands.offset[band + step] <= offset ? step : 0;
+    missing &= ~(std::uint64_t{1} << band);
+    visit(band, matrix.value + k);
   }
-  return sum;
-}
-
-__global__ void find_asymmetry_kernel(const __grid_constant__ BandTable bands, const CsrView matrix,
-                                      Index* found) {
-  const std::int64_t row = global_thread();
-  if (row >= bands.rows) return;
-  for (int band = 0; band < bands.count / 2; ++band) {
-    const std::int64_t column = row + bands.offset[band];
-    if (column >= 0 && entry_at(matrix, row, column) != entry_at(matrix, column, row))
-      raise_to(found, Index{1});
-  }
+  visit_bits(missing, 0, [&](std::ptrdiff_t band) { visit(static_cast<int>(band), nullptr); });
 }
 
 __global__ void fill_bands_kernel(const __grid_constant__ BandTable bands, int first_stored,
                                   const CsrView matrix, const EntryWriter entries) {
   const std::int64_t row = global_thread();
   if (row >= bands.rows) return;
-  for (int band = first_stored; band < bands.count; ++band)
-    entries.put(bands.first[band] + row, entry_at(matrix, row, row + bands.offset[band]));
+  visit_bands(bands, matrix, row, [&](int band, const double* value) {
+    if (band >= first_stored) entries.put(bands.first[band] + row, value ? *value : 0);
+  });
+}
+
+/// Once the upper bands are filled, compares the lower entries with them.
+__global__ void find_asymmetry_kernel(const __grid_constant__ BandTable bands, const CsrView matrix,
+                                      const EntryWriter entries, Index* found) {
+  const std::int64_t row = global_thread();
+  if (row >= bands.rows) return;
+  visit_bands(bands, matrix, row, [&](int band, const double* value) {
+    if (band < bands.count / 2 && row + bands.offset[band] >= 0 &&
+        !entries.holds(bands.first[band] + row, value ? *value : 0))
+      raise_to(found, Index{1});
+  });
 }
 
 template <class Value>
@@ -87,16 +98,11 @@ class Bands final : public Form {
   const char* name() const override { return is_mirrored_ ? "symmetric bands" : "bands"; }
 
   void fill(const CsrView& matrix, Precision precision) override {
-    is_mirrored_ = may_mirror_ && is_symmetric(matrix);
-    const int first_stored = is_mirrored_ ? table_.count / 2 : 0;
-    const std::int64_t stride = (table_.rows + warp_size - 1) / warp_size * warp_size;
-    for (int band = table_.count - 1; band >= 0; --band) {
-      table_.first[band] = band >= first_stored
-                               ? (band - first_stored) * stride
-                               : table_.first[table_.count - 1 - band] + table_.offset[band];
-    }
-    launch(*host_, fill_bands_kernel, blocks_for(table_.rows), 0, table_, first_stored, matrix,
-           entries_.prepare(Executor(host_), (table_.count - first_stored) * stride, precision));
+    is_mirrored_ = may_mirror_;
+    const EntryWriter entries = store(matrix, precision);
+    if (!is_mirrored_ || is_symmetric(matrix, entries)) return;
+    is_mirrored_ = false;
+    store(matrix, precision);
   }
 
   void multiply(const Product& product, Rows rows) const override {
@@ -107,9 +113,25 @@ class Bands final : public Form {
   }
 
  private:
-  bool is_symmetric(const CsrView& matrix) const {
+  EntryWriter store(const CsrView& matrix, Precision precision) {
+    const int first_stored = is_mirrored_ ? table_.count / 2 : 0;
+    const std::int64_t stride = (table_.rows + warp_size - 1) / warp_size * warp_size;
+    for (int band = table_.count - 1; band >= 0; --band) {
+      table_.first[band] = band >= first_stored
+                               ? (band - first_stored) * stride
+                               : table_.first[table_.count - 1 - band] + table_.offset[band];
+    }
+    const EntryWriter entries =
+        entries_.prepare(Executor(host_), (table_.count - first_stored) * stride, precision);
+    launch(*host_, fill_bands_kernel, blocks_for(table_.rows), 0, table_, first_stored, matrix,
+           entries);
+    return entries;
+  }
+
+  bool is_symmetric(const CsrView& matrix, EntryWriter entries) const {
     Array<Index> found = Executor(host_).filled<Index>(1, 0);
-    launch(*host_, find_asymmetry_kernel, blocks_for(table_.rows), 0, table_, matrix, found.data());
+    launch(*host_, find_asymmetry_kernel, blocks_for(table_.rows), 0, table_, matrix, entries,
+           found.data());
     return Executor(host_).last_of(found) == 0;
   }
 

@@ -32,6 +32,9 @@ struct EntryWriter {
     if (exact) exact[place] = value;
     if (rounded) rounded[place] = static_cast<float>(value / scale);
   }
+  __device__ bool holds(std::int64_t place, double value) const {
+    return exact ? exact[place] == value : rounded[place] == static_cast<float>(value / scale);
+  }
 };
 
 /// A form's values, as doubles, as floats, or as both on one set of indices.
