@@ -13,8 +13,13 @@ __global__ void __launch_bounds__(cuda::block_threads)
 
 template <class Body, class... Arguments>
 void launch_items(Device& device, Index items, const Arguments&... arguments) {
-  cuda::launch(static_cast<CudaHost&>(device), pass_kernel<Body, Arguments...>,
-               cuda::blocks_for(items), 0, items, arguments...);
+  // Few items go in small blocks, which spread over all the multiprocessors.
+  constexpr Index enough_blocks = 256;
+  int threads = cuda::block_threads;
+  while (threads > cuda::warp_size && items / threads < enough_blocks) threads /= 2;
+  cuda::launch_blocks(static_cast<CudaHost&>(device), pass_kernel<Body, Arguments...>,
+                      static_cast<unsigned>((std::int64_t{items} + threads - 1) / threads), threads,
+                      0, items, arguments...);
 }
 
 }  // namespace sstepcg

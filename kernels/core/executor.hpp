@@ -52,13 +52,16 @@ ANYWHERE void include_tally(Index item, Tally& tally, const Tally* partial) {
   tally.include(partial[item]);
 }
 
+/// Four bytes of any type.
+using Word __attribute__((may_alias)) = std::uint32_t;
+
 /// Copies an item of so many words. A null list stands for 0, 1, 2, …
-ANYWHERE void copy_item(Index item, const char* from, const Index* from_places, char* to,
+ANYWHERE void copy_item(Index item, const void* from, const Index* from_places, void* to,
                         const Index* to_places, std::size_t words) {
-  constexpr std::size_t word = 4;
-  from += (from_places ? from_places[item] : item) * words * word;
-  to += (to_places ? to_places[item] : item) * words * word;
-  for (std::size_t k = 0; k < words; ++k) memcpy(to + k * word, from + k * word, word);
+  const Word* source =
+      static_cast<const Word*>(from) + (from_places ? from_places[item] : item) * words;
+  Word* target = static_cast<Word*>(to) + (to_places ? to_places[item] : item) * words;
+  for (std::size_t k = 0; k < words; ++k) target[k] = source[k];
 }
 
 class Executor {
@@ -188,8 +191,8 @@ class Executor {
   template <class T>
   Array<T> gather(const T* from, const std::vector<Index>& places, std::size_t width = 1) const {
     Array<T> items = array<T>(places.size() * width);
-    for_each<copy_item>(length(places), reinterpret_cast<const char*>(from), copy_of(places),
-                        reinterpret_cast<char*>(items.data()), nullptr, width * sizeof(T) / 4);
+    for_each<copy_item>(length(places), from, copy_of(places), items.data(), nullptr,
+                        width * sizeof(T) / 4);
     return Executor().take(std::move(items));
   }
   /// The reverse, to places that all differ.
@@ -197,8 +200,8 @@ class Executor {
   void scatter(Array<T> items, T* to, const std::vector<Index>& places,
                std::size_t width = 1) const {
     items = take(std::move(items));
-    for_each<copy_item>(length(places), reinterpret_cast<const char*>(items.data()), nullptr,
-                        reinterpret_cast<char*>(to), copy_of(places), width * sizeof(T) / 4);
+    for_each<copy_item>(length(places), items.data(), nullptr, to, copy_of(places),
+                        width * sizeof(T) / 4);
   }
 
  private:

@@ -20,17 +20,23 @@ inline unsigned blocks_for(Rows rows, int lanes) {
 }
 
 template <class... Parameters, class... Arguments>
-void launch(CudaHost& host, void (*kernel)(Parameters...), dim3 grid, std::size_t shared_bytes,
-            const Arguments&... arguments) {
+void launch_blocks(CudaHost& host, void (*kernel)(Parameters...), dim3 grid, int threads,
+                   std::size_t shared_bytes, const Arguments&... arguments) {
   if (grid.x == 0 || grid.y == 0) return;
   cudaLaunchConfig_t config{};
   config.gridDim = grid;
-  config.blockDim = dim3(block_threads);
+  config.blockDim = dim3(threads);
   config.dynamicSmemBytes = shared_bytes;
   config.stream = host.stream();
   host.start_timer();
   check_cuda(cudaLaunchKernelEx(&config, kernel, arguments...), "A kernel launch");
   host.stop_timer();
+}
+
+template <class... Parameters, class... Arguments>
+void launch(CudaHost& host, void (*kernel)(Parameters...), dim3 grid, std::size_t shared_bytes,
+            const Arguments&... arguments) {
+  launch_blocks(host, kernel, grid, block_threads, shared_bytes, arguments...);
 }
 
 // Defined beside their kernels.

@@ -61,7 +61,7 @@ class Factor {
 
   /// sum += left · factor, where `left` has so many rows. `sum` is stored by rows.
   template <class Left, class Height>
-  ANYWHERE void add_to(Scalar* sum, Left left, Height height) const {
+  ANYWHERE void add_to(Scalar* __restrict sum, Left left, Height height) const {
     int q = 0;
 #if !defined(PETSC_USE_COMPLEX) && !defined(__CUDACC__)
     using Quad = double __attribute__((vector_size(4 * sizeof(double))));
@@ -69,12 +69,19 @@ class Factor {
     for (; q + 4 <= columns_; q += 4) add_lanes<Quad>(sum, left, height, q);
     for (; q + 2 <= columns_; q += 2) add_lanes<Pair>(sum, left, height, q);
 #endif
-    for (; q < columns_; ++q) add_lanes<Scalar>(sum, left, height, q);
+    // Not by add_lanes(): nvcc would turn its memcpy() into moves of single bytes.
+    for (; q < columns_; ++q) {
+      for (int r = 0; r < height; ++r) {
+        Scalar total = sum[r * columns_ + q];
+        for (int c = 0; c < rows_; ++c) total += left(r, c) * block_(c, q);
+        sum[r * columns_ + q] = total;
+      }
+    }
   }
 
  private:
   template <class Lanes, class Left, class Height>
-  ANYWHERE void add_lanes(Scalar* __restrict sum, Left left, Height height, int q) const {
+  void add_lanes(Scalar* __restrict sum, Left left, Height height, int q) const {
     for (int r = 0; r < height; ++r) {
       Lanes total;
       memcpy(&total, sum + r * columns_ + q, sizeof total);

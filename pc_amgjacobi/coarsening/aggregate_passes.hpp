@@ -35,6 +35,12 @@ struct RootRule {
   float least_free;
 
   ANYWHERE bool admits(Index node, const MutualEdges& edges, const Index* aggregate) const {
+    return admits(node, edges, aggregate, [](Index /*neighbour*/) {});
+  }
+  /// If it does, it has called visit() for each neighbour.
+  template <class Visit>
+  ANYWHERE bool admits(Index node, const MutualEdges& edges, const Index* aggregate,
+                       Visit visit) const {
     if (aggregate[node] != no_aggregate) return false;
     float free = 0;
     float all = 0;
@@ -46,6 +52,7 @@ struct RootRule {
       } else if (least_free == 1) {
         return false;
       }
+      visit(edge.neighbour);
     }
     return free > 0 && free >= least_free * all;
   }
@@ -73,6 +80,8 @@ struct RootRound {
   std::uint32_t rarity;
   /// 1 for a node that has an edge to an aggregate of these rounds.
   int* borders;
+  /// 1 for a node that the rule has refused. Aggregates only grow, so it always will.
+  int* is_barred;
   std::int64_t* claims;
   Index* root_of;
 };
@@ -80,15 +89,20 @@ struct RootRound {
 /// A later round outbids an earlier one. Within a round the tightest fit wins, and then the lot.
 ANYWHERE void claim_neighbourhood(Index node, const MutualEdges& edges, RootRule rule,
                                   RootRound round) {
-  if (!rule.admits(node, edges, round.root_of)) return;
+  if (round.is_barred[node] != 0) return;
   std::int64_t fit = 0;
   int members = 0;
   bool is_first = true;
-  edges.visit_neighbourhood(node, [&](Index member) {
+  const auto weigh = [&](Index member) {
     fit += round.borders[member];
     ++members;
     is_first &= member >= node;
-  });
+  };
+  if (!rule.admits(node, edges, round.root_of, weigh)) {
+    round.is_barred[node] = 1;
+    return;
+  }
+  weigh(node);
   // Where anisotropy leaves only lines, each starts from its end.
   if (fit == 0 && !(is_first && members == 2) && hashed(node) % round.rarity != 0) return;
   const std::int64_t bid = std::int64_t{round.number} << 57 | lesser<std::int64_t>(fit, 31) << 52 |

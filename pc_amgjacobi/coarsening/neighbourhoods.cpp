@@ -58,9 +58,11 @@ class Neighbourhoods {
     Array<std::int64_t> claims = executor_.filled<std::int64_t>(nodes_, 0);
     executor_.for_each<start_roots>(nodes_, of_node_, root_of);
     Array<int> borders = executor_.filled<int>(nodes_, 0);
+    Array<int> is_barred = executor_.filled<int>(nodes_, 0);
     for (int number = 1; number <= rounds; ++number) {
       const std::uint32_t rarity = 1U << std::clamp(rounds - 3 - number, 0, 7);
-      const RootRound round{number, rarity, borders.data(), claims.data(), root_of.data()};
+      const RootRound round{number,           rarity,        borders.data(),
+                            is_barred.data(), claims.data(), root_of.data()};
       executor_.for_each<claim_neighbourhood>(nodes_, edges_, rule, round);
       executor_.for_each<settle_claims>(nodes_, edges_, round);
     }

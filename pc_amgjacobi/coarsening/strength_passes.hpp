@@ -95,20 +95,18 @@ struct EdgeSorting {
   float* anchor;
 };
 
-/// Lists the edges over the threshold, and the large positive couplings.
+/// Leaves the strength of each of the node's couplings in its scratch, and writes the largest and
+/// the anchor. Returns whether its positive couplings matter.
 template <class B, class K>
-ANYWHERE void sort_edges(Index node, const EdgeSorting& job, B b, K k) {
-  // A positive coupling under this share of the least strong edge is ignored. So are all of a
-  // node's, if together they are under the next share of its largest.
-  constexpr Real least_positive = 0.6;
+ANYWHERE bool weigh_couplings(Index node, const EdgeSorting& job, B b, K k) {
+  // They do not if together they are under this share of its largest.
   constexpr Real least_positives = 0.3;
 
   Real trace = 0;
   for (int r = 0; r < b; ++r) trace += job.coupled[node * b + r];
   const Real sign = trace > 0 ? -1 : 1;
   const std::ptrdiff_t area = b * k;
-  Coupling* const row = job.scratch.at(job.matrix.offset(node));
-  Coupling* end = row;
+  Coupling* end = job.scratch.at(job.matrix.offset(node));
   Real largest = 0;
   Real sum = 0;
   Real twice_positives = 0;
@@ -124,18 +122,34 @@ ANYWHERE void sort_edges(Index node, const EdgeSorting& job, B b, K k) {
     });
   }
   const Real scale = largest > 0 ? 1 / largest : 0;
+  job.largest[node] = trace != 0 ? largest : -1;
+  job.anchor[node] = static_cast<float>(lesser(greater(-sum * scale, 0.0), 1e30));
+  return twice_positives / 2 >= least_positives * largest;
+}
+
+/// Lists the edges over the threshold, and the large positive couplings.
+template <class B, class K>
+ANYWHERE void sort_edges(Index node, const EdgeSorting& job, B b, K k) {
+  // A positive coupling under this share of the least strong edge is ignored.
+  constexpr Real least_positive = 0.6;
+
+  // A device still has the strengths from counting.
+  const bool has_positives = job.strong.phase == Phase::fill
+                                 ? job.positive.start[node + 1] > job.positive.start[node]
+                                 : weigh_couplings(node, job, b, k);
+  const Coupling* row = job.scratch.at(job.matrix.offset(node));
+  const Real largest = job.largest[node];
+  const Real scale = largest > 0 ? 1 / largest : 0;
   const Real least = job.threshold * largest;
-  const std::ptrdiff_t count = largest > 0 ? end - row : 0;
+  const std::ptrdiff_t count = largest > 0 ? job.matrix.row_length(node) : 0;
   const auto edge = [=](std::ptrdiff_t e) {
     return Edge{row[e].neighbour, static_cast<float>(row[e].strength * scale)};
   };
   job.strong.write(
       node, count, [=](std::ptrdiff_t e) { return row[e].strength >= least; }, edge);
   job.positive.write(
-      node, twice_positives / 2 >= least_positives * largest ? count : 0,
+      node, has_positives ? count : 0,
       [=](std::ptrdiff_t e) { return row[e].strength <= -least_positive * least; }, edge);
-  job.largest[node] = trace != 0 ? largest : -1;
-  job.anchor[node] = static_cast<float>(lesser(greater(-sum * scale, 0.0), 1e30));
 }
 
 /// Subtracts a positive coupling from the shares of the edges that lead to its tight bonds.
@@ -177,7 +191,10 @@ ANYWHERE void cancel_couplings(Index node, const Cancelling& job) {
   constexpr float vanished = 0.1F;
   constexpr Index lookahead = 4;
   const GraphView& graph = job.strong;
-  for (const Edge& coming : job.positive.of(lesser(node + lookahead, graph.nodes - 1))) {
+  const Edges ahead = job.out.phase == Phase::append
+                          ? job.positive.of(lesser(node + lookahead, graph.nodes - 1))
+                          : Edges{};
+  for (const Edge& coming : ahead) {
     const Edges bonds = graph.of(coming.neighbour < graph.nodes ? coming.neighbour : node);
     prefetch(bonds.first);
     prefetch(bonds.last);
@@ -186,7 +203,11 @@ ANYWHERE void cancel_couplings(Index node, const Cancelling& job) {
   const Edges edges = graph.of(node);
   float* left = job.scratch.at(graph.start[node]);
   float largest = 0;
-  if (job.positive.of(node).size() > 0) {
+  const bool has_positives = job.positive.of(node).size() > 0;
+  if (has_positives && job.out.phase == Phase::fill) {
+    // A device still has the shares from counting.
+    for (Index k = 0; k < edges.size(); ++k) largest = greater(largest, left[k]);
+  } else if (has_positives) {
     for (Index k = 0; k < edges.size(); ++k) {
       left[k] = edges.first[k].share;
       job.places.set(edges.first[k].neighbour, k);

@@ -245,7 +245,10 @@ ANYWHERE void bound_rows(Index node, Tally& tally, const SplitRows& matrix, RowB
   for (int r = 0; r < size; ++r) {
     const Real diagonal = coupled[r];
     const Real magnitude = std::real(inverse_bound[r]);
-    const Real bound = rows.scale && diagonal != 0
+    // With blocks, the bound matters only for a row that may dominate.
+    const bool needs_bound =
+        !rows.inverse_blocks || magnitude <= (1 + rows.dominance) * std::abs(diagonal);
+    const Real bound = rows.scale && diagonal != 0 && needs_bound
                            ? weighted_magnitude(matrix, node, r, rows.scale) / rows.scale[first + r]
                            : magnitude;
     inverse_bound[r] =
