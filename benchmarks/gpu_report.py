@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import tables
-from experiments import AMG, CG, GAMG, PFCG, SSTEP
+from experiments import AMG, CG, GAMG, HYPRE, PFCG, SSTEP
 from runner import SKIPPED, Race, Runner, records_in
 
 # Without this, PETSc aborts where MPI is not GPU-aware.
@@ -13,6 +13,9 @@ ON_DEVICE = "-mat_type aijcusparse -vec_type cuda -use_gpu_aware_mpi 0"
 SIDES = {"poisson": 200, "varcoef": 200, "p2": 100, "solid-p1": 70}
 CUBLAS = {"sstepcg on cuBLAS": "-ksp_type sstepcg -ksp_sstepcg_kernels cublas"}
 SOLVERS = CG | PFCG | SSTEP | CUBLAS | GAMG | AMG
+# With the settings that PETSc chooses for a GPU.
+BOOMERAMG = {"BoomerAMG": HYPRE}
+PARTS = ("setup", "new_values", "solve")
 
 
 def name_gpus() -> str:
@@ -22,18 +25,22 @@ def name_gpus() -> str:
     return ", ".join(subprocess.run(query, capture_output=True, text=True).stdout.splitlines())
 
 
-def solver_table(races: dict[str, Race]) -> str:
+def has_hypre(runner: Runner) -> bool:
+    return bool(runner.solve(f"-n 8 {HYPRE} {ON_DEVICE}"))
+
+
+def solver_table(races: dict[str, Race], names: list[str]) -> str:
     rows: list[tuple[object, ...]] = []
     for case, race in races.items():
-        for name in SOLVERS:
+        for name in names:
             if name not in race:
-                rows.append((case, name, "failed", "", "", ""))
+                rows.append((case, name, "failed", "", "", "", ""))
                 continue
             run = race[name]
-            peer = race.get("GAMG" if name in GAMG | AMG else "cg")
-            gains = [f"{peer[key] / run[key]:.2f}×" if peer else "" for key in ("total", "solve")]
-            rows.append((case, name, run["steps"], f"{run['total']:.3g}", *gains))
-    return tables.table("Problem|Solver|Steps|Seconds in all|Speed-up|In a later solve", rows)
+            peer = race.get("GAMG" if name in GAMG | BOOMERAMG | AMG else "cg")
+            gain = f"{peer['total'] / run['total']:.2f}×" if peer else ""
+            rows.append((case, name, run["steps"], *(f"{1e3 * run[key]:.3g}" for key in PARTS), gain))
+    return tables.table("Problem|Solver|Steps|Set-up, ms|New values, ms|Solve, ms|Speed-up", rows)
 
 
 def write(runner: Runner, machine: str) -> None:
@@ -43,20 +50,22 @@ def write(runner: Runner, machine: str) -> None:
         return
     if kernels.returncode != 0:
         sys.exit(f"The kernel benchmark failed:\n{kernels.stderr}")
+    solvers = SOLVERS | (BOOMERAMG if has_hypre(runner) else {})
     races = {
         f"{name} {n}³": runner.race(
-            f"-problem {name} -n {n} -solves 2 -pc_type jacobi {ON_DEVICE}", SOLVERS
+            f"-problem {name} -n {n} -warm -solves 3 -renew -pc_type jacobi {ON_DEVICE}", solvers
         )
         for name, n in SIDES.items()
     }
     parts = [
         f"# sstepcg on a GPU\n\n{machine} GPUs: {name_gpus()}.",
         f"## Kernels\n\n{tables.kernels(records_in(kernels.stdout))}",
-        "## Solvers\n\nSpeed-ups are over KSPCG, with GAMG for the multigrids and else Jacobi.",
-        solver_table(races),
+        "## Solvers\n\nEach ran once beforehand, to warm up. Speed-ups are of a set-up and a solve,"
+        " over KSPCG: with GAMG for the multigrids, and else with Jacobi.",
+        solver_table(races, list(solvers)),
     ]
     report = runner.build / "gpu-report.md"
     report.write_text("\n\n".join(parts) + "\n")
     print(report.read_text(), f"Wrote {report}", sep="\n")
-    if any(len(race) < len(SOLVERS) for race in races.values()):
+    if any(len(race) < len(solvers) for race in races.values()):
         sys.exit("Some solves failed: see above.")

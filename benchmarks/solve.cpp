@@ -5,10 +5,12 @@
 //   -message_latency SECONDS           and every exchange
 //   -solves K                          report the fastest after the first, and the last's counts
 //   -new_values FACTOR                 stiffen one end of a mesh before each later solve
+//   -renew                             afterwards, time a set-up for new values
 //   -columns K                         solve for K right-hand sides with KSPMatSolve
 //   -boxes K                           give each of K³ ranks a box of the grid, and not a slab
 //   -warm                              set up and solve once beforehand, with another KSP
 //   -events                            report the time in the plugin's events
+#include <petscdevice.h>
 #include <sys/resource.h>
 
 #include <algorithm>
@@ -56,13 +58,34 @@ void stiffen(Mat matrix, Real factor) {
   check(MatCopy(assemble(*mesh), matrix, SAME_NONZERO_PATTERN));
 }
 
+/// Waits for a GPU too.
+void synchronise() {
+#if PETSC_VERSION_GE(3, 20, 0)
+  PetscDeviceContext context = nullptr;
+  if (PetscDeviceInitialized(PETSC_DEVICE_CUDA))
+    check(PetscDeviceContextGetCurrentContext(&context));
+  if (context) check(PetscDeviceContextSynchronize(context));
+#endif
+  check_mpi(MPI_Barrier(PETSC_COMM_WORLD));
+}
+
 template <class Work>
 double seconds_of(Work work) {
-  check_mpi(MPI_Barrier(PETSC_COMM_WORLD));
+  synchronise();
   const double start = MPI_Wtime();
   check(work());
-  check_mpi(MPI_Barrier(PETSC_COMM_WORLD));
+  synchronise();
   return MPI_Wtime() - start;
+}
+
+/// The matrix ends as it was. The first new values may cost more, and are not timed.
+double seconds_to_renew(KSP ksp, Mat matrix) {
+  double seconds = 0;
+  for (const Real factor : {2.0, 0.5}) {
+    check(MatScale(matrix, factor));
+    seconds = seconds_of([&] { return PCSetUp(ksp->pc); });
+  }
+  return seconds;
 }
 
 void report_events(std::ostream& json) {
@@ -174,6 +197,7 @@ void run() {
        << ", \"added_megabytes\": " << peak_megabytes() - megabytes_before << ", \"rows\": " << rows
        << ", \"ranks\": " << size_of(PETSC_COMM_WORLD);
   report_counts(json, counts);
+  if (!option("-renew").empty()) json << ", \"new_values\": " << seconds_to_renew(ksp, matrix);
   if (!option("-events").empty()) report_events(json);
   json << ", \"residual\": " << std::fmin(relative_residual(matrix, b, x), 1e300) << "}";
   check(PetscPrintf(PETSC_COMM_WORLD, "%s\n", json.str().c_str()));
