@@ -6,9 +6,31 @@
 #include "pc_amgjacobi/view.hpp"
 
 namespace sstepcg {
+namespace {
+
+/// Collective. The matrix's own space, or the host's if any rank's device is too full for a set-up.
+std::unique_ptr<MemorySpace> space_with_room_for(Mat matrix) {
+  // The set-up's peak in copies of the matrix, and the vectors of the cycle and of a solve.
+  constexpr Real copies = 7;
+  constexpr Real vectors = 16;
+  std::unique_ptr<MemorySpace> space = make_space_for(matrix);
+  Device* device = space->kernels().executor().device();
+  if (!device || !has_readable_entries(matrix)) return space;
+  MatInfo info;
+  PetscInt rows = 0;
+  check(MatGetInfo(matrix, MAT_LOCAL, &info));
+  check(MatGetLocalSize(matrix, &rows, nullptr));
+  const Real bytes = copies * info.nz_used * (sizeof(Scalar) + sizeof(Index)) +
+                     vectors * sizeof(Scalar) * static_cast<Real>(rows);
+  const bool fits = bytes <= static_cast<Real>(device->free_bytes());
+  return reduce_all(comm_of(matrix), fits ? 1 : 0, MPI_MIN) > 0 ? std::move(space)
+                                                                : make_host_space();
+}
+
+}  // namespace
 
 Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
-    : pc_(pc), space_(make_space_for(pc->pmat)), cycle_(*space_), operator_(*space_) {
+    : pc_(pc), space_(space_with_room_for(pc->pmat)), cycle_(*space_), operator_(*space_) {
   const OwnedMat matrix = readable(pc->pmat);
   AmgSettings settings = request.settings;
   if (!space_->kernels().executor().is_host()) settings = settings.for_device();
@@ -95,7 +117,7 @@ void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
   operator_.dirichlet_rows = are_all_coupled ? DirichletRows() : DirichletRows(*space_, entries);
   share_finest_level();
   is_ready_to_transpose_ = false;
-  if (Device* device = space_->kernels().executor().device()) device->trim();
+  if (Device* device = space_->kernels().executor().device()) device->trim_if_short();
 }
 
 void Multigrid::share_finest_level() {

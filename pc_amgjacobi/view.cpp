@@ -9,6 +9,8 @@ namespace {
 void view_placement(PetscViewer viewer, Mat matrix, MemorySpace& space,
                     const Arrangement& arrangement, const Hierarchy& hierarchy) {
   const Device* device = space.kernels().executor().device();
+  if (!device && is_on_device(matrix))
+    return print_line(viewer, "set up and applied on the host, for want of device memory");
   if (!device) return view_foreign_device(viewer, matrix);
   const std::vector<LevelSummary>& levels = hierarchy.summary();
   const auto first = std::find_if(levels.begin(), levels.end(),

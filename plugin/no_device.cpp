@@ -10,6 +10,7 @@ void launch_items(Device& /*device*/, Index /*items*/, const Arguments&... /*arg
 }
 
 bool is_on_device(Vec /*vector*/) { return false; }
+bool is_wholly_on_device(Vec /*vector*/) { return false; }
 bool is_on_device(Mat /*matrix*/) { return false; }
 
 std::unique_ptr<MemorySpace> make_device_space(DenseKernels /*dense*/) {

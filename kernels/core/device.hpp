@@ -2,6 +2,7 @@
 // order, and only wait() stops the host.
 #pragma once
 
+#include <cstdint>
 #include <utility>
 
 #include "kernels/core/types.hpp"
@@ -20,13 +21,19 @@ class Device {
  public:
   virtual ~Device() = default;
 
-  /// A full device gives memory that spills to the host. Failing would leave other ranks waiting.
+  /// A full device gives host memory that its kernels can reach. Failing would leave other ranks
+  /// waiting.
   virtual void* allocate(std::size_t bytes) = 0;
   virtual void release(void* memory) noexcept = 0;
   /// The bytes in use that have spilled to the host.
   virtual std::size_t spilled_bytes() const { return 0; }
   /// Returns released memory to the rest of the program.
   virtual void trim() {}
+  /// The same, but only if the device is getting full: the next set-up would have to ask for it
+  /// again, which is slow.
+  virtual void trim_if_short() {}
+  /// What the device has left for anyone.
+  virtual std::size_t free_bytes() { return SIZE_MAX; }
 
   /// The source may be freed as soon as it returns.
   virtual void upload(void* to, const void* from, std::size_t bytes) = 0;

@@ -54,7 +54,8 @@ void* CudaHost::allocate_unpooled(std::size_t bytes) {
     trim();
     spills = !fits();
   }
-  if (spills) check_cuda(cudaMallocManaged(&memory, bytes), "cudaMallocManaged");
+  // Managed memory would be quicker, but can hang a GPU that has no room for its pages.
+  if (spills) check_cuda(cudaHostAlloc(&memory, bytes, cudaHostAllocMapped), "cudaHostAlloc");
   unpooled_[memory] = spills ? bytes : 0;
   return memory;
 }
@@ -62,7 +63,9 @@ void* CudaHost::allocate_unpooled(std::size_t bytes) {
 // A failure cannot be thrown from here, but it is sticky, so the next checked call reports it.
 void CudaHost::release(void* memory) noexcept {
   try {
-    succeeds(unpooled_.erase(memory) > 0 ? cudaFree(memory) : cudaFreeAsync(memory, stream()));
+    const auto array = unpooled_.extract(memory);
+    if (array && array.mapped() > 0) return FreePinned()(static_cast<char*>(memory));
+    succeeds(array ? cudaFree(memory) : cudaFreeAsync(memory, stream()));
   } catch (...) {
     succeeds(cudaFree(memory));
   }
@@ -79,11 +82,28 @@ void CudaHost::trim() {
   if (pool_) check_cuda(cudaMemPoolTrimTo(pool_, 0), "cudaMemPoolTrimTo");
 }
 
+// PetscSF allocates its buffers at the first exchange, and fails if the pool has left no room.
+void CudaHost::trim_if_short() {
+  std::size_t free = 0;
+  std::size_t total = 0;
+  check_cuda(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
+  if (free < total / 2) trim();
+}
+
+std::size_t CudaHost::free_bytes() {
+  std::size_t free = 0;
+  std::size_t total = 0;
+  check_cuda(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
+  return free;
+}
+
 void CudaHost::FreePinned::operator()(char* memory) const {
   static_cast<void>(cudaDeviceSynchronize());
   static_cast<void>(cudaFreeHost(memory));
 }
 
+// No copy names its direction, because an array may have spilled to the host.
+//
 // CUDA does not promise to have read a pageable source by the time that an asynchronous copy
 // returns, nor that the copy does not wait for the stream.
 void CudaHost::upload(void* to, const void* from, std::size_t bytes) {
@@ -99,13 +119,13 @@ void CudaHost::upload(void* to, const void* from, std::size_t bytes) {
     from = std::memcpy(staging_.get() + staged_, from, bytes);
     staged_ += bytes;
   }
-  check_cuda(cudaMemcpyAsync(to, from, bytes, cudaMemcpyHostToDevice, stream()), "cudaMemcpyAsync");
+  check_cuda(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDefault, stream()), "cudaMemcpyAsync");
   if (!is_small) wait();
   log_upload(bytes);
 }
 
 void CudaHost::begin_download(void* to, const void* from, std::size_t bytes) {
-  check_cuda(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream()), "cudaMemcpyAsync");
+  check_cuda(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDefault, stream()), "cudaMemcpyAsync");
   log_download(bytes);
 }
 
@@ -116,8 +136,7 @@ void CudaHost::download(void* to, const void* from, std::size_t bytes) {
 }
 
 void CudaHost::copy(void* to, const void* from, std::size_t bytes) {
-  check_cuda(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToDevice, stream()),
-             "cudaMemcpyAsync");
+  check_cuda(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDefault, stream()), "cudaMemcpyAsync");
 }
 
 void CudaHost::set_bytes(void* memory, int byte, std::size_t bytes) {

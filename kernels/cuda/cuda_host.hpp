@@ -32,6 +32,8 @@ class CudaHost : public Device {
   void release(void* memory) noexcept override;
   std::size_t spilled_bytes() const override;
   void trim() override;
+  void trim_if_short() override;
+  std::size_t free_bytes() override;
 
   /// A small copy does not wait for the stream.
   void upload(void* to, const void* from, std::size_t bytes) override;

@@ -58,22 +58,21 @@ CsrView view_of(Mat block) {
 /// What the device lacked of a block.
 struct Uploads {
   Csr arrays;
-  std::shared_ptr<const Array<Index>> starts;
+  std::shared_ptr<const Csr> pattern;
 };
 
 CsrView view_on_device(Mat block, MemorySpace& space, Uploads& uploads) {
-  Csr& uploaded = uploads.arrays;
   const Executor executor = space.kernels().executor();
   CsrView view = pattern_of(block);
   const Index entries = view.entries();
   // A block with no entries may have nothing on the device to ask about.
-  const auto [values, columns, starts] =
+  const auto [values, columns, pattern] =
       entries > 0 ? space.resident_arrays(block, view) : MemorySpace::Resident{};
-  if (!values) return (uploaded = copy_of(view_of(block), executor)).view();
-  uploads.starts = starts;
-  if (!columns) uploaded.column = executor.copy_of(view.column, {}, entries);
-  return {view.rows, view.columns, starts->data(),    columns ? columns : uploaded.column.data(),
-          values,    {},           executor.device(), entries};
+  if (!values) return (uploads.arrays = copy_of(view_of(block), executor)).view();
+  uploads.pattern = pattern;
+  return {
+      view.rows, view.columns, pattern->start.data(), columns ? columns : pattern->column.data(),
+      values,    {},           executor.device(),     entries};
 }
 
 bool is_sbaij(Mat matrix) { return has_type(matrix, {MATSEQSBAIJ, MATMPISBAIJ}); }

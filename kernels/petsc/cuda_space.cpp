@@ -50,8 +50,8 @@ class CudaSpace final : public MemorySpace, public CudaHost {
     // cuSPARSE's indices have 32 bits, whatever PETSc's have.
     check(MatSeqAIJGetCSRAndMemType(
         block, nullptr, sizeof(Index) == sizeof(int) ? &columns : nullptr, &values, &memory));
-    return memory == PETSC_MEMTYPE_CUDA ? Resident{values, columns, starts_of(pattern)}
-                                        : Resident{};
+    if (memory != PETSC_MEMTYPE_CUDA) return {};
+    return {values, columns, uploaded(pattern, !columns)};
   }
 
   Scalar* open(Vec vector, Access access) override {
@@ -117,15 +117,19 @@ class CudaSpace final : public MemorySpace, public CudaHost {
   }
 
  private:
-  /// Uploaded once for a pattern. A matrix has two blocks, so the last two lists are kept.
-  std::shared_ptr<const Array<Index>> starts_of(const CsrView& pattern) {
-    const std::uint64_t hash = hash_of(pattern.start, (pattern.rows + 1) * sizeof(Index));
-    if (!starts_[0].second || starts_[0].first != hash) std::swap(starts_[0], starts_[1]);
-    if (!starts_[0].second || starts_[0].first != hash) {
-      starts_[0] = {hash, std::make_shared<const Array<Index>>(
-                              backend_->executor().copy_of(pattern.start, {}, pattern.rows + 1))};
+  /// Once for a pattern. A matrix has two blocks, so the last two are kept.
+  std::shared_ptr<const Csr> uploaded(const CsrView& pattern, bool with_columns) {
+    const std::size_t columns = with_columns ? pattern.entries() : 0;
+    const std::uint64_t hash = hash_of(pattern.start, (pattern.rows + 1) * sizeof(Index)) +
+                               3 * hash_of(pattern.column, columns * sizeof(Index));
+    if (!patterns_[0].second || patterns_[0].first != hash) std::swap(patterns_[0], patterns_[1]);
+    if (!patterns_[0].second || patterns_[0].first != hash) {
+      Csr copy;
+      copy.start = backend_->executor().copy_of(pattern.start, {}, pattern.rows + 1);
+      copy.column = backend_->executor().copy_of(pattern.column, {}, columns);
+      patterns_[0] = {hash, std::make_shared<const Csr>(std::move(copy))};
     }
-    return starts_[0].second;
+    return patterns_[0].second;
   }
 
   void to_device(Vec vector, Scalar* column) {
@@ -166,7 +170,7 @@ class CudaSpace final : public MemorySpace, public CudaHost {
   std::unique_ptr<MemorySpace> host_ = make_host_space();
   /// Of the host vectors that are open.
   std::vector<Buffer> copies_;
-  std::array<std::pair<std::uint64_t, std::shared_ptr<const Array<Index>>>, 2> starts_;
+  std::array<std::pair<std::uint64_t, std::shared_ptr<const Csr>>, 2> patterns_;
 };
 
 }  // namespace
@@ -174,6 +178,10 @@ class CudaSpace final : public MemorySpace, public CudaHost {
 bool is_on_device(Vec vector) {
   // Every rank has the same type, so a host vector costs no reduction.
   return is_cuda(vector) && on_any_rank(comm_of(vector), is_resident(vector));
+}
+
+bool is_wholly_on_device(Vec vector) {
+  return is_cuda(vector) && !on_any_rank(comm_of(vector), !is_resident(vector));
 }
 
 bool is_on_device(Mat matrix) {

@@ -19,8 +19,9 @@ class MemorySpace {
     const Scalar* values = nullptr;
     /// Null unless they are of PETSc's own integer type.
     const Index* columns = nullptr;
-    /// Where each row starts. The device's own list leaves out empty rows where there are many.
-    std::shared_ptr<const Array<Index>> starts;
+    /// Where each row starts, and the columns if those are null. The device's own starts leave out
+    /// empty rows where there are many.
+    std::shared_ptr<const Csr> pattern;
   };
   /// A sequential AIJ matrix's arrays, if it keeps them in a device's memory that is this space.
   virtual Resident resident_arrays(Mat /*block*/, const CsrView& /*pattern*/) { return {}; }
@@ -45,6 +46,8 @@ class MemorySpace {
 /// kernels work. Options such as -vec_bind_below leave some ranks on the host.
 bool is_on_device(Vec vector);
 bool is_on_device(Mat matrix);
+/// Collective. Whether every rank does.
+bool is_wholly_on_device(Vec vector);
 
 /// On any device, ours or not.
 inline bool makes_device_vectors(Mat matrix) {

@@ -7,7 +7,8 @@ namespace {
 
 OwnedVec model_for(Mat matrix, Vec solution, bool is_of_matrix) {
   OwnedVec vector;
-  if (is_of_matrix) {
+  // A new CUDA vector pins an array on the host, which is slow. A shell may need one of its own.
+  if (is_of_matrix && (has_type(matrix, {MATSHELL}) || !is_wholly_on_device(solution))) {
     check(MatCreateVecs(matrix, vector.out(), nullptr));
   } else {
     check(PetscObjectReference(object(*vector.out() = solution)));

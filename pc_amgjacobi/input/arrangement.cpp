@@ -19,7 +19,9 @@ bool is_mostly_rounding(const SplitMatrix& entries) {
 /// Drops the entries that are zero to rounding, and keeps the list of ghosts.
 SplitMatrix without_rounding(const SplitMatrix& entries) {
   const auto kept = [&](const CsrView& part) {
-    if (part.entries() == 0) return Csr();
+    // The own part must lie with the executor even on a rank with no rows, or that rank would take
+    // the host's branches alone.
+    if (part.entries() == 0 && &part != &entries.own()) return Csr();
     return write_rows<drop_rounding>(
         Csr::unwritten(entries.executor(), part.rows, part.columns, {}), part.entries(), part,
         entries.rows());

@@ -47,7 +47,9 @@ TEST_CASE("b, x and the matrix may each be anywhere", "[device]") {
   const OwnedVec expected = zero_like(b);
   Solver(on_host, cg + "-ksp_rtol 1e-12").solve(b, expected);
 
-  const auto places = {Place::host, Place::device, Place::bound_on_first_rank};
+  std::vector<Place> places = {Place::host, Place::device};
+  // A debugging PETSc insists that all ranks bind an object alike.
+  if (!PetscDefined(USE_DEBUG) || ranks() == 1) places.push_back(Place::bound_on_first_rank);
   // With no norm, nothing but this test would notice a stale b.
   const std::vector<std::string> methods = {
       sstep + jacobi + "-ksp_norm_type none -ksp_max_it 40 ", pfcg + amg + "-ksp_rtol 1e-10 ",
