@@ -4,11 +4,17 @@ find_package(Boost REQUIRED CONFIG COMPONENTS context)
 set_source_files_properties(${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_PASSES} PROPERTIES LANGUAGE CXX)
 set_source_files_properties(${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_PASSES} emulator/threads.cpp PROPERTIES
   COMPILE_OPTIONS "-O1;-Wno-unknown-pragmas" SKIP_PRECOMPILE_HEADERS ON)
+# emulator/accesses.cpp sees each load and store of a kernel.
+set_property(SOURCE ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_PASSES} APPEND PROPERTY COMPILE_OPTIONS
+  -fno-sanitize-address-use-after-scope
+  $<IF:$<CXX_COMPILER_ID:GNU>,--param=asan-instrumentation-with-call-threshold=0,-fsanitize-address-outline-instrumentation>)
+set_source_files_properties(emulator/accesses.cpp PROPERTIES
+  COMPILE_OPTIONS "-O2;-fno-sanitize=address" SKIP_PRECOMPILE_HEADERS ON)
 add_executable(emulated_tests
   ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_PASSES} ${SSTEPCG_CUDA_HOST_CODE} ../support/host_program.cpp
-  emulator/blas.cpp emulator/memory.cpp emulator/petsc_device.cpp emulator/petsc_vectors.cpp
+  emulator/accesses.cpp emulator/blas.cpp emulator/memory.cpp emulator/petsc_device.cpp emulator/petsc_vectors.cpp
   emulator/stream.cpp emulator/threads.cpp
-  count_test.cpp device_subjects.cpp emulator_test.cpp fault_test.cpp set_up_count_test.cpp)
+  count_test.cpp device_subjects.cpp emulator_test.cpp fault_test.cpp sector_test.cpp set_up_count_test.cpp)
 target_include_directories(emulated_tests BEFORE PRIVATE emulator)
 sstepcg_precompile(emulated_tests ../support/catch.hpp)
 target_compile_options(emulated_tests PRIVATE -fsanitize=address -g1)
@@ -18,6 +24,9 @@ set(stand_ins
   PetscGetCurrentCUDAStream PetscInitializeNoArguments PetscSFBcastEnd PetscSFBcastWithMemTypeBegin
   VecCUDAGetArray VecCUDAGetArrayRead VecCUDAGetArrayWrite VecCUDAPlaceArray VecCUDAResetArray
   VecCUDARestoreArray VecCUDARestoreArrayRead VecCUDARestoreArrayWrite)
+foreach(bytes 1 2 4 8 16 N)
+  list(APPEND stand_ins __asan_load${bytes} __asan_store${bytes})
+endforeach()
 list(TRANSFORM stand_ins PREPEND LINKER:--wrap=)
 target_link_options(emulated_tests PRIVATE -fsanitize=address ${stand_ins})
 
@@ -43,10 +52,10 @@ add_mpi_test(emulator_catches_overrun 1 $<TARGET_FILE:emulated_tests> [overrun])
 set_tests_properties(emulator_catches_host_read_1 PROPERTIES PASS_REGULAR_EXPRESSION "SEGV")
 set_tests_properties(emulator_catches_overrun_1 PROPERTIES PASS_REGULAR_EXPRESSION "use-after-poison")
 
-# The set-up's passes keep short lists on the stack, and CUB is not ours.
+# CUB is not ours.
 list(FILTER SSTEPCG_CUDA_KERNELS EXCLUDE REGEX scan_and_sort)
 add_test(NAME cuda_registers COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check_registers.sh
-  ${CMAKE_CUDA_COMPILER} --expt-relaxed-constexpr -I${PROJECT_SOURCE_DIR} -I${PETSC_PREFIX}/include ${SSTEPCG_PETSC_CFLAGS} ${SSTEPCG_CUDA_KERNELS})
+  ${CMAKE_CUDA_COMPILER} ${SSTEPCG_CUDA_PASSES} --expt-relaxed-constexpr -I${PROJECT_SOURCE_DIR} -I${PETSC_PREFIX}/include ${SSTEPCG_PETSC_CFLAGS} ${SSTEPCG_CUDA_KERNELS})
 
 add_executable(gpu_tests device_subjects.cpp gpu_program.cpp)
 target_link_libraries(gpu_tests PRIVATE ${shared_by_both} sstepcg_device)

@@ -86,6 +86,16 @@ TEST_CASE("the bytes that a kernel moves are counted", "[kernels]") {
   CHECK(emulator::traffic.kernel_bytes / space.rows == 3 * 8 + 2 * 8);
 }
 
+TEST_CASE("a kernel may not be given the host's memory", "[kernels]") {
+  const std::unique_ptr<MemorySpace> device = make_device_space(DenseKernels::own);
+  Workspace space(device->kernels(), 8);
+  std::vector<Scalar> on_host(8);
+  CHECK_THROWS(space.kernels.fill(on_host.data(), 0, 8));
+  space.kernels.combine({space.vector(), 1, on_host.data()}, {0, 8});
+  CHECK(emulator::drain() == cudaErrorLaunchFailure);
+  CHECK(cudaGetLastError() == cudaErrorLaunchFailure);
+}
+
 // These two must kill the program. CTest looks for AddressSanitizer's report.
 TEST_CASE("a host read of device memory", "[.host-read]") {
   const std::unique_ptr<MemorySpace> device = make_device_space(DenseKernels::own);

@@ -4,9 +4,12 @@
 #include <cmath>
 #include <cstddef>
 #include <functional>
+#include <tuple>
+
+#include "tests/device/emulator/accesses.hpp"
 
 // NOLINTBEGIN(clang-diagnostic-reserved-*): the names are CUDA's.
-#define __global__
+#define __global__ __attribute__((flatten))
 #define __device__
 #define __shared__
 #define __grid_constant__
@@ -36,7 +39,12 @@ enum cudaError_t {
   cudaErrorMemoryAllocation,
   cudaErrorLaunchFailure
 };
-enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost, cudaMemcpyDeviceToDevice };
+enum cudaMemcpyKind {
+  cudaMemcpyHostToDevice,
+  cudaMemcpyDeviceToHost,
+  cudaMemcpyDeviceToDevice,
+  cudaMemcpyDefault
+};
 using cudaStream_t = const struct EmulatedStream*;
 
 enum cudaMemAllocationType { cudaMemAllocationTypePinned = 1 };
@@ -62,7 +70,9 @@ struct cudaLaunchConfig_t {
 const char* cudaGetErrorString(cudaError_t code);
 cudaError_t cudaMalloc(void** memory, std::size_t bytes);
 cudaError_t cudaFree(void* memory);
-cudaError_t cudaMallocManaged(void** memory, std::size_t bytes);
+constexpr unsigned cudaHostAllocMapped = 2;
+cudaError_t cudaHostAlloc(void** memory, std::size_t bytes, unsigned flags);
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total);
 cudaError_t cudaGetDevice(int* device);
 cudaError_t cudaMemPoolCreate(cudaMemPool_t* pool, const cudaMemPoolProps* properties);
 cudaError_t cudaMemPoolSetAttribute(cudaMemPool_t pool, cudaMemPoolAttr attribute, void* value);
@@ -85,6 +95,13 @@ namespace sstepcg::emulator {
 cudaError_t launch_grid(const cudaLaunchConfig_t& config, std::function<void()> thread);
 /// Keeps the code for cudaGetLastError(), and returns it.
 cudaError_t remember(cudaError_t code);
+
+/// A pointer inside a structure shows only when the kernel follows it.
+template <class Argument>
+bool is_host_pointer([[maybe_unused]] const Argument& argument) {
+  if constexpr (std::is_pointer_v<Argument>) return argument && !is_device_memory(argument);
+  return false;
+}
 }  // namespace sstepcg::emulator
 
 template <class... Parameters, class... Arguments>
@@ -92,5 +109,12 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
                                const Arguments&... arguments) {
   // NOLINTNEXTLINE(bugprone-sizeof-expression): a pointer is passed as it is
   static_assert((sizeof(Parameters) + ...) <= 4096, "too many bytes of kernel arguments");
-  return sstepcg::emulator::launch_grid(*config, [=] { kernel(arguments...); });
+  using namespace sstepcg::emulator;
+  if ((is_host_pointer(arguments) || ...)) return remember(cudaErrorInvalidValue);
+  return launch_grid(*config, [kernel, given = std::tuple(arguments...)] {
+    const auto own = std::pair(kernel, given);
+    is_in_kernel = true;
+    std::apply(own.first, own.second);
+    is_in_kernel = false;
+  });
 }

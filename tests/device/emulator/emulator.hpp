@@ -18,9 +18,14 @@ struct Controls {
   int removed_barrier = 0;
   std::set<int> barriers_seen;
   bool counts_bytes = false;
+  bool counts_sectors = false;
+  /// A range of addresses that the count of sectors and lanes leaves out.
+  std::pair<const char*, const char*> uncounted;
   /// cudaMalloc fails until PETSc has done so.
   bool has_chosen_device = false;
   std::size_t most_bytes = SIZE_MAX;
+  /// Whether cudaMemGetInfo is unaware of that limit, as when another rank takes the memory later.
+  bool hides_limit = false;
   /// Whether AIJ matrices keep their values on the device, as cuSPARSE ones do.
   bool keeps_matrices = true;
   bool has_pools = true;
@@ -51,6 +56,10 @@ struct Traffic {
   long matrix_reads = 0;
   /// Of device memory: each page that a kernel reads, and each that it writes, once a launch.
   long kernel_bytes = 0;
+  /// See accesses.hpp. Copies and CUB are taken to coalesce fully, and add no lanes.
+  long sectors = 0;
+  long busy_lanes = 0;
+  long idle_lanes = 0;
   /// The most that was allocated at once, without what spilled.
   std::size_t peak_bytes = 0;
 };
@@ -95,7 +104,6 @@ class DeviceAccess {
   bool counts_bytes_;
 };
 
-bool is_device_memory(const void* address);
 std::size_t allocated_bytes();
 
 /// Memory of PETSc's own, which is neither counted nor limited.

@@ -40,6 +40,8 @@ char* arena() {
                                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
     start += huge_page - reinterpret_cast<std::uintptr_t>(start) % huge_page;
     madvise(start, capacity, MADV_HUGEPAGE);
+    device_begin = start;
+    device_end = start + capacity;
     return start;
   }();
   return memory;
@@ -104,10 +106,6 @@ DeviceAccess::~DeviceAccess() {
   protect(PROT_NONE);
 }
 
-bool is_device_memory(const void* address) {
-  return address >= arena() && address < arena() + capacity;
-}
-
 std::size_t allocated_bytes() { return plugins_bytes; }
 
 void* allocate_for_petsc(std::size_t bytes) {
@@ -143,13 +141,21 @@ using namespace sstepcg::emulator;
 cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
   return allocate(memory, bytes, {bytes, nullptr});
 }
-cudaError_t cudaMallocManaged(void** memory, std::size_t bytes) {
-  return allocate(memory, bytes, {0, nullptr});
+/// Only kernels and copies touch it, so it stands with the device's memory.
+cudaError_t cudaHostAlloc(void** memory, std::size_t bytes, unsigned flags) {
+  return flags == cudaHostAllocMapped ? allocate(memory, bytes, {0, nullptr})
+                                      : cudaErrorInvalidValue;
+}
+
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
+  *total = controls.hides_limit ? SIZE_MAX : controls.most_bytes;
+  *free = *total - std::min(plugins_bytes, *total);
+  return cudaSuccess;
 }
 
 cudaError_t cudaFree(void* memory) {
   const auto array = of_plugin.extract(memory);
-  if (!array || array.mapped().pool) std::abort();
+  if (!array || array.mapped().pool || array.mapped().bytes == 0) std::abort();
   plugins_bytes -= array.mapped().bytes;
   const cudaError_t code = cudaDeviceSynchronize();
   free_for_petsc(memory);
@@ -207,6 +213,8 @@ cudaError_t cudaMallocHost(void** memory, std::size_t bytes) {
 }
 
 cudaError_t cudaFreeHost(void* memory) {
-  std::free(memory);
+  const auto array = of_plugin.extract(memory);
+  if (array && array.mapped().bytes > 0) std::abort();
+  array ? free_for_petsc(memory) : std::free(memory);
   return cudaSuccess;
 }

@@ -18,6 +18,11 @@ bool goes(cudaMemcpyKind kind, const void* to, const void* from) {
          is_device_memory(from) == (kind != cudaMemcpyHostToDevice);
 }
 
+void count_streamed(std::size_t bytes) {
+  traffic.kernel_bytes += static_cast<long>(bytes);
+  traffic.sectors += static_cast<long>(bytes + 31) / 32;
+}
+
 bool copy(void* to, const void* from, std::size_t bytes) {
   const DeviceAccess access;
   std::memcpy(to, from, bytes);
@@ -48,7 +53,7 @@ cudaError_t run_algorithm(const void* room, std::size_t& bytes, std::size_t need
   }
   if (bytes < needed || !is_device_memory(room) || on != stream()) return cudaErrorInvalidValue;
   traffic.launches += launches;
-  traffic.kernel_bytes += static_cast<long>(moved_bytes);
+  count_streamed(moved_bytes);
   enqueue([work = std::move(work)] {
     const DeviceAccess access;
     work();
@@ -64,7 +69,7 @@ cudaError_t remember(cudaError_t code) { return last_error = code; }
 using namespace sstepcg::emulator;
 
 const char* cudaGetErrorString(cudaError_t code) {
-  return code == cudaErrorLaunchFailure   ? "threads diverged at a barrier or a shuffle"
+  return code == cudaErrorLaunchFailure   ? "threads diverged, or touched the host's memory"
          : code == cudaErrorInvalidDevice ? "PETSc has not chosen a device"
                                           : "invalid call";
 }
@@ -79,11 +84,16 @@ cudaError_t cudaMemcpy(void* to, const void* from, std::size_t bytes, cudaMemcpy
 
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
                             cudaStream_t stream) {
+  if (kind == cudaMemcpyDefault) {
+    kind = !is_device_memory(to)    ? cudaMemcpyDeviceToHost
+           : is_device_memory(from) ? cudaMemcpyDeviceToDevice
+                                    : cudaMemcpyHostToDevice;
+  }
   if (stream != sstepcg::emulator::stream() || !goes(kind, to, from)) return cudaErrorInvalidValue;
   const bool upward = kind == cudaMemcpyHostToDevice;
   if (kind == cudaMemcpyDeviceToDevice) {
     ++traffic.fills;
-    traffic.kernel_bytes += 2 * static_cast<long>(bytes);
+    count_streamed(2 * bytes);
   } else {
     ++(upward ? traffic.uploads : traffic.downloads);
     (upward ? traffic.uploaded_bytes : traffic.downloaded_bytes) += static_cast<long>(bytes);
@@ -96,7 +106,7 @@ cudaError_t cudaMemsetAsync(void* memory, int byte, std::size_t bytes, cudaStrea
   if (stream != sstepcg::emulator::stream() || !is_device_memory(memory))
     return cudaErrorInvalidValue;
   ++traffic.fills;
-  traffic.kernel_bytes += static_cast<long>(bytes);
+  count_streamed(bytes);
   enqueue([=] {
     const DeviceAccess access;
     std::memset(memory, byte, bytes);

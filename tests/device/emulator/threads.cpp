@@ -42,8 +42,10 @@ const std::function<void()>* kernel = nullptr;
 
 void suspend(State state) {
   Thread& thread = threads[threadIdx.x];
+  const bool was_in_kernel = std::exchange(is_in_kernel, false);
   thread.state = state;
   thread.scheduler = std::move(thread.scheduler).resume();
+  is_in_kernel = was_in_kernel;
 }
 
 void resume(unsigned index) {
@@ -86,7 +88,7 @@ bool run_block(const std::vector<unsigned>& order, std::size_t shared_bytes) {
       if (threads[index].state == State::ready) resume(index);
     }
   } while (release());
-  return all_are(threads, blockDim.x, State::done);
+  return end_block() && all_are(threads, blockDim.x, State::done);
 }
 
 std::vector<unsigned> in_order(unsigned count) {
