@@ -51,11 +51,16 @@ Network Network::confirmed_by(const Halo& halo) const {
   return confirmed;
 }
 
-Real Network::exchange(int ranks) const {
+Real Network::exchange(int ranks, Real ghosts) const {
   // A part of a mesh has up to twenty neighbours.
   const Real seconds = latency_ + machine().seconds_per_exchange +
-                       machine().seconds_per_neighbour * std::min(ranks - 1, 20);
+                       machine().seconds_per_neighbour * std::min(ranks - 1, 20) +
+                       machine().seconds_per_byte_sent * sizeof(Scalar) * ghosts;
   return ranks == 1 ? 0 : seconds / machine().seconds_per_entry;
+}
+
+Real Network::reduction(int ranks) const {
+  return (1 + std::log2(ranks)) * exchange(std::min(ranks, 2));
 }
 
 int Network::ranks_for(Real entries, int ranks) const {

@@ -27,9 +27,13 @@ class Network {
 
   /// The seconds that a message takes beyond those on a quick network.
   Real latency() const { return latency_; }
-  Real exchange(int ranks) const;
+  /// For a rank that receives so many numbers.
+  Real exchange(int ranks, Real ghosts = 0) const;
+  Real reduction(int ranks) const;
   /// A product on the busiest rank, while the others wait.
-  Real product(Real entries, int ranks) const { return entries / ranks + exchange(ranks); }
+  Real product(Real entries, int ranks, Real ghosts = 0) const {
+    return entries / ranks + exchange(ranks, ghosts);
+  }
   /// How many of these ranks should hold a level with so many entries.
   int ranks_for(Real entries, int ranks) const;
   /// Ghost layers take a hundred exchanges to repay, unless a message costs as much as they do.

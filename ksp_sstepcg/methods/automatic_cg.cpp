@@ -30,7 +30,7 @@ Handover automatic_cg(const Solve& solve, int largest_block, Experience& experie
 
   ChebyshevMethod blocks(solve,
                          BlockSize::automatic(largest_block, system.operators.packing().is_light(),
-                                              experience.block_size),
+                                              experience.block_size, system.least_block_size()),
                          experience.bound, from);
   sstep_cg(solve, blocks, from.steps_needed);
   experience.block_size = blocks.size().has_grown() ? blocks.size().full() : 0;

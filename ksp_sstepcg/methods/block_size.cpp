@@ -23,10 +23,11 @@ int BlockSize::automatic_limit(Real rows_per_rank) {
   return rows_per_rank < 1e5 ? 32 : rows_per_rank < 1e6 ? 16 : 8;
 }
 
-BlockSize BlockSize::automatic(int limit, bool cheap_products, int grown_before) {
-  BlockSize size(limit,
-                 std::min(std::max(cheap_products ? small_size : usual_size, grown_before), limit),
-                 true);
+BlockSize BlockSize::automatic(int limit, bool cheap_products, int grown_before, int least) {
+  BlockSize size(
+      limit,
+      std::min(std::max({cheap_products ? small_size : usual_size, grown_before, least}), limit),
+      true);
   size.has_grown_ = grown_before > 0;
   return size;
 }

@@ -12,7 +12,7 @@ class BlockSize {
 
   static BlockSize fixed(int size) { return {size, size, false}; }
   /// Starts well under `limit`, and grows only when that saves time.
-  static BlockSize automatic(int limit, bool cheap_products, int grown_before = 0);
+  static BlockSize automatic(int limit, bool cheap_products, int grown_before, int least);
 
   /// The size of a full block, and so the number of earlier directions worth keeping.
   int full() const { return full_; }

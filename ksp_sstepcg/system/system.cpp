@@ -1,5 +1,7 @@
 #include "ksp_sstepcg/system/system.hpp"
 
+#include <petsc/private/matimpl.h>
+
 #include <petsc/private/vecimpl.h>
 
 namespace sstepcg {
@@ -57,9 +59,22 @@ void System::expect_chains(int products, int longest) {
   if (Overlap* overlap = packing.overlap()) overlap->declare_constant(operators.diagonal(), 1);
 }
 
+/// More ranks than this may be on several nodes.
+constexpr int few_ranks = 4;
+
+// A block costs a reduction and one more exchange, and its dots and updates grow with s².
+int System::least_block_size() const {
+  // The last steps of a longer block would often be wasted.
+  constexpr Real longest = 12;
+  const int ranks = size_of(comm_of(ksp_));
+  if (ranks <= few_ranks) return 0;
+  const Real rows = static_cast<Real>(ksp_->pc->mat->rmap->N) / ranks;
+  const Real messages = Network().reduction(ranks) + Network().exchange(ranks);
+  return static_cast<int>(std::min(std::sqrt(4 * messages / rows), longest));
+}
+
 bool System::gains_from_blocks() {
-  // A device waits at each reduction, and more ranks than this may be on several nodes.
-  constexpr int few_ranks = 4;
+  // A device waits at each reduction.
   if (!work.kernels().on_host() || size_of(comm_of(ksp_)) > few_ranks) return true;
   // Blocks can still save passes over vectors too large for the cache, at the cost of one more
   // product. With no preconditioner, single steps have fewer vectors, and blocks have as many.

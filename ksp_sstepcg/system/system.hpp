@@ -39,6 +39,8 @@ class System {
   void expect_chains(int products, int longest);
   /// Whether a block takes less time than its steps one by one, on a network that seems quick.
   bool gains_from_blocks();
+  /// The s that many ranks with few rows each call for, even on a quick network.
+  int least_block_size() const;
 
   /// The square of the norm that the test takes of a residual, unless that is the plain one.
   std::optional<int> squared_norm(Scalar* residual, Scalar* spare);

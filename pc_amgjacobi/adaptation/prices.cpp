@@ -21,9 +21,10 @@ constexpr Real entry_in_a_block = 0.6;
 /// The dots and updates of a Krylov step, for each row.
 constexpr Real entries_for_vectors = 7;
 
-Real product_on(const Multigrid& multigrid, Real entries, int ranks) {
+Real product_on(const Multigrid& multigrid, Real entries, const LevelSummary& level) {
   return multigrid.hierarchy().settings().network.product(
-      multigrid.space().kernels().on_host() ? entries : machine().on_a_device(entries), ranks);
+      multigrid.space().kernels().on_host() ? entries : machine().on_a_device(entries), level.ranks,
+      level.most_ghosts);
 }
 
 bool has_supernodes(const ExactRows::Size& size) {
@@ -47,14 +48,14 @@ Real work_of_exact_solve(const ExactRows::Size& size) {
 
 Real Plans::work_of_product() const {
   const LevelSummary& finest = multigrid().hierarchy().summary()[0];
-  return product_on(multigrid(), finest.entries, finest.ranks);
+  return product_on(multigrid(), finest.entries, finest);
 }
 
 Real Plans::work_of_cycle() const {
   Real work = 0;
   for (const LevelSummary& level : multigrid().hierarchy().summary()) {
     const Real entries = level.entries * (level.node_size > 1 ? entry_in_a_block : 1);
-    work += product_on(multigrid(), entries + 2.0 * level.rows, level.ranks);
+    work += product_on(multigrid(), entries + 2.0 * level.rows, level);
   }
   // Levels that have yet to be made would add about a third.
   return products_in_a_cycle * work * (multigrid().has_skipped_levels() ? 1.3 : 1);
@@ -62,9 +63,8 @@ Real Plans::work_of_cycle() const {
 
 Real Plans::work_of_step(Form form, const ExactRows::Size* exact) const {
   const LevelSummary& finest = multigrid().hierarchy().summary()[0];
-  const Real krylov =
-      product_on(multigrid(), finest.entries + entries_for_vectors * static_cast<Real>(finest.rows),
-                 finest.ranks);
+  const Real krylov = product_on(
+      multigrid(), finest.entries + entries_for_vectors * static_cast<Real>(finest.rows), finest);
   if (form == Form::diagonal) return krylov;
   if (!exact) return krylov + work_of_cycle();
   const Real correction = work_of_product() + work_of_exact_solve(*exact);

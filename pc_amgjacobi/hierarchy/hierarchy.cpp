@@ -97,7 +97,7 @@ void Hierarchy::release_levels() {
 
 // On the M-matrix of a regular grid, pairs line up into boxes, and the coarse levels are such
 // matrices again. They are so cheap to make and to visit that they win in spite of more steps,
-// unless a wide stencil makes each step dear.
+// unless a wide stencil or a slow network makes each step dear.
 bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   const Level& finest = levels_[0];
   if (finest.node_size() > 1 || candidates.count > 1 ||
@@ -108,7 +108,8 @@ bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   if (!settings_.parts.matches_regular_grids) return settings_.always_matches();
   constexpr Real widest_stencil = 12;
   if (!settings_.always_matches() &&
-      rows.all_entries > widest_stencil * static_cast<Real>(finest.all_rows()))
+      (rows.all_entries > widest_stencil * static_cast<Real>(finest.all_rows()) ||
+       waits_on_network()))
     return false;
   if (!candidates.is_constant || rows.loose_rows > few_rows * rows.coupled_rows) return false;
   const Real banded = is_mostly_banded(finest.matrix.own()) &&
@@ -118,6 +119,13 @@ bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
                           : 0;
   return 2 * reduce_all(finest.matrix.comm(), banded, MPI_SUM) >
          static_cast<Real>(finest.all_rows());
+}
+
+bool Hierarchy::waits_on_network() const {
+  const LevelSummary& finest = summary_[0];
+  const Network& network = settings_.network;
+  return network.latency() > 0 &&
+         2 * network.exchange(finest.ranks, finest.most_ghosts) > finest.entries / finest.ranks;
 }
 
 bool Hierarchy::wants_another_level() const {
@@ -178,9 +186,14 @@ void Hierarchy::add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>&
   const Level& level = levels_.emplace_back(
       Level{std::move(matrix), halo, std::move(diagonal), is_finest, is_on_mesh});
   summary_.resize(std::max(summary_.size(), levels_.size()));
-  summary_[levels_.size() - 1] = {
-      level.all_rows(),           level.node_size(), level.diagonal.all_entries,   ranks,
-      level.executor().is_host(), has_dense_rows,    level.diagonal.faint_rows > 0};
+  summary_[levels_.size() - 1] = {level.all_rows(),
+                                  level.node_size(),
+                                  level.diagonal.all_entries,
+                                  ranks,
+                                  level.diagonal.most_ghosts,
+                                  level.executor().is_host(),
+                                  has_dense_rows,
+                                  level.diagonal.faint_rows > 0};
 }
 
 Real Hierarchy::visits_so_far() const {
@@ -193,7 +206,7 @@ Real Hierarchy::visits_so_far() const {
 bool Hierarchy::messages_allow_second_visit(bool plain) const {
   if (settings_.cycle == PC_AMGJACOBI_CYCLE_W || settings_.always_matches()) return true;
   const auto product = [&](const LevelSummary& level) {
-    return settings_.network.product(level.entries, level.ranks);
+    return settings_.network.product(level.entries, level.ranks, level.most_ghosts);
   };
   // What exchanges and idle ranks add to the levels that are visited twice, this one included.
   Real waiting = 0;

@@ -10,6 +10,7 @@ struct LevelSummary {
   int node_size;
   Real entries;
   int ranks;
+  Real most_ghosts;
   bool is_on_host;
   bool has_dense_rows;
   bool has_faint_rows;
@@ -82,6 +83,7 @@ class Hierarchy {
   };
 
   bool suits_plain_aggregates(const Candidates& candidates) const;
+  bool waits_on_network() const;
   OwnedLayout select_ranks(PetscLayout made, Real values_each) const;
   // The next three are about the last level so far.
   Real visits_so_far() const;

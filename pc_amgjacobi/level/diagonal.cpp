@@ -54,6 +54,7 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
                                   SurveyedRows{rows.coupled.data(), rows.inverse_bound.data(),
                                                rows.mass.data(), rows.signature.data()});
   mine.sum[Survey::values] = static_cast<Real>(matrix.values());
+  mine.reach(Survey::ghosts, static_cast<Real>(halo.ghosts() * size));
   const Tally all = reduce_all(matrix.comm(), mine);
   rows.has_both_signs = is_finest && require_definite_parts(matrix, halo, all, rows);
   rows.empty_rows = all.sum[Survey::empty];
@@ -64,6 +65,7 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
   rows.unbalanced_rows = all.sum[Survey::unbalanced];
   rows.may_be_mass_term = all.sum[Survey::net_deficit] < 0;
   rows.all_entries = all.sum[Survey::values];
+  rows.most_ghosts = all.most[Survey::ghosts];
   rows.longest_row = all.most[Survey::longest];
 
   // A coarse node's rows are mixtures of its candidates, which no row can represent alone.

@@ -44,6 +44,8 @@ struct Diagonal {
   /// The matrix's values on all ranks, and the blocks of its longest row.
   Real all_entries = 0;
   Real longest_row = 0;
+  /// The most numbers that a rank receives for a product.
+  Real most_ghosts = 0;
 };
 
 /// A matrix that cannot be definite. Every rank throws the same one.

@@ -24,7 +24,7 @@ struct Survey {
     stiff,
     undominated
   };
-  enum Most { largest_sum, minus_least_diagonal, not_finite, zero_diagonal, longest };
+  enum Most { largest_sum, minus_least_diagonal, not_finite, zero_diagonal, longest, ghosts };
 };
 
 struct EntrySums {
