@@ -139,7 +139,10 @@ Price Plans::price_of(Move move) const {
   const bool takes_remedies = settings.parts.takes_remedies && multigrid().cycle().smoother(0);
   const bool uses_levels = takes_remedies && current_.form == Form::levels;
   const std::optional<SlowError>& error = current_.slow_error;
-  const auto may_be = [&](SlowError::Kind kind) { return !error || error->kind == kind; };
+  // Auxiliary spaces leave errors that no patch or candidate mends, so a look would be wasted.
+  const auto may_be = [&](SlowError::Kind kind) {
+    return !hierarchy.has_auxiliary_spaces() && (!error || error->kind == kind);
+  };
   const Real look = error ? 0 : work_of_slow_error();
   // Where the unknowns form nodes, the coarse levels hold their translations, which always helps.
   const bool is_scalar = hierarchy.summary()[0].node_size == 1;
@@ -155,19 +158,15 @@ Price Plans::price_of(Move move) const {
       if (!uses_levels || current_.exact_rows || !may_be(SlowError::local)) return {};
       return price_of_exact_rows(Form::levels, findings_.patch);
     case Move::diagonal:
-      if (!uses_levels || !is_scalar || hierarchy.has_auxiliary_spaces() ||
-          !may_be(SlowError::vast_near_null_space))
-        return {};
+      if (!uses_levels || !is_scalar || !may_be(SlowError::vast_near_null_space)) return {};
       return {0, diagonal_step, look};
     case Move::levels:
-      if (current_.is_ordinary() || has_vast_near_null_space_) return {};
+      if (current_.is_ordinary() || (!has_levels && has_vast_near_null_space_)) return {};
       return {has_levels ? 0 : steps_for_a_set_up * step, step};
     case Move::candidates: {
       const int known = hierarchy.candidates();
       const int added = modes_to_add(known, hierarchy.summary()[0].node_size);
-      if (!uses_levels || added == 0 || hierarchy.has_auxiliary_spaces() ||
-          !may_be(SlowError::spread))
-        return {};
+      if (!uses_levels || added == 0 || !may_be(SlowError::spread)) return {};
       // Each coarse entry becomes a block, with a row and a column for every candidate.
       const Real growth = std::pow(1 + static_cast<Real>(added) / known, 2);
       Real entries = 0;

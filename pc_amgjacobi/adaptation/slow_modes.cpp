@@ -32,10 +32,11 @@ void ErrorSample::reduce(Iteration iteration, const std::vector<Real>& weights) 
   const Executor executor = space_->kernels().executor();
   Array<Scalar>& values = modes_.values;
   ColumnPool pool(space_->kernels(), values.size(), 3);
-  Scalar* x = pool.take();
+  const bool is_in_place = executor.is_host() && !values.empty();
+  Scalar* x = is_in_place ? values.data() : pool.take();
   Scalar* image = pool.take();
   Scalar* step = pool.take();
-  executor.copy(x, values.data(), {}, values.size());
+  if (!is_in_place) executor.copy(x, values.data(), {}, values.size());
   Pipeline queue(*space_, cycle_->rows());
   queue.set_lanes(modes_.count);
   for (const Real weight : weights) {
@@ -45,7 +46,7 @@ void ErrorSample::reduce(Iteration iteration, const std::vector<Real>& weights) 
     queue.combine({x, -weight, step, {1, x}});
     queue.flush();
   }
-  Executor().copy(values.data(), x, executor, values.size());
+  if (!is_in_place) Executor().copy(values.data(), x, executor, values.size());
 }
 
 std::vector<Real> ErrorSample::shares_of_nodes() const {

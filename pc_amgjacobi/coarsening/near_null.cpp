@@ -89,7 +89,7 @@ std::optional<Relaxed> first_guess(const Level& level, SignSurvey signs) {
   // The two tie where the matrix has been scaled to a unit diagonal.
   if (roughness.sum[1] < 1.01 * roughness.sum[0])
     return relax(level, std::move(by_units), first_degree);
-  if (level.diagonal.may_be_mass_term && !signs.are_like_edges) return {};
+  if (level.diagonal.may_be_mass_term && !signs.hide_smooth_vector) return {};
   return relax(level, std::move(w), first_degree);
 }
 

@@ -60,7 +60,7 @@ void Hierarchy::coarsen(Candidates candidates, SignSurvey signs) {
   const Diagonal& finest = levels_[0].diagonal;
   const bool is_unbalanced = finest.unbalanced_rows > few_rows * finest.coupled_rows;
   if (settings_.parts.relaxes_candidate && candidates.is_constant &&
-      (is_unbalanced || signs.are_like_edges || (signs.are_mixed && !signs.are_frustrated)))
+      (is_unbalanced || signs.hide_smooth_vector))
     candidates = relaxed_candidate(levels_[0], signs);
   has_sparse_candidates_ = candidates.are_sparse;
   is_plain_ = suits_plain_aggregates(candidates);

@@ -13,7 +13,10 @@ namespace {
 /// From one nodal space to the edges, with global columns.
 struct Map {
   OwnedLayout nodes;
-  Csr rows;
+  std::shared_ptr<const Csr> rows;
+  /// If given, only the pattern of the rows counts: in the lowest order, an edge takes the mean of
+  /// a component at its two ends, times this constant field.
+  const Scalar* field = nullptr;
 };
 
 /// Collective.
@@ -49,41 +52,30 @@ std::vector<std::vector<Scalar>> constant_fields_from(const Coordinates& coordin
   return fields;
 }
 
-/// In the lowest order, an edge takes the mean of a component at its two ends, times the constant
-/// field.
-Map interpolation_from(const Map& gradient, const std::vector<Scalar>& field) {
-  Map map{share(gradient.nodes), gradient.rows};
-  for (Index edge = 0; edge < map.rows.rows(); ++edge) {
-    std::fill_n(map.rows.value.begin() + map.rows.start[edge], map.rows.view().row_length(edge),
-                field[edge] / 2.0);
-  }
-  return map;
-}
-
 /// Given all components side by side, one of them.
 Map component_of(const Map& all, int axis, int axes) {
-  Map map{scaled_layout(all.nodes, 1, axes), {}};
-  for (Index edge = 0; edge < all.rows.rows(); ++edge) {
-    all.rows.view().visit_row(edge, [&](Index column, Block entry) {
-      if (column % axes == axis) map.rows.append(column / axes, *entry.first);
+  Csr rows;
+  for (Index edge = 0; edge < all.rows->rows(); ++edge) {
+    all.rows->view().visit_row(edge, [&](Index column, Block entry) {
+      if (column % axes == axis) rows.append(column / axes, *entry.first);
     });
-    map.rows.end_row();
+    rows.end_row();
   }
-  return map;
+  return {scaled_layout(all.nodes, 1, axes), std::make_shared<const Csr>(std::move(rows))};
 }
 
 /// Assembly may store zeros, or rounding errors, for every node of an edge's cells. Those go.
 Map map_of(const SplitMatrix& entries) {
-  const Csr stored = entries.global_rows();
-  Map map{share(entries.column_layout()), {0, {}, stored.rows(), stored.column.size()}};
-  for (Index edge = 0; edge < stored.rows(); ++edge) {
+  const ColumnNumbers nodes = entries.column_numbers();
+  Csr rows(0, {}, entries.own().rows, entries.entries());
+  for (Index edge = 0; edge < entries.own().rows; ++edge) {
     const Real rounding = rounding_in(entries.rows(), edge, absent);
-    stored.view().visit_row(edge, [&](Index node, Block entry) {
-      if (!(std::abs(*entry.first) <= rounding)) map.rows.append(node, *entry.first);
+    entries.rows().visit_row(edge, [&](Index node, Block entry) {
+      if (!(std::abs(*entry.first) <= rounding)) rows.append(nodes.global(node), *entry.first);
     });
-    map.rows.end_row();
+    rows.end_row();
   }
-  return map;
+  return {share(entries.column_layout()), std::make_shared<const Csr>(std::move(rows))};
 }
 
 /// Collective.
@@ -114,13 +106,13 @@ SplitMatrix side_by_side(const std::vector<Map>& maps, PetscLayout edges) {
   const Index* common = static_cast<PetscLayout>(nodes)->range;
   const int ranks = size_of(edges->comm);
   const int spaces = length(maps);
-  Csr rows(0, {1, spaces}, edges->n, maps[0].rows.column.size());
+  Csr rows(0, {1, spaces}, edges->n, maps[0].rows->column.size());
   for (Index edge = 0; edge < edges->n; ++edge) {
     const Index first = rows.start.back();
     for (int space = 0; space < spaces; ++space) {
       const Index* range = static_cast<PetscLayout>(maps[space].nodes)->range;
-      maps[space].rows.view().visit_row(edge, [&](Index column, Block entry) {
-        if (*entry.first == Scalar{0}) return;
+      const Scalar* field = maps[space].field;
+      maps[space].rows->view().visit_row(edge, [&](Index column, Block entry) {
         const Index owner = count_below(range, ranks, column + 1) - 1;
         const Index node = column - range[owner] + common[owner];
         const auto place =
@@ -129,7 +121,7 @@ SplitMatrix side_by_side(const std::vector<Map>& maps, PetscLayout edges) {
           rows.column.push_back(node);
           rows.value.insert(rows.value.end(), spaces, 0);
         }
-        rows.value[place * spaces + space] = *entry.first;
+        rows.value[place * spaces + space] = field ? field[edge] / 2.0 : *entry.first;
       });
     }
     rows.end_row();
@@ -146,6 +138,7 @@ SplitMatrix nodal_maps(const EdgeElements& edges, const Coordinates& coordinates
   const SplitMatrix entries = entries_with_rows_of(matrix, edges.gradient, "the discrete gradient");
   Map gradient = map_of(entries);
   std::vector<Map> maps;
+  std::vector<std::vector<Scalar>> from_points;
   if (!edges.interpolations.empty()) {
     maps = given_interpolations(edges, matrix);
   } else if (edges.constant_fields.empty() && coordinates.dimension == 0) {
@@ -153,12 +146,12 @@ SplitMatrix nodal_maps(const EdgeElements& edges, const Coordinates& coordinates
          "amgjacobi: a discrete gradient needs the nodes' coordinates too (PCSetCoordinates), or "
          "else PCHYPRESetEdgeConstantVectors or PCHYPRESetInterpolations");
   } else {
-    const auto fields = edges.constant_fields.empty() ? constant_fields_from(coordinates, entries)
-                                                      : edges.constant_fields;
-    for (const std::vector<Scalar>& field : fields) {
+    if (edges.constant_fields.empty()) from_points = constant_fields_from(coordinates, entries);
+    for (const auto& field :
+         from_points.empty() ? edges.constant_fields : std::as_const(from_points)) {
       require(comm_of(matrix), length(field) == matrix->rmap->n, PETSC_ERR_ARG_SIZ,
               "the constant fields must be laid out as the matrix's rows are");
-      maps.push_back(interpolation_from(gradient, field));
+      maps.push_back({share(gradient.nodes), gradient.rows, field.data()});
     }
   }
   if (edges.has_mass) maps.push_back(std::move(gradient));

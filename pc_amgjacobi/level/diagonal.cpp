@@ -112,7 +112,11 @@ SignSurvey survey_signs(const SplitMatrix& matrix, const Diagonal& rows) {
   signs.are_mixed = mixed > 0.03;
   signs.are_frustrated = frustration > 0.1;
   signs.may_be_mended = signs.are_frustrated ? mixed > 0.3 && frustration < 0.5 : signs.are_mixed;
-  signs.are_like_edges = frustration > 0.2 && (mixed > 0.3 || is_unbalanced);
+  // Discontinuous elements have such signs too, but most of their rows sum to zero.
+  const bool has_zero_sums = 2 * (rows.stiff_rows - rows.unbalanced_rows) > rows.coupled_rows;
+  signs.hide_smooth_vector = signs.are_frustrated ? mixed > 0.3 && !has_zero_sums : signs.are_mixed;
+  signs.are_like_edges =
+      frustration > 0.2 && (signs.hide_smooth_vector || is_unbalanced || mixed > 0.9);
   return signs;
 }
 

@@ -56,13 +56,15 @@ struct BadDiagonal {
 
 /// What a sample of rows shows of the signs of a scalar matrix's couplings.
 struct SignSurvey {
-  /// Whether some rows' largest coupling is positive, so that the constant is not smooth.
+  /// Whether some rows' largest coupling is positive.
   bool are_mixed = false;
   /// Whether no change of the unknowns' signs could make it a Laplacian, as in a mass matrix.
   bool are_frustrated = false;
   /// Whether they are mixed, and other signs could at least turn the large couplings negative.
   bool may_be_mended = false;
-  /// Whether they are frustrated, and the constant is rough on a large share of the rows.
+  /// Whether they are mixed, and the constant is not smooth.
+  bool hide_smooth_vector = false;
+  /// Whether they are frustrated, and either that holds or nearly all rows are mixed.
   bool are_like_edges = false;
 };
 

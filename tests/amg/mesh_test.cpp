@@ -1,6 +1,8 @@
 // Scalar problems as meshes and applications hand them over.
 #include "benchmarks/meshes.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
 #include "pc_amgjacobi/coarsening/strength.hpp"
+#include "pc_amgjacobi/level/diagonal.hpp"
 #include "pc_amgjacobi/transfer/weight_passes.hpp"
 #include "tests/support/solver.hpp"
 
@@ -191,6 +193,15 @@ TEST_CASE("a node that is all but held takes next to nothing of its aggregate") 
     CHECK(std::real(weights.value[1]) == Approx(1));
     CHECK(std::real(weights.value[2]) == Approx(weight));
   }
+}
+
+TEST_CASE("discontinuous elements keep the constant as their candidate") {
+  const OwnedMat matrix = assemble(discontinuous_elements({{6, 6, 6}}));
+  const SplitMatrix entries = entries_of(matrix);
+  const SignSurvey signs = survey_signs(entries, finest_diagonal(entries, Halo(entries), {}));
+  CHECK(signs.are_mixed);
+  CHECK(!signs.hide_smooth_vector);
+  CHECK(!signs.are_like_edges);
 }
 
 }  // namespace sstepcg::testing

@@ -123,6 +123,22 @@ TEST_CASE("rough coefficients get smoothed aggregates, and even ones plain") {
   }
 }
 
+TEST_CASE("a wide stencil gets smoothed aggregates at once, and a narrow one after many solves") {
+  const OwnedMat wide = assemble(diffusion(named_grid("box27", 12)));
+  Solver at_once(wide, both);
+  check_solved(at_once.solve(even_load(wide)));
+  CHECK(!contains(levels_of(at_once), "plain"));
+
+  const OwnedMat narrow = assemble(diffusion(named_grid("varcoef", 24)));
+  Solver solver(narrow, both);
+  const Index first = solver.solve(even_load(narrow)).steps;
+  CHECK(contains(levels_of(solver), "plain"));
+  for (int solves = 0; solves < 40; ++solves) check_solved(solver.solve(even_load(narrow)));
+  INFO(solver.view());
+  CHECK(!contains(levels_of(solver), "plain"));
+  CHECK(5 * solver.solve(even_load(narrow)).steps < 4 * first);
+}
+
 TEST_CASE("the candidate fades from the bubbles of a hierarchical basis") {
   const OwnedMat matrix = assemble(hierarchical_basis(40));
   check_quickly_solved(Solver(matrix, cg + amg).solve(even_load(matrix)), 25);

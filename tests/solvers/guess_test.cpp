@@ -48,6 +48,19 @@ void change_values(Mat matrix, int step) {
 
 }  // namespace
 
+TEST_CASE("a solid's solutions are multiplied by a new matrix four at a time") {
+  const OwnedMat matrix = assemble(*named_mesh("solid-p1", 7));
+  Solver solver(matrix, sstep + amg + projection + "-ksp_rtol 1e-12");
+  for (int step = 0; step < 8; ++step) {
+    check(MatScale(matrix, 1.5));
+    if (step == 6) check(KSPSetTolerances(solver, 1e-8, 0, 1e5, 1000));
+    const Outcome outcome = solver.solve(image_of(matrix, field(matrix, step, 5)));
+    check_solved(outcome);
+    if (step >= 6) CHECK(outcome.steps == 0);
+  }
+  CHECK(count_in_view(solver, "holds ") > 4);
+}
+
 TEST_CASE("a mix of earlier solutions takes no step, whatever the matrix has become") {
   // The first solve pays for the trial of the guess, and must be dear enough for six solutions.
   const std::vector<std::string> solvers = {sstep + amg, pfcg + jacobi,
