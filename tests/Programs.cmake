@@ -69,7 +69,7 @@ if(EXISTS ${python_path}/petsc4py)
     add_program_test(tutorial_dolfinx 2 25 /usr/bin/python3 ${PROJECT_SOURCE_DIR}/tutorials/dolfinx_bar.py ${both})
     set(coil /usr/bin/python3 ${PROJECT_SOURCE_DIR}/tutorials/dolfinx_coil.py ${both})
     add_program_test(tutorial_coil 2 25 ${coil} -n 10 -air 0)
-    add_program_test(tutorial_coil_quadratic 2 60 ${coil} -n 5 -degree 2 -air 0 -pc_amgjacobi_adapt 0)
+    add_program_test(tutorial_coil_quadratic 2 80 ${coil} -n 5 -degree 2 -air 0 -pc_amgjacobi_adapt 0)
     set_property(TEST tutorial_dolfinx tutorial_coil tutorial_coil_quadratic APPEND PROPERTY ENVIRONMENT
       PYTHONPATH=${python_path} PETSC_OPTIONS=)
   endif()

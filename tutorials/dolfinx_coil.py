@@ -81,10 +81,8 @@ def main() -> None:
     ksp.solve(b, field)
     seconds = time.perf_counter() - start
     residual = (b - matrix * field).norm() / b.norm()
-    PETSc.Sys.Print(
-        f"{b.getSize()} unknowns in {ksp.getIterationNumber()} steps,"
-        f" true residual {residual:.2e}, {seconds:.2f} s"
-    )
+    steps = ksp.getIterationNumber()
+    PETSc.Sys.Print(f"Solved in {steps} steps, true residual {residual:.2e} after {seconds:.2f} s")
 
 
 if __name__ == "__main__":

@@ -115,8 +115,9 @@ SignSurvey survey_signs(const SplitMatrix& matrix, const Diagonal& rows) {
   // Discontinuous elements have such signs too, but most of their rows sum to zero.
   const bool has_zero_sums = 2 * (rows.stiff_rows - rows.unbalanced_rows) > rows.coupled_rows;
   signs.hide_smooth_vector = signs.are_frustrated ? mixed > 0.3 && !has_zero_sums : signs.are_mixed;
-  signs.are_like_edges =
-      frustration > 0.2 && (signs.hide_smooth_vector || is_unbalanced || mixed > 0.9);
+  // Edges that all point one way have zero sums too, and then a large positive entry in every row.
+  signs.are_like_edges = (frustration > 0.2 && (signs.hide_smooth_vector || is_unbalanced)) ||
+                         (mixed > 0.9 && has_zero_sums);
   return signs;
 }
 

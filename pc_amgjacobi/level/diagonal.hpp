@@ -64,7 +64,7 @@ struct SignSurvey {
   bool may_be_mended = false;
   /// Whether they are mixed, and the constant is not smooth.
   bool hide_smooth_vector = false;
-  /// Whether they are frustrated, and either that holds or nearly all rows are mixed.
+  /// Whether they are like those of curl-curl, so that levels may be of no use.
   bool are_like_edges = false;
 };
 

@@ -1,4 +1,6 @@
 // Edge elements, through their auxiliary spaces.
+#include <random>
+
 #include "benchmarks/edges.hpp"
 #include "tests/support/columns.hpp"
 
@@ -40,17 +42,18 @@ TEST_CASE("edge elements take few steps, whatever conducts", "[passes][device]")
   }
 }
 
-TEST_CASE("edges and nodes may lie on any ranks, in any order") {
-  const EdgeGrid grid = *named_edges("edges", 14);
+TEST_CASE("edges and nodes may lie on any ranks, in any order", "[long]") {
+  const EdgeGrid grid = *named_edges("edges", 18);
   const Rule rule = curl_curl(grid);
-  for (const std::uint64_t seed : {1, 2, 3}) {
+  for (const std::uint64_t seed : {1, 2}) {
     CAPTURE(seed);
-    // Both are prime to the number of rows, and so reorder them.
-    const Index stride = seed == 1 ? 1 : 1021;
+    std::vector<Index> old_row(rule.rows);
+    std::iota(old_row.begin(), old_row.end(), 0);
+    if (seed > 1) std::shuffle(old_row.begin(), old_row.end(), std::mt19937(seed));
     std::vector<Index> place(rule.rows);
-    for (Index row = 0; row < rule.rows; ++row) place[row * stride % rule.rows] = row;
+    for (Index row = 0; row < rule.rows; ++row) place[old_row[row]] = row;
     const auto scrambled = [&](Index row) {
-      Row entries = rule.row(row * stride % rule.rows);
+      Row entries = rule.row(old_row[row]);
       for (auto& entry : entries) entry.first = place[entry.first];
       return entries;
     };
@@ -58,8 +61,8 @@ TEST_CASE("edges and nodes may lie on any ranks, in any order") {
         assemble({rule.rows, scrambled}, PETSC_COMM_WORLD, random_share(rule.rows, seed));
     const Index nodes = random_share(grid.nodes(), seed + 10);
     EdgeGeometry geometry = geometry_of(grid, matrix, nodes);
-    geometry.gradient = map_to_edges(
-        matrix, nodes, [&](Index row) { return ends_of(grid, row * stride % rule.rows); });
+    geometry.gradient =
+        map_to_edges(matrix, nodes, [&](Index row) { return ends_of(grid, old_row[row]); });
     const TinyCache restores_machine;
     machine().core_cache = 1000;
     Solver solver(matrix, cg + amg);

@@ -108,6 +108,7 @@ TEST_CASE("edge elements are no solid, and get the diagonal alone") {
   Solver solver(matrix, both);
   const OwnedVec b = consistent_right_side(matrix);
   check_quickly_solved(solver.solve(b), Solver(matrix, cg).solve(b).steps + 2);
+  INFO(solver.view());
   CHECK(contains(solver.view(), "only the diagonal is applied"));
   CHECK(contains(solver.view(), "no discrete gradient attached"));
   CHECK(!contains(solver.view(), "rotations"));
