@@ -66,7 +66,9 @@ def edges(runner: Runner) -> dict[str, Race]:
     ams = HYPRE + " -pc_hypre_type ams"
     tuning = "".join(f" -pc_hypre_ams_amg_{part}_options 10,1,6,6,4" for part in ("alpha", "beta"))
     solvers = {"AMS": ams, "AMS, tuned": f"{ams}{tuning} -pc_hypre_ams_cycle_type 13"} | AMG
-    return {f"{name} 48³": runner.race(f"-problem {name} -n 48", solvers) for name in ("edges", "iron")}
+    return {
+        f"{name} 48³": runner.race(f"-problem {name} -n 48", solvers) for name in ("edges", "iron")
+    }
 
 
 def krylov(runner: Runner) -> dict[str, Race]:

@@ -39,7 +39,9 @@ def solver_table(races: dict[str, Race], names: list[str]) -> str:
             run = race[name]
             peer = race.get("GAMG" if name in GAMG | BOOMERAMG | AMG else "cg")
             gain = f"{peer['total'] / run['total']:.2f}×" if peer else ""
-            rows.append((case, name, run["steps"], *(f"{1e3 * run[key]:.3g}" for key in PARTS), gain))
+            rows.append(
+                (case, name, run["steps"], *(f"{1e3 * run[key]:.3g}" for key in PARTS), gain)
+            )
     return tables.table("Problem|Solver|Steps|Set-up, ms|New values, ms|Solve, ms|Speed-up", rows)
 
 
