@@ -98,14 +98,15 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
   return rows;
 }
 
-}  // namespace
+/// Collective.
+Tally sampled_signs(const SplitMatrix& matrix, const Diagonal& rows, Index samples,
+                    bool weighs_all) {
+  if (matrix.own().rows == 0) samples = 0;
+  return reduce_all(matrix.comm(), matrix.executor().tally<sample_signs>(samples, matrix.rows(),
+                                                                         rows.coupled, weighs_all));
+}
 
-SignSurvey survey_signs(const SplitMatrix& matrix, const Diagonal& rows) {
-  if (matrix.shape().area() > 1) return {};
-  const bool is_unbalanced = rows.unbalanced_rows > 0.1 * rows.coupled_rows;
-  const Tally all = reduce_all(matrix.comm(), matrix.executor().tally<sample_signs>(
-                                                  matrix.own().rows > 0 ? 128 : 0, matrix.rows(),
-                                                  rows.coupled, is_unbalanced));
+SignSurvey verdict_on(const Tally& all, const Diagonal& rows, bool is_unbalanced) {
   const Real mixed = all.sum[SignSums::mixed_rows] / all.sum[SignSums::rows];
   const Real frustration = all.sum[SignSums::triangles] / all.sum[SignSums::pairs];
   SignSurvey signs;
@@ -121,14 +122,25 @@ SignSurvey survey_signs(const SplitMatrix& matrix, const Diagonal& rows) {
   return signs;
 }
 
+}  // namespace
+
+SignSurvey survey_signs(const SplitMatrix& matrix, const Diagonal& rows) {
+  if (matrix.shape().area() > 1) return {};
+  const bool is_unbalanced = rows.unbalanced_rows > 0.1 * rows.coupled_rows;
+  return verdict_on(sampled_signs(matrix, rows, 128, is_unbalanced), rows, is_unbalanced);
+}
+
 bool is_ruled_by_mass(const SplitMatrix& matrix, const Diagonal& rows) {
   const Real few = 0.01 * rows.coupled_rows;
   if (rows.undominated_rows <= few) return true;
   // Row sums are the energy of a constant. They say nothing of a solid's rotations, or of a
-  // Laplacian whose unknowns differ in sign.
+  // graph with couplings of both signs, which unlike a mesh has few triangles or consistent ones.
   if (rows.stiff_rows > few || rows.unbalanced_rows > 0 || matrix.shape().area() > 1) return false;
-  const SignSurvey signs = survey_signs(matrix, rows);
-  return !signs.are_mixed || signs.are_frustrated;
+  // Few rows, because each set of new values asks.
+  const Tally all = sampled_signs(matrix, rows, 24, true);
+  const SignSurvey signs = verdict_on(all, rows, false);
+  return 2 * all.sum[SignSums::rows_in_triangles] > all.sum[SignSums::rows] &&
+         (!signs.are_mixed || signs.are_frustrated);
 }
 
 Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts) {

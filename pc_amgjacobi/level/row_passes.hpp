@@ -126,7 +126,7 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
 /// With N the couplings over the diagonal, `pairs` and `triangles` add to the traces of N² and N³.
 /// No signs or scales of the unknowns change those, and a Laplacian's triangles are never positive.
 struct SignSums {
-  enum { rows, mixed_rows, pairs, triangles };
+  enum { rows, mixed_rows, pairs, triangles, rows_in_triangles };
 };
 
 /// Only the mixed rows add to those, unless it `weighs_all`.
@@ -151,18 +151,21 @@ ANYWHERE void sample_signs(Index sample, Tally& tally, const SplitRows& matrix, 
   const auto share = [&](Index column, Block entry) {
     return column != row && coupled[column] != 0 ? *entry.first / coupled[column] : Scalar{0};
   };
+  bool is_in_triangle = false;
   own.visit_row(row, [&](Index j, Block to_j) {
     tally.sum[SignSums::pairs] += std::real(share(j, to_j) * conjugate(*to_j.first)) / coupled[row];
     if (own.row_length(j) > longest) return;
     own.visit_row(j, [&](Index k, Block across) {
       for (Index e = own.start[row]; e < own.start[row + 1] && k != j; ++e) {
         if (own.column[e] != k) continue;
+        is_in_triangle |= j != row && k != row;
         tally.sum[SignSums::triangles] +=
             std::real(share(j, to_j) * *across.first * conjugate(share(k, own.block(row, e)))) /
             coupled[row];
       }
     });
   });
+  tally.count(SignSums::rows_in_triangles, is_in_triangle);
 }
 
 /// Σⱼ|aᵢⱼ|·weightⱼ for one scalar row. The weights are followed by those of the ghosts.
