@@ -32,6 +32,7 @@ for path in filter(os.path.exists, sys.argv[1:]):
     for entry in json.load(open(path)):
         if "nvcc" not in entry["command"].split()[0] and "cmake_pch" not in entry["file"]:
             entry["command"] = re.sub(r"(-Xclang )?-include(-pch)? (-Xclang )?\S*cmake_pch\S*", "", entry["command"])
+            entry["command"] = re.sub(r"--param=\S*", "", entry["command"])  # GCC's alone
             commands.setdefault(entry["file"], entry)
 json.dump(list(commands.values()), sys.stdout, indent=1)
 PYTHON

@@ -36,8 +36,10 @@ void check_product(const std::string& name, Mat matrix) {
 
   // Bands need no index, and a run of columns shares one.
   const Real index = contains(packed->form(), "bands") ? 0 : 4.0 / static_cast<Real>(run);
-  const Real used = entries_in(matrix) * (sizeof(Scalar) + index) / (32.0 * cost.sectors);
-  const Real busy = static_cast<Real>(cost.busy_lanes) / (cost.busy_lanes + cost.idle_lanes);
+  const Real used =
+      entries_in(matrix) * (sizeof(Scalar) + index) / static_cast<Real>(32 * cost.sectors);
+  const Real busy =
+      static_cast<Real>(cost.busy_lanes) / static_cast<Real>(cost.busy_lanes + cost.idle_lanes);
   print(name + ", share of a product's matrix bytes that it uses", used);
   print(name + ", share of its lanes at work", busy);
   CHECK(used >= 0.9);
@@ -76,6 +78,25 @@ TEST_CASE("a product fetches little but its matrix, with few idle lanes", "[one-
   check_product("grid", grid_matrix("varcoef", 32));
   check_product("quadratic mesh", assemble(*named_mesh("p2", 28)));
   check_product("solid", assemble(*named_mesh("solid-p1", 19)));
+}
+
+TEST_CASE("a product in sorted windows may be made in parts", "[one-rank][sectors]") {
+  const OwnedMat matrix = assemble(*named_mesh("p2", 18));
+  const std::unique_ptr<MemorySpace> space = make_space_for<Mat>(matrix);
+  const auto packed = space->kernels().pack(entries_of(matrix, space.get()).own(), {}, {});
+  const OwnedVec x = make_vector(matrix, uniform);
+  const OwnedVec expected = zero_like(x);
+  check(MatMult(matrix, x, expected));
+  const Index rows = local_size(x);
+  REQUIRE(rows > 24 * chunk_rows);
+  const OwnedVec sum = zero_like(x);
+  with_entries(*space, x, Access::read, [&](const Scalar* in) {
+    with_entries(*space, sum, Access::read_write, [&](Scalar* out) {
+      for (Index first = 0; first < rows; first += 7 * chunk_rows)
+        packed->multiply({out, 1, in, {1, out}}, {first, std::min(first + 7 * chunk_rows, rows)});
+    });
+  });
+  CHECK(relative_distance(sum, expected) < 1e-14);
 }
 
 TEST_CASE("a set-up fetches few sectors, and new values far fewer", "[one-rank][sectors]") {
