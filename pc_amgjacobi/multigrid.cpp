@@ -87,12 +87,15 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
   const OwnedMat matrix = readable(pc_->pmat);
   const SplitMatrix entries = entries_of(matrix, space_.get());
   if (!arrangement_->fits(entries)) return false;
+  if (!is_refreshed_) drift_.note_set_up(hierarchy_->finest_rows().diagonal);
   hierarchy_->refresh_finest(arrangement_->apply(entries));
   const Level& finest = hierarchy_->level(0);
   const bool could_skip = has_skipped_levels_ || (may_skip_levels_ && hierarchy_->levels() > 1);
+  NewValues values = drift_.measure(finest, hierarchy_->can_rescale());
   // The gradients see only the mass term, whose changes the diagonal hides.
-  const Real spread = hierarchy_->has_auxiliary_spaces() ? HUGE_VAL : drift_.spread(finest);
-  const Renewal renewal = choose({drift_.share(finest), spread, could_skip && suits_diagonal()});
+  if (hierarchy_->has_auxiliary_spaces()) values.spread = HUGE_VAL;
+  values.suits_diagonal = could_skip && suits_diagonal();
+  const Renewal renewal = choose(values);
   if (renewal == Renewal::anew) return false;
   lags_ = renewal == Renewal::smoother && hierarchy_->levels() > 1;
   if (!lags_) {
@@ -106,6 +109,7 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
 
 void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
   cycle_.load(*hierarchy_, operator_.is_used() || has_skipped_levels_);
+  if (lags_ && hierarchy_->can_rescale()) cycle_.rescale(*hierarchy_, drift_.old_diagonal());
   const Diagonal& rows = hierarchy_->level(0).diagonal;
   const bool are_all_coupled =
       rows.coupled_rows == static_cast<Real>(hierarchy_->summary()[0].rows);

@@ -12,6 +12,8 @@
 namespace sstepcg {
 namespace {
 
+constexpr const char* cannot_restart = "the solver cannot change its plan";
+
 /// Whether the KSP adapts to whatever preconditioner it finds, and runs to a tolerance. The others
 /// rely on its scale, on bounds of its spectrum, or on vectors that they keep between solves.
 bool is_krylov_solve(KSP ksp) {
@@ -36,11 +38,17 @@ void Preconditioner::set_up() {
   failure_.clear();
   fixed_steps_ = 0;
   lacks_levels_ = false;
+  read_matrix([&] {
+    const bool has_same_pattern = plans_ && pc_->setupcalled && pc_->flag == SAME_NONZERO_PATTERN;
+    if (!has_same_pattern || !request.settings.adapts || !take_new_values()) build();
+  });
+}
+
+void Preconditioner::read_matrix(const std::function<void()>& work) {
   ++generation_;
   try {
-    const bool has_same_pattern = plans_ && pc_->setupcalled && pc_->flag == SAME_NONZERO_PATTERN;
     try {
-      if (!has_same_pattern || !request.settings.adapts || !take_new_values()) build();
+      work();
     } catch (const BadDiagonal&) {
       // Finds the fault again, to name its row in the user's numbering.
       const SplitMatrix entries = entries_of(readable(pc_->pmat));
@@ -118,8 +126,8 @@ void Preconditioner::prepare_solve(KSP ksp) {
     failure_.clear();
     pc_->failedreason = PC_NOERROR;
   }
+  serve(ksp);
   ksp->reason = plans_ ? KSP_CONVERGED_ITERATING : KSP_DIVERGED_PC_FAILED;
-  if (plans_) serve(ksp);
 }
 
 void Preconditioner::serve(KSP ksp) {
@@ -130,21 +138,20 @@ void Preconditioner::serve(KSP ksp) {
   leave_bets(user_ == User::own_solver);
 }
 
-void Preconditioner::leave_bets(bool can_restart) {
-  if (!was_built_from(pc_->pmat)) return;
-  if (multigrid().lags() && !can_restart) {
+void Preconditioner::catch_up(const ConvergenceRate& pace, const std::string& reason) {
+  const Prices prices = plans_->prices();
+  read_matrix([&] {
     const Logged logged(Event::amg_setup);
-    try {
-      if (!multigrid().refresh([](const NewValues& /*values*/) { return Renewal::products; }))
-        return build();
-    } catch (...) {
-      discard();
-      throw;
-    }
+    if (!multigrid().refresh([](const NewValues& /*values*/) { return Renewal::products; }))
+      return build();
     plans_->follow_new_values(false);
-    controller_.catch_up(plans_->work_of_new_values());
-    ++generation_;
-  }
+    controller_.catch_up(prices, pace, reason);
+  });
+}
+
+void Preconditioner::leave_bets(bool can_restart) {
+  if (!plans_ || !was_built_from(pc_->pmat)) return;
+  if (multigrid().lags() && !can_restart) return catch_up({}, cannot_restart);
   const bool is_safe = multigrid().is_dominant() || plans_->has_vast_near_null_space();
   if (multigrid().has_skipped_levels() && !lacks_levels_ && user_ != User::own_solver &&
       !(user_ == User::krylov_method && is_safe))
@@ -156,7 +163,7 @@ void Preconditioner::require_levels() {
   try {
     plans_->make(Move::levels);
     plans_->keep();
-    controller_.make(Move::levels, prices, {}, "the solver cannot change its plan");
+    controller_.make(Move::levels, prices, {}, cannot_restart);
     ++generation_;
   } catch (const MoveFailure& failure) {
     controller_.fail(Move::levels, prices, {}, failure.cause);
@@ -230,6 +237,10 @@ bool Preconditioner::carry_out(Action action, const ConvergenceRate& pace) {
         plans_->go_back();
         break;
       case Action::make:
+        if (move == Move::new_products) {
+          catch_up(pace, {});
+          break;
+        }
         plans_->make(move);
         controller_.make(move, prices, pace);
         break;
@@ -244,10 +255,15 @@ bool Preconditioner::carry_out(Action action, const ConvergenceRate& pace) {
 }
 
 bool Preconditioner::can_fall_back(KSP ksp) const {
-  return may_adapt(ksp) && (plans_->has_previous() || !plans_->current().is_ordinary());
+  return may_adapt(ksp) &&
+         (plans_->has_previous() || !plans_->current().is_ordinary() || multigrid().lags());
 }
 
 bool Preconditioner::fall_back(const ConvergenceRate& pace) {
+  if (multigrid().lags()) {
+    catch_up(pace, "the solve failed without them");
+    return is_set_up();
+  }
   controller_.end_attempt(plans_->prices(), pace);
   try {
     if (plans_->has_previous()) plans_->go_back();
@@ -278,23 +294,21 @@ void Preconditioner::count_fixed_solve(Index steps) {
 }
 
 void Preconditioner::apply(Vec b, Vec x) {
-  if (!plans_) return check(fill_with_infinity(x));
   leave_bets(is_applied_by_own_solver);
+  if (!plans_) return check(fill_with_infinity(x));
   multigrid().user_order().apply(b, x);
 }
 
 void Preconditioner::apply(Mat b, Mat x) {
-  if (plans_) {
-    leave_bets(is_applied_by_own_solver);
-    return multigrid().user_order().apply(b, x);
-  }
+  leave_bets(is_applied_by_own_solver);
+  if (plans_) return multigrid().user_order().apply(b, x);
   for (Index column = 0; column < x->cmap->N; ++column)
     check(fill_with_infinity(DenseColumn(x, column, Access::write)));
 }
 
 void Preconditioner::apply_adjoint(Vec b, Vec x) {
-  if (!plans_) return check(fill_with_infinity(x));
   leave_bets(is_applied_by_own_solver);
+  if (!plans_) return check(fill_with_infinity(x));
   multigrid().prepare_transpose();
   const Cycle::AsAdjoint as_adjoint(multigrid().cycle());
   multigrid().user_order().apply(b, x);

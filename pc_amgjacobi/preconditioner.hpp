@@ -64,7 +64,10 @@ class Preconditioner final : public NativePreconditioner {
   bool was_built_from(Mat matrix) const { return multigrid().matrix().is_of(matrix); }
   bool may_adapt(KSP ksp) const;
   void serve(KSP ksp);
+  /// Runs work that sets up. If that fails, no plan is left.
+  void read_matrix(const std::function<void()>& work);
   void build();
+  void catch_up(const ConvergenceRate& pace, const std::string& reason);
   bool take_new_values();
   /// Returns whether the plan has changed.
   bool carry_out(Action action, const ConvergenceRate& pace);

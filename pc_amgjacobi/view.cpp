@@ -76,6 +76,11 @@ void view_plan(PetscViewer viewer, Mat matrix, const Plan& plan) {
   } else if (multigrid.is_refreshed() && plan.form == Cycle::Form::levels) {
     print_line(viewer, "the aggregates were made for earlier values");
   }
+  if (multigrid.lags()) {
+    print_line(viewer, multigrid.hierarchy().can_rescale()
+                           ? "so were the coarse matrices, which are rescaled"
+                           : "so were the coarse matrices");
+  }
   if (multigrid.learned_candidates() > 0) {
     print_line(viewer, "near-null vectors learned from the slow modes: " +
                            std::to_string(multigrid.learned_candidates()));

@@ -11,6 +11,7 @@
 #include "pc_amgjacobi/coarsening/near_null_passes.hpp"
 #include "pc_amgjacobi/coarsening/strength_passes.hpp"
 #include "pc_amgjacobi/coarsening/suitor_passes.hpp"
+#include "pc_amgjacobi/cycle/rescaling_passes.hpp"
 #include "pc_amgjacobi/input/input_passes.hpp"
 #include "pc_amgjacobi/level/row_passes.hpp"
 #include "pc_amgjacobi/transfer/auxiliary_passes.hpp"
@@ -68,8 +69,10 @@ template struct Pass<weigh_pair>;
 template struct Pass<follow_pair>;
 template struct Pass<write_laplacian>;
 template struct Pass<remember_row>;
-template struct Pass<count_drifted>;
-template struct Pass<compare_diagonal>;
+template struct Pass<compare_row>;
+template struct Pass<weigh_by_diagonals>;
+template struct Pass<take_root_of_growth>;
+template struct Pass<shift_bound>;
 template struct Pass<measure_run>;
 template struct Pass<sample_rounding>;
 template struct Pass<drop_rounding>;

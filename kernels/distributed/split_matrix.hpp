@@ -87,7 +87,7 @@ class SplitMatrix {
 
   OwnedLayout row_layout_;
   OwnedLayout column_layout_;
-  SplitRows rows_{CsrView{}};
+  SplitRows rows_;
   std::vector<Index> ghost_columns_;
   std::shared_ptr<const void> keeper_;
 };

@@ -27,7 +27,8 @@ class NativePreconditioner {
   virtual bool wants_review(KSP ksp, const ConvergenceRate& pace) const = 0;
   /// Collective. Returns whether it has changed, in which case the solver starts a new attempt.
   virtual bool review(const ConvergenceRate& pace) = 0;
-  /// Whether it is not the ordinary cycle, which may succeed where it breaks down.
+  /// Whether it is not the ordinary cycle on the present values, which may succeed where it breaks
+  /// down.
   virtual bool can_fall_back(KSP ksp) const = 0;
   /// Collective. Returns whether it has become the ordinary cycle.
   virtual bool fall_back(const ConvergenceRate& pace) = 0;

@@ -73,6 +73,7 @@ struct CsrView {
 
 /// Rows in two parts, with the ghosts numbered after the rank's own columns.
 struct SplitRows {
+  SplitRows() = default;
   SplitRows(const CsrView& own_part, const CsrView& ghost_part = {})
       : own(own_part), ghost(ghost_part), has_ghosts(ghost.entries() > 0) {}
 
@@ -92,7 +93,7 @@ struct SplitRows {
   CsrView own;
   /// The arrays of the ghost part may be absent when it has no entries.
   CsrView ghost;
-  bool has_ghosts;
+  bool has_ghosts = false;
 };
 
 /// The rows that a pass makes.

@@ -34,6 +34,7 @@ void Operators::fall_back(const ConvergenceRate& pace) {
   work_->queue().flush();
   has_fallen_back_ = true;
   multigrid_->fall_back(pace);
+  multigrid_ = NativePreconditioner::of(ksp_->pc);
 }
 
 void Operators::choose_paths(bool petsc_projects) {

@@ -7,6 +7,7 @@ namespace {
 
 const char* name_of(Move move) {
   switch (move) {
+    case Move::new_products: return "new coarse matrices";
     case Move::new_aggregates: return "new aggregates";
     case Move::smoothed_aggregates: return "smoothed aggregates";
     case Move::patch: return "an exact patch";

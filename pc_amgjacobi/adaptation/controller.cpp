@@ -13,8 +13,13 @@ constexpr Real slow_steps_per_digit = 5;
 constexpr Real telling_digits = 1.5;
 /// Rates that differ by less than this factor are taken to be equal.
 constexpr Real noise = 1.2;
+/// The largest share of the steps that lagging may be predicted to add.
+constexpr Real most_harm_of_lag = 0.4;
+/// The harm that a smaller spread does is lost in the noise.
+constexpr Real least_spread = 0.1;
 
-bool is_remedy(Move move) { return move != Move::new_aggregates && move != Move::levels; }
+bool is_renewal(Move move) { return move == Move::new_products || move == Move::new_aggregates; }
+bool is_remedy(Move move) { return !is_renewal(move) && move != Move::levels; }
 
 /// The steps that an attempt must have taken before its forecast may bring this move about.
 Real steps_of_evidence(Move move, const ConvergenceRate& pace, Real expected_steps_per_digit) {
@@ -70,6 +75,7 @@ Real Controller::fresh_steps_per_digit(const Prices& prices) const {
 Real Controller::expected_steps_per_digit(Move move, const Prices& prices, Rate now) const {
   if (experience_[move].steps_per_digit) return *experience_[move].steps_per_digit;
   switch (move) {
+    case Move::new_products: return noise * without_lag_.value_or(usual_steps_per_digit);
     case Move::new_aggregates: return noise * fresh_steps_per_digit(prices);
     case Move::smoothed_aggregates:
       // They gain nothing where plain ones are at their best, as on Poisson's equation.
@@ -92,8 +98,10 @@ Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
   // Many solves on one matrix can repay smoothed aggregates, even if none is slow.
   const bool is_wanted = now.rate.steps_per_digit > slow_steps_per_digit ||
                          (move == Move::smoothed_aggregates && pace.steps == 0);
-  const bool is_offered = is_remedy(move) ? is_wanted && !is_frozen_ && !lag_
-                                          : move == Move::levels || !aggregates_are_fresh_;
+  // Steps that lagging has cost say nothing against the aggregates, or of the matrix.
+  const bool is_offered = lag_              ? move == Move::new_products
+                          : is_remedy(move) ? is_wanted && !is_frozen_
+                                            : move == Move::levels || !aggregates_are_fresh_;
   if (!is_offered ||
       (pace.steps > 0 && pace.steps < steps_of_evidence(move, pace, rate.steps_per_digit)))
     return {};
@@ -159,16 +167,19 @@ bool Controller::is_sudden(Real drifted_share) const {
   return drifted_share - drifted_share_ >= std::max(sudden_share, 3 * usual_drift_);
 }
 
+Real Controller::steps_lost_to_lag() const {
+  if (!lag_ || !without_lag_) return 0;
+  return std::max(loss_to_lag_ + present_.steps - present_.digits * *without_lag_, 0.0);
+}
+
+// Rent, then buy. If the harm grows in step with the lag, that is also the cheapest period.
 bool Controller::repays_lag(Real spread, const Prices& prices, Real products) const {
   const std::optional<Real> rate = present_.steps_per_digit();
   if (!is_measured_ || !rate || !without_lag_ || trial_ || prices.has_remedy) return false;
-  const Real work = present_.digits * *without_lag_ * prices.work_per_step;
-  // The diagonal does not show every change, so harm that has been seen is expected to last.
-  const Real seen = lag_ ? *rate / *without_lag_ - 1 : 0;
-  // Harm that grows from matrix to matrix is best ended before it equals the products.
-  constexpr Real most_harm = 0.25;
-  const Real harm = std::max(harm_of_lag_ * spread, seen);
-  return harm < most_harm && harm * work < 0.6 * products;
+  // The spread does not show every change, so harm that has been seen is expected to last.
+  const Real harm = std::max(harm_of_lag_ * spread, lag_ ? *rate / *without_lag_ - 1 : 0);
+  const Real steps = steps_lost_to_lag() + harm * present_.digits * *without_lag_;
+  return harm < most_harm_of_lag && steps * prices.work_per_step < products;
 }
 
 Renewal Controller::renewal_for(const NewValues& values, const Prices& prices, Real products,
@@ -180,8 +191,7 @@ Renewal Controller::renewal_for(const NewValues& values, const Prices& prices, R
       values.suits_diagonal && !prices.has_remedy &&
       account_.work - work_at_levels_ > 3 * prices.of[Move::new_aggregates].entry;
   if (drops_levels || is_sudden(values.drifted_share)) return Renewal::anew;
-  // Steps that lagging has cost say nothing against the aggregates.
-  const std::optional<Action> action = trial_ || lag_ ? std::nullopt : next(prices, {});
+  const std::optional<Action> action = trial_ ? std::nullopt : next(prices, {});
   if (action && action->move == Move::new_aggregates) return Renewal::anew;
   return may_lag && repays_lag(values.spread, prices, products) ? Renewal::smoother
                                                                 : Renewal::products;
@@ -209,9 +219,10 @@ void Controller::take_new_values(const NewValues& values, Renewal renewal, Real 
   const Real drifted_share = values.drifted_share;
   const std::optional<Real> rate = present_.steps_per_digit();
   if (rate && lag_ && without_lag_) {
-    const Real harm = std::max(*rate / *without_lag_ - 1, 0.0) / std::max(*lag_, 0.1);
+    const Real harm = std::max(*rate / *without_lag_ - 1, 0.0) / std::max(*lag_, least_spread);
     harm_of_lag_ += 0.3 * (std::max(harm, 0.1) - harm_of_lag_);
   }
+  loss_to_lag_ = renewal == Renewal::smoother ? steps_lost_to_lag() : 0;
   lag_ = renewal == Renewal::smoother ? std::optional(values.spread) : std::nullopt;
   account_.lagged += lag_ ? 1 : 0;
   // The trial's plan before is gone, but the ordinary cycle is always on offer.
@@ -227,9 +238,17 @@ void Controller::take_new_values(const NewValues& values, Renewal renewal, Real 
   waste_ = 0;
 }
 
-void Controller::catch_up(Real work) {
-  spend(work);
+void Controller::catch_up(const Prices& before, const ConvergenceRate& pace, std::string reason) {
+  // The next bet must allow for the harm that ended this one.
+  if (reason.empty())
+    harm_of_lag_ = std::max(2 * harm_of_lag_, most_harm_of_lag / std::max(*lag_, least_spread));
+  account_.add(Move::new_products,
+               reason.empty() ? reason_for_move(before, pace) : std::move(reason), "kept");
+  end_attempt(before, pace);
+  spend(before.of[Move::new_products].entry);
   lag_.reset();
+  loss_to_lag_ = 0;
+  present_ = recent_ = {};
   --account_.lagged;
 }
 

@@ -58,8 +58,9 @@ class Controller {
   /// A set-up for a new pattern, after which nothing that was learned holds.
   void start(Real work);
   void take_new_values(const NewValues& values, Renewal renewal, Real work);
-  /// The coarse matrices that were spared have been made after all.
-  void catch_up(Real work);
+  /// The coarse matrices that were spared have been made after all. Without a reason, it is
+  /// because next() said so.
+  void catch_up(const Prices& before, const ConvergenceRate& pace, std::string reason);
   /// Right after new values, because renewal_for() said so.
   void start_anew(const Prices& before, bool has_levels);
   /// An attempt that the next one continues.
@@ -112,6 +113,7 @@ class Controller {
               const ConvergenceRate& pace) const;
   Real expected_steps_per_digit(Move move, const Prices& prices, Rate now) const;
   Real fresh_steps_per_digit(const Prices& prices) const;
+  Real steps_lost_to_lag() const;
   bool repays_lag(Real spread, const Prices& prices, Real products) const;
   bool is_sudden(Real drifted_share) const;
   std::string reason_for_move(const Prices& prices, const ConvergenceRate& pace) const;
@@ -152,6 +154,8 @@ class Controller {
   std::optional<Real> lag_;
   /// The steps for a digit with coarse matrices that are up to date, of late.
   std::optional<Real> without_lag_;
+  /// The steps that lagging cost on earlier values, since the coarse matrices were made.
+  Real loss_to_lag_ = 0;
   /// Lagging is taken to add this share of the steps, times the spread.
   Real harm_of_lag_ = 1;
   /// The job's work when levels last replaced the diagonal, or infinity if that was too slow.

@@ -13,6 +13,8 @@
 namespace sstepcg {
 
 enum class Move {
+  /// Make the Galerkin products, in place of coarse matrices that lag behind the values.
+  new_products,
   /// Set up again, in place of aggregates that were made for earlier values.
   new_aggregates,
   /// Replace plain aggregates with smoothed ones.
@@ -28,9 +30,9 @@ enum class Move {
   /// Replace the coarse levels with a sparse Cholesky factor.
   factor,
 };
-constexpr std::array<Move, 7> all_moves = {
-    Move::new_aggregates, Move::smoothed_aggregates, Move::patch, Move::diagonal,
-    Move::levels,         Move::candidates,          Move::factor};
+constexpr std::array<Move, 8> all_moves = {
+    Move::new_products, Move::new_aggregates, Move::smoothed_aggregates, Move::patch,
+    Move::diagonal,     Move::levels,         Move::candidates,          Move::factor};
 
 template <class Value>
 class ByMove {
@@ -46,8 +48,8 @@ class ByMove {
 struct NewValues {
   /// The share of the rows whose proportions have changed since the aggregates were made.
   Real drifted_share = 0;
-  /// The logarithm of the typical factor by which the diagonal has changed since the coarse
-  /// matrices were made. Infinite if that is not known.
+  /// About the logarithm of the factor by which the coarse matrices would be wrong if they lagged.
+  /// Infinite if that is not known.
   Real spread = HUGE_VAL;
   /// Whether the diagonal alone looks quicker than levels.
   bool suits_diagonal = false;
@@ -55,7 +57,7 @@ struct NewValues {
 
 /// How much is made again for new values.
 enum class Renewal {
-  /// The finest level's matrix and smoother. The cycle stays definite whatever its coarse levels.
+  /// The finest level's matrix and smoother. The coarse levels lag, and at most are rescaled.
   smoother,
   /// The coarse matrices too, with the prolongators as they are.
   products,

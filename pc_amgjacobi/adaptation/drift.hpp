@@ -2,6 +2,7 @@
 // made.
 #pragma once
 
+#include "pc_amgjacobi/adaptation/decision.hpp"
 #include "pc_amgjacobi/adaptation/drift_passes.hpp"
 #include "pc_amgjacobi/level/level.hpp"
 
@@ -11,39 +12,49 @@ class Drift {
  public:
   Drift() = default;
   explicit Drift(const Level& finest)
-      : signature_(finest.executor().array<float>(finest.diagonal.signature.size())) {
-    finest.executor().for_each<remember_row>(length(signature_), finest.diagonal.coupled,
-                                             finest.diagonal.signature, signature_);
+      : of_aggregates_(finest.executor().array<float>(finest.diagonal.signature.size())) {
+    finest.executor().for_each<remember_row>(length(of_aggregates_), finest.diagonal.coupled,
+                                             finest.diagonal.signature, of_aggregates_);
   }
 
+  /// Before the first new values. Until they come, the set-up's own copy of its diagonal serves.
+  void note_set_up(const Array<Real>& coupled) {
+    diagonal_ = Executor::of(coupled).copy_of(coupled);
+  }
   /// The coarse matrices are now those of this level.
   void note_products(const Level& finest) {
     diagonal_ = finest.executor().copy_of(finest.diagonal.mass);
+    of_products_ = finest.executor().copy_of(finest.diagonal.signature);
   }
+  /// The diagonal for which the coarse matrices were made. It may have 0 for a row in no aggregate.
+  const Array<Real>& old_diagonal() const { return diagonal_; }
 
-  /// Collective. How far the diagonal has changed since then, as NewValues::spread has it.
-  Real spread(const Level& finest) const {
-    const Executor executor = finest.executor();
-    Tally mine =
-        executor.tally<compare_diagonal>(length(diagonal_), finest.diagonal.mass, diagonal_);
-    if (diagonal_.size() != finest.diagonal.mass.size()) mine.reach(0, HUGE_VAL);
-    const Tally all = reduce_all(finest.matrix.comm(), mine);
-    // A change in a small region harms few modes, which CG soon deals with, unless it is large.
-    const Real typical = std::cbrt(all.sum[0] / static_cast<Real>(finest.all_rows()));
-    return std::max(typical, all.most[0] - 1);
-  }
-
-  /// Collective. The share of the rows whose entries have changed their proportions.
-  Real share(const Level& finest) const {
+  /// Collective. Gives the drifted share and the spread.
+  NewValues measure(const Level& finest, bool can_rescale) const {
     const Diagonal& now = finest.diagonal;
-    const Tally drifted = finest.executor().tally<count_drifted>(length(signature_), now.coupled,
-                                                                 now.signature, signature_);
-    return reduce_all(finest.matrix.comm(), drifted.sum[0], MPI_SUM) /
-           std::max(now.coupled_rows, 1.0);
+    const DriftingRows rows{now.coupled.data(),
+                            now.mass.data(),
+                            now.signature.data(),
+                            of_aggregates_.data(),
+                            (of_products_.empty() ? of_aggregates_ : of_products_).data(),
+                            diagonal_.data()};
+    const Tally all = reduce_all(finest.matrix.comm(),
+                                 finest.executor().tally<compare_row>(length(diagonal_), rows));
+    const auto typical = [&](int cubes) {
+      return std::cbrt(all.sum[cubes] / static_cast<Real>(finest.all_rows()));
+    };
+    // A change in a small region harms few modes, which CG soon deals with, unless it is large.
+    Real spread = std::max(typical(DriftingRows::cubed_growth),
+                           std::log(std::max(all.most[DriftingRows::factor], 1.0)) - 1);
+    // Rescaled levels follow the growth, as far as it is even within a row.
+    if (can_rescale) spread = std::max(0.1 * spread, 2 * typical(DriftingRows::cubed_distortion));
+    return {all.sum[DriftingRows::drifted] / std::max(now.coupled_rows, 1.0), spread};
   }
 
  private:
-  Array<float> signature_;
+  /// The rows' signatures at each of the two times.
+  Array<float> of_aggregates_;
+  Array<float> of_products_;
   Array<Real> diagonal_;
 };
 

@@ -10,20 +10,36 @@ ANYWHERE void remember_row(Index row, const Real* coupled, const float* signatur
   kept[row] = coupled[row] != 0 ? signature[row] : 1e30F;
 }
 
-ANYWHERE void count_drifted(Index row, Tally& tally, const Real* coupled, const float* signature,
-                            const float* kept) {
-  constexpr float far = 0.25F;
-  tally.count(0, coupled[row] != 0 && std::abs(signature[row] - kept[row]) > far);
-}
+struct DriftingRows {
+  enum Sum { drifted, cubed_growth, cubed_distortion };
+  /// By which a diagonal entry has grown or shrunk. Infinite for a change of sign.
+  enum Most { factor };
 
-/// Tallies the logarithms of the factors by which the diagonal has changed. A change of sign is
-/// infinite.
-ANYWHERE void compare_diagonal(Index row, Tally& tally, const Real* diagonal, const Real* kept) {
-  if (diagonal[row] == kept[row]) return;
-  const Real ratio = kept[row] != 0 ? diagonal[row] / kept[row] : 0;
-  const Real change = ratio > 0 ? std::abs(std::log(ratio)) : HUGE_VAL;
-  tally.sum[0] += change * change * change;
-  tally.reach(0, change);
+  const Real* coupled;
+  const Real* diagonal;
+  const float* signature;
+  const float* of_aggregates;
+  const float* of_products;
+  const Real* old_diagonal;
+};
+
+ANYWHERE void compare_row(Index row, Tally& tally, DriftingRows rows) {
+  constexpr float far = 0.25F;
+  tally.count(
+      DriftingRows::drifted,
+      rows.coupled[row] != 0 && std::abs(rows.signature[row] - rows.of_aggregates[row]) > far);
+  if (rows.old_diagonal[row] == 0) return;
+  const Real now = std::abs(rows.diagonal[row]);
+  const Real before = std::abs(rows.old_diagonal[row]);
+  const bool keeps_sign = now > 0 && (rows.diagonal[row] > 0) == (rows.old_diagonal[row] > 0);
+  const Real factor = keeps_sign ? greater(now, before) / lesser(now, before) : HUGE_VAL;
+  tally.reach(DriftingRows::factor, factor);
+  if (!keeps_sign) return;
+  // Near the logarithm of a modest factor, and far cheaper.
+  const Real growth = 2 * (factor - 1) / (factor + 1);
+  const Real distortion = std::abs(rows.signature[row] - rows.of_products[row]);
+  tally.sum[DriftingRows::cubed_growth] += growth * growth * growth;
+  tally.sum[DriftingRows::cubed_distortion] += distortion * distortion * distortion;
 }
 
 }  // namespace sstepcg

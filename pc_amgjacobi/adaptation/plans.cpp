@@ -122,6 +122,7 @@ Plan Plans::plan_after(Move move) {
       if (!multigrid().has_skipped_levels()) return plan;
       break;
     case Move::smoothed_aggregates: recipe.avoids_plain_aggregates = true; break;
+    case Move::new_products:
     case Move::candidates:
     case Move::new_aggregates: break;
   }

@@ -148,6 +148,8 @@ Price Plans::price_of(Move move) const {
   const bool is_scalar = hierarchy.summary()[0].node_size == 1;
 
   switch (move) {
+    case Move::new_products:
+      return multigrid().lags() ? Price{work_of_new_values(), step} : Price{};
     case Move::new_aggregates: return has_levels ? Price{steps_for_a_set_up * step, step} : Price{};
     case Move::smoothed_aggregates:
       if (!uses_levels || !hierarchy.is_plain() ||

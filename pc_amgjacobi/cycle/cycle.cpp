@@ -13,19 +13,6 @@ namespace {
 constexpr Real amli_low = 0.3;
 constexpr Real amli_high = 1;
 
-Smoother::Plan plan_smoother(const Hierarchy& hierarchy, int level, bool is_visited_twice) {
-  const AmgSettings& settings = hierarchy.settings();
-  const AmgParts& parts = settings.parts;
-  if (level + 1 == hierarchy.levels())
-    return {parts.polynomial,
-            parts.coarsest_sweeps > 0 ? parts.coarsest_sweeps : 2 * settings.sweeps,
-            hierarchy.may_round(level)};
-  // A level that is visited twice does as well with half the sweeps.
-  const bool halves = parts.polynomial == Polynomial::chebyshev && is_visited_twice;
-  const Index sweeps = settings.sweeps + (level == 0 && hierarchy.leans_on_smoother() ? 1 : 0);
-  return {parts.polynomial, halves ? (sweeps + 1) / 2 : sweeps, hierarchy.may_round(level)};
-}
-
 }  // namespace
 
 void Cycle::Stage::allocate(Backend& kernels, int lanes, bool is_finest) {
@@ -42,6 +29,7 @@ void Cycle::load(Hierarchy& hierarchy, bool shares_finest) {
   // Values that have changed once will change again, so from then on the transfers stay whole.
   const bool is_first = stages_.empty();
   if (is_first) add_stages(hierarchy);
+  plan_visits(hierarchy, true);
   for (int level = hierarchy.levels_at_hand() - 1; level > 0; --level) {
     if (is_first) hierarchy.release_transfer(level - 1);
     load_stage(hierarchy, level);
@@ -54,20 +42,11 @@ void Cycle::load(Hierarchy& hierarchy, bool shares_finest) {
 }
 
 void Cycle::add_stages(Hierarchy& hierarchy) {
-  Real visits_per_cycle = 1;
   for (int level = 0; level < hierarchy.levels(); ++level) {
     Stage& stage = stages_.emplace_back(*space_, hierarchy.level(level).matrix.own().scalar_rows());
     stage.allocate(space_->kernels(), lanes_, level == 0);
     if (level + 1 == hierarchy.levels()) break;
     const Transfer& transfer = hierarchy.transfer(level);
-    const CycleAdvice advice = transfer.kind().advice;
-    stage.is_visited_twice = hierarchy.is_visited_twice(level);
-    visits_per_cycle *= stage.is_visited_twice ? 2 : 1;
-    // Below the finest level, a stretch would push the spectrum out of the range of two visits.
-    stage.correction_weight = level == 0 ? advice.stretch : 1;
-    if (level > 0 && visits_per_cycle == 1)
-      stages_[level - 1].correction_weight *=
-          hierarchy.transfer(level - 1).kind().advice.stretch_for_one_visit;
     stage.restrictor.emplace(*space_, transfer.restrictor(), transfer.kind().precision);
     hierarchy.release_transfer(level);
     stage.prolongator.emplace(*space_, transfer.prolongator(), transfer.kind().precision,
@@ -75,20 +54,53 @@ void Cycle::add_stages(Hierarchy& hierarchy) {
   }
 }
 
+void Cycle::plan_visits(const Hierarchy& hierarchy, bool may_revisit) {
+  bool is_v_cycle = true;
+  for (int level = 0; level + 1 < hierarchy.levels(); ++level) {
+    Stage& stage = stages_[level];
+    stage.is_visited_twice = may_revisit && hierarchy.is_visited_twice(level);
+    is_v_cycle &= !stage.is_visited_twice;
+    // Below the finest level, a stretch would push the spectrum out of the range of two visits.
+    stage.correction_weight = level == 0 ? hierarchy.transfer(0).kind().advice.stretch : 1;
+    if (level > 0 && is_v_cycle)
+      stages_[level - 1].correction_weight *=
+          hierarchy.transfer(level - 1).kind().advice.stretch_for_one_visit;
+  }
+}
+
+Index Cycle::sweeps_on(const Hierarchy& hierarchy, int level) const {
+  const AmgSettings& settings = hierarchy.settings();
+  const AmgParts& parts = settings.parts;
+  if (level + 1 == hierarchy.levels())
+    return parts.coarsest_sweeps > 0 ? parts.coarsest_sweeps : 2 * settings.sweeps;
+  // A level that is visited twice does as well with half the sweeps.
+  const bool halves = parts.polynomial == Polynomial::chebyshev && stages_[level].is_visited_twice;
+  const Index sweeps = settings.sweeps + (level == 0 && hierarchy.leans_on_smoother() ? 1 : 0);
+  return halves ? (sweeps + 1) / 2 : sweeps;
+}
+
 void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
   Stage& stage = stages_[index];
   const Level& level = hierarchy.level(index);
   stage.smoother.reset();
   stage.adjoint.reset();
+  stage.root = stage.inverse_root = nullptr;
   const auto store = [&](const SplitMatrix& matrix, const std::shared_ptr<const Halo>& halo,
                          Precision precision) {
     if (stage.matrix) return stage.matrix->refresh(matrix, precision);
     stage.matrix.emplace(*space_, matrix, precision, halo);
   };
-  if (index + 1 == hierarchy.levels() && hierarchy.solves_coarsest_directly())
+  if (index + 1 == hierarchy.levels() && hierarchy.solves_coarsest_directly()) {
+    if (hierarchy.can_rescale()) {
+      coarsest_.matrix = level.matrix.on({});
+      coarsest_.halo = level.halo;
+      coarsest_.diagonal.mass = Executor().copy_of(level.diagonal.mass);
+    }
     return store(coarsest_inverse(level), nullptr, {});
+  }
 
-  const Smoother::Plan plan = plan_smoother(hierarchy, index, stage.is_visited_twice);
+  const Smoother::Plan plan{hierarchy.settings().parts.polynomial, sweeps_on(hierarchy, index),
+                            hierarchy.may_round(index)};
   // The sweeps after one correction and before the next are a chain, with one product between.
   // A device's levels have no overlap, whose rows would have to pass through the host.
   const OverlapPlan overlap =
@@ -175,11 +187,12 @@ void Cycle::solve(int level, Pipeline& queue, const Scalar* b, Scalar* result) {
   if (has_exact_rows) solve_exact_rows();
   if (stage.prolongator && form_ == Form::levels) {
     Stage& coarse = stages_[level + 1];
-    stage.smoother->residual(queue, spare, b, x);
+    stage.smoother->residual(queue, spare, b, x, stage.root);
     queue.flush();
-    coarse.queue.transfer(*stage.restrictor, {coarse.b, 1, spare});
+    coarse.queue.transfer(*stage.restrictor, {coarse.b, 1, spare, {}, {}, coarse.inverse_root});
     correct(level + 1);
-    queue.transfer(*stage.prolongator, {x, stage.correction_weight, coarse.x, {1, x}});
+    queue.transfer(*stage.prolongator,
+                   {x, stage.correction_weight, coarse.x, {1, x}, {}, stage.root});
     if (has_exact_rows) solve_exact_rows();
   }
   stage.smoother->smooth(queue, b, false, x, spare);
@@ -198,6 +211,7 @@ void Cycle::correct(int level) {
     solve(level, stage.queue, stage.b, stage.second_x);
     stage.queue.combine({stage.x, first, stage.x, {second, stage.second_x}});
   }
+  if (stage.inverse_root) stage.queue.combine({stage.x, 1, stage.x, {}, {}, stage.inverse_root});
   stage.queue.flush();
 }
 

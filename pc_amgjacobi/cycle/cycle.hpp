@@ -19,6 +19,9 @@ class Cycle {
   /// the same hierarchy, refreshed. If that has its finest level alone, the coarse stages stay as
   /// they are. `shares_finest` says that a solver wants the finest matrix to the last bit.
   void load(Hierarchy& hierarchy, bool shares_finest);
+  /// Collective, after such a load of a hierarchy that can_rescale(). Scales the coarse stages by
+  /// the growth of the finest diagonal since they were made, until they are next loaded.
+  void rescale(const Hierarchy& hierarchy, const Array<Real>& old_diagonal);
 
   Index rows() const { return stages_[0].rows; }
   /// How often each visit to the level before visits this one.
@@ -82,9 +85,16 @@ class Cycle {
     std::optional<PackedMatrix> restrictor;
     std::optional<PackedMatrix> prolongator;
     Real correction_weight = 1;
+
+    /// A rescaled stage solves for S·x. These are S and S⁻¹, or else null.
+    Scalar* root = nullptr;
+    Scalar* inverse_root = nullptr;
+    ColumnPool scales;
   };
 
   void add_stages(Hierarchy& hierarchy);
+  void plan_visits(const Hierarchy& hierarchy, bool may_revisit);
+  Index sweeps_on(const Hierarchy& hierarchy, int level) const;
   void load_stage(const Hierarchy& hierarchy, int index);
   void solve(int level, Pipeline& queue, const Scalar* b, Scalar* x);
   void correct(int level);
@@ -92,6 +102,8 @@ class Cycle {
 
   MemorySpace* space_;
   std::deque<Stage> stages_;
+  /// The level whose inverse the last stage holds, on the host, for rescale().
+  Level coarsest_;
   bool shares_finest_ = false;
   bool is_exact_ = false;
   Form form_ = Form::levels;

@@ -5,9 +5,17 @@
 
 #include "kernels/backend/column_pool.hpp"
 #include "kernels/petsc/lapack.hpp"
+#include "pc_amgjacobi/cycle/rescaling_passes.hpp"
 #include "pc_amgjacobi/level/row_passes.hpp"
 
 namespace sstepcg {
+namespace {
+
+/// With a measured bound, a higher degree would leave less room for an eigenvalue above it.
+constexpr Index highest_degree_for_blocks = 4;
+constexpr Index highest_degree_for_scalars = 8;
+
+}  // namespace
 
 std::vector<Real> chebyshev_weights(Index sweeps, Index highest_degree) {
   std::vector<Real> weights;
@@ -35,8 +43,8 @@ Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix,
     weights_.assign(plan.sweeps, 1);
     return;
   }
-  // A higher degree would leave less room for an eigenvalue above a measured bound.
-  weights_ = chebyshev_weights(plan.sweeps, uses_blocks() ? 4 : 8);
+  weights_ = chebyshev_weights(
+      plan.sweeps, uses_blocks() ? highest_degree_for_blocks : highest_degree_for_scalars);
   if (!uses_blocks()) return;
   // The polynomial of degree 2 still damps an eigenvalue 25% over its bound; that of degree 4, 9%.
   bound_ = std::max((sweeps() <= 2 ? 1.05 : 1.2) * measure_bound(level), 1.0);
@@ -112,8 +120,26 @@ void Smoother::apply_jacobi(Pipeline& queue, const Scalar* b, Scalar* x) const {
   uses_blocks() ? scale(queue, x, 1, b) : queue.combine({x, 1, b, {}, {}, jacobi_.data()});
 }
 
-void Smoother::residual(Pipeline& queue, Scalar* out, const Scalar* b, const Scalar* x) const {
-  queue.multiply(*matrix_, {out, -1, x, {1, b}, {}, nullptr, {}, may_round_});
+void Smoother::shift_by(Scalar* shift, Index sweeps) {
+  const Executor executor = Executor::of(inverse_);
+  if (!std::exchange(shift_, shift)) unshifted_ = executor.copy_of(inverse_);
+  executor.for_each<shift_bound>(matrix_->rows(), shift, unshifted_, inverse_);
+  if (Overlap* overlap = matrix_->overlap()) overlap->declare_constant(inverse_.data(), 1);
+  weights_ = chebyshev_weights(sweeps, highest_degree_for_scalars);
+}
+
+/// Returns b − shift∘x, which it leaves in `out` if there is a shift.
+const Scalar* Smoother::less_shift(Pipeline& queue, Scalar* out, const Scalar* b,
+                                   const Scalar* x) const {
+  if (!shift_) return b;
+  queue.combine({out, -1, x, {1, b}, {}, shift_});
+  return out;
+}
+
+void Smoother::residual(Pipeline& queue, Scalar* out, const Scalar* b, const Scalar* x,
+                        const Scalar* diagonal) const {
+  const Term source{1, less_shift(queue, out, b, x)};
+  queue.multiply(*matrix_, {out, -1, x, {}, {}, diagonal, source, may_round_});
 }
 
 void Smoother::smooth(Pipeline& queue, const Scalar* b, bool from_zero, Scalar*& x,
@@ -126,8 +152,9 @@ void Smoother::smooth(Pipeline& queue, const Scalar* b, bool from_zero, Scalar*&
       residual(queue, spare, b, x);
       scale(queue, spare, weight, spare, {1, x});
     } else {
+      const Term source{weight, less_shift(queue, spare, b, x)};
       queue.multiply(*matrix_,
-                     {spare, -weight, x, {1, x}, {}, inverse_.data(), {weight, b}, may_round_});
+                     {spare, -weight, x, {1, x}, {}, inverse_.data(), source, may_round_});
     }
     std::swap(x, spare);
   }

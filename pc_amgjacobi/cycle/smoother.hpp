@@ -28,8 +28,9 @@ class Smoother {
 
   /// Each sweep writes to the spare vector, and the two change places.
   void smooth(Pipeline& queue, const Scalar* b, bool from_zero, Scalar*& x, Scalar*& spare) const;
-  /// out = b − Ax
-  void residual(Pipeline& queue, Scalar* out, const Scalar* b, const Scalar* x) const;
+  /// out = b − Ax, times a diagonal if one is given.
+  void residual(Pipeline& queue, Scalar* out, const Scalar* b, const Scalar* x,
+                const Scalar* diagonal = nullptr) const;
   /// x = D⁻¹b, scaled so that the spectrum ends at 1.
   void apply_diagonal(Pipeline& queue, const Scalar* b, Scalar* x) const {
     scale(queue, x, 1 / bound_, b);
@@ -38,10 +39,15 @@ class Smoother {
   void prepare_jacobi(const Array<Real>& diagonal);
   /// Jacobi's preconditioner, or that of the nodes' blocks.
   void apply_jacobi(Pipeline& queue, const Scalar* b, Scalar* x) const;
+  /// For scalar entries. From now on A is the matrix plus this diagonal, which must outlive that
+  /// use.
+  void shift_by(Scalar* shift, Index sweeps);
+  bool may_round() const { return may_round_; }
   void forbid_rounding(bool is_forbidden) { may_round_ = can_round_ && !is_forbidden; }
 
  private:
   void scale(Pipeline& queue, Scalar* out, Real weight, const Scalar* in, Term plus = {}) const;
+  const Scalar* less_shift(Pipeline& queue, Scalar* out, const Scalar* b, const Scalar* x) const;
   Real measure_bound(const Level& level) const;
 
   MemorySpace* space_;
@@ -51,6 +57,9 @@ class Smoother {
   int block_size_;
   Array<Scalar> inverse_;
   Array<Scalar> jacobi_;
+  const Scalar* shift_ = nullptr;
+  /// What inverse_ was before any shift.
+  Array<Scalar> unshifted_;
   /// For a spectrum that ends at 1.
   std::vector<Real> weights_;
   Real bound_ = 1;

@@ -227,6 +227,12 @@ bool Hierarchy::wants_second_visit(bool plain) const {
              std::pow(plain ? 0.75 : 0.8, levels() - 1) * summary_[0].entries;
 }
 
+bool Hierarchy::can_rescale() const {
+  return levels() > 1 && candidates_ == 1 && summary_[0].node_size == 1 && !is_plain_ &&
+         !has_auxiliary_spaces_ && settings_.parts.polynomial == Polynomial::chebyshev &&
+         settings_.cycle != PC_AMGJACOBI_CYCLE_W;
+}
+
 bool Hierarchy::may_round(int index) const {
   return levels_[index].diagonal.may_round &&
          std::none_of(summary_.begin() + index, summary_.end(),

@@ -51,6 +51,9 @@ class Hierarchy {
   /// Whether the finest level has many modes that no coarse level holds, as with edge elements or a
   /// modal basis.
   bool leans_on_smoother() const { return has_auxiliary_spaces_ || has_sparse_candidates_; }
+  /// Whether the coarse levels are scalar, have the constant for their candidate, and do well with
+  /// one visit each, as Cycle::rescale() needs.
+  bool can_rescale() const;
   /// Frees all of a transfer that new values do not need.
   void release_transfer(int index) { links_[index].transfer->shrink(); }
   void release_matrix(int index) { levels_[index].matrix = {}; }
