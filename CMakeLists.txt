@@ -44,7 +44,7 @@ include(cmake/Layers.cmake)
 sstepcg_layer(core PLAIN FOLDERS kernels/core SOURCES
   array.cpp executor.cpp machine.cpp)
 sstepcg_layer(sparse PLAIN FOLDERS kernels/sparse ON core SOURCES
-  csr.cpp ordering.cpp rearrange.cpp repeated_product.cpp triple_product.cpp)
+  csr.cpp ordering.cpp rearrange.cpp scalar_product.cpp triple_product.cpp)
 sstepcg_layer(reference PLAIN FOLDERS kernels/reference kernels/backend ON sparse SOURCES
   reference_backend.cpp)
 set(back_ends reference)

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "kernels/sparse/repeated_product.hpp"
+#include "kernels/sparse/scalar_product.hpp"
 #include "pc_amgjacobi/level/level.hpp"
 
 namespace sstepcg {

@@ -1,4 +1,4 @@
-#include "kernels/sparse/repeated_product.hpp"
+#include "kernels/sparse/scalar_product.hpp"
 
 #include "kernels/sparse/prefetch.hpp"
 
