@@ -22,22 +22,14 @@ class RowAccumulator {
     Value value;
   };
 
-  /// A row has at most `most_terms` terms, unless room is made for more.
+  /// A row has at most `most_terms` terms.
   RowAccumulator(Index keys, std::size_t most_terms)
       : slots_(keys + 1, Slot{0, 1}), terms_(most_terms + batch) {
     slots_[0].unseen = 0;
   }
-  void allow_keys(Index keys) { slots_.resize(keys + 1, Slot{0, 1}); }
 
   /// Where the caller lists a row's terms.
   Term* terms() { return terms_.data(); }
-  /// Makes room for more terms after `end`, and returns where that now is.
-  Term* make_room(Term* end, std::size_t more) {
-    if (more + batch <= static_cast<std::size_t>(terms_.data() + terms_.size() - end)) return end;
-    const std::size_t listed = end - terms();
-    terms_.resize(2 * (listed + more + batch));
-    return terms() + listed;
-  }
 
   /// Replaces the terms up to `end` with their sums, in the order in which the keys first appear.
   Term* sum(Term* end) {

@@ -5,7 +5,6 @@
 
 #include "kernels/sparse/block_sizes.hpp"
 #include "kernels/sparse/prefetch.hpp"
-#include "kernels/sparse/row_accumulator.hpp"
 
 namespace sstepcg {
 
@@ -95,83 +94,6 @@ class RowSums {
   Array<Index> columns_;
   Array<Scalar> sums_;
   Index count_ = 0;
-};
-
-/// With scalar entries, waiting for the rows and finding each term's place are all the work. The
-/// rows are noted and prefetched first, and summed together.
-template <>
-class RowSums<Fixed<1>, Fixed<1>> {
- public:
-  RowSums(Index columns, Fixed<1> /*k*/, Fixed<1> /*width*/) : terms_(columns, 0) {}
-  void allow_columns(Index columns) { terms_.allow_keys(columns); }
-
-  void add(const Scalar* left, const CsrView& rows, Index row, Index offset, Fixed<1> /*height*/) {
-    const Index begin = rows.start[row];
-    const Index end = rows.start[row + 1];
-    if (begin == end) return;
-    for (const Index e : {begin, end - 1}) {
-      prefetch(rows.column + e);
-      prefetch(rows.value + e);
-    }
-    prefetch(rows.value + begin + (end - begin) / 2);
-    if (noted_ == rows_.size()) rows_.resize(2 * noted_ + 1);
-    rows_[noted_++] = {rows.column + begin,
-                       rows.value + begin,
-                       *left,
-                       end - begin,
-                       offset,
-                       rows.start[rows.rows] - end >= chunk};
-    listed_ += end - begin;
-  }
-
-  void add(const CsrView& rows, Index row) {
-    const Scalar one = 1;
-    add(&one, rows, row, 0, {});
-  }
-
-  Index finish() {
-    auto* term = terms_.make_room(terms_.terms(), listed_);
-    for (std::size_t k = 0; k < noted_; ++k) {
-      const Row row = rows_[k];
-      const auto list = [&](std::ptrdiff_t e) {
-        term[e] = {row.offset + row.column[e], row.factor * row.value[e]};
-      };
-      if (row.may_overrun) {
-        // Whole chunks make the loop's length predictable. The next row overwrites the excess.
-        std::ptrdiff_t e = 0;
-        do {
-          for (int c = 0; c < chunk; ++c) list(e + c);
-          // Rows are too short to repay the vector loop that the compiler would make of this one.
-          asm("" : "+r"(e));
-        } while ((e += chunk) < row.count);
-      } else {
-        for (std::ptrdiff_t e = 0; e < row.count; ++e) list(e);
-      }
-      term += row.count;
-    }
-    return static_cast<Index>(terms_.sum(term) - terms_.terms());
-  }
-
-  Index column(Index slot) { return terms_.terms()[slot].key; }
-  const Scalar* block(Index slot) { return &terms_.terms()[slot].value; }
-  void clear() { noted_ = listed_ = 0; }
-
- private:
-  static constexpr int chunk = 4;
-
-  struct Row {
-    const Index* column;
-    const Scalar* value;
-    Scalar factor;
-    Index count;
-    Index offset;
-    bool may_overrun;
-  };
-
-  RowAccumulator<Scalar> terms_;
-  Array<Row> rows_;
-  std::size_t noted_ = 0;
-  std::size_t listed_ = 0;
 };
 
 }  // namespace sstepcg

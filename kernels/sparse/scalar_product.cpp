@@ -1,3 +1,5 @@
+// A row of R·A is summed in a dense vector, and then its product with P in another. No predictor
+// could learn which columns are new to a row, so nothing branches on that.
 #include "kernels/sparse/scalar_product.hpp"
 
 #include "kernels/sparse/prefetch.hpp"
@@ -5,77 +7,181 @@
 namespace sstepcg {
 namespace {
 
-/// Padding is spread over so many columns, so that no sum waits for the one before it.
+/// P's rows are padded to one length. The padding is spread over so many columns before column 0,
+/// so that no sum waits for the one before it.
 constexpr Index spare_columns = 64;
+constexpr Index lookahead = 12;
 
-void add_row(Scalar weight, const CsrView& rows, Index row, Scalar* sums) {
-  for (Index k = rows.start[row], end = rows.start[row + 1]; k < end; ++k)
-    sums[rows.column[k]] += weight * rows.value[k];
-}
+/// Unlike a char, it aliases nothing.
+enum class Unseen : std::uint8_t { no, yes };
+
+/// A sparse row in dense arrays, which are clear between rows.
+struct DenseRow {
+  Scalar* sums;
+  Unseen* unseen;
+  /// The end of the list of its columns, which must have room for one more.
+  Index* listed;
+
+  template <bool Lists>
+  void add(std::ptrdiff_t column, Scalar term) {
+    if constexpr (Lists) {
+      *listed = static_cast<Index>(column);
+      listed += static_cast<int>(std::exchange(unseen[column], Unseen::no));
+    }
+    sums[column] += term;
+  }
+
+  template <bool Lists>
+  void add(Scalar weight, const CsrView& rows, Index row, Index offset = 0) {
+    for (std::ptrdiff_t k = rows.start[row], end = rows.start[row + 1]; k < end; ++k)
+      add<Lists>(rows.column[k] + offset, weight * rows.value[k]);
+  }
+
+  template <bool Lists>
+  Scalar take(std::ptrdiff_t column) const {
+    if constexpr (Lists) unseen[column] = Unseen::yes;
+    return std::exchange(sums[column], 0);
+  }
+};
+
+class DenseRowStorage {
+ public:
+  explicit DenseRowStorage(Index columns)
+      : sums_(spare_columns + columns, 0),
+        unseen_(spare_columns + columns, Unseen::yes),
+        list_(columns + 1) {
+    std::fill_n(unseen_.begin(), spare_columns, Unseen::no);
+  }
+  DenseRow row() { return {&sums_[0] + spare_columns, &unseen_[0] + spare_columns, list_.data()}; }
+
+ private:
+  Array<Scalar> sums_;
+  Array<Unseen> unseen_;
+  Array<Index> list_;
+};
+
+template <int Width>
+class ScalarProduct final : public TripleProduct {
+ public:
+  explicit ScalarProduct(const Factors& factors)
+      : a_(factors.a),
+        fine_(a_.own.columns + a_.ghost.columns),
+        p_(a_.own.columns + a_.ghost.columns) {
+    const Index own = factors.p.own.rows;
+    for (Index row = 0; row < own; ++row) pad(factors.p, row, row);
+    const SplitRows of_ghosts(factors.p_of_ghosts);
+    for (Index row = 0; row < a_.ghost.columns; ++row) pad(of_ghosts, row, own + row);
+  }
+
+  Csr rows(const CsrView& r, Index columns, const CsrView& addend,
+           ProductPatterns* patterns) override {
+    // Room that is never written costs nothing.
+    const auto room = std::min(2 * static_cast<std::size_t>(a_.own.entries() + a_.ghost.entries()),
+                               static_cast<std::size_t>(r.rows) * 128);
+    Csr result(columns, {}, r.rows, room);
+    if (patterns && !patterns->start.empty()) {
+      result.start = patterns->start;
+      result.column = patterns->column;
+      result.value.resize(result.column.size());
+      multiply<false>(r, addend, patterns, result);
+      return result;
+    }
+    if (patterns) patterns->fine_columns.reserve(4 * room);
+    multiply<true>(r, addend, patterns, result);
+    if (patterns) {
+      patterns->start = result.start;
+      patterns->column = result.column;
+    }
+    return result;
+  }
+
+ private:
+  struct PaddedRow {
+    Index column[Width];
+    Scalar value[Width];
+  };
+
+  void pad(const SplitRows& p, Index row, Index place) {
+    PaddedRow& padded = p_[place];
+    for (int k = 0; k < Width; ++k) {
+      padded.column[k] = -1 - (place % spare_columns * Width + k) % spare_columns;
+      padded.value[k] = 0;
+    }
+    if (p.own.entries() == 0 && !p.has_ghosts) return;
+    int k = 0;
+    p.visit_row(row, [&](Index column, Block entry) {
+      padded.column[k] = column;
+      padded.value[k++] = *entry.first;
+    });
+  }
+
+  /// With `Lists`, it finds the patterns, and else it follows them.
+  template <bool Lists>
+  void multiply(const CsrView r, const CsrView addend, ProductPatterns* patterns, Csr& result) {
+    DenseRowStorage coarse_storage(result.columns);
+    const SplitRows a = a_;
+    const PaddedRow* p = p_.data();
+    const Index last = r.entries() - 1;
+    const Index* reached = Lists ? nullptr : patterns->fine_columns.data();
+    for (Index row = 0; row < r.rows; ++row) {
+      DenseRow fine = fine_.row();
+      if (Lists) reached = fine.listed;
+      for (Index e = r.start[row], end = r.start[row + 1]; e < end; ++e) {
+        prefetch(a.own.start + r.column[std::min(e + 2 * lookahead, last)]);
+        prefetch_short_row(a.own, r.column[std::min(e + lookahead, last)]);
+        fine.add<Lists>(r.value[e], a.own, r.column[e]);
+        if (a.has_ghosts) fine.add<Lists>(r.value[e], a.ghost, r.column[e], a.own.columns);
+      }
+      const Index* end = Lists ? fine.listed : reached + patterns->fine_counts[row];
+      if (Lists && patterns) {
+        patterns->fine_counts.push_back(static_cast<Index>(end - reached));
+        patterns->fine_columns.insert(patterns->fine_columns.end(), reached, end);
+      }
+
+      DenseRow coarse = coarse_storage.row();
+      const Index* first = coarse.listed;
+      for (; reached < end; ++reached) {
+        prefetch(p + reached[std::min<std::ptrdiff_t>(lookahead, end - reached - 1)]);
+        const PaddedRow entries = p[*reached];
+        const Scalar sum = fine.take<Lists>(*reached);
+        for (int k = 0; k < Width; ++k)
+          coarse.add<Lists>(entries.column[k], sum * entries.value[k]);
+      }
+      if (addend.entries() > 0) coarse.add<Lists>(1, addend, row);
+      if constexpr (Lists) {
+        const Index place = result.add_row(static_cast<Index>(coarse.listed - first));
+        std::copy<const Index*>(first, coarse.listed, result.column.data() + place);
+      }
+      for (Index k = result.start[row], stop = result.start[row + 1]; k < stop; ++k)
+        result.value[k] = coarse.take<Lists>(result.column[k]);
+    }
+  }
+
+  /// With no branch on the row's length, which would cost more than the lines that it saved.
+  static void prefetch_short_row(const CsrView& matrix, Index row) {
+    const std::ptrdiff_t begin = matrix.start[row];
+    const std::ptrdiff_t end = matrix.start[row + 1];
+    for (const std::ptrdiff_t k : {begin, end}) prefetch(matrix.column + k);
+    for (const std::ptrdiff_t k : {begin, (begin + end) / 2, end}) prefetch(matrix.value + k);
+  }
+
+  SplitRows a_;
+  DenseRowStorage fine_;
+  /// The rows for A's ghosts follow those for its own columns.
+  Array<PaddedRow> p_;
+};
 
 }  // namespace
 
-PaddedProlongator::PaddedProlongator(const TripleProduct::Factors& factors)
-    : width_(factors.width) {
-  const CsrView& own = factors.p.own;
-  const std::size_t places = std::size_t(own.rows + factors.a.ghost.columns) * width_;
-  column_.resize(places);
-  value_.assign(places, 0);
-  for (std::size_t k = 0; k < places; ++k) column_[k] = -1 - static_cast<Index>(k % spare_columns);
-  const auto copy_row = [&](const CsrView& rows, Index row, Index offset, std::size_t place) {
-    if (rows.entries() == 0) return place;
-    for (Index k = rows.start[row]; k < rows.start[row + 1]; ++k, ++place) {
-      column_[place] = offset + rows.column[k];
-      value_[place] = rows.value[k];
-    }
-    return place;
-  };
-  for (Index row = 0; row < own.rows; ++row)
-    copy_row(factors.p.ghost, row, own.columns, copy_row(own, row, 0, std::size_t(row) * width_));
-  for (Index row = 0; row < factors.a.ghost.columns; ++row)
-    copy_row(factors.p_of_ghosts, row, 0, std::size_t(own.rows + row) * width_);
-}
-
-template <int Width>
-void PaddedProlongator::multiply(const SplitRows& a, const CsrView& r, const CsrView& addend,
-                                 const ProductPatterns& patterns, Csr& result) const {
-  constexpr Index lookahead = 8;
-  Array<Scalar> fine(a.own.columns + a.ghost.columns, 0);
-  Array<Scalar> padded(spare_columns + result.columns, 0);
-  Scalar* coarse = padded.data() + spare_columns;
-  const bool has_ghosts = a.ghost.entries() > 0;
-  const Index* reached = patterns.fine_columns.data();
-  for (Index row = 0; row < r.rows; ++row) {
-    for (Index e = r.start[row]; e < r.start[row + 1]; ++e) {
-      if (e + lookahead < r.entries()) prefetch_row(a.own, r.column[e + lookahead]);
-      add_row(r.value[e], a.own, r.column[e], fine.data());
-      if (has_ghosts) add_row(r.value[e], a.ghost, r.column[e], fine.data() + a.own.columns);
-    }
-    for (const Index* end = reached + patterns.fine_counts[row]; reached < end; ++reached) {
-      const Scalar sum = std::exchange(fine[*reached], 0);
-      const std::size_t first = std::size_t(*reached) * Width;
-      for (int k = 0; k < Width; ++k) coarse[column_[first + k]] += sum * value_[first + k];
-    }
-    if (addend.entries() > 0) add_row(1, addend, row, coarse);
-    for (Index k = result.start[row]; k < result.start[row + 1]; ++k)
-      result.value[k] = std::exchange(coarse[result.column[k]], 0);
+std::unique_ptr<TripleProduct> make_scalar_product(const TripleProduct::Factors& factors) {
+  if (factors.p.own.shape.area() > 1) return nullptr;
+  switch (factors.width) {
+    case 1: return std::make_unique<ScalarProduct<1>>(factors);
+    case 2:
+    case 3: return std::make_unique<ScalarProduct<3>>(factors);
+    case 4: return std::make_unique<ScalarProduct<4>>(factors);
+    default: return nullptr;
   }
-}
-
-Csr PaddedProlongator::rows(const SplitRows& a, const CsrView& r, Index columns,
-                            const CsrView& addend, const ProductPatterns& patterns) const {
-  Csr result;
-  result.columns = columns;
-  result.start = patterns.start;
-  result.column = patterns.column;
-  result.value.resize(result.column.size());
-  switch (width_) {
-    case 1: multiply<1>(a, r, addend, patterns, result); break;
-    case 2: multiply<2>(a, r, addend, patterns, result); break;
-    case 3: multiply<3>(a, r, addend, patterns, result); break;
-    default: multiply<widest>(a, r, addend, patterns, result);
-  }
-  return result;
 }
 
 }  // namespace sstepcg

@@ -2,6 +2,7 @@
 
 #include "kernels/sparse/product_passes.hpp"
 #include "kernels/sparse/row_sums.hpp"
+#include "kernels/sparse/scalar_product.hpp"
 
 namespace sstepcg {
 namespace {
@@ -26,21 +27,16 @@ class RowByRow final : public TripleProduct {
         coarse_(0, k, width_) {}
 
   Csr rows(const CsrView& r, Index columns, const CsrView& addend,
-           ProductPatterns* patterns) override {
+           ProductPatterns* /*patterns*/) override {
     coarse_.allow_columns(columns);
     // Room that is never written costs nothing.
     const auto room = std::min(2 * static_cast<std::size_t>(a_.entries() + a_ghost_.entries()),
                                static_cast<std::size_t>(r.rows) * 128);
     Csr result(columns, {k_, width_}, r.rows, room);
-    if (patterns) patterns->fine_columns.reserve(4 * room);
     for (Index row = 0; row < r.rows; ++row) {
-      vectorised(k_, [&] { multiply(r, row, patterns); });
+      vectorised(k_, [&] { multiply(r, row); });
       if (addend.entries() > 0) coarse_.add(addend, row);
       append_to(result);
-    }
-    if (patterns) {
-      patterns->start = result.start;
-      patterns->column = result.column;
     }
     return result;
   }
@@ -75,7 +71,7 @@ class RowByRow final : public TripleProduct {
     coarse_.clear();
   }
 
-  void multiply(const CsrView& r, Index row, ProductPatterns* patterns) {
+  void multiply(const CsrView& r, Index row) {
     const bool has_ghosts = a_ghost_.entries() > 0;
     for (Index e = r.start[row], end = r.start[row + 1]; e < end; ++e) {
       const Block weight = block_in(r.value, {k_, b_}, r.start[row], end, e);
@@ -87,10 +83,8 @@ class RowByRow final : public TripleProduct {
     }
     const bool reaches_out = p_ghost_.entries() > 0;
     const Index count = fine_.finish();
-    if (patterns) patterns->fine_counts.push_back(count);
     for (Index slot = 0; slot < count; ++slot) {
       const Index node = fine_.column(slot);
-      if (patterns) patterns->fine_columns.push_back(node);
       if (node >= p_.rows) {
         add_to_coarse(fine_.block(slot), p_of_ghosts_, node - p_.rows, 0);
         continue;
@@ -194,6 +188,7 @@ class TwoProducts final : public TripleProduct {
 std::unique_ptr<TripleProduct> make_triple_product(const TripleProduct::Factors& factors,
                                                    ProductPatterns* of_ap) {
   if (factors.a.own.device) return std::make_unique<TwoProducts>(factors, of_ap);
+  if (std::unique_ptr<TripleProduct> scalar = make_scalar_product(factors)) return scalar;
   const Shape shape = factors.p.own.shape;
   return with_block_sizes(shape.height, shape.width,
                           [&](auto b, auto k) -> std::unique_ptr<TripleProduct> {

@@ -31,8 +31,9 @@ class TripleProduct {
   virtual ~TripleProduct() = default;
 
   /// R·A·P, plus any addend, with columns under `columns`. R has entries only where Pᴴ does. The
-  /// pattern depends on the patterns alone. It fills in `patterns`, if given, and a device
-  /// uses those that it has filled in before.
+  /// pattern depends on the patterns alone. It fills in `patterns`, if given, or follows those that
+  /// it has filled in before. Blocks on the host, whose arithmetic outweighs the search, do
+  /// neither.
   virtual Csr rows(const CsrView& r, Index columns, const CsrView& addend = {},
                    ProductPatterns* patterns = nullptr) = 0;
 };

@@ -35,13 +35,9 @@ Real Galerkin::expected_entries(const Level& fine) {
 
 SplitMatrix Galerkin::product(const Level& fine) {
   if (!r_.row_layout()) r_ = adjoint(p_, *halo_);
-  const bool repeats = ++products_ > 1 && fine.executor().is_host() && p_.shape().area() == 1 &&
-                       width_ <= PaddedProlongator::widest;
-  if (repeats && products_ > 2 && !padded_) padded_.emplace(factors(fine));
+  const bool keeps_patterns = std::exchange(has_multiplied_, true) || !fine.executor().is_host();
   ColumnNumbers columns(columns_.layout(), columns_.ghosts());
   const auto multiply = [&](const CsrView& r, const CsrView& addend, ProductPatterns& patterns) {
-    if (padded_) return padded_->rows(fine.matrix.rows(), r, columns.count(), addend, patterns);
-    const bool keeps_patterns = repeats || !fine.executor().is_host();
     return begin_product(fine).rows(r, columns.count(), addend,
                                     keeps_patterns ? &patterns : nullptr);
   };

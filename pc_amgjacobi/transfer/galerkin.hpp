@@ -2,9 +2,7 @@
 // rank's coarse rows there.
 #pragma once
 
-#include <optional>
-
-#include "kernels/sparse/scalar_product.hpp"
+#include "kernels/sparse/triple_product.hpp"
 #include "pc_amgjacobi/level/level.hpp"
 
 namespace sstepcg {
@@ -52,13 +50,12 @@ class Galerkin {
   Csr p_of_ghosts_;
   std::unique_ptr<TripleProduct> begun_;
 
-  // The second product of a scalar matrix on the host records its patterns, and later ones use
+  // The second product on the host records its patterns, and later ones use
   // them. On a device the first does.
-  int products_ = 0;
+  bool has_multiplied_ = false;
   ProductPatterns own_patterns_;
   ProductPatterns patterns_of_ghosts_;
   ProductPatterns patterns_of_ap_;
-  std::optional<PaddedProlongator> padded_;
 };
 
 }  // namespace sstepcg
