@@ -43,9 +43,11 @@ class Drift {
     const auto typical = [&](int cubes) {
       return std::cbrt(all.sum[cubes] / static_cast<Real>(finest.all_rows()));
     };
+    const Real largest = std::log(std::max(all.most[DriftingRows::factor], 1.0));
     // A change in a small region harms few modes, which CG soon deals with, unless it is large.
-    Real spread = std::max(typical(DriftingRows::cubed_growth),
-                           std::log(std::max(all.most[DriftingRows::factor], 1.0)) - 1);
+    Real spread = std::max(typical(DriftingRows::cubed_growth), largest - 1);
+    // Levels that are far out could also distort the preconditioned norm.
+    if (largest > std::log(1e3)) spread = HUGE_VAL;
     // Rescaled levels follow the growth, as far as it is even within a row.
     if (can_rescale) spread = std::max(0.1 * spread, 2 * typical(DriftingRows::cubed_distortion));
     return {all.sum[DriftingRows::drifted] / std::max(now.coupled_rows, 1.0), spread};

@@ -15,24 +15,30 @@
 namespace sstepcg {
 namespace {
 
-/// Collective. S(A + Q)S itself, on the host, with the mass that its inverse needs.
+/// Collective. The rescaled matrix itself, on the host, with the mass that its inverse needs.
 Level rescaled(const Level& level, Array<Scalar> root) {
   level.halo->extend(root);
   Diagonal diagonal;
   diagonal.mass = level.diagonal.mass;
   Csr rows(0, {}, level.nodes(), level.matrix.entries());
   for (Index row = 0; row < level.nodes(); ++row) {
-    const Real growth = std::norm(root[row]);
-    Scalar surplus = 0;
+    const Real own = std::real(root[row]);
+    // A coupling with the diagonal's sign lowers the energy. It takes the smaller of the two
+    // factors, since an inverse would magnify a mode whose energy had all but cancelled.
+    const auto scaled = [&](Index column, Scalar entry) {
+      const Real other = std::real(root[column]);
+      const bool lowers_energy = std::real(entry) * diagonal.mass[row] > 0;
+      return entry * (lowers_energy ? std::pow(std::min(own, other), 2) : own * other);
+    };
+    Real shift = 0;
     level.matrix.rows().visit_row(row, [&](Index column, Block entry) {
-      surplus += *entry.first * (growth - root[row] * root[column]);
+      shift += std::real(own * own * *entry.first - scaled(column, *entry.first));
     });
     level.matrix.rows().visit_row(row, [&](Index column, Block entry) {
-      rows.append(column, root[row] * *entry.first * root[column] +
-                              (column == row ? std::real(surplus) : 0));
+      rows.append(column, scaled(column, *entry.first) + (column == row ? shift : 0));
     });
     rows.end_row();
-    diagonal.mass[row] *= growth;
+    diagonal.mass[row] *= own * own;
   }
   return {{level.matrix.row_layout(), std::move(rows), level.matrix.column_numbers()},
           level.halo,

@@ -22,11 +22,12 @@ ANYWHERE void take_root_of_growth(Index row, const Scalar* old_mass, const Scala
   inverse_root[row] = 1 / scale;
 }
 
-/// The bound D grows with the shift, so that D⁻¹(A + shift) still has no eigenvalue over 1.
+/// Keeps the spectrum of D⁻¹(A + shift) in [−½, 1], by raising the shift or the bound D.
 ANYWHERE void shift_bound(Index row, Scalar* shift, const Scalar* inverse, Scalar* shifted) {
-  constexpr Real least_growth = -0.5;
-  shift[row] = std::real(shift[row]);
-  shifted[row] = inverse[row] / (1 + greater(std::real(shift[row] * inverse[row]), least_growth));
+  constexpr Real least_share = -0.5;
+  const Real share = std::real(shift[row] * inverse[row]);
+  shift[row] = std::real(shift[row]) * (share < least_share ? least_share / share : 1);
+  shifted[row] = inverse[row] / (1 + greater(share, 0.0));
 }
 
 }  // namespace sstepcg

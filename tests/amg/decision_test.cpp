@@ -183,4 +183,18 @@ TEST_CASE("coarse matrices lag while that costs less than making them", "[serial
   CHECK(renewal(0.1) == Renewal::products);
 }
 
+TEST_CASE("a small loss in each solve ends a lag once it has added up to the products",
+          "[serial]") {
+  const Prices prices = ordinary_prices();
+  Controller controller;
+  controller.end_solve(prices, finished(12), Ending::met_tolerance);
+  int lagged = 0;
+  for (; lagged < 50 && controller.renewal_for({0, 0.01}, prices, 6.5, true) == Renewal::smoother;
+       ++lagged) {
+    controller.take_new_values({0, 0.01}, Renewal::smoother, 2);
+    controller.end_solve(prices, finished(13), Ending::met_tolerance);
+  }
+  CHECK(lagged == 6);
+}
+
 }  // namespace sstepcg::testing

@@ -31,6 +31,8 @@ TEST_CASE("new values keep the prolongators until they drift") {
   const std::string levels = levels_of(solver);
   check(MatAXPY(matrix, 1e-5, other, SAME_NONZERO_PATTERN));
   check_quickly_solved(solver.solve(consistent_right_side(matrix)), steps + 1);
+  // Lagging levels are visited differently, until someone else applies them.
+  check(PCApply(solver.pc(), consistent_right_side(matrix), consistent_right_side(matrix)));
   CHECK(levels_of(solver) == levels);
 
   check(MatCopy(other, matrix, SAME_NONZERO_PATTERN));
@@ -68,7 +70,7 @@ TEST_CASE("coarse matrices lag under our solver alone, and catch up for anyone e
       check(MatScale(matrix, 1.05));
       check_quickly_solved(solver.solve(b), steps + 2);
     }
-    CHECK(contains(solver.view(), "(3 lagged)") == (method == sstep));
+    CHECK(contains(solver.view(), "(4 lagged)") == (method == sstep));
     const OwnedVec old = zero_like(b);
     const OwnedVec fresh = zero_like(b);
     check(PCApply(solver.pc(), b, old));

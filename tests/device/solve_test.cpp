@@ -36,6 +36,15 @@ TEST_CASE("the multigrid on the device", "[device]") {
   check_solved(solve(grid_matrix("poisson", 9), pfcg + amg + "-pc_amgjacobi_preset bootcmatch"));
 }
 
+TEST_CASE("rescaled coarse levels on the device", "[device]") {
+  const OwnedMat matrix = grid_matrix("varcoef", 14);
+  Solver solver(matrix, sstep + amg);
+  const Index steps = solver.solve(consistent_right_side(matrix)).steps;
+  check(MatScale(matrix, 8));
+  check_quickly_solved(solver.solve(consistent_right_side(matrix)), steps + 1);
+  CHECK(contains(solver.view(), "which are rescaled"));
+}
+
 TEST_CASE("the guess from earlier solutions on the device", "[device]") {
   const OwnedMat matrix = grid_matrix("varcoef", 8);
   for (const std::string& pc : {jacobi, amg}) {

@@ -1,0 +1,92 @@
+// Coarse matrices that lag behind the values: how they are rescaled, and how a bad bet is left.
+#include "benchmarks/meshes.hpp"
+#include "tests/support/columns.hpp"
+
+namespace sstepcg::testing {
+namespace {
+
+const std::string both = sstep + amg;
+
+bool is_rescaled(const Solver& solver) { return contains(solver.view(), "which are rescaled"); }
+
+/// From 1/√contrast to √contrast, in waves that the seed chooses.
+std::function<Real(const Place&)> waves(Real contrast, std::uint64_t seed, Real sharpness = 1) {
+  return [=](const Place& at) {
+    Real wave = 1;
+    for (int axis = 0; axis < 3; ++axis)
+      wave *= std::cos((2 + 3 * uniform(9 * seed + axis)) * at[axis] + 6 * uniform(seed + axis));
+    return std::pow(contrast, std::tanh(sharpness * wave) / std::tanh(sharpness) / 2);
+  };
+}
+
+void give_stiffness(Mat matrix, Mesh mesh, std::function<Real(const Place&)> stiffness) {
+  mesh.stiffness = std::move(stiffness);
+  check(MatCopy(assemble(mesh), matrix, SAME_NONZERO_PATTERN));
+}
+
+}  // namespace
+
+TEST_CASE("rescaled levels follow a smooth coefficient in about the steps of new ones") {
+  for (const bool is_held : {true, false}) {
+    for (const std::string& options : {both, pfcg + amg + "-ksp_sstepcg_latency 5e-4"}) {
+      CAPTURE(is_held, options);
+      Mesh mesh = *named_mesh("p1", 16);
+      mesh.is_held = is_held;
+      const OwnedMat matrix = assemble(mesh);
+      if (!is_held) attach_constant_null_space(matrix);
+      Solver solver(matrix, options);
+      check_solved(solver.solve(consistent_right_side(matrix)));
+      give_stiffness(matrix, mesh, waves(10, 1));
+      check_quickly_solved(solver.solve(consistent_right_side(matrix)),
+                           solve(matrix, options).steps + 3);
+
+      const OwnedMat loads = right_sides(matrix, 3);
+      const OwnedMat x = copy_of(loads);
+      check(KSPMatSolve(solver, loads, x));
+      CHECK(relative_residual(matrix, column_of(loads, 2, matrix), column_of(x, 2, matrix)) < 1e-8);
+      CHECK(is_rescaled(solver));
+    }
+  }
+}
+
+TEST_CASE("lagging levels never make the preconditioned norm accept a worse answer") {
+  const Mesh mesh = *named_mesh("p1", 12);
+  int rescaled = 0;
+  for (std::uint64_t seed = 0; seed < 8; ++seed) {
+    CAPTURE(seed);
+    const OwnedMat matrix = assemble(mesh);
+    const std::string options = both + norm_types[0];
+    Solver solver(matrix, options);
+    solver.solve(consistent_right_side(matrix));
+    for (const Real contrast : {2.0, 8.0, 40.0, 300.0}) {
+      give_stiffness(matrix, mesh, waves(contrast, seed, seed % 2 == 0 ? 1 : 4));
+      const Outcome outcome = solver.solve(consistent_right_side(matrix));
+      const Outcome fresh = solve(matrix, options);
+      CHECK(outcome.reason > 0);
+      CHECK(outcome.residual < 30 * fresh.residual);
+      CHECK(outcome.steps <= 2 * fresh.steps);
+      rescaled += is_rescaled(solver) ? 1 : 0;
+    }
+  }
+  CHECK(rescaled >= 8);
+}
+
+TEST_CASE("a lag that stalls is left within the solve, and the aggregates stay") {
+  // A mass term too small for the diagonal to show, which alone holds up the coarse levels.
+  Mesh mesh{{3, 3, 600}, {1, 1, 200}};
+  const OwnedMat stiffness = assemble(mesh);
+  const OwnedMat matrix = assemble(mesh);
+  check(MatShift(matrix, 0.02));
+  const OwnedVec b = make_vector(matrix, [](Index row) { return uniform(row); });
+  const std::string options = both + "-ksp_rtol 1e-6";
+  Solver solver(matrix, options);
+  solver.solve(b);
+  check(MatCopy(stiffness, matrix, SAME_NONZERO_PATTERN));
+  const Outcome outcome = solver.solve(b);
+  CHECK(outcome.residual <= 1e-6);
+  CHECK(outcome.steps <= 3 * Solver(matrix, options).solve(b).steps);
+  CHECK(contains(solver.view(), "new coarse matrices, because after"));
+  CHECK(count_in_view(solver, "set-ups: ") == 1);
+}
+
+}  // namespace sstepcg::testing
