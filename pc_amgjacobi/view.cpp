@@ -47,6 +47,7 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
       viewer, "  level         rows       nonzeros  ranks  visits  block  sweeps  coarsening\n"));
   Real rows = 0;
   Real entries = 0;
+  std::string sharing;
   for (int k = 0; k < length(levels); ++k) {
     const Smoother* smoother = cycle.smoother(k);
     const std::string method =
@@ -55,9 +56,12 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
         viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d %6d %7d  %s\n", k, levels[k].rows,
         levels[k].entries, levels[k].ranks, cycle.visits(k), levels[k].node_size,
         smoother && form != Cycle::Form::diagonal ? smoother->sweeps() : 0, method.c_str()));
+    if (smoother && form != Cycle::Form::diagonal && smoother->shares_exchanges())
+      sharing += " " + std::to_string(k);
     rows += static_cast<Real>(levels[k].rows);
     entries += levels[k].entries;
   }
+  if (!sharing.empty()) print_line(viewer, "sweeps share an exchange on levels:" + sharing);
   check(PetscViewerASCIIPrintf(
       viewer, "  grid complexity: %.3f, operator complexity: %.3f, coarsest level: %s\n",
       rows / std::max<Real>(static_cast<Real>(levels[0].rows), 1),

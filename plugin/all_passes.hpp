@@ -86,6 +86,7 @@ template struct Pass<mark_negative>;
 template struct Pass<find_conflict>;
 template struct Pass<invert_root>;
 template struct Pass<bound_rows>;
+template struct Pass<limit_ghost_share>;
 template struct Pass<draw_residual>;
 template struct Pass<invert_diagonal>;
 template struct Pass<take_sign>;

@@ -6,6 +6,10 @@
 
 namespace sstepcg {
 
+/// What a product takes for the other ranks' entries of its input. Only the first needs an
+/// exchange.
+enum class Ghosts { current, of_last_exchange, zero };
+
 class PackedMatrix {
  public:
   /// Collective, unless it is given the matrix's halo.
@@ -53,22 +57,23 @@ class PackedMatrix {
     return local_->schedule(products, halo_->shared_rows());
   }
 
-  void apply(const Product& product) {
-    begin(product);
+  void apply(const Product& product, Ghosts ghosts = Ghosts::current) {
+    begin(product, ghosts);
     multiply(product, {0, rows_});
-    finish(product);
+    finish(product, ghosts);
   }
 
   /// A product is begun, applied to every row, and finished. Its input may change in between only
   /// where no other rank reads it.
-  void begin(const Product& product) {
+  void begin(const Product& product, Ghosts ghosts = Ghosts::current) {
+    if (ghosts != Ghosts::current) return;
     prepare_for(product.lanes);
     exchange_->begin(product.in, ghosts_.get(), width_ * product.lanes);
   }
   void multiply(const Product& product, Rows rows) const { local_->multiply(product, rows); }
-  void finish(const Product& product) {
+  void finish(const Product& product, Ghosts ghosts = Ghosts::current) {
     exchange_->end();
-    if (halo_->ghosts() > 0) add_ghosts(product, ghosts_.get());
+    if (halo_->ghosts() > 0 && ghosts != Ghosts::zero) add_ghosts(product, ghosts_.get());
   }
   void add_ghosts(const Product& product, const Scalar* ghosts) const {
     local_->add_ghosts(product, ghosts);

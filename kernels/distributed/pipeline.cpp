@@ -17,11 +17,11 @@ double flops_of(const PackedMatrix& matrix, const Product& product) {
 
 }  // namespace
 
-void Pipeline::multiply(PackedMatrix& matrix, Product product) {
+void Pipeline::multiply(PackedMatrix& matrix, Product product, Ghosts ghosts) {
   product.lanes = lanes_;
   if (matrix_ && matrix_ != &matrix) flush();
   matrix_ = &matrix;
-  levels_.push_back({true, product, {}});
+  levels_.push_back({true, product, {}, matrix.overlap() ? Ghosts::current : ghosts});
   queued(Event::product, flops_of(matrix, product));
 }
 
@@ -158,7 +158,7 @@ void Pipeline::run_operations(const Level& level, Rows rows) {
 }
 
 void Pipeline::run_level(const Level& level) {
-  if (level.has_product) matrix_->apply(level.product);
+  if (level.has_product) matrix_->apply(level.product, level.ghosts);
   run_operations(level, {0, rows_});
 }
 
@@ -169,7 +169,7 @@ void Pipeline::run_scheduled(const Schedule& schedule, int done, int count) {
   for (const Rows rows : schedule.head) {
     if (first == 0) run_operations(levels[0], rows);
   }
-  if (levels[1].has_product) matrix_->begin(levels[1].product);
+  if (levels[1].has_product) matrix_->begin(levels[1].product, levels[1].ghosts);
   for (const Schedule::Task& task : schedule.interior) {
     if (task.level < first || task.level > count) continue;
     const Level& level = levels[task.level];
@@ -179,9 +179,9 @@ void Pipeline::run_scheduled(const Schedule& schedule, int done, int count) {
   for (int k = 1; k <= count; ++k) {
     const Level& level = levels[k];
     if (level.has_product) {
-      if (k > 1) matrix_->begin(level.product);
+      if (k > 1) matrix_->begin(level.product, level.ghosts);
       for (const Rows rows : schedule.deferred[k - 1]) matrix_->multiply(level.product, rows);
-      matrix_->finish(level.product);
+      matrix_->finish(level.product, level.ghosts);
     }
     for (const Rows rows : schedule.deferred[k - 1]) run_operations(level, rows);
   }

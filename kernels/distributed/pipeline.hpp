@@ -18,8 +18,8 @@ class Pipeline {
   void set_lanes(int lanes) { lanes_ = lanes; }
   int lanes() const { return lanes_; }
 
-  /// The matrix is square.
-  void multiply(PackedMatrix& matrix, Product product);
+  /// The matrix is square. One with ghost layers always takes the current ghosts.
+  void multiply(PackedMatrix& matrix, Product product, Ghosts ghosts = Ghosts::current);
   /// The matrix may be rectangular. Its input is complete.
   void transfer(PackedMatrix& matrix, Product product);
   void combine(Product product);
@@ -54,6 +54,7 @@ class Pipeline {
     bool has_product = false;
     Product product;
     std::vector<RowOperation> operations;
+    Ghosts ghosts = Ghosts::current;
   };
 
   void append(RowOperation operation, bool overwrites_input, Event event, double flops);

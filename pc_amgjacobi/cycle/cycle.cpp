@@ -99,18 +99,17 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
     return store(coarsest_inverse(level), nullptr, {});
   }
 
-  const Smoother::Plan plan{hierarchy.settings().parts.polynomial, sweeps_on(hierarchy, index),
-                            hierarchy.may_round(index)};
+  const Index sweeps = sweeps_on(hierarchy, index);
   // The sweeps after one correction and before the next are a chain, with one product between.
   // A device's levels have no overlap, whose rows would have to pass through the host.
   const OverlapPlan overlap =
       space_->kernels().executor().is_host() && hierarchy.summary()[index].ranks > 1
-          ? OverlapPlan::weigh(level.matrix, 2 * static_cast<int>(plan.sweeps) + 1,
+          ? OverlapPlan::weigh(level.matrix, 2 * static_cast<int>(sweeps) + 1,
                                hierarchy.settings().network)
           : OverlapPlan{};
   // The residual between two visits needs the smallest eigenvalues too, and ranks that share a row
   // must agree on it. The solver borrows level 0.
-  const bool may_round = plan.may_round && overlap.depth == 1;
+  const bool may_round = hierarchy.may_round(index) && overlap.depth == 1;
   Precision precision =
       may_round && !stage.is_visited_twice ? level.diagonal.precision : Precision{};
   precision.prefers_exact = index == 0;
@@ -118,7 +117,8 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
   store(level.matrix, level.halo, stage.precision = precision);
   stage.matrix->deepen(level.matrix, overlap);
   stage.smoother.emplace(*space_, level, *stage.matrix,
-                         Smoother::Plan{plan.polynomial, plan.sweeps, may_round});
+                         Smoother::Plan{hierarchy.settings().parts.polynomial, sweeps, may_round,
+                                        hierarchy.may_share_exchanges(index)});
 }
 
 void Cycle::set_form(Form form, Correction correction, const FinestRows& finest) {

@@ -32,10 +32,15 @@ Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix,
       matrix_(&matrix),
       can_round_(plan.may_round),
       may_round_(plan.may_round),
-      block_size_(level.diagonal.has_blocks ? level.node_size() : 1) {
+      block_size_(level.diagonal.has_blocks ? level.node_size() : 1),
+      shares_exchanges_(plan.may_share_exchanges && plan.polynomial == Polynomial::chebyshev &&
+                        plan.sweeps == 2 && level.node_size() == 1 &&
+                        !level.diagonal.has_scaled_bound && !matrix.overlap()) {
   const Diagonal& rows = level.diagonal;
-  inverse_ =
-      space.kernels().executor().copy_of(uses_blocks() ? rows.inverse_blocks : rows.inverse_bound);
+  inverse_ = level.executor().copy_of(uses_blocks() ? rows.inverse_blocks : rows.inverse_bound);
+  if (shares_exchanges_ && level.matrix.rows().has_ghosts)
+    level.executor().for_each<limit_ghost_share>(level.nodes(), level.matrix.ghost(), inverse_);
+  inverse_ = space.kernels().executor().take(std::move(inverse_));
   // An overlap knows it by its address, which a rank with no rows must have too.
   if (inverse_.empty()) inverse_ = space.kernels().executor().array<Scalar>(1);
   if (Overlap* overlap = matrix.overlap()) overlap->declare_constant(inverse_.data(), block_size_);
@@ -144,6 +149,8 @@ void Smoother::residual(Pipeline& queue, Scalar* out, const Scalar* b, const Sca
 
 void Smoother::smooth(Pipeline& queue, const Scalar* b, bool from_zero, Scalar*& x,
                       Scalar*& spare) const {
+  const Ghosts shared = from_zero ? Ghosts::zero : Ghosts::of_last_exchange;
+  Ghosts ghosts = Ghosts::current;
   for (const Real unbounded : weights_) {
     const Real weight = unbounded / bound_;
     if (std::exchange(from_zero, false)) {
@@ -153,10 +160,11 @@ void Smoother::smooth(Pipeline& queue, const Scalar* b, bool from_zero, Scalar*&
       scale(queue, spare, weight, spare, {1, x});
     } else {
       const Term source{weight, less_shift(queue, spare, b, x)};
-      queue.multiply(*matrix_,
-                     {spare, -weight, x, {1, x}, {}, inverse_.data(), source, may_round_});
+      queue.multiply(*matrix_, {spare, -weight, x, {1, x}, {}, inverse_.data(), source, may_round_},
+                     ghosts);
     }
     std::swap(x, spare);
+    if (shares_exchanges_) ghosts = shared;
   }
 }
 

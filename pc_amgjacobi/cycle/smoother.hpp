@@ -1,6 +1,9 @@
 // Sweeps x += weight · D⁻¹(b − Ax), with D diagonal, or made of the nodes' diagonal blocks.
 // D is the l1 diagonal (Baker, Falgout, Kolev and Yang, 2011), and the weights are those of
 // fourth-kind Chebyshev smoothing (Lottes, 2023).
+//
+// Two sweeps may share an exchange: the second keeps the ghosts of the first. Together they are
+// then still one symmetric operator, a polynomial in the rank's own block.
 #pragma once
 
 #include "kernels/distributed/pipeline.hpp"
@@ -18,12 +21,15 @@ class Smoother {
     Polynomial polynomial;
     Index sweeps;
     bool may_round;
+    /// Only two Chebyshev sweeps on a plain l1 diagonal do, as no others are known to be safe.
+    bool may_share_exchanges;
   };
 
   /// Collective. `matrix` is the level's, and must outlive the smoother.
   Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix, Plan plan);
 
   int sweeps() const { return length(weights_); }
+  bool shares_exchanges() const { return shares_exchanges_; }
   bool uses_blocks() const { return block_size_ > 1; }
 
   /// Each sweep writes to the spare vector, and the two change places.
@@ -55,6 +61,7 @@ class Smoother {
   bool can_round_;
   bool may_round_;
   int block_size_;
+  bool shares_exchanges_;
   Array<Scalar> inverse_;
   Array<Scalar> jacobi_;
   const Scalar* shift_ = nullptr;

@@ -97,7 +97,7 @@ void Hierarchy::release_levels() {
 
 // On the M-matrix of a regular grid, pairs line up into boxes, and the coarse levels are such
 // matrices again. They are so cheap to make and to visit that they win in spite of more steps,
-// unless a wide stencil or a slow network makes each step dear.
+// unless a wide stencil makes each step dear.
 bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   const Level& finest = levels_[0];
   if (finest.node_size() > 1 || candidates.count > 1 ||
@@ -108,8 +108,7 @@ bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   if (!settings_.parts.matches_regular_grids) return settings_.always_matches();
   constexpr Real widest_stencil = 12;
   if (!settings_.always_matches() &&
-      (rows.all_entries > widest_stencil * static_cast<Real>(finest.all_rows()) ||
-       waits_on_network()))
+      rows.all_entries > widest_stencil * static_cast<Real>(finest.all_rows()))
     return false;
   if (!candidates.is_constant || rows.loose_rows > few_rows * rows.coupled_rows) return false;
   const Real banded = is_mostly_banded(finest.matrix.own()) &&
@@ -121,13 +120,6 @@ bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
          static_cast<Real>(finest.all_rows());
 }
 
-bool Hierarchy::waits_on_network() const {
-  const LevelSummary& finest = summary_[0];
-  const Network& network = settings_.network;
-  return network.latency() > 0 &&
-         2 * network.exchange(finest.ranks, finest.most_ghosts) > finest.entries / finest.ranks;
-}
-
 bool Hierarchy::wants_another_level() const {
   return levels() < settings_.max_levels && levels_.back().all_rows() > settings_.coarsest_size;
 }
@@ -136,7 +128,8 @@ bool Hierarchy::link_next_level(Candidates& candidates, bool& plain) {
   const Level& fine = levels_.back();
   const bool may_switch = settings_.parts.smooths_scalar_problems && !settings_.always_matches();
   // Below the finest level, plain aggregates are poor without a second visit.
-  if (may_switch && !fine.is_finest) plain &= messages_allow_second_visit(true);
+  const bool waits_on_messages = !fine.is_finest && !messages_allow_second_visit();
+  if (may_switch && waits_on_messages) plain = false;
   const RankSelector selector = [this](PetscLayout made, Real values_each) {
     return select_ranks(made, values_each);
   };
@@ -146,7 +139,10 @@ bool Hierarchy::link_next_level(Candidates& candidates, bool& plain) {
     // Matching stays inside each rank, and fails where the strong edges leave it.
     plain = !may_switch || 2 * link.transfer->coarse_layout()->N <= fine.all_rows();
   }
-  if (!plain) link.transfer = make_smoothed_transfer(fine, candidates, settings_, selector);
+  // Larger aggregates cost a grid with even coefficients few steps, but an anisotropic mesh many.
+  if (!plain)
+    link.transfer = make_smoothed_transfer(fine, candidates, settings_, selector,
+                                           is_plain_ && waits_on_messages);
   const auto nodes = static_cast<Real>(link.transfer->coarse_layout()->N);
   if (nodes == 0 || nodes > stalled * static_cast<Real>(fine.matrix.row_layout()->N)) return false;
   link.is_visited_twice = wants_second_visit(plain);
@@ -202,8 +198,7 @@ Real Hierarchy::visits_so_far() const {
   return visits;
 }
 
-// Plain aggregates gain far more from a second visit, so it may cost them more.
-bool Hierarchy::messages_allow_second_visit(bool plain) const {
+bool Hierarchy::messages_allow_second_visit() const {
   if (settings_.cycle == PC_AMGJACOBI_CYCLE_W || settings_.always_matches()) return true;
   const auto product = [&](const LevelSummary& level) {
     return settings_.network.product(level.entries, level.ranks, level.most_ghosts);
@@ -216,15 +211,28 @@ bool Hierarchy::messages_allow_second_visit(bool plain) const {
     waiting +=
         (visits *= 2) * (product(summary_[index]) - summary_[index].entries / summary_[0].ranks);
   }
-  return waiting <= (plain ? 0.8 : 0.3) * product(summary_[0]);
+  return waiting <= 0.3 * product(summary_[0]);
 }
 
 // The work must still fall from level to level.
 bool Hierarchy::wants_second_visit(bool plain) const {
-  return settings_.cycle != PC_AMGJACOBI_CYCLE_V && levels() > 1 &&
-         messages_allow_second_visit(plain) &&
+  return settings_.cycle != PC_AMGJACOBI_CYCLE_V && levels() > 1 && messages_allow_second_visit() &&
          2 * visits_so_far() * summary_.back().entries <=
              std::pow(plain ? 0.75 : 0.8, levels() - 1) * summary_[0].entries;
+}
+
+bool Hierarchy::may_share_exchanges(int index) const {
+  // Such sweeps smooth a severed row poorly, and a few of those set the rate of the whole cycle.
+  constexpr Real most_severed = 0.003;
+  constexpr Real least_cost = 0.05;
+  const LevelSummary& level = summary_[index];
+  const LevelSummary& finest = summary_[0];
+  if (level.ranks == 1 ||
+      levels_[index].diagonal.severed_rows > most_severed * static_cast<Real>(finest.rows))
+    return false;
+  // On a device, each exchange also waits for the stream.
+  return !finest.is_on_host || settings_.network.exchange(level.ranks, level.most_ghosts) >
+                                   least_cost * finest.entries / finest.ranks;
 }
 
 bool Hierarchy::can_rescale() const {

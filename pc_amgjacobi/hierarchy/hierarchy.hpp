@@ -69,6 +69,8 @@ class Hierarchy {
   const std::vector<LevelSummary>& summary() const { return summary_; }
   /// Whether the level's smoother may read rounded entries.
   bool may_round(int index) const;
+  /// Whether two of the level's sweeps would gain more by sharing an exchange than they lost.
+  bool may_share_exchanges(int index) const;
   bool is_visited_twice(int index) const {
     return index < length(links_) && links_[index].is_visited_twice;
   }
@@ -86,11 +88,10 @@ class Hierarchy {
   };
 
   bool suits_plain_aggregates(const Candidates& candidates) const;
-  bool waits_on_network() const;
   OwnedLayout select_ranks(PetscLayout made, Real values_each) const;
   // The next three are about the last level so far.
   Real visits_so_far() const;
-  bool messages_allow_second_visit(bool plain) const;
+  bool messages_allow_second_visit() const;
   bool wants_second_visit(bool plain) const;
   void add_coarse_levels(Candidates candidates);
   bool link_next_level(Candidates& candidates, bool& plain);

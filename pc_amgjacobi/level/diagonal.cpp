@@ -59,6 +59,7 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
   rows.has_both_signs = is_finest && require_definite_parts(matrix, halo, all, rows);
   rows.empty_rows = all.sum[Survey::empty];
   rows.faint_rows = all.sum[Survey::faint];
+  rows.severed_rows = all.sum[Survey::severed];
   rows.stiff_rows = all.sum[Survey::stiff];
   rows.undominated_rows = all.sum[Survey::undominated];
   rows.loose_rows = all.sum[Survey::loose];
@@ -71,8 +72,9 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
   // A coarse node's rows are mixtures of its candidates, which no row can represent alone.
   const bool has_plain_rows = is_finest || size == 1;
   Array<Real> scale;
-  if (parts.tightens_bound && has_plain_rows &&
-      all.sum[Survey::badly_scaled] > 1e-3 * all.sum[Survey::live]) {
+  rows.has_scaled_bound = parts.tightens_bound && has_plain_rows &&
+                          all.sum[Survey::badly_scaled] > 1e-3 * all.sum[Survey::live];
+  if (rows.has_scaled_bound) {
     scale = executor.array<Real>(count);
     executor.for_each<invert_root>(count, rows.coupled, scale);
     halo.extend(scale, size);

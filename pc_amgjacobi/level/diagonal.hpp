@@ -25,6 +25,8 @@ struct Diagonal {
 
   // Totals and verdicts for the whole level, equal on all ranks.
   bool has_blocks = false;
+  /// Whether the bound weighs the entries by their unknowns' units, unlike a plain row sum.
+  bool has_scaled_bound = false;
   bool may_round = false;
   bool has_both_signs = false;
   Real coupled_rows = 0;
@@ -41,6 +43,8 @@ struct Diagonal {
   Real undominated_rows = 0;
   /// Rows with so little energy for their mass that rounding a finer level would swamp it.
   Real faint_rows = 0;
+  /// Rows whose couplings lie mostly on other ranks.
+  Real severed_rows = 0;
   /// The matrix's values on all ranks, and the blocks of its longest row.
   Real all_entries = 0;
   Real longest_row = 0;

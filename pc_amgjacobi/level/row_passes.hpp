@@ -22,7 +22,8 @@ struct Survey {
     signs,
     values,
     stiff,
-    undominated
+    undominated,
+    severed
   };
   enum Most { largest_sum, minus_least_diagonal, not_finite, zero_diagonal, longest, ghosts };
 };
@@ -72,6 +73,8 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
   constexpr Real badly_scaled_bound = 4;
   // A row sum this far on the wrong side of zero, beside the diagonal, is not rounding.
   constexpr Real imbalance = 1e-3;
+  // The diagonal has about half of a row's magnitude, so this is most of its couplings.
+  constexpr Real severing_share = 0.35;
   constexpr Real faint_energy = 1e-8;
   // With this share of the diagonal in the row sums, Jacobi's condition number is about 50, and its
   // cheap steps gain digits as quickly as a cycle's.
@@ -85,6 +88,7 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
     EntrySums sums;
     sums.signs = hashed(row);
     sums.add(matrix.own, node, r);
+    const Real own_magnitude = sums.magnitude;
     if (matrix.has_ghosts) sums.add(matrix.ghost, node, r);
     const Real diagonal = block.first ? std::real(block(r, r)) : 0;
     const Real inverse = diagonal != 0 ? 1 / diagonal : 0;
@@ -116,6 +120,7 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
     tally.count(Survey::undominated, sums.magnitude > (2 - ruling_mass) * entry);
     tally.count(Survey::loose, sums.magnitude > loose_bound * entry);
     tally.count(Survey::badly_scaled, sums.magnitude > badly_scaled_bound * entry);
+    tally.count(Survey::severed, own_magnitude < (1 - severing_share) * sums.magnitude);
     tally.count(Survey::faint, share < faint_energy);
     tally.sum[Survey::live] += 1;
     tally.sum[Survey::signs] += std::copysign(1.0, diagonal);
@@ -277,6 +282,17 @@ ANYWHERE void bound_rows(Index node, Tally& tally, const SplitRows& matrix, RowB
   for (int r = 0; r < size; ++r) {
     if (coupled[r] == 0) block(r, r) = inverse_bound[r];
   }
+}
+
+/// Two Chebyshev sweeps that share their ghosts multiply a mode by at most 1.25 + 3.2·g, where g is
+/// the largest share of a row's bound that lies in ghosts. Under 2 they converge, and the cycle is
+/// definite. So a row with a larger share gets a larger bound.
+ANYWHERE void limit_ghost_share(Index row, const CsrView& ghost, Scalar* inverse_bound) {
+  constexpr Real largest_share = 0.2;
+  Real sum = 0;
+  ghost.visit_row(row, [&](Index /*column*/, Block entry) { sum += std::abs(*entry.first); });
+  const Real share = sum * std::abs(inverse_bound[row]);
+  if (share > largest_share) inverse_bound[row] *= largest_share / share;
 }
 
 /// Random, and of one size in every row's own unit. Zero where the smoother is exact.

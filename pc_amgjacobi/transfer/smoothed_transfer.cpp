@@ -19,11 +19,12 @@ struct LevelRecipe {
   int energy_sweeps;
 };
 
-LevelRecipe recipe_for(const Level& fine, int candidates, const AmgSettings& settings) {
+LevelRecipe recipe_for(const Level& fine, int candidates, const AmgSettings& settings,
+                       bool coarsens_quickly) {
   // A system's coarse nodes are heavy, so it takes larger aggregates, and spends more on their
   // shape.
   const bool is_system = candidates > 1;
-  const Real scalar_factor = fine.is_on_mesh ? 1 : 1.4;
+  const Real scalar_factor = fine.is_on_mesh ? 1 : coarsens_quickly ? 0.6 : 1.4;
   const Real system_factor = fine.is_on_mesh ? 0.5 : 1;
   const Real factor = is_system ? system_factor : scalar_factor;
   const bool can_sweep = is_system && (fine.node_size() == 1 || fine.diagonal.has_blocks);
@@ -66,13 +67,14 @@ bool fills_in(const Level& fine, Galerkin& galerkin) {
 
 std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates,
                                                  const AmgSettings& settings,
-                                                 const RankSelector& select_ranks) {
+                                                 const RankSelector& select_ranks,
+                                                 bool coarsens_quickly) {
   const Shape shape{fine.node_size(), candidates.count};
   const bool rounds = settings.parts.rounds_entries && (candidates.is_constant || shape.width > 1);
   Transfer::Kind kind{settings.always_matches() ? "matching, " : "neighbourhoods, ",
                       {1, 1.15},
                       {rounds ? 1.0 : 0.0}};
-  const LevelRecipe recipe = recipe_for(fine, shape.width, settings);
+  const LevelRecipe recipe = recipe_for(fine, shape.width, settings, coarsens_quickly);
   const Array<Scalar> values = coupled_values(fine, std::move(candidates));
   const StrongGraph graph = find_strong_edges(fine, values, shape.width, recipe.threshold);
   const Membership members =

@@ -76,10 +76,12 @@ using RankSelector = std::function<OwnedLayout(PetscLayout made, Real values_eac
 std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& candidates,
                                               const AmgSettings& settings,
                                               const RankSelector& select_ranks);
-/// Each aggregate gets a column per candidate, which reaches a little way past it.
+/// Each aggregate gets a column per candidate, which reaches a little way past it. With
+/// `coarsens_quickly`, a scalar coarse level takes larger aggregates, so that fewer levels follow.
 std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates,
                                                  const AmgSettings& settings,
-                                                 const RankSelector& select_ranks);
+                                                 const RankSelector& select_ranks,
+                                                 bool coarsens_quickly);
 
 /// Collective. From edge elements to their nodal spaces. `maps` are those of nodal_maps(), in the
 /// user's order, and `ordering` is the level's, if it has another.

@@ -71,12 +71,12 @@ TEST_CASE("the cycle moves nothing but its halos, and waits for nothing else", "
                                      "-pc_amgjacobi_max_levels 2 -pc_amgjacobi_coarsest_size 400");
   CHECK(cost.uploads + cost.downloads + cost.allocations == 0);
   CHECK(cost.waits == cost.exchanges);
-  // Three sweeps and the residual need a plane each way. The transfers and the coarsest solve move
-  // the rest.
-  CHECK(cost.exchanges == (ranks() > 1 ? 7 : 0));
-  const long planes = ranks() > 1 ? 4 * 2 * 12 * 12 * 8 : 0;
+  // The residual and the two sweeps after it need a plane each way. The transfers and the coarsest
+  // solve move the rest.
+  CHECK(cost.exchanges == (ranks() > 1 ? 5 : 0));
+  const long planes = ranks() > 1 ? 2 * 2 * 12 * 12 * 8 : 0;
   CHECK(cost.exchanged_bytes >= planes);
-  CHECK(cost.exchanged_bytes <= 2 * planes);
+  CHECK(cost.exchanged_bytes <= 3 * planes);
   // Those, the first sweep and the coarsest solve.
   CHECK(cost.launches >= 8);
   CHECK(cost.launches <= 8 + cost.exchanges);

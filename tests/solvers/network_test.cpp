@@ -119,6 +119,54 @@ TEST_CASE("a step with the multigrid takes four exchanges on a slow network", "[
   CHECK(exchanges <= 4 * (outcome.steps + 1) + 2);
 }
 
+TEST_CASE("sweeps that share an exchange save two a level, and cost no steps", "[network]") {
+  const OwnedMat matrix = grid_matrix("varcoef", 20);
+  const OwnedVec b = consistent_right_side(matrix);
+  const auto exchanges_of_cycle = [&](const std::string& sweeps) {
+    const Solver solver(
+        matrix,
+        amg + "-pc_amgjacobi_max_levels 2 -pc_amgjacobi_coarsest_size 1500 -pc_amgjacobi_sweeps " +
+            sweeps);
+    const OwnedVec x = zero_like(b);
+    check(PCApply(solver.pc(), b, x));
+    network::take_counts();
+    check(PCApply(solver.pc(), b, x));
+    return network::take_counts().exchanges;
+  };
+  CHECK(exchanges_of_cycle("2") == exchanges_of_cycle("1"));
+  CHECK(exchanges_of_cycle("3") == exchanges_of_cycle("2") + (ranks() > 1 ? 4 : 0));
+
+  Solver solver(matrix, pfcg + amg);
+  const OwnedMat whole = assemble(with_phases(diffusion(named_grid("varcoef", 20))),
+                                  PETSC_COMM_WORLD, rank() == 0 ? 8000 : 0);
+  check_quickly_solved(solver.solve(b), solve(whole, pfcg + amg).steps + 2);
+  CHECK(contains(solver.view(), "share an exchange on levels: 0") == (ranks() > 1));
+}
+
+TEST_CASE("shared sweeps keep the cycle definite where a stiff edge crosses ranks", "[network]") {
+  constexpr Index each = 1000;
+  const Index rows = each * ranks();
+  const auto edge = [](Index after) { return after == each ? 1e3 : 1.0; };
+  const Rule chain{rows, [=](Index row) {
+                     Row entries = {{row, edge(row) + edge(row + 1)}};
+                     if (row > 0) entries.emplace_back(row - 1, -edge(row));
+                     if (row + 1 < rows) entries.emplace_back(row + 1, -edge(row + 1));
+                     return entries;
+                   }};
+  const OwnedMat matrix = assemble(chain);
+  const Solver solver(matrix, amg);
+  const OwnedVec across = make_vector(matrix, [](Index row) {
+    return row == each - 1 ? 1 : row == each ? -1 : 0;
+  });
+  const OwnedVec image = zero_like(across);
+  check(PCApply(solver.pc(), across, image));
+  Scalar energy = 0;
+  check(VecDot(image, across, &energy));
+  // The exact inverse gives about 1e-3.
+  CHECK(std::real(energy) > 0.5e-3);
+  CHECK(contains(solver.view(), "share an exchange on levels: 0") == (ranks() > 1));
+}
+
 TEST_CASE("a null space costs no reduction a step, and x is KSPCG's") {
   const OwnedMat grid = assemble(diffusion(named_grid("neumann", 10)));
   attach_constant_null_space(grid);
