@@ -23,8 +23,7 @@ std::unique_ptr<MemorySpace> space_with_room_for(Mat matrix) {
   const Real bytes = copies * info.nz_used * (sizeof(Scalar) + sizeof(Index)) +
                      vectors * sizeof(Scalar) * static_cast<Real>(rows);
   const bool fits = bytes <= static_cast<Real>(device->free_bytes());
-  return reduce_all(comm_of(matrix), fits ? 1 : 0, MPI_MIN) > 0 ? std::move(space)
-                                                                : make_host_space();
+  return on_every_rank(comm_of(matrix), fits) ? std::move(space) : make_host_space();
 }
 
 }  // namespace

@@ -208,7 +208,7 @@ bool Preconditioner::review(const ConvergenceRate& pace) {
   bool has_changed = false;
   while (const std::optional<Action> action = controller_.next(plans_->prices(), pace)) {
     const bool reads_matrix = action->kind == Action::look || action->kind == Action::make;
-    if (reads_matrix && reduce_all(comm_of(pc_), is_edited ? 1 : 0, MPI_MAX) > 0) {
+    if (reads_matrix && on_any_rank(comm_of(pc_), is_edited)) {
       controller_.end_attempt(plans_->prices(), pace);
       pc_->flag = SAME_NONZERO_PATTERN;
       set_up();

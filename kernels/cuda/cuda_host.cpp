@@ -17,6 +17,12 @@ bool succeeds(cudaError_t code) {
   return code == cudaSuccess;
 }
 
+std::pair<std::size_t, std::size_t> free_and_total_bytes() {
+  std::pair<std::size_t, std::size_t> bytes;
+  check_cuda(cudaMemGetInfo(&bytes.first, &bytes.second), "cudaMemGetInfo");
+  return bytes;
+}
+
 }  // namespace
 
 void check_cuda(cudaError_t code, const char* call) {
@@ -84,18 +90,11 @@ void CudaHost::trim() {
 
 // PetscSF allocates its buffers at the first exchange, and fails if the pool has left no room.
 void CudaHost::trim_if_short() {
-  std::size_t free = 0;
-  std::size_t total = 0;
-  check_cuda(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
+  const auto [free, total] = free_and_total_bytes();
   if (free < total / 2) trim();
 }
 
-std::size_t CudaHost::free_bytes() {
-  std::size_t free = 0;
-  std::size_t total = 0;
-  check_cuda(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
-  return free;
-}
+std::size_t CudaHost::free_bytes() { return free_and_total_bytes().first; }
 
 void CudaHost::FreePinned::operator()(char* memory) const {
   static_cast<void>(cudaDeviceSynchronize());

@@ -20,8 +20,6 @@ bool is_resident(Vec vector) {
   return is_cuda(vector) && !is_bound && vector->ops->getarray;
 }
 
-bool on_any_rank(MPI_Comm comm, bool holds) { return reduce_all(comm, holds ? 1 : 0, MPI_MAX) > 0; }
-
 /// Whether PetscSF posts its receives before it waits for the stream.
 bool receives_early() {
   PetscInt minor = 0;

@@ -116,6 +116,12 @@ inline Real reduce_all(MPI_Comm comm, Real value, MPI_Op op) {
   return value;
 }
 
+/// Collective.
+inline bool on_every_rank(MPI_Comm comm, bool holds) {
+  return reduce_all(comm, holds ? 1 : 0, MPI_MIN) > 0;
+}
+inline bool on_any_rank(MPI_Comm comm, bool holds) { return !on_every_rank(comm, !holds); }
+
 /// Sums and maxima in one reduction.
 inline Tally reduce_all(MPI_Comm comm, Tally tally) {
   if (size_of(comm) == 1) return tally;

@@ -50,8 +50,7 @@ bool Packing::follow(Mat matrix, int movable_rows, Operator* shared) {
   // An edit through one rank's blocks shows on that rank alone. The repair is local, unless other
   // ranks have copies of its rows.
   bool is_edited = std::exchange(is_outdated_, false) || matrix_in_use.copy_is_outdated();
-  if (packed() && packed()->overlap())
-    is_edited = reduce_all(comm_of(matrix), is_edited ? 1 : 0, MPI_MAX) > 0;
+  if (packed() && packed()->overlap()) is_edited = on_any_rank(comm_of(matrix), is_edited);
   if (packed() ? is_edited : shared_ && shared_->numbering()->ordering()) {
     if (overlap()) chains_ = {};
     matrix_in_use.pack(entries_of(matrix_, space_));
@@ -135,7 +134,7 @@ void Packing::copy_if_room(SplitMatrix entries, std::size_t room) {
   } catch (const std::bad_alloc&) {
     is_refused_ = true;
   }
-  is_refused_ = reduce_all(comm_of(matrix_), is_refused_ ? 1 : 0, MPI_MAX) > 0;
+  is_refused_ = on_any_rank(comm_of(matrix_), is_refused_);
   if (!is_refused_) return;
   in_use().drop_copy();
   device->trim();

@@ -52,7 +52,7 @@ class Forest {
       (joins ? joined : remaining).push_back(row);
     }
     roots_ = std::move(remaining);
-    while (reduce_all(layout_->comm, climb(joined) ? 1 : 0, MPI_MAX) > 0) continue;
+    while (on_any_rank(layout_->comm, climb(joined))) continue;
     climb(all_rows_);
     halo_->extend(members_);
     return true;

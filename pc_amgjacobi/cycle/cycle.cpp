@@ -38,7 +38,7 @@ void Cycle::load(Hierarchy& hierarchy, bool shares_finest) {
   // The finest comes last, when the most has been freed.
   load_stage(hierarchy, 0);
   const bool is_exact = stages_[0].smoother && stages_[0].matrix->is_exact();
-  is_exact_ = reduce_all(hierarchy.level(0).matrix.comm(), is_exact ? 1 : 0, MPI_MIN) > 0;
+  is_exact_ = on_every_rank(hierarchy.level(0).matrix.comm(), is_exact);
 }
 
 void Cycle::add_stages(Hierarchy& hierarchy) {

@@ -36,7 +36,7 @@ Coordinates gathered(const Coordinates& given, const Embedding& embedding,
                      const std::vector<Index>& rows, int node_size, const SplitMatrix& entries) {
   const Index dimension = given.dimension;
   const bool is_by_rows = length(given.values) == entries.own().rows * dimension;
-  if (reduce_all(entries.comm(), is_by_rows ? 1 : 0, MPI_MIN) == 0) return given;
+  if (!on_every_rank(entries.comm(), is_by_rows)) return given;
   const Array<Scalar> points =
       embedding.apply(Executor().copy_of(given.values), static_cast<int>(dimension));
   Coordinates of_nodes{dimension, {}};
@@ -99,8 +99,7 @@ Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
   if (candidates.is_constant && nodes.size > 1)
     candidates = component_constants(executor_, matrix.own().scalar_rows(), nodes.size);
   has_displacements_ = nodes.look_like_displacements;
-  const bool reorders =
-      may_reorder && reduce_all(comm, is_scattered(matrix.own()) ? 1 : 0, MPI_MAX) > 0;
+  const bool reorders = may_reorder && on_any_rank(comm, is_scattered(matrix.own()));
   numbering_ = std::make_shared<const Numbering>(matrix, reorders);
   start.matrix = numbering_->apply(std::move(matrix));
   if (!reorders || candidates.is_constant) return;
@@ -111,7 +110,7 @@ Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
 bool Arrangement::fits(const SplitMatrix& entries) const {
   const std::uint64_t pattern =
       (drops_entries_ ? 3 * without_rounding(entries).pattern() : 0) + entries.pattern();
-  return reduce_all(entries.comm(), pattern == pattern_ ? 1 : 0, MPI_MIN) > 0;
+  return on_every_rank(entries.comm(), pattern == pattern_);
 }
 
 SplitMatrix Arrangement::in_nodes(const SplitMatrix& entries) const {

@@ -13,10 +13,6 @@ Index rows_of(PC pc) {
   return rows;
 }
 
-bool on_every_rank(PC pc, bool holds) {
-  return reduce_all(comm_of(pc), holds ? 1 : 0, MPI_MIN) > 0;
-}
-
 Candidates translations(Executor executor, Index rows, int node_size, int count) {
   Candidates candidates{count, executor.array<Scalar>(static_cast<std::size_t>(rows) * count),
                         false};
@@ -62,7 +58,7 @@ std::optional<Candidates> vectors_of(MatNullSpace null_space, PC pc, MemorySpace
 
   const Index rows = rows_of(pc);
   const auto fits = [&](Vec vector) { return local_size(vector) == rows; };
-  if (!on_every_rank(pc, std::all_of(basis, basis + count, fits))) return {};
+  if (!on_every_rank(comm_of(pc), std::all_of(basis, basis + count, fits))) return {};
   const Executor executor = space.kernels().executor();
   const int first = has_constant ? 1 : 0;
   Candidates candidates = translations(executor, rows, 1, first + static_cast<int>(count));
@@ -79,7 +75,8 @@ std::optional<Candidates> vectors_of(MatNullSpace null_space, PC pc, MemorySpace
 std::optional<Candidates> modes_at(PC pc, Executor executor, const Scalar* coordinates,
                                    Index numbers, int dimension, Index rows, int node_size) {
   const Index nodes = rows / node_size;
-  if (!on_every_rank(pc, numbers == nodes * dimension || numbers == rows * dimension)) return {};
+  if (!on_every_rank(comm_of(pc), numbers == nodes * dimension || numbers == rows * dimension))
+    return {};
   const Points points{coordinates, nodes > 0 ? numbers / nodes : 0, dimension};
   const Tally all = reduce_all(comm_of(pc), executor.tally<add_point>(nodes, points));
   Candidates modes =

@@ -21,7 +21,7 @@ struct Map {
 
 /// Collective.
 void require(MPI_Comm comm, bool holds, PetscErrorCode code, const std::string& message) {
-  if (reduce_all(comm, holds ? 1 : 0, MPI_MIN) == 0) fail(comm, code, "amgjacobi: " + message);
+  if (!on_every_rank(comm, holds)) fail(comm, code, "amgjacobi: " + message);
 }
 
 /// Collective.

@@ -125,7 +125,7 @@ bool are_interleaved(const std::vector<Index>& runs, PetscLayout layout, int siz
   bool aligned = true;
   for (std::size_t k = 0; k + 1 < runs.size(); ++k)
     aligned = aligned && (runs[k + 1] - runs[k] < size || (layout->rstart + runs[k]) % size == 0);
-  return reduce_all(layout->comm, aligned ? 1 : 0, MPI_MIN) > 0;
+  return on_every_rank(layout->comm, aligned);
 }
 
 /// A short node's rows go to the components that pull on them most.
