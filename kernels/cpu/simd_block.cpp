@@ -52,9 +52,8 @@ HWY_NOINLINE void add_tile(const DotTile& tile) {
   const double* const weights = tile.weights;
   const std::ptrdiff_t rows = tile.rows.end - tile.rows.begin;
 
-  Vector sums[Left][Right];
-  for (auto& row : sums) std::fill_n(row, Right, hn::Zero(tag));
-  for (std::ptrdiff_t row = 0; row < rows; row += lanes) {
+  using Sums = Vector[Left][Right];
+  const auto add_rows = [&](Sums& sums, std::ptrdiff_t row) HWY_ATTR {
     Vector left[Left];
     for (int i = 0; i < Left; ++i) {
       left[i] = load(left_columns[i] + row);
@@ -64,6 +63,24 @@ HWY_NOINLINE void add_tile(const DotTile& tile) {
     for (int j = 0; j < Right; ++j) {
       const Vector right = load(right_columns[j] + row);
       for (int i = 0; i < Left; ++i) sums[i][j] = hn::MulAdd(left[i], right, sums[i][j]);
+    }
+  };
+  // A small tile keeps several sets of sums, to hide the latency of the multiply-add.
+  constexpr std::ptrdiff_t sets = Left * Right == 1 ? 4 : Left * Right <= 3 ? 2 : 1;
+  Sums partial[sets];
+  for (Sums& sums : partial) {
+    for (auto& row : sums) std::fill_n(row, Right, hn::Zero(tag));
+  }
+  Sums& sums = partial[0];
+  std::ptrdiff_t row = 0;
+  for (; sets > 1 && row + sets * lanes <= rows; row += sets * lanes) {
+#pragma GCC unroll 4
+    for (std::ptrdiff_t set = 0; set < sets; ++set) add_rows(partial[set], row + set * lanes);
+  }
+  for (; row < rows; row += lanes) add_rows(sums, row);
+  for (std::ptrdiff_t set = 1; set < sets; ++set) {
+    for (int i = 0; i < Left; ++i) {
+      for (int j = 0; j < Right; ++j) sums[i][j] = hn::Add(sums[i][j], partial[set][i][j]);
     }
   }
 

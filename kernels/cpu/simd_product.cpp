@@ -65,44 +65,57 @@ HWY_INLINE void finish_rows(const Product& product, std::ptrdiff_t row, Vector (
                HWY_ATTR { hn::StoreU(sum, tag, product.out + at); });
 }
 
-/// Σₖ values[k] ∘ operand(k), in two chains to hide the latency of the multiply-add.
+constexpr int slice_vectors = slice_rows / lanes;
+using SliceSums = Vector[slice_vectors];
+
+/// Σₖ values[k] ∘ operand(k, first lane), in two chains to hide the latency of the multiply-add.
 template <class Value, class Operand>
-HWY_INLINE Vector sum_columns(const Value* values, std::ptrdiff_t width, Operand operand) {
-  Vector even = hn::Zero(tag);
-  Vector odd = hn::Zero(tag);
-  for (std::ptrdiff_t k = 0; k < width; ++k) {
-    hwy::Prefetch(values + (k + prefetch_columns) * slice_rows);
-    const Vector sum = hn::MulAdd(load(values + k * slice_rows), operand(k), even);
-    even = odd;
-    odd = sum;
+HWY_INLINE void sum_columns(const Value* values, std::ptrdiff_t width, SliceSums& sums,
+                            Operand operand) {
+  const auto add_column = [=](std::ptrdiff_t k, SliceSums& chain) HWY_ATTR {
+    if (sizeof(Value) == sizeof(double) || k % 2 == 0)
+      hwy::Prefetch(values + (k + prefetch_columns) * slice_rows);
+    for (std::ptrdiff_t v = 0; v < slice_vectors; ++v)
+      chain[v] =
+          hn::MulAdd(load(values + k * slice_rows + v * lanes), operand(k, v * lanes), chain[v]);
+  };
+  SliceSums odd;
+  for (int v = 0; v < slice_vectors; ++v) sums[v] = odd[v] = hn::Zero(tag);
+  std::ptrdiff_t k = 0;
+  for (; k + 1 < width; k += 2) {
+    add_column(k, sums);
+    add_column(k + 1, odd);
   }
-  return hn::Add(even, odd);
+  if (k < width) add_column(k, sums);
+  for (int v = 0; v < slice_vectors; ++v) sums[v] = hn::Add(sums[v], odd[v]);
 }
 
 template <class Offset, class Value>
-HWY_INLINE Vector sum_gathered(const Value* values, int width, const double* in,
-                               const std::int32_t* indices, Index lane) {
-  const char* offsets = reinterpret_cast<const char*>(indices) + lane * sizeof(Offset);
-  return sum_columns(values + lane, width, [=](std::ptrdiff_t k) HWY_ATTR {
-    return gather<Offset>(in, offsets + k * slice_rows * sizeof(Offset),
+HWY_INLINE void sum_gathered(const Value* values, int width, const double* in,
+                             const std::int32_t* indices, SliceSums& sums) {
+  const char* offsets = reinterpret_cast<const char*>(indices);
+  sum_columns(values, width, sums, [=](std::ptrdiff_t k, std::ptrdiff_t lane) HWY_ATTR {
+    return gather<Offset>(in, offsets + (k * slice_rows + lane) * sizeof(Offset),
                           std::make_index_sequence<lanes>());
   });
 }
 
 template <class Value>
-HWY_INLINE Vector sum_slice(const Slice& slice, const Value* values, const std::int32_t* indices,
-                            const double* in, Index lane) {
+HWY_INLINE void sum_slice(const Slice& slice, const Value* values, const std::int32_t* indices,
+                          const double* in, SliceSums& sums) {
   switch (slice.kind) {
     case SliceKind::short_gather:
-      return sum_gathered<std::uint16_t>(values, slice.width, in, indices, lane);
+      return sum_gathered<std::uint16_t>(values, slice.width, in, indices, sums);
     case SliceKind::long_gather:
-      return sum_gathered<std::uint32_t>(values, slice.width, in, indices, lane);
+      return sum_gathered<std::uint32_t>(values, slice.width, in, indices, sums);
     case SliceKind::shared_columns:
-      return sum_columns(values + lane, slice.width,
-                         [=](std::ptrdiff_t k) HWY_ATTR { return hn::Set(tag, in[indices[k]]); });
+      return sum_columns(values, slice.width, sums,
+                         [=](std::ptrdiff_t k, std::ptrdiff_t /*lane*/)
+                             HWY_ATTR { return hn::Set(tag, in[indices[k]]); });
     default:
-      return sum_columns(values + lane, slice.width,
-                         [=](std::ptrdiff_t k) HWY_ATTR { return load(in + lane + indices[k]); });
+      return sum_columns(values, slice.width, sums,
+                         [=](std::ptrdiff_t k, std::ptrdiff_t lane)
+                             HWY_ATTR { return load(in + lane + indices[k]); });
   }
 }
 
@@ -146,7 +159,9 @@ HWY_NOINLINE void multiply_ragged(const Value* values, const std::int32_t* lengt
 
 template <class Value>
 HWY_NOINLINE void multiply_slices(const SlicedMatrix& matrix, const Value* all_values,
-                                  const Product& product, Rows rows) {
+                                  const Product& given, Rows rows) {
+  // A copy stays in registers, where every store would have the original loaded again.
+  const Product product = given;
   const std::ptrdiff_t* places = matrix.symmetric.places.data();
   const auto values_of = [=](const Slice& slice) {
     return all_values + std::size_t{slice.values} * slice_rows;
@@ -178,14 +193,12 @@ HWY_NOINLINE void multiply_slices(const SlicedMatrix& matrix, const Value* all_v
       row += std::ptrdiff_t{group_slices - 1} * slice_rows;
     } else if (slice->kind == SliceKind::ragged) {
       const auto first = static_cast<Index>(row);
-      multiply_ragged(values_of(*slice), indices, product,
+      multiply_ragged(values_of(*slice), indices, given,
                       {first, std::min(first + slice_rows, rows.end)});
     } else {
-      for (Index lane = 0; lane < slice_rows; lane += lanes) {
-        Vector sums[] = {
-            sum_slice(*slice, values_of(*slice), indices, product.in + slice->base, lane)};
-        finish_rows(product, row + lane, sums);
-      }
+      SliceSums sums;
+      sum_slice(*slice, values_of(*slice), indices, product.in + slice->base, sums);
+      finish_rows(product, row, sums);
     }
   }
 }

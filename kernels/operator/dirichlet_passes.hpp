@@ -21,7 +21,8 @@ ANYWHERE bool is_zero_but_for(const CsrView& part, Index row, Index column, Scal
 }
 
 ANYWHERE void find_dirichlet_row(Index row, Lists lists, const SplitRows& matrix,
-                                 DirichletRow* held) {
+                                 const Real* coupled, DirichletRow* held) {
+  if (coupled && coupled[row] != 0) return lists.close(row, 0);
   Scalar diagonal = 0;
   const bool is_held = is_zero_but_for(matrix.own, row, row, diagonal) &&
                        (!matrix.has_ghosts || is_zero_but_for(matrix.ghost, row, absent, diagonal));

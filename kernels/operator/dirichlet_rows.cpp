@@ -24,7 +24,7 @@ SolverSettings::~SolverSettings() {
   if (auto* test = default_test_of(ksp_)) test->initialrtol = is_relative_to_residual_;
 }
 
-DirichletRows::DirichletRows(MemorySpace& space, const SplitMatrix& entries)
+DirichletRows::DirichletRows(MemorySpace& space, const SplitMatrix& entries, const Real* coupled)
     : space_(&space), column_weight_(std::nullopt) {
   const Executor executor = entries.executor();
   const Index rows = entries.own().rows;
@@ -34,7 +34,7 @@ DirichletRows::DirichletRows(MemorySpace& space, const SplitMatrix& entries)
       rows_ = executor.array<DirichletRow>(phase == Phase::fill ? executor.last_of(start) : rows);
     if (phase == Phase::count || !rows_.empty())
       executor.for_each<find_dirichlet_row>(rows, Lists{start.data(), phase}, entries.rows(),
-                                            rows_);
+                                            coupled, rows_);
     if (phase == Phase::append) rows_ = executor.copy_of(rows_.data(), {}, start.back());
   });
 }

@@ -37,7 +37,8 @@ class DirichletRows {
   /// For a matrix that has none on any rank.
   DirichletRows() = default;
   /// The entries lie with the space's executor.
-  DirichletRows(MemorySpace& space, const SplitMatrix& entries);
+  /// `coupled`, if given, lies with the entries, and is nonzero for rows that need no look.
+  DirichletRows(MemorySpace& space, const SplitMatrix& entries, const Real* coupled = nullptr);
 
   /// The first empty row with a load, unless the KSP's tolerance can overlook them all.
   std::optional<Index> loaded_empty_row(KSP ksp, Vec b) const;

@@ -1,7 +1,7 @@
 // The passes that read a level's entries by scalar rows.
 #pragma once
 
-#include "kernels/sparse/csr.hpp"
+#include "kernels/sparse/prefetch.hpp"
 
 namespace sstepcg {
 
@@ -39,12 +39,36 @@ struct EntrySums {
   ANYWHERE void add(const CsrView& part, Index node, int r) {
     const std::ptrdiff_t count = std::ptrdiff_t{part.row_length(node)} * part.shape.width;
     const Scalar* value = part.value + part.start[node] * part.shape.area() + r * count;
-    for (std::ptrdiff_t k = 0; k < count; ++k) {
+    for (std::ptrdiff_t k = add_pairs(value, count); k < count; ++k) {
       plain += std::real(value[k]);
       magnitude += std::abs(value[k]);
       mixed +=
           std::real(value[k]) * static_cast<Real>(static_cast<int>(signs >> (k & 31) & 1) * 2 - 1);
     }
+  }
+
+  /// The same for two entries at a time, on the host. Returns how many it has taken.
+  ANYWHERE std::ptrdiff_t add_pairs([[maybe_unused]] const Scalar* value,
+                                    [[maybe_unused]] std::ptrdiff_t count) {
+    std::ptrdiff_t k = 0;
+#if !defined(PETSC_USE_COMPLEX) && !defined(__CUDACC__)
+    using Pair = double __attribute__((vector_size(2 * sizeof(double))));
+    using Bits = std::int64_t __attribute__((vector_size(sizeof(Pair))));
+    static constexpr Pair of_bits[] = {{-1, -1}, {1, -1}, {-1, 1}, {1, 1}};
+    constexpr std::ptrdiff_t lookahead = 256;
+    Pair sums[3] = {};
+    for (; k + 2 <= count; k += 2) {
+      prefetch(value + k + lookahead);
+      const Pair pair = {value[k], value[k + 1]};
+      sums[0] += pair;
+      sums[1] += reinterpret_cast<Pair>(reinterpret_cast<Bits>(pair) & INT64_MAX);
+      sums[2] += pair * of_bits[signs >> (k & 31) & 3];
+    }
+    plain += sums[0][0] + sums[0][1];
+    magnitude += sums[1][0] + sums[1][1];
+    mixed += sums[2][0] + sums[2][1];
+#endif
+    return k;
   }
 };
 
@@ -81,6 +105,7 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
   constexpr Real ruling_mass = 0.03;
 
   const int size = matrix.own.shape.height;
+  prefetch(matrix.own.column + matrix.own.start[lesser(node + 16, matrix.own.rows)]);
   const Block block = diagonal_block(matrix.own, node);
   tally.reach(Survey::longest, static_cast<Real>(matrix.row_length(node)));
   for (int r = 0; r < size; ++r) {
