@@ -63,6 +63,20 @@ void advance(const Solve& solve, FlexibleUpdate update, Real rho, Real curvature
   lanczos.record(rho, length);
 }
 
+/// Near the tolerance, a wrong prediction wastes a cycle or a true residual. Where a cycle costs
+/// far more than a reduction, the norm is measured.
+Real expected_norm(const Solve& solve, Real predicted) {
+  constexpr Real uncertainty = 3;
+  System& system = solve.system;
+  if (!system.operators.has_multigrid() || system.sums.network().latency() > 0 ||
+      solve.stop.norm_type() != KSP_NORM_UNPRECONDITIONED ||
+      solve.stop.would_accept(predicted * uncertainty) ||
+      !solve.stop.would_accept(predicted / uncertainty))
+    return predicted;
+  const int offset = system.sums.dot(solve.iterate.residual(), solve.iterate.residual());
+  return std::sqrt(std::real(system.reduce()[offset]));
+}
+
 }  // namespace
 
 Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool(Real)>& leave) {
@@ -114,7 +128,7 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
 
       const Real norm = std::sqrt(std::abs(sums.residual.squared_norm));
       const Real rate = lanczos.rate();
-      verdict = stop.test_if_due(predicted_norm(norm, rate));
+      verdict = stop.test_if_due(expected_norm(solve, predicted_norm(norm, rate)));
       if (verdict == Verdict::proceed && lanczos.steps() > 3) {
         const Real steps_needed = stop.steps_needed(norm * rate, rate);
         system.operators.expect_products(steps_needed);
