@@ -53,6 +53,7 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
   hierarchy_.emplace(std::move(start.matrix), arrangement_->numbering()->halo(), settings,
                      start.candidates.count);
   may_skip_levels_ = recipe.may_skip_levels;
+  avoids_plain_aggregates_ = recipe.avoids_plain_aggregates;
   if (hierarchy_->wants_another_level()) {
     const Level& finest = hierarchy_->level(0);
     has_skipped_levels_ = may_skip_levels_ && suits_diagonal();
@@ -117,7 +118,12 @@ void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
   signs_ = rows.has_both_signs ? signs_of_diagonal(matrix) : OwnedVec();
   hierarchy_->release_levels();
   operator_.follow(pc_->pmat);
-  operator_.dirichlet_rows = are_all_coupled ? DirichletRows() : DirichletRows(*space_, entries);
+  const Array<Real>& coupled = hierarchy_->finest_rows().diagonal;
+  const bool is_as_given = !arrangement_->embedding() && !arrangement_->numbering()->ordering() &&
+                           Executor::of(coupled) == entries.executor();
+  operator_.dirichlet_rows =
+      are_all_coupled ? DirichletRows()
+                      : DirichletRows(*space_, entries, is_as_given ? coupled.data() : nullptr);
   share_finest_level();
   is_ready_to_transpose_ = false;
   if (Device* device = space_->kernels().executor().device()) device->trim_if_short();

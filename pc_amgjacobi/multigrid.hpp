@@ -59,6 +59,8 @@ class Multigrid {
   bool lags() const { return lags_; }
   /// How many slow modes were added to the near-null space.
   int learned_candidates() const { return learned_candidates_; }
+  /// The part of the recipe that later set-ups on this pattern keep.
+  Recipe lasting_recipe() const { return {false, avoids_plain_aggregates_}; }
   bool is_refreshed() const { return is_refreshed_; }
 
   // Of the present values.
@@ -81,6 +83,7 @@ class Multigrid {
   Cycle cycle_;
   std::optional<UserOrder> user_order_;
   bool may_skip_levels_ = false;
+  bool avoids_plain_aggregates_ = false;
   bool has_skipped_levels_ = false;
   bool may_have_edges_ = false;
   bool is_dominant_ = false;

@@ -83,19 +83,21 @@ bool Preconditioner::take_new_values() {
   Renewal chosen = Renewal::anew;
   const Real products = plans_->work_of_coarse_matrices();
   const Real all = plans_->work_of_new_values();
+  const bool may_lag = user_ == User::own_solver;
   bool is_refreshed = false;
   {
     const Logged logged(Event::amg_setup);
     is_refreshed = multigrid().refresh([&](const NewValues& seen) {
       values = seen;
-      return chosen = controller_.renewal_for(seen, prices, products, user_ == User::own_solver);
+      return chosen = controller_.renewal_for(seen, prices, products, may_lag);
     });
   }
   if (!values) return false;
-  controller_.take_new_values(*values, chosen, all - (chosen == Renewal::smoother ? products : 0));
+  controller_.take_new_values(*values, chosen, all - products, products, may_lag);
   if (!is_refreshed) {
+    const Recipe recipe = multigrid().lasting_recipe();
     discard();
-    plans_.emplace(pc_, request);
+    plans_.emplace(pc_, request, recipe);
     controller_.start_anew(prices, !multigrid().has_skipped_levels());
     return true;
   }

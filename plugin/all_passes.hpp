@@ -78,6 +78,7 @@ template struct Pass<sample_rounding>;
 template struct Pass<drop_rounding>;
 template struct Pass<write_translations>;
 template struct Pass<write_candidate>;
+template struct Pass<measure_range>;
 template struct Pass<add_point>;
 template struct Pass<write_rotations>;
 template struct Pass<survey_rows>;

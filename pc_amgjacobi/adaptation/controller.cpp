@@ -120,6 +120,9 @@ Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
     offer.regret = regret(stale_) + 6 * offer.regret;
     offer.entry += work_of_remedies_;
   }
+  // Smoothed aggregates outlive the values too, and cost them no more where they may be rescaled.
+  if (move == Move::smoothed_aggregates && may_lag_)
+    offer.regret = regret(whole_plan_) + work_of_products_;
   if (move == Move::levels && !prices.has_levels) offer.regret += regret(stale_);
   // A restart gives up the Krylov space, which only a far better plan makes up for.
   if (move == Move::levels || move == Move::diagonal)
@@ -215,7 +218,8 @@ void Controller::start(Real work) {
   spend(work);
 }
 
-void Controller::take_new_values(const NewValues& values, Renewal renewal, Real work) {
+void Controller::take_new_values(const NewValues& values, Renewal renewal, Real work, Real products,
+                                 bool may_lag) {
   const Real drifted_share = values.drifted_share;
   const std::optional<Real> rate = present_.steps_per_digit();
   if (rate && lag_ && without_lag_) {
@@ -228,7 +232,9 @@ void Controller::take_new_values(const NewValues& values, Renewal renewal, Real 
   // The trial's plan before is gone, but the ordinary cycle is always on offer.
   if (trial_ && trial_->move != Move::new_aggregates) close_trial("kept");
   ++account_.new_values;
-  spend(work);
+  may_lag_ = may_lag;
+  work_of_products_ += lag_ ? 0 : products;
+  spend(work + (lag_ ? 0 : products));
   has_drifted_suddenly_ = is_sudden(drifted_share);
   usual_drift_ = std::max(0.8 * usual_drift_, drifted_share - drifted_share_);
   drifted_share_ = drifted_share;
@@ -285,6 +291,7 @@ void Controller::end_solve(const Prices& prices, const ConvergenceRate& pace, En
   digits_of_solve_ = std::max({pace.digits, pace.digits_of_solve, 0.1});
   digits_of_values_ = std::max(digits_of_values_, digits_of_solve_);
   if (!lag_) (plan_is_fresh_ ? fresh_ : stale_).add(pace);
+  whole_plan_.add(pace);
   // Short solves are pooled until they give a rate.
   if (present_.steps == 0 && recent_.steps_per_digit()) recent_ = {};
   present_.add(pace);
@@ -350,7 +357,8 @@ void Controller::make(Move move, const Prices& before, const ConvergenceRate& pa
     work_at_remedies_ = account_.work;
     experience_[Move::levels].steps_per_digit = now->rate.steps_per_digit;
   }
-  work_of_remedies_ = is_remedy(move) ? work_of_remedies_ + entry : 0;
+  if (move != Move::smoothed_aggregates)
+    work_of_remedies_ = is_remedy(move) ? work_of_remedies_ + entry : 0;
   if (move == Move::new_aggregates || move == Move::smoothed_aggregates || move == Move::candidates)
     ++account_.set_ups;
   forget_rates();
@@ -374,7 +382,8 @@ void Controller::go_back(const Prices& prices, const ConvergenceRate& pace) {
   const Real waste = trial.entry + (trial.since.steps + pace.steps) * prices.work_per_step;
   penalise(trial.move, waste);
   waste_ += waste;
-  if (is_remedy(trial.move)) work_of_remedies_ -= trial.entry;
+  if (is_remedy(trial.move) && trial.move != Move::smoothed_aggregates)
+    work_of_remedies_ -= trial.entry;
   end_attempt(prices, pace);
   close_trial("undone, as it was no quicker");
   forget_rates();
@@ -397,7 +406,8 @@ void Controller::close_trial(const std::string& outcome) {
 }
 
 void Controller::forget_rates() {
-  fresh_ = stale_ = present_ = recent_ = {};
+  whole_plan_ = fresh_ = stale_ = present_ = recent_ = {};
+  work_of_products_ = 0;
   plan_is_fresh_ = true;
   without_lag_.reset();
 }

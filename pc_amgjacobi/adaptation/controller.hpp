@@ -57,7 +57,9 @@ class Controller {
   void spend(Real work) { account_.work += work; }
   /// A set-up for a new pattern, after which nothing that was learned holds.
   void start(Real work);
-  void take_new_values(const NewValues& values, Renewal renewal, Real work);
+  /// `work` is that of the finest level. The last two are as for renewal_for().
+  void take_new_values(const NewValues& values, Renewal renewal, Real work, Real products = 0,
+                       bool may_lag = false);
   /// The coarse matrices that were spared have been made after all. Without a reason, it is
   /// because next() said so.
   void catch_up(const Prices& before, const ConvergenceRate& pace, std::string reason);
@@ -127,8 +129,9 @@ class Controller {
   /// On the present values, by moves that were undone.
   Real waste_ = 0;
 
-  // Solves under the present plan: on the values for which it was made, on all later values, on
-  // the present values, and on the last values that had any.
+  // Solves under the present plan: all, on the values for which it was made, on later values that
+  // did not lag, on the present values, and on the last values that had any.
+  Sum whole_plan_;
   Sum fresh_;
   Sum stale_;
   Sum present_;
@@ -150,6 +153,9 @@ class Controller {
   /// Whether new aggregates were once no better than the old ones.
   bool is_hard_when_fresh_ = false;
 
+  bool may_lag_ = false;
+  /// Of the Galerkin products under the present plan.
+  Real work_of_products_ = 0;
   /// The spread of the present values, if the coarse matrices lag behind them.
   std::optional<Real> lag_;
   /// The steps for a digit with coarse matrices that are up to date, of late.

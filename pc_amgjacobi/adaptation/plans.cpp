@@ -31,8 +31,7 @@ void run_move(PC pc, Real bytes, const std::function<void()>& work) {
 
 }  // namespace
 
-Plans::Plans(PC pc, const Request& request) : pc_(pc), request_(&request) {
-  Recipe recipe;
+Plans::Plans(PC pc, const Request& request, Recipe recipe) : pc_(pc), request_(&request) {
   recipe.may_skip_levels = request.settings.adapts && request.settings.parts.takes_remedies;
   current_ = rebuilt(recipe);
   if (multigrid().may_have_edges()) {
@@ -105,7 +104,7 @@ bool Plans::look_at(Move move) {
 
 Plan Plans::plan_after(Move move) {
   Plan plan{current_.multigrid};
-  Recipe recipe;
+  Recipe recipe = multigrid().lasting_recipe();
   switch (move) {
     case Move::diagonal: plan.form = Form::diagonal; return plan;
     case Move::factor: plan.form = Form::factor; [[fallthrough]];

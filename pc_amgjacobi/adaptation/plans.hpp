@@ -26,7 +26,7 @@ struct Plan {
 class Plans {
  public:
   /// Sets up the first plan. It may throw BadDiagonal.
-  Plans(PC pc, const Request& request);
+  Plans(PC pc, const Request& request, Recipe recipe = {});
 
   const Plan& current() const { return current_; }
   Multigrid& multigrid() const { return *current_.multigrid; }

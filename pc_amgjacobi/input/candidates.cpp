@@ -68,7 +68,12 @@ std::optional<Candidates> vectors_of(MatNullSpace null_space, PC pc, MemorySpace
                                          candidates.values.data() + first + k);
     });
   }
-  return candidates;
+  if (candidates.count > 1) return candidates;
+  // Many programs give the constant as a vector, rounded by its normalisation.
+  const Tally range =
+      reduce_all(comm_of(pc), executor.tally<measure_range>(rows, candidates.values));
+  const bool is_constant = range.most[0] + range.most[1] < 1e-10 * std::abs(range.most[1]);
+  return is_constant ? Candidates{} : std::move(candidates);
 }
 
 /// `coordinates` are so many numbers in the executor's memory.

@@ -75,6 +75,13 @@ ANYWHERE void write_candidate(Index row, const Scalar* vector, int count, Scalar
   candidate[std::ptrdiff_t{row} * count] = vector[row];
 }
 
+/// Tallies the largest entry, and minus the smallest. One that is not real counts as infinite.
+ANYWHERE void measure_range(Index row, Tally& tally, const Scalar* vector) {
+  const Real entry = std::real(vector[row]);
+  tally.reach(0, vector[row] == Scalar{entry} ? entry : HUGE_VAL);
+  tally.reach(1, -entry);
+}
+
 /// Each node's point lies `stride` numbers after the last.
 struct Points {
   const Scalar* coordinates;
