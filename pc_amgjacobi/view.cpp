@@ -24,8 +24,8 @@ void view_placement(PetscViewer viewer, Mat matrix, MemorySpace& space,
                                std::to_string(first - levels.begin()) + ", which " + reason);
   if (!is_aij(matrix))
     print_line(viewer, "the entries were read on the host, because the matrix is not AIJ");
-  if (arrangement.has_found_nodes())
-    print_line(viewer, "the nodes were found on the host, because the matrix has no block size");
+  if (arrangement.took_host())
+    print_line(viewer, "the nodes were found on the host, because the rows are not in whole nodes");
   if (reduce_all(comm_of(matrix), static_cast<Real>(device->spilled_bytes()), MPI_MAX) > 0)
     print_line(viewer, "some levels spill into host memory, for want of device memory");
 }

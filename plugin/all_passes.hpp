@@ -3,6 +3,7 @@
 
 #include "kernels/core/launch.hpp"
 #include "kernels/operator/dirichlet_passes.hpp"
+#include "kernels/operator/sign_passes.hpp"
 #include "kernels/sparse/block_passes.hpp"
 #include "kernels/sparse/product_passes.hpp"
 #include "kernels/sparse/rearrange.hpp"
@@ -28,6 +29,7 @@ template struct Pass<pad_blocks>;
 template struct Pass<find_dirichlet_row>;
 template struct Pass<weigh_load>;
 template struct Pass<write_dirichlet_row>;
+template struct Pass<draw_sign>;
 template struct Pass<number_entries>;
 template struct Pass<count_column>;
 template struct Pass<write_adjoint>;
@@ -74,6 +76,7 @@ template struct Pass<weigh_by_diagonals>;
 template struct Pass<take_root_of_growth>;
 template struct Pass<shift_bound>;
 template struct Pass<measure_run>;
+template struct Pass<count_uneven_nodes>;
 template struct Pass<sample_rounding>;
 template struct Pass<drop_rounding>;
 template struct Pass<write_translations>;

@@ -11,11 +11,12 @@ ANYWHERE void check_full_blocks(Index node, Tally& tally, const CsrView& matrix,
   const Index count = matrix.row_length(node * size);
   Index differences = count % size;
   for (int r = 1; r < size; ++r) differences |= matrix.row_length(node * size + r) - count;
-  if (differences == 0) {
-    for (Index k = count; k < size * count; ++k) differences |= column[k] - column[k - count];
-    for (Index k = 0; k < count; k += size) {
-      differences |= column[k] % size;
-      for (int c = 1; c < size; ++c) differences |= column[k + c] - (column[k] + c);
+  for (Index k = 0, end = differences == 0 ? count : 0; k < end; k += size) {
+    const Index first = column[k];
+    differences |= first % size;
+    for (int r = 0; r < size; ++r) {
+      for (int c = r == 0 ? 1 : 0; c < size; ++c)
+        differences |= column[r * count + k + c] - first - c;
     }
   }
   tally.count(0, differences != 0);

@@ -1,6 +1,6 @@
 #include "ksp_sstepcg/system/work_vectors.hpp"
 
-#include <random>
+#include "kernels/operator/sign_passes.hpp"
 
 namespace sstepcg {
 namespace {
@@ -59,15 +59,9 @@ void WorkVectors::fill(Scalar* column, Real value, int lanes) {
 }
 
 void WorkVectors::fill_with_signs(Scalar* column, std::uint64_t seed) {
-  std::mt19937_64 bits(seed * size_of(comm_of(input_)) + rank_in(comm_of(input_)));
-  Array<Scalar> signs(rows_);
-  std::uint64_t word = 0;
-  for (Index row = 0; row < rows_; ++row, word >>= 1) {
-    if (row % 64 == 0) word = bits();
-    signs[row] = 1 - 2 * static_cast<Real>(word & 1);
-  }
+  const std::uint64_t stream = seed * size_of(comm_of(input_)) + rank_in(comm_of(input_));
   queue_->flush();
-  kernels().upload(column, signs.data(), rows_);
+  kernels().executor().for_each<draw_sign>(rows_, stream << 32, column);
 }
 
 const Scalar* WorkVectors::stage(const std::vector<Scalar>& coefficients) {

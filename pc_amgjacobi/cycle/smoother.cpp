@@ -97,6 +97,7 @@ Real Smoother::measure_bound(const Level& level) const {
     if (!(norm > (step == 0 ? 0 : 1e-6)) || !std::isfinite(real[1])) break;
     diagonal.push_back(real[1] / real[0]);
     if (step > 0) beside.push_back(norm);
+    if (step + 1 == steps) break;
     queue.combine({before,
                    1 / norm,
                    image,

@@ -73,7 +73,7 @@ Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
   drops_entries_ = node_size_ == 1 && is_mostly_rounding(entries);
   matrix = drops_entries_ ? without_rounding(entries) : in_blocks(matrix.on(executor_), node_size_);
   pattern_ = drops_entries_ ? 3 * matrix.pattern() + entries.pattern() : entries.pattern();
-  has_found_nodes_ = nodes.size > declared;
+  took_host_ = nodes.took_host || embedding_;
 
   // As in GAMG, coordinates that were given come first.
   std::optional<Candidates> modes;

@@ -27,8 +27,8 @@ class Arrangement {
   }
 
   int node_size() const { return node_size_; }
-  /// Whether the matrix did not declare them. Finding them takes the host.
-  bool has_found_nodes() const { return has_found_nodes_; }
+  /// Whether finding or gathering the nodes needed the matrix on the host.
+  bool took_host() const { return took_host_; }
   /// Null if the rows are whole nodes already.
   const Embedding* embedding() const { return embedding_ ? &*embedding_ : nullptr; }
   /// The order of the nodes, after any embedding.
@@ -43,7 +43,7 @@ class Arrangement {
 
   Executor executor_;
   std::uint64_t pattern_ = 0;
-  bool has_found_nodes_ = false;
+  bool took_host_ = false;
   int node_size_ = 1;
   bool has_displacements_ = false;
   bool drops_entries_ = false;

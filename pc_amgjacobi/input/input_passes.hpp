@@ -31,6 +31,10 @@ ANYWHERE void measure_run(Index sample, const SplitRows& matrix, int most, Index
   runs[sample] = equal_rows(matrix, row, -1, most) + 1 + equal_rows(matrix, row, 1, most);
 }
 
+ANYWHERE void count_uneven_nodes(Index node, Tally& tally, const SplitRows& matrix, int size) {
+  tally.count(0, equal_rows(matrix, node * size, 1, size - 1) < size - 1);
+}
+
 /// The size under which a row's entry is rounding error. The entry in the column `diagonal`, which
 /// may be a penalty, does not count.
 ANYWHERE Real rounding_in(const SplitRows& matrix, Index row, Index diagonal) {

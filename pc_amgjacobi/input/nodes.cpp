@@ -128,6 +128,15 @@ bool are_interleaved(const std::vector<Index>& runs, PetscLayout layout, int siz
   return on_every_rank(layout->comm, aligned);
 }
 
+/// Collective. The usual case, which a device can tell with no copy on the host.
+bool has_only_whole_runs(const SplitMatrix& matrix, int size) {
+  return divides(matrix.row_layout(), size) &&
+         on_every_rank(matrix.comm(), matrix.executor()
+                                              .tally<count_uneven_nodes>(matrix.own().rows / size,
+                                                                         matrix.rows(), size)
+                                              .sum[0] == 0);
+}
+
 /// A short node's rows go to the components that pull on them most.
 std::vector<Index> rows_of_runs(const SplitMatrix& matrix, const std::vector<Index>& runs,
                                 int size) {
@@ -196,11 +205,14 @@ Nodes find_nodes(const SplitMatrix& matrix, int declared, bool is_system) {
   PetscLayout layout = matrix.row_layout();
   const Poll poll(matrix, 2, largest_node, is_system);
   for (int size = largest_node; size > 1; --size) {
-    const auto found = [=](std::optional<std::vector<Index>> rows) {
-      return Nodes{size, size <= 3, std::move(rows)};
+    bool took_host = false;
+    const auto found = [&](std::optional<std::vector<Index>> rows) {
+      return Nodes{size, size <= 3, std::move(rows), took_host};
     };
     bool is_interleaved = poll.carries(interleaved, size);
     if (poll.carries(by_pattern, size)) {
+      if (has_only_whole_runs(matrix, size)) return found({});
+      took_host = true;
       const SplitMatrix on_host = matrix.on({});
       const std::vector<Index> runs = find_runs(on_host, size);
       is_interleaved = are_interleaved(runs, layout, size) && layout->N % size == 0;

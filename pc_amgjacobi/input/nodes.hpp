@@ -17,6 +17,8 @@ struct Nodes {
   /// Unless the nodes are runs of `size` rows as the ranks hold them: the global row of each
   /// component of each of this rank's nodes, or no_row.
   std::optional<std::vector<Index>> rows;
+  /// Whether the search needed the whole matrix on the host.
+  bool took_host = false;
 };
 
 /// Collective. `declared` is the matrix's block size. If the user gave several near-null vectors,

@@ -39,7 +39,7 @@ struct EntrySums {
   ANYWHERE void add(const CsrView& part, Index node, int r) {
     const std::ptrdiff_t count = std::ptrdiff_t{part.row_length(node)} * part.shape.width;
     const Scalar* value = part.value + part.start[node] * part.shape.area() + r * count;
-    for (std::ptrdiff_t k = add_pairs(value, count); k < count; ++k) {
+    for (std::ptrdiff_t k = part.device ? 0 : add_pairs(value, count); k < count; ++k) {
       plain += std::real(value[k]);
       magnitude += std::abs(value[k]);
       mixed +=
@@ -241,8 +241,9 @@ ANYWHERE Real invert_block(Scalar* block, int size, const Real* diagonal, const 
     if (is_kept) least_pivot = lesser(least_pivot, pivot / diagonal[k]);
     const Real inverse = is_kept ? 1 / pivot : 0;
     for (int i = 0; i < size; ++i) {
+      const Scalar factor = at(i, k) * inverse;
       for (int j = 0; j <= i; ++j) {
-        if (i != k && j != k) at(j, i) = conjugate(at(i, j) -= at(i, k) * inverse * at(k, j));
+        if (i != k && j != k) at(j, i) = conjugate(at(i, j) -= factor * at(k, j));
       }
     }
     for (int i = 0; i < size; ++i) at(k, i) = conjugate(at(i, k) *= inverse);

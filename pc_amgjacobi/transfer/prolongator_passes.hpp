@@ -15,7 +15,8 @@ ANYWHERE void weigh_row(Index node, const CsrView& weights, const Scalar* candid
   candidates += node * shape.area();
   for (int r = 0; r < shape.height; ++r, candidates += shape.width) {
     for (Index e = begin; e < end; ++e) {
-      for (int q = 0; q < shape.width; ++q) *blocks++ = weights.value[e] * candidates[q];
+      const Scalar weight = weights.value[e];
+      for (int q = 0; q < shape.width; ++q) *blocks++ = weight * candidates[q];
     }
   }
 }
@@ -88,7 +89,7 @@ ANYWHERE void lower_row_energy(Index turn, const EnergySweep& sweep, B b, K k) {
   }
 }
 
-/// Adds to each aggregate's Gram matrix. With no mass, it is the plain one.
+/// Adds to the upper triangle of each aggregate's Gram matrix. With no mass, it is the plain one.
 template <class B, class K>
 ANYWHERE void add_squares(Index item, const ByColumns& p, const Real* mass, Scalar* squares, B b,
                           K k) {
@@ -99,7 +100,7 @@ ANYWHERE void add_squares(Index item, const ByColumns& p, const Real* mass, Scal
       const Real weight = mass ? std::abs(mass[node * b + r]) : 1;
       for (int i = 0; i < k; ++i) {
         const Scalar left = weight * conjugate(values[i]);
-        for (int j = 0; j < k; ++j) gram[i * k + j] += left * values[j];
+        for (int j = i; j < k; ++j) gram[i * k + j] += left * values[j];
       }
     }
   });

@@ -102,8 +102,8 @@ TEST_CASE("a product in sorted windows may be made in parts", "[one-rank][sector
 TEST_CASE("a set-up fetches few sectors, and new values far fewer", "[one-rank][sectors]") {
   check_set_up("grid", grid_matrix("varcoef", 26), 935, 1.0 / 3);
   check_set_up("quadratic mesh", assemble(*named_mesh("p2", 22)), 2297, 1.0 / 3);
-  // Most of the rest is the products that bound the block smoother, which new values need too.
-  check_set_up("solid", assemble(*named_mesh("solid-p1", 14)), 4700, 0.42);
+  // Half of the rest is the products that bound the block smoother, which new values need too.
+  check_set_up("solid", assemble(*named_mesh("solid-p1", 14)), 4480, 0.42);
 }
 
 }  // namespace sstepcg::testing

@@ -61,6 +61,15 @@ TEST_CASE("a set-up stays on the device", "[set-up]") {
   check_counts("solid", assemble(Mesh{{7, 7, 200}, {1, 1, 28}, Element::linear, nullptr, 3}));
 }
 
+TEST_CASE("nodes that the matrix does not declare are found on the device", "[device][counts]") {
+  const Mesh mesh{{3, 3, 199}, {1, 1, 28}, Element::linear, nullptr, 3};
+  const OwnedMat matrix = assemble(finite_elements(mesh));
+  const Solver solver(matrix, amg);
+  const Traffic cost = traffic_of([&] { check(PCSetUp(solver.pc())); });
+  CHECK(contains(solver.view(), "3 to a node"));
+  CHECK(static_cast<Real>(cost.downloaded_bytes) < 0.5 * sizeof(Scalar) * entries_in(matrix));
+}
+
 TEST_CASE("a set-up on seven points moves at most 10 kB a row, and a cycle takes few launches",
           "[one-rank][counts]") {
   constexpr Index side = 32;
