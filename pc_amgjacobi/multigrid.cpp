@@ -87,8 +87,8 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
   const OwnedMat matrix = readable(pc_->pmat);
   const SplitMatrix entries = entries_of(matrix, space_.get());
   if (!arrangement_->fits(entries)) return false;
-  if (!is_refreshed_) drift_.note_set_up(hierarchy_->finest_rows().diagonal);
-  hierarchy_->refresh_finest(arrangement_->apply(entries));
+  FinestRows before = hierarchy_->refresh_finest(arrangement_->apply(entries));
+  if (!is_refreshed_) drift_.note_set_up(std::move(before.diagonal));
   const Level& finest = hierarchy_->level(0);
   const bool could_skip = has_skipped_levels_ || (may_skip_levels_ && hierarchy_->levels() > 1);
   NewValues values = drift_.measure(finest, hierarchy_->can_rescale());

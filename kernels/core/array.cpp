@@ -68,9 +68,7 @@ void* allocate_host(std::size_t bytes) {
   if (lead > 0) munmap(mapping, lead);
   munmap(memory + size, huge_page - lead);
 #ifdef MADV_HUGEPAGE
-  // A smaller array is often an upper bound, and clearing a whole huge page would be most of its
-  // cost.
-  if (bytes >= huge_page) madvise(memory, size, MADV_HUGEPAGE);
+  madvise(memory, size, MADV_HUGEPAGE);
 #endif
   return memory;
 }

@@ -24,16 +24,21 @@ class SharedBlocks {
     store_.resize(capacity);
   }
 
-  T* draft() { return store_.data() + used_; }
+  /// Room for the next block, of at most so many items.
+  T* draft(std::size_t count) {
+    if (used_ + count > store_.size()) store_.resize(2 * (used_ + count));
+    return store_.data() + used_;
+  }
   /// Keeps the first `count` items of the draft, for no block to share.
   void keep(std::size_t count) { used_ += count; }
 
   /// Keeps the first `count` items of the draft, and returns where they are.
   std::size_t commit(std::size_t count) {
-    const std::uint64_t hash = hash_of(draft(), count * sizeof(T));
+    const std::uint64_t hash = hash_of(draft(count), count * sizeof(T));
     Block& seen = recent_[(hash >> 40) & (recent_.size() - 1)];
-    const bool shared = seen.hash == hash && seen.count == count &&
-                        std::memcmp(store_.data() + seen.place, draft(), count * sizeof(T)) == 0;
+    const bool shared =
+        seen.hash == hash && seen.count == count &&
+        std::memcmp(store_.data() + seen.place, draft(count), count * sizeof(T)) == 0;
     if (!shared) {
       seen = {hash, used_, count};
       used_ += count;
@@ -68,10 +73,12 @@ class Slicer {
   /// vector, in whole groups; the others still need slices of their own.
   Rows pack_symmetric(SlicedMatrix& sliced) {
     SymmetricBands layout = propose_bands(matrix_);
-    if (layout.bands.empty() || !store_bands(matrix_, layout, unscale_, values_.draft())) return {};
+    if (layout.bands.empty() ||
+        !store_bands(matrix_, layout, unscale_, values_.draft(layout.value_count)))
+      return {};
     values_.keep(layout.value_count);
     const Index width = length(layout.bands);
-    std::copy_n(layout.bands.data(), width, indices_.draft());
+    std::copy_n(layout.bands.data(), width, indices_.draft(width));
     Slice slice = commit(SliceKind::symmetric_group, width, 0, 0, width);
 
     constexpr Index group_rows = group_slices * slice_rows;
@@ -115,8 +122,10 @@ class Slicer {
   }
 
  private:
+  /// Seldom exceeded. The true bound would give a small matrix a huge page, which takes longer to
+  /// clear than the matrix takes to pack.
   static std::size_t capacity(const CsrView& matrix) {
-    return std::size_t{most_padding + 2} * matrix.entries() + 2 * (matrix.rows + slice_rows);
+    return std::size_t{2} * matrix.entries() + matrix.rows;
   }
 
   Value stored(Index entry) const {
@@ -146,8 +155,8 @@ class Slicer {
   }
 
   Slice full_bands(Index width) {
-    Value* values = values_.draft();
-    std::int32_t* indices = indices_.draft();
+    Value* values = values_.draft(width * slice_rows);
+    std::int32_t* indices = indices_.draft(width);
     const Index first = start_[0];
     for (Index k = 0; k < width; ++k) {
       indices[k] = static_cast<std::int32_t>(matrix_.column[first + k] - first_row_);
@@ -179,7 +188,7 @@ class Slicer {
 
   template <Index Slope>
   Slice padded_lines(SliceKind kind) {
-    Value* values = values_.draft();
+    Value* values = values_.draft(line_count_ * slice_rows);
     std::fill_n(values, line_count_ * slice_rows, Value{0});
     for (Index r = 0; r < slice_rows; ++r) {
       Index place = 0;
@@ -189,7 +198,7 @@ class Slicer {
       }
     }
     const Index base = Slope * first_row_;
-    std::transform(lines_.begin(), lines_.begin() + line_count_, indices_.draft(),
+    std::transform(lines_.begin(), lines_.begin() + line_count_, indices_.draft(line_count_),
                    [&](Index line) { return static_cast<std::int32_t>(line - base); });
     return commit(kind, line_count_, base, line_count_ * slice_rows, line_count_);
   }
@@ -214,8 +223,8 @@ class Slicer {
   template <class Offset>
   Slice gathered(SliceKind kind, Index width, Index base) {
     const Index count = width * slice_rows;
-    Value* values = values_.draft();
-    char* offsets = reinterpret_cast<char*>(indices_.draft());
+    Value* values = values_.draft(count);
+    char* offsets = reinterpret_cast<char*>(indices_.draft(count));
     std::fill_n(values, count, Value{0});
     std::fill_n(offsets, count * sizeof(Offset), 0);
     for (Index r = 0; r < slice_rows; ++r) {
@@ -229,17 +238,17 @@ class Slicer {
   }
 
   Slice ragged(Index rows) {
-    Value* values = values_.draft();
-    std::int32_t* indices = indices_.draft();
+    const Index entries = start_[rows] - start_[0];
+    const Index padded = (entries + slice_rows - 1) / slice_rows * slice_rows;
+    Value* values = values_.draft(padded);
+    std::int32_t* indices = indices_.draft(slice_rows + entries);
     for (Index r = 0; r < slice_rows; ++r) {
       indices[r] = r < rows ? static_cast<std::int32_t>(start_[r + 1] - start_[r]) : 0;
     }
-    const Index entries = start_[rows] - start_[0];
     for (Index k = 0; k < entries; ++k) {
       indices[slice_rows + k] = static_cast<std::int32_t>(matrix_.column[start_[0] + k]);
       values[k] = stored(start_[0] + k);
     }
-    const Index padded = (entries + slice_rows - 1) / slice_rows * slice_rows;
     std::fill(values + entries, values + padded, Value{0});
     return commit(SliceKind::ragged, 0, 0, padded, slice_rows + entries);
   }

@@ -17,10 +17,8 @@ class Drift {
                                              finest.diagonal.signature, of_aggregates_);
   }
 
-  /// Before the first new values. Until they come, the set-up's own copy of its diagonal serves.
-  void note_set_up(const Array<Real>& coupled) {
-    diagonal_ = Executor::of(coupled).copy_of(coupled);
-  }
+  /// Takes over the set-up's diagonal, when the first new values come.
+  void note_set_up(Array<Real> coupled) { diagonal_ = std::move(coupled); }
   /// The coarse matrices are now those of this level.
   void note_products(const Level& finest) {
     diagonal_ = finest.executor().copy_of(finest.diagonal.mass);

@@ -78,10 +78,10 @@ void Hierarchy::add_coarse_levels(Candidates candidates) {
   while (wants_another_level() && link_next_level(candidates, plain)) add_level(links_.back());
 }
 
-void Hierarchy::refresh_finest(SplitMatrix matrix) {
+FinestRows Hierarchy::refresh_finest(SplitMatrix matrix) {
   levels_.clear();
-  finest_rows_ = {};
   add_level(std::move(matrix), finest_halo_, {});
+  return std::exchange(finest_rows_, {});
 }
 
 void Hierarchy::refresh_coarse() {

@@ -39,8 +39,8 @@ class Hierarchy {
   void coarsen_through(std::unique_ptr<Transfer> auxiliary);
 
   /// The next two calls keep the transfers, and recompute the levels from new values on the same
-  /// pattern.
-  void refresh_finest(SplitMatrix matrix);
+  /// pattern. The first returns what was kept of the old values.
+  FinestRows refresh_finest(SplitMatrix matrix);
   void refresh_coarse();
 
   const AmgSettings& settings() const { return settings_; }
