@@ -71,6 +71,24 @@ TEST_CASE("lagging levels never make the preconditioned norm accept a worse answ
   CHECK(rescaled >= 8);
 }
 
+TEST_CASE("a grid whose values keep changing gets smoothed aggregates, and keeps them") {
+  const OwnedMat matrix = assemble(diffusion(named_grid("varcoef", 24)));
+  const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
+  Solver solver(matrix, both);
+  const Index plain_steps = solver.solve(b).steps;
+  CHECK(contains(solver.view(), "matching, plain"));
+  for (int step = 0; step < 16; ++step) {
+    check(MatScale(matrix, step % 2 == 0 ? 3 : 0.5));
+    check_solved(solver.solve(b));
+  }
+  CHECK(solver.solve(b).steps < plain_steps);
+  CHECK(!contains(solver.view(), "matching, plain"));
+  check(MatCopy(assemble(diffusion(named_grid("aniso", 24))), matrix, SAME_NONZERO_PATTERN));
+  check_solved(solver.solve(b));
+  CHECK(count_in_view(solver, "set-ups: ") == 3);
+  CHECK(!contains(solver.view(), "matching, plain"));
+}
+
 TEST_CASE("a lag that stalls is left within the solve, and the aggregates stay") {
   // A mass term too small for the diagonal to show, which alone holds up the coarse levels.
   Mesh mesh{{3, 3, 600}, {1, 1, 200}};

@@ -98,6 +98,24 @@ std::pair<Array<Index>, std::vector<int>> match_once(const CsrView& matrix, Matc
 
 }  // namespace
 
+TEST_CASE("a constant that is attached as a vector gives the constant's own levels") {
+  const OwnedMat matrix = assemble(diffusion(named_grid("poisson", 14)));
+  const auto levels_with = [&](Real unevenness) {
+    const OwnedVec vector =
+        make_vector(matrix, [=](Index row) { return 1 + unevenness * uniform(row); });
+    check(VecNormalize(vector, nullptr));
+    Owned<MatNullSpace, MatNullSpaceDestroy> space;
+    Vec basis = vector;
+    check(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, 1, &basis, space.out()));
+    check(MatSetNearNullSpace(matrix, space));
+    Solver solver(matrix, sstep + amg);
+    check_solved(solver.solve(consistent_right_side(matrix)));
+    return levels_of(solver);
+  };
+  CHECK(contains(levels_with(1e-15), "matching, plain"));
+  CHECK(!contains(levels_with(1e-3), "matching, plain"));
+}
+
 TEST_CASE("the cycle is linear, symmetric and positive on every partition",
           "[many-ranks][passes]") {
   for (std::uint64_t seed = 0; seed < 8; ++seed) {
