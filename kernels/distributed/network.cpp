@@ -12,6 +12,9 @@ constexpr int fewest_timings = 3;
 /// Doubling s halves the reductions, and adds about a fifth to the work.
 constexpr Real share_worth_halving = 0.4;
 
+/// A message for each doubling of the ranks, and about one more.
+Real messages_in_a_reduction(int ranks) { return 1 + std::log2(ranks); }
+
 }  // namespace
 
 Network Network::of(PetscObject owner, bool may_time) {
@@ -32,8 +35,7 @@ Network Network::of(PetscObject owner, bool may_time) {
 Network Network::with_reductions_of(Real seconds, int ranks, bool is_timed) {
   Network network;
   network.is_timed_ = is_timed;
-  // A reduction is a message for each doubling of the ranks, and about one more.
-  if (seconds > plainly_slow_reduction) network.latency_ = seconds / (1 + std::log2(ranks));
+  if (seconds > plainly_slow_reduction) network.latency_ = seconds / messages_in_a_reduction(ranks);
   return network;
 }
 
@@ -60,7 +62,7 @@ Real Network::exchange(int ranks, Real ghosts) const {
 }
 
 Real Network::reduction(int ranks) const {
-  return (1 + std::log2(ranks)) * exchange(std::min(ranks, 2));
+  return messages_in_a_reduction(ranks) * exchange(std::min(ranks, 2));
 }
 
 int Network::ranks_for(Real entries, int ranks) const {

@@ -36,7 +36,7 @@ TEST_CASE("rescaled levels follow a smooth coefficient in about the steps of new
       if (!is_held) attach_constant_null_space(matrix);
       Solver solver(matrix, options);
       check_solved(solver.solve(consistent_right_side(matrix)));
-      give_stiffness(matrix, mesh, waves(10, 1));
+      give_stiffness(matrix, mesh, waves(100, 1));
       check_quickly_solved(solver.solve(consistent_right_side(matrix)),
                            solve(matrix, options).steps + 3);
 

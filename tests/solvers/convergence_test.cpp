@@ -183,4 +183,21 @@ TEST_CASE("moments that break down say so, and leave a finite x") {
   CHECK(std::isfinite(outcome.residual));
 }
 
+TEST_CASE("a solve with a multigrid applies no cycle after its last step") {
+  const OwnedMat matrix = assemble(diffusion(named_grid("poisson", 10)));
+  const OwnedVec b = consistent_right_side(matrix);
+  Solver solver(matrix, pfcg + "-pc_type gamg");
+  check(KSPSetUp(solver));
+  KSP coarsest = nullptr;
+  check(PCMGGetCoarseSolve(solver.pc(), &coarsest));
+  Index steps = 0;
+  for (int tenths = 40; tenths < 100; ++tenths) {
+    check(KSPSetTolerances(solver, std::pow(10.0, -0.1 * tenths), 0, 1e5, 1000));
+    steps += solver.solve(b).steps;
+  }
+  PetscInt cycles = 0;
+  check(KSPGetTotalIterations(coarsest, &cycles));
+  CHECK(cycles == steps);
+}
+
 }  // namespace sstepcg::testing

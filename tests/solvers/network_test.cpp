@@ -154,7 +154,7 @@ TEST_CASE("shared sweeps keep the cycle definite where a stiff edge crosses rank
                      return entries;
                    }};
   const OwnedMat matrix = assemble(chain);
-  const Solver solver(matrix, amg);
+  const Solver solver(matrix, amg + "-pc_amgjacobi_coarsening neighbourhoods");
   const OwnedVec across = make_vector(matrix, [](Index row) {
     return row == each - 1 ? 1 : row == each ? -1 : 0;
   });
