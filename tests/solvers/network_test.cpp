@@ -119,7 +119,7 @@ TEST_CASE("a step with the multigrid takes four exchanges on a slow network", "[
   CHECK(exchanges <= 4 * (outcome.steps + 1) + 2);
 }
 
-TEST_CASE("sweeps that share an exchange save two a level, and cost no steps", "[network]") {
+TEST_CASE("sweeps that share an exchange save two a level, and cost no steps") {
   const OwnedMat matrix = grid_matrix("varcoef", 20);
   const OwnedVec b = consistent_right_side(matrix);
   const auto exchanges_of_cycle = [&](const std::string& sweeps) {
