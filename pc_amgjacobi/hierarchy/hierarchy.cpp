@@ -227,7 +227,7 @@ bool Hierarchy::may_share_exchanges(int index) const {
   constexpr Real least_cost = 0.05;
   const LevelSummary& level = summary_[index];
   const LevelSummary& finest = summary_[0];
-  if (level.ranks == 1 ||
+  if (level.ranks == 1 || settings_.always_matches() ||
       levels_[index].diagonal.severed_rows > most_severed * static_cast<Real>(finest.rows))
     return false;
   // On a device, each exchange also waits for the stream.
