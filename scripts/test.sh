@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds and runs the tests. Usage: test.sh [BUILD] [CTEST_OPTION...]
 #   (none)      the PETSc in PETSC_DIR, or else the distribution's     build/
+#   --slow      the same, for the slow tests that (none) leaves out    build/
 #   --complex   the distribution's complex PETSc                       build-complex/
 #   --int64     the distribution's PETSc with 64-bit indices           build-int64/
 #   --newest    the newest PETSc, built once and cached                build-newest/
@@ -8,7 +9,7 @@
 #   --sanitize  AddressSanitizer and UBSan, on PETSC_DIR or --int64    build-sanitize/
 set -euo pipefail
 
-if [[ ${1:-} == --help ]]; then sed -n '2,8s/^# //p' "$0" && exit; fi
+if [[ ${1:-} == --help ]]; then sed -n '2,9s/^# //p' "$0" && exit; fi
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
 install_build_tools
@@ -38,8 +39,14 @@ case ${1:-} in
 esac
 # These two are there for their types, and compile sooner so.
 [[ $folder != build-complex && $folder != build-int64 ]] || options+=("-DCMAKE_CXX_FLAGS_RELEASE=-O1 -DNDEBUG")
-# Packaging and the documented commands do not depend on the kind of build.
-[[ $folder == build ]] || set -- --label-exclude once "${@:2}"
+# The tests labelled once or slow, such as those of packaging, do not depend on the kind of build.
+if [[ $folder != build ]]; then
+  set -- --label-exclude 'once|slow' "${@:2}"
+elif [[ ${1:-} == --slow ]]; then
+  set -- --label-regex slow "${@:2}"
+else
+  set -- --label-exclude slow "$@"
+fi
 
 configure "$folder" "${options[@]}"
 build "$folder"

@@ -80,7 +80,8 @@ foreach(way exports installed fetched packaged other_petsc)
   add_test(NAME consumer_${way} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/consumer/consume.sh ${way} ${PROJECT_BINARY_DIR})
   set_tests_properties(consumer_${way} PROPERTIES SKIP_RETURN_CODE 77 ENVIRONMENT "${consumer_environment}")
 endforeach()
-set_tests_properties(consumer_fetched consumer_packaged PROPERTIES LABELS once PROCESSORS 2)
+set_tests_properties(consumer_packaged PROPERTIES LABELS once PROCESSORS 2)
+set_tests_properties(consumer_fetched PROPERTIES LABELS slow PROCESSORS 2)
 
 # Each layer's include path holds only the layers below it.
 add_library(wrong_include OBJECT EXCLUDE_FROM_ALL wrong_include.cpp)
