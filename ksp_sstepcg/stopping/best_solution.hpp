@@ -17,13 +17,15 @@ class BestSolution {
   /// a solve, or where the norm turns upwards. An ordinary solve takes few copies, or none.
   void watch(Iterate& iterate, Real norm, Real first_norm) {
     const bool is_rising = norm > std::exchange(last_norm_, norm);
-    if (!is_proven_ && norm < norm_ / 10 && norm < (is_rising ? 1e-4 : 1e-9) * first_norm)
+    // Such a rise from such a depth has spoilt x, however far the recurrence falls again.
+    is_settled_ |= norm_ < 1e-9 * first_norm && norm > 1e3 * norm_;
+    if (!is_settled_ && norm < norm_ / 10 && norm < (is_rising ? 1e-4 : 1e-9) * first_norm)
       keep(iterate, norm);
   }
 
   /// From then on the recurrence's norms, which run ahead of the truth, no longer count.
   void offer(Iterate& iterate, Real true_norm) {
-    if (!std::exchange(is_proven_, true) || true_norm < norm_) keep(iterate, true_norm);
+    if (!std::exchange(is_settled_, true) || true_norm < norm_) keep(iterate, true_norm);
   }
 
   /// Exchanges it with the user's x.
@@ -40,7 +42,8 @@ class BestSolution {
   OwnedVec x_;
   Real norm_ = std::numeric_limits<Real>::infinity();
   Real last_norm_ = norm_;
-  bool is_proven_ = false;
+  /// Only an x with a smaller true residual replaces the copy.
+  bool is_settled_ = false;
 };
 
 }  // namespace sstepcg

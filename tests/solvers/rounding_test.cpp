@@ -44,12 +44,16 @@ TEST_CASE("a guess far along the null space lifts the floor, and the solve ends 
 }
 
 TEST_CASE("steps past the floor of a singular system never cost the best x") {
-  const OwnedMat matrix = grid_matrix("neumann", 8);
-  for (const std::string& method : robust_methods) {
-    for (const std::string& pc : {jacobi, amg}) {
-      CAPTURE(method, pc);
-      CHECK(solve(matrix, method + pc + "-ksp_rtol 0 -ksp_atol 0 -ksp_max_it 400").residual <
-            1e-13);
+  // Rounding decides how the steps wander, so it takes several sizes to meet each way.
+  for (const int side : {5, 6, 7, 8, 9}) {
+    const OwnedMat matrix = grid_matrix("neumann", side);
+    for (const std::string& method : robust_methods) {
+      for (const std::string& pc : {jacobi, amg}) {
+        CAPTURE(side, method, pc);
+        const Outcome outcome =
+            solve(matrix, method + pc + "-ksp_rtol 0 -ksp_atol 0 -ksp_max_it 400");
+        CHECK(outcome.residual / 1e-13 < 1);
+      }
     }
   }
 }
