@@ -79,7 +79,8 @@ TEST_CASE("the cycle moves nothing but its halos, and waits for nothing else", "
   CHECK(cost.exchanged_bytes <= 3 * planes);
   // Those, the first sweep and the coarsest solve.
   CHECK(cost.launches >= 8);
-  CHECK(cost.launches <= 8 + cost.exchanges);
+  // One more for the ghosts of each exchange, and for those that the last sweep reads again.
+  CHECK(cost.launches <= 8 + cost.exchanges + (ranks() > 1 ? 1 : 0));
 }
 
 TEST_CASE("a step on seven points moves at most 130 bytes a row", "[one-rank][counts]") {
