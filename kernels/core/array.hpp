@@ -95,6 +95,13 @@ struct Allocator {
 template <class T>
 using Array = std::vector<T, Allocator<T>>;
 
+/// For an array on the host that is filled piece by piece. Sizing it by a loose bound would cost a
+/// huge page, which takes longer to clear than a small matrix takes to set up.
+template <class T>
+void grow_to(Array<T>& array, std::size_t least) {
+  if (array.size() < least) array.resize(2 * least);
+}
+
 /// Gives back what a finished array does not use of its last huge page.
 template <class T>
 void trim(Array<T>& array) {

@@ -60,9 +60,8 @@ bool suits_panels(const CsrView& matrix) {
 
 WindowedMatrix lay_out_panels(const CsrView& matrix) {
   const Shape shape = matrix.shape;
-  WindowedMatrix result = lay_out_windows(
-      matrix, matrix.values() + matrix.scalar_rows(),
-      [&](Rows chunk, WindowedMatrix& packed, auto* offsets) {
+  WindowedMatrix result =
+      lay_out_windows(matrix, chunk_rows, [&](Rows chunk, WindowedMatrix& packed, auto* offsets) {
         using Offset = std::decay_t<decltype(*offsets)>;
         const Index base = packed.windows.back().first_column;
         const Offset* first_offset = offsets;

@@ -26,7 +26,7 @@ class SharedBlocks {
 
   /// Room for the next block, of at most so many items.
   T* draft(std::size_t count) {
-    if (used_ + count > store_.size()) store_.resize(2 * (used_ + count));
+    grow_to(store_, used_ + count);
     return store_.data() + used_;
   }
   /// Keeps the first `count` items of the draft, for no block to share.

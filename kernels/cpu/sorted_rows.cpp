@@ -63,10 +63,9 @@ struct Lanes {
 
 WindowedMatrix lay_out_sorted_rows(const CsrView& matrix) {
   Array<std::uint8_t> place(matrix.rows);
-  const std::size_t most_padding = group_lanes * (std::size_t{2} * matrix.rows + long_row);
-  WindowedMatrix result = lay_out_windows(
-      matrix, matrix.entries() + most_padding,
-      [&](Rows chunk, WindowedMatrix& packed, auto* offsets) {
+  constexpr std::size_t most_padding = group_lanes * (std::size_t{2} * chunk_rows + long_row);
+  WindowedMatrix result =
+      lay_out_windows(matrix, most_padding, [&](Rows chunk, WindowedMatrix& packed, auto* offsets) {
         using Offset = std::decay_t<decltype(*offsets)>;
         const Index* start = matrix.start + chunk.begin;
         const Index rows = chunk.end - chunk.begin;

@@ -8,15 +8,17 @@
 namespace sstepcg {
 
 /// Calls lay_out(rows, window, offsets) for each chunk. That appends the chunk's groups, writes
-/// their indices as 16- or 32-bit offsets, and returns how many indices and words they take.
+/// their indices as 16- or 32-bit offsets, and returns how many indices and words they take. A
+/// chunk has at most `most_padding` more indices than values.
 template <class LayOut>
-WindowedMatrix lay_out_windows(const CsrView& matrix, std::size_t most_indices, LayOut lay_out) {
+WindowedMatrix lay_out_windows(const CsrView& matrix, std::size_t most_padding, LayOut lay_out) {
   const auto [height, width] = matrix.shape;
   WindowedMatrix packed;
   packed.rows = matrix.scalar_rows();
   packed.windows.reserve(packed.rows / chunk_rows + 2);
   packed.groups.reserve(packed.rows / (height > 1 ? height : 6) + 1);
-  packed.indices.resize(2 * most_indices);
+  const bool may_be_wide = std::int64_t{matrix.columns} * width > UINT16_MAX;
+  packed.indices.resize((may_be_wide ? 2 : 1) * (matrix.values() * 5 / 4 + most_padding));
   Window window{};
   ColdLines cold(matrix);
   for (Index first = 0; first < packed.rows; first += chunk_rows) {
@@ -34,6 +36,8 @@ WindowedMatrix lay_out_windows(const CsrView& matrix, std::size_t most_indices, 
     packed.windows.push_back(window);
     cold.append(window, begin, end, packed.cold_lines);
 
+    const std::size_t most = static_cast<std::size_t>(end - begin) * height * width + most_padding;
+    grow_to(packed.indices, window.indices + (window.is_wide() ? 2 : 1) * most);
     std::uint16_t* offsets = packed.indices.data() + window.indices;
     const auto [indices, words] =
         window.is_wide() ? lay_out(rows, packed, reinterpret_cast<std::uint32_t*>(offsets))

@@ -22,14 +22,18 @@ class RowAccumulator {
     Value value;
   };
 
-  /// A row has at most `most_terms` terms.
-  RowAccumulator(Index keys, std::size_t most_terms)
-      : slots_(keys + 1, Slot{0, 1}), terms_(most_terms + batch) {
+  explicit RowAccumulator(Index keys) : slots_(keys + 1, Slot{0, 1}), terms_(batch) {
     slots_[0].unseen = 0;
   }
 
   /// Where the caller lists a row's terms.
   Term* terms() { return terms_.data(); }
+  /// Makes room for so many more after `end`, and returns where `end` then is.
+  Term* with_room(Term* end, Index more) {
+    const std::size_t used = end - terms();
+    grow_to(terms_, used + more + batch);
+    return terms() + used;
+  }
 
   /// Replaces the terms up to `end` with their sums, in the order in which the keys first appear.
   Term* sum(Term* end) {

@@ -35,7 +35,7 @@ void AggregateGraph::merge(Groups groups) {
     }
   } else {
     aggregates_.of_row = std::move(groups.of_vertex);
-    strengths_ = RowAccumulator<Real>(count, matrix_.entries());
+    strengths_ = RowAccumulator<Real>(count);
   }
   merged_ = true;
   aggregates_.count = count;

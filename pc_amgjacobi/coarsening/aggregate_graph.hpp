@@ -48,6 +48,7 @@ class AggregateGraph {
     const Index* of_row = aggregates_.of_row.data();
     auto* term = strengths_.terms();
     for (Index k = aggregates_.start[index], end = aggregates_.start[index + 1]; k < end; ++k) {
+      term = strengths_.with_room(term, matrix_.row_length(aggregates_.members[k]));
       visit_row(aggregates_.members[k], [&](Index column, Real strength) {
         *term++ = {of_row[column], strength};
       });
@@ -105,7 +106,7 @@ class AggregateGraph {
   Array<Real> sizes_;
   bool merged_ = false;
   Aggregates aggregates_;
-  RowAccumulator<Real> strengths_{0, 0};
+  RowAccumulator<Real> strengths_{0};
 };
 
 }  // namespace sstepcg

@@ -122,8 +122,10 @@ class Summation final : public Transfer {
     Csr coarse;
     coarse.columns = columns;
     coarse.start.resize(aggregates_.count + 1);
-    coarse.make_room(block.entries());
-    RowAccumulator<Scalar> sums(columns, block.entries());
+    // Coarse rows are seldom three times as long as fine ones.
+    const std::size_t usual_length = 3 * (block.entries() / std::max<Index>(block.rows, 1) + 1);
+    coarse.make_room(std::min<std::size_t>(block.entries(), usual_length * aggregates_.count));
+    RowAccumulator<Scalar> sums(columns);
     constexpr Index lookahead = 16;
     const auto members = static_cast<Index>(aggregates_.members.size());
     Index entries = 0;
@@ -132,9 +134,13 @@ class Summation final : public Transfer {
       for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) {
         if (m + lookahead < members) prefetch_row(block, aggregates_.members[m + lookahead]);
         const Index row = aggregates_.members[m];
+        term = sums.with_room(term, block.row_length(row));
         for (Index e = block.start[row], end = block.start[row + 1]; e < end; ++e)
           *term++ = {of_column[block.column[e]], block.value[e]};
       }
+      const std::size_t most_entries = entries + (term - sums.terms());
+      grow_to(coarse.column, most_entries);
+      grow_to(coarse.value, most_entries);
       sums.sum(term, [&](Index column, Scalar sum) {
         coarse.column[entries] = column;
         coarse.value[entries++] = sum;
