@@ -108,6 +108,12 @@ TEST_CASE("rows of every length are sorted, with short and long indices", "[kern
     check_products(scattered(401, columns, [](Index row) { return row * 7 % 110; }), "sorted rows");
 }
 
+TEST_CASE("sorted rows may take several times their entries in padding", "[kernels]") {
+  const auto row_length = [](Index row) { return row % chunk_rows == 5 ? 90 : row % 2; };
+  for (const Index columns : {500, 70000})
+    check_products(scattered(20 * chunk_rows, columns, row_length), "sorted rows");
+}
+
 TEST_CASE("products with dense blocks of any size, declared or not, match the reference",
           "[kernels]") {
   for (const Shape shape :
