@@ -97,7 +97,8 @@ void Hierarchy::release_levels() {
 
 // On the M-matrix of a regular grid, pairs line up into boxes, and the coarse levels are such
 // matrices again. They are so cheap to make and to visit that they win in spite of more steps,
-// unless a wide stencil makes each step dear.
+// unless a wide stencil makes each step dear. On a chain the boxes are lines, too long for the
+// smoother to reach across.
 bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   const Level& finest = levels_[0];
   if (finest.node_size() > 1 || candidates.count > 1 ||
@@ -107,9 +108,9 @@ bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
   const Diagonal& rows = finest.diagonal;
   if (!settings_.parts.matches_regular_grids) return settings_.always_matches();
   constexpr Real widest_stencil = 12;
-  if (!settings_.always_matches() &&
-      rows.all_entries > widest_stencil * static_cast<Real>(finest.all_rows()))
-    return false;
+  constexpr Real chain_stencil = 3;
+  const bool is_wide = rows.all_entries > widest_stencil * static_cast<Real>(finest.all_rows());
+  if (!settings_.always_matches() && (is_wide || rows.longest_row <= chain_stencil)) return false;
   if (!candidates.is_constant || rows.loose_rows > few_rows * rows.coupled_rows) return false;
   const Real banded = is_mostly_banded(finest.matrix.own()) &&
                               has_even_coefficients(finest.matrix.own()) &&

@@ -72,6 +72,19 @@ TEST_CASE("a regular grid keeps plain aggregates, and matching can be asked for"
   }
 }
 
+TEST_CASE("a chain gets smoothed aggregates from the start, and takes few steps") {
+  for (const Index rows : {1000, 3000, 3101, 20000}) {
+    CAPTURE(rows);
+    const OwnedMat matrix = assemble(chain(rows));
+    Solver solver(matrix, both + "-ksp_rtol 1e-5");
+    const Outcome outcome = solver.solve(make_vector(matrix, [](Index /*row*/) { return 1; }));
+    CHECK(outcome.residual <= 1e-5);
+    CHECK(outcome.steps <= 15);
+    CHECK(count_in_view(solver, "set-ups: ") == 1);
+    CHECK(!contains(solver.view(), "matching, plain"));
+  }
+}
+
 TEST_CASE("each unknown in its own unit costs few steps") {
   const OwnedMat matrix = assemble(finite_elements({{14, 14, 14}}));
   const Index plain = solve(matrix, both).steps;

@@ -55,6 +55,15 @@ Rule random_definite(Index rows, std::uint64_t seed) {
   return {rows, [all](Index row) { return all[row]; }};
 }
 
+Rule chain(Index rows) {
+  return {rows, [=](Index row) {
+            Row entries = {{row, 2}};
+            if (row > 0) entries.emplace_back(row - 1, -1);
+            if (row + 1 < rows) entries.emplace_back(row + 1, -1);
+            return entries;
+          }};
+}
+
 Rule diagonal_rule(Index rows, const std::function<Real(Index)>& entry) {
   return {rows, [=](Index row) { return Row{{row, entry(row)}}; }};
 }
