@@ -1,14 +1,18 @@
 #include "ksp_sstepcg/stopping/diagnosis.hpp"
 
 #include "kernels/operator/petsc_matrix.hpp"
+#include "ksp_sstepcg/stopping/rounding_floor.hpp"
 #include "ksp_sstepcg/system/preconditioner.hpp"
 
 namespace sstepcg {
 namespace {
 
-/// Whether v has next to no energy, and b has a part along v that the tolerance cannot overlook.
-bool shows_no_solution(KSP ksp, Vec v, Real size_of_matrix) {
-  constexpr Real null_share = 1e-7;
+/// A failed solve finds a null vector only roughly, so an energy this low may be a sign of one.
+constexpr Real nearly_null_energy = 1e-7;
+
+/// v's energy for its size. Infinite unless b has a part along v that the tolerance cannot
+/// overlook.
+Real energy_if_loaded(KSP ksp, Vec v) {
   OwnedVec image;
   check(MatCreateVecs(ksp->pc->mat, nullptr, image.out()));
   check(MatMult(ksp->pc->mat, v, image));
@@ -17,13 +21,13 @@ bool shows_no_solution(KSP ksp, Vec v, Real size_of_matrix) {
   check(VecDot(image, v, &energy));
   check(VecDot(ksp->vec_rhs, v, &load));
   const Real size = norm_of(v);
-  return std::abs(energy) < null_share * size_of_matrix * size * size &&
-         std::abs(load) > ksp->rtol * norm_of(ksp->vec_rhs) * size;
+  const bool is_loaded = std::abs(load) > ksp->rtol * norm_of(ksp->vec_rhs) * size;
+  return is_loaded ? std::abs(energy) / (size * size) : HUGE_VAL;
 }
 
 /// The usual null vectors are the constant, those that are attached, and x itself, which grows
 /// along one when there is no solution.
-bool has_no_solution(KSP ksp, Real size_of_matrix) {
+Real least_loaded_energy(KSP ksp) {
   PetscBool has_constant = PETSC_FALSE;
   PetscInt count = 0;
   const Vec* attached = nullptr;
@@ -31,11 +35,12 @@ bool has_no_solution(KSP ksp, Real size_of_matrix) {
     check(MatNullSpaceGetVecs(space, &has_constant, &count, &attached));
   OwnedVec candidate;
   check(MatCreateVecs(ksp->pc->mat, candidate.out(), nullptr));
+  Real least = HUGE_VAL;
   for (PetscInt k = -2; k < count; ++k) {
     check(k == -2 ? VecSet(candidate, 1) : VecCopy(k < 0 ? ksp->vec_sol : attached[k], candidate));
-    if (shows_no_solution(ksp, candidate, size_of_matrix)) return true;
+    least = std::min(least, energy_if_loaded(ksp, candidate));
   }
-  return false;
+  return least;
 }
 
 }  // namespace
@@ -52,7 +57,13 @@ std::string cause_of_failure(KSP ksp, const DirichletRows& dirichlet_rows) {
   const Probe probe = probe_symmetry(ksp->pc->mat, [&](Vec x) { dirichlet_rows.clear(x); });
   if (probe.asymmetry > 1e-5)
     return "the matrix is not symmetric, which CG needs: use -ksp_type gmres or bcgs";
-  if (has_no_solution(ksp, probe.size)) {
+  const Real energy = least_loaded_energy(ksp);
+  if (energy < nearly_null_energy * probe.size) {
+    // While CG's error falls, its residual may grow by the root of the condition number.
+    if (reason == KSP_DIVERGED_DTOL && energy > null_energy * probe.size) {
+      return "the residual grew along a mode of very low energy, which does no harm on a definite "
+             "matrix: raise -ksp_divtol. If the solve still fails, the matrix is singular";
+    }
     return "the matrix is singular, or nearly so, and the right-hand side is not in its range: add "
            "a boundary condition, or remove that part with MatSetTransposeNullSpace()";
   }

@@ -5,8 +5,6 @@
 namespace sstepcg {
 namespace {
 
-/// With less energy than this for its size, x is a null vector as far as doubles can tell.
-constexpr Real null_energy = 1e-13;
 /// A few smooth modes decide a preconditioned norm, so one sample of the noise can be far too low.
 constexpr Real sampling_allowance = 30;
 
