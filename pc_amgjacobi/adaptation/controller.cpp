@@ -6,17 +6,8 @@
 namespace sstepcg {
 namespace {
 
-/// What fresh levels take on an ordinary problem, and what counts as slow.
-constexpr Real usual_steps_per_digit = 1.75;
-constexpr Real slow_steps_per_digit = 5;
-/// Fewer digits say little about a rate.
-constexpr Real telling_digits = 1.5;
 /// Rates that differ by less than this factor are taken to be equal.
 constexpr Real noise = 1.2;
-/// The largest share of the steps that lagging may be predicted to add.
-constexpr Real most_harm_of_lag = 0.4;
-/// The harm that a smaller spread does is lost in the noise.
-constexpr Real least_spread = 0.1;
 
 bool is_renewal(Move move) { return move == Move::new_products || move == Move::new_aggregates; }
 bool is_remedy(Move move) { return !is_renewal(move) && move != Move::levels; }
@@ -30,18 +21,6 @@ Real steps_of_evidence(Move move, const ConvergenceRate& pace, Real expected_ste
 }
 
 }  // namespace
-
-void Controller::Sum::add(const ConvergenceRate& pace) {
-  if (pace.steps == 0) return;
-  // The last step overshoots the tolerance, and the first has no direction to build on.
-  steps += pace.steps - 0.5;
-  digits += std::max(pace.digits, 0.0);
-}
-
-std::optional<Real> Controller::Sum::steps_per_digit() const {
-  if (digits < telling_digits && steps < slow_steps_per_digit * telling_digits) return {};
-  return steps / std::max(digits, 0.1);
-}
 
 std::optional<Outlook> Controller::outlook(const Prices& prices,
                                            const ConvergenceRate& pace) const {
@@ -75,7 +54,7 @@ Real Controller::fresh_steps_per_digit(const Prices& prices) const {
 Real Controller::expected_steps_per_digit(Move move, const Prices& prices, Rate now) const {
   if (experience_[move].steps_per_digit) return *experience_[move].steps_per_digit;
   switch (move) {
-    case Move::new_products: return noise * without_lag_.value_or(usual_steps_per_digit);
+    case Move::new_products: return noise * lag_.rate_without().value_or(usual_steps_per_digit);
     case Move::new_aggregates: return noise * fresh_steps_per_digit(prices);
     case Move::smoothed_aggregates:
       // They gain nothing where plain ones are at their best, as on Poisson's equation.
@@ -99,13 +78,13 @@ Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
   const bool is_wanted = now.rate.steps_per_digit > slow_steps_per_digit ||
                          (move == Move::smoothed_aggregates && pace.steps == 0);
   // Steps that lagging has cost say nothing against the aggregates, or of the matrix.
-  const bool is_offered = lag_              ? move == Move::new_products
+  const bool is_offered = lag_.is_on()      ? move == Move::new_products
                           : is_remedy(move) ? is_wanted && !is_frozen_
                                             : move == Move::levels || !aggregates_are_fresh_;
   if (!is_offered ||
       (pace.steps > 0 && pace.steps < steps_of_evidence(move, pace, rate.steps_per_digit)))
     return {};
-  const auto regret = [&](const Sum& solves) {
+  const auto regret = [&](const SolveSum& solves) {
     return std::max(solves.steps * prices.work_per_step - solves.digits * rate.work_per_digit(),
                     0.0);
   };
@@ -170,21 +149,6 @@ bool Controller::is_sudden(Real drifted_share) const {
   return drifted_share - drifted_share_ >= std::max(sudden_share, 3 * usual_drift_);
 }
 
-Real Controller::steps_lost_to_lag() const {
-  if (!lag_ || !without_lag_) return 0;
-  return std::max(loss_to_lag_ + present_.steps - present_.digits * *without_lag_, 0.0);
-}
-
-// Rent, then buy. If the harm grows in step with the lag, that is also the cheapest period.
-bool Controller::repays_lag(Real spread, const Prices& prices, Real products) const {
-  const std::optional<Real> rate = present_.steps_per_digit();
-  if (!is_measured_ || !rate || !without_lag_ || trial_ || prices.has_remedy) return false;
-  // The spread does not show every change, so harm that has been seen is expected to last.
-  const Real harm = std::max(harm_of_lag_ * spread, lag_ ? *rate / *without_lag_ - 1 : 0);
-  const Real steps = steps_lost_to_lag() + harm * present_.digits * *without_lag_;
-  return harm < most_harm_of_lag && steps * prices.work_per_step < products;
-}
-
 Renewal Controller::renewal_for(const NewValues& values, const Prices& prices, Real products,
                                 bool may_lag) const {
   if (!prices.has_levels) return values.suits_diagonal ? Renewal::products : Renewal::anew;
@@ -196,8 +160,9 @@ Renewal Controller::renewal_for(const NewValues& values, const Prices& prices, R
   if (drops_levels || is_sudden(values.drifted_share)) return Renewal::anew;
   const std::optional<Action> action = trial_ ? std::nullopt : next(prices, {});
   if (action && action->move == Move::new_aggregates) return Renewal::anew;
-  return may_lag && repays_lag(values.spread, prices, products) ? Renewal::smoother
-                                                                : Renewal::products;
+  const bool lags = may_lag && is_measured_ && !trial_ && !prices.has_remedy &&
+                    lag_.repays(values.spread, present_, products / prices.work_per_step);
+  return lags ? Renewal::smoother : Renewal::products;
 }
 
 bool Controller::keeps_exact_rows(Real renewal, const Prices& prices) const {
@@ -221,20 +186,15 @@ void Controller::start(Real work) {
 void Controller::take_new_values(const NewValues& values, Renewal renewal, Real work, Real products,
                                  bool may_lag) {
   const Real drifted_share = values.drifted_share;
-  const std::optional<Real> rate = present_.steps_per_digit();
-  if (rate && lag_ && without_lag_) {
-    const Real harm = std::max(*rate / *without_lag_ - 1, 0.0) / std::max(*lag_, least_spread);
-    harm_of_lag_ += 0.3 * (std::max(harm, 0.1) - harm_of_lag_);
-  }
-  loss_to_lag_ = renewal == Renewal::smoother ? steps_lost_to_lag() : 0;
-  lag_ = renewal == Renewal::smoother ? std::optional(values.spread) : std::nullopt;
-  account_.lagged += lag_ ? 1 : 0;
+  const bool lags = renewal == Renewal::smoother;
+  lag_.take_new_values(lags ? std::optional(values.spread) : std::nullopt, present_);
+  account_.lagged += lags ? 1 : 0;
   // The trial's plan before is gone, but the ordinary cycle is always on offer.
   if (trial_ && trial_->move != Move::new_aggregates) close_trial("kept");
   ++account_.new_values;
   may_lag_ = may_lag;
-  work_of_products_ += lag_ ? 0 : products;
-  spend(work + (lag_ ? 0 : products));
+  work_of_products_ += lags ? 0 : products;
+  spend(work + (lags ? 0 : products));
   has_drifted_suddenly_ = is_sudden(drifted_share);
   usual_drift_ = std::max(0.8 * usual_drift_, drifted_share - drifted_share_);
   drifted_share_ = drifted_share;
@@ -245,15 +205,12 @@ void Controller::take_new_values(const NewValues& values, Renewal renewal, Real 
 }
 
 void Controller::catch_up(const Prices& before, const ConvergenceRate& pace, std::string reason) {
-  // The next bet must allow for the harm that ended this one.
-  if (reason.empty())
-    harm_of_lag_ = std::max(2 * harm_of_lag_, most_harm_of_lag / std::max(*lag_, least_spread));
+  if (reason.empty()) lag_.learn_from_failure();
   account_.add(Move::new_products,
                reason.empty() ? reason_for_move(before, pace) : std::move(reason), "kept");
   end_attempt(before, pace);
   spend(before.of[Move::new_products].entry);
-  lag_.reset();
-  loss_to_lag_ = 0;
+  lag_.end();
   present_ = recent_ = {};
   --account_.lagged;
 }
@@ -290,13 +247,13 @@ void Controller::end_solve(const Prices& prices, const ConvergenceRate& pace, En
   if (ending != Ending::met_tolerance || pace.steps == 0) return;
   digits_of_solve_ = std::max({pace.digits, pace.digits_of_solve, 0.1});
   digits_of_values_ = std::max(digits_of_values_, digits_of_solve_);
-  if (!lag_) (plan_is_fresh_ ? fresh_ : stale_).add(pace);
+  if (!lag_.is_on()) (plan_is_fresh_ ? fresh_ : stale_).add(pace);
   whole_plan_.add(pace);
   // Short solves are pooled until they give a rate.
   if (present_.steps == 0 && recent_.steps_per_digit()) recent_ = {};
   present_.add(pace);
   recent_.add(pace);
-  if (!lag_) without_lag_ = recent_.steps_per_digit();
+  if (!lag_.is_on()) lag_.set_rate_without(recent_.steps_per_digit());
   if (!trial_) return;
 
   trial_->since.add(pace);
@@ -351,7 +308,7 @@ void Controller::make(Move move, const Prices& before, const ConvergenceRate& pa
     for (const Move other : all_moves) experience_[other].steps_per_digit.reset();
     aggregates_are_fresh_ = true;
     drifted_share_ = 0;
-    lag_.reset();
+    lag_.end();
   } else if (is_remedy(move) && now && !before.has_remedy) {
     without_remedies_ = now->rate;
     work_at_remedies_ = account_.work;
@@ -409,7 +366,7 @@ void Controller::forget_rates() {
   whole_plan_ = fresh_ = stale_ = present_ = recent_ = {};
   work_of_products_ = 0;
   plan_is_fresh_ = true;
-  without_lag_.reset();
+  lag_.set_rate_without({});
 }
 
 }  // namespace sstepcg

@@ -4,8 +4,8 @@
 // Every rank gives it the same counts, and so gets the same answers.
 #pragma once
 
-#include "kernels/operator/convergence_rate.hpp"
 #include "pc_amgjacobi/adaptation/account.hpp"
+#include "pc_amgjacobi/adaptation/lag.hpp"
 
 namespace sstepcg {
 
@@ -80,15 +80,6 @@ class Controller {
   const Account& account() const { return account_; }
 
  private:
-  /// Solves under one plan.
-  struct Sum {
-    Real steps = 0;
-    Real digits = 0;
-
-    void add(const ConvergenceRate& pace);
-    std::optional<Real> steps_per_digit() const;
-  };
-
   /// The last move, until it has been checked.
   struct Trial {
     Move move;
@@ -97,7 +88,7 @@ class Controller {
     Real steps;
     /// The work of the move itself.
     Real entry;
-    Sum since = {};
+    SolveSum since = {};
     bool has_failed = false;
   };
 
@@ -115,8 +106,6 @@ class Controller {
               const ConvergenceRate& pace) const;
   Real expected_steps_per_digit(Move move, const Prices& prices, Rate now) const;
   Real fresh_steps_per_digit(const Prices& prices) const;
-  Real steps_lost_to_lag() const;
-  bool repays_lag(Real spread, const Prices& prices, Real products) const;
   bool is_sudden(Real drifted_share) const;
   std::string reason_for_move(const Prices& prices, const ConvergenceRate& pace) const;
   void close_trial(const std::string& outcome);
@@ -131,11 +120,11 @@ class Controller {
 
   // Solves under the present plan: all, on the values for which it was made, on later values that
   // did not lag, on the present values, and on the last values that had any.
-  Sum whole_plan_;
-  Sum fresh_;
-  Sum stale_;
-  Sum present_;
-  Sum recent_;
+  SolveSum whole_plan_;
+  SolveSum fresh_;
+  SolveSum stale_;
+  SolveSum present_;
+  SolveSum recent_;
   /// The digits of the last solve, and of all solves on the present values and on those before.
   Real digits_of_solve_ = 0;
   Real digits_of_values_ = 0;
@@ -156,14 +145,7 @@ class Controller {
   bool may_lag_ = false;
   /// Of the Galerkin products under the present plan.
   Real work_of_products_ = 0;
-  /// The spread of the present values, if the coarse matrices lag behind them.
-  std::optional<Real> lag_;
-  /// The steps for a digit with coarse matrices that are up to date, of late.
-  std::optional<Real> without_lag_;
-  /// The steps that lagging cost on earlier values, since the coarse matrices were made.
-  Real loss_to_lag_ = 0;
-  /// Lagging is taken to add this share of the steps, times the spread.
-  Real harm_of_lag_ = 1;
+  Lag lag_;
   /// The job's work when levels last replaced the diagonal, or infinity if that was too slow.
   Real work_at_levels_ = 0;
 
