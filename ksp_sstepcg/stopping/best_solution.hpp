@@ -6,6 +6,9 @@
 
 namespace sstepcg {
 
+/// Below this share of the first norm, the floor of rounding may be near.
+constexpr Real deep_in_solve = 1e-9;
+
 /// Every call is collective.
 class BestSolution {
  public:
@@ -18,8 +21,8 @@ class BestSolution {
   void watch(Iterate& iterate, Real norm, Real first_norm) {
     const bool is_rising = norm > std::exchange(last_norm_, norm);
     // Such a rise from such a depth has spoilt x, however far the recurrence falls again.
-    is_settled_ |= norm_ < 1e-9 * first_norm && norm > 1e3 * norm_;
-    if (!is_settled_ && norm < norm_ / 10 && norm < (is_rising ? 1e-4 : 1e-9) * first_norm)
+    is_settled_ |= norm_ < deep_in_solve * first_norm && norm > 1e3 * norm_;
+    if (!is_settled_ && norm < norm_ / 10 && norm < (is_rising ? 1e-4 : deep_in_solve) * first_norm)
       keep(iterate, norm);
   }
 

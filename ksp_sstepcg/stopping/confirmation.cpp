@@ -35,7 +35,7 @@ bool Confirmation::has_stalled(Real norm, Real first_norm) {
   // Deep in a solve, rounding can stall the recurrence short of a tolerance that is out of reach.
   if (norm < norm_at_last_gain_ / 10)
     std::tie(last_gain_, norm_at_last_gain_) = std::pair(ksp_->its, norm);
-  if (!(norm_at_last_gain_ < 1e-9 * first_norm && ksp_->its > 2 * last_gain_ + 20 &&
+  if (!(norm_at_last_gain_ < deep_in_solve * first_norm && ksp_->its > 2 * last_gain_ + 20 &&
         ksp_->ttol > 0))
     return false;
   last_gain_ = ksp_->its;
