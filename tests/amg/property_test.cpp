@@ -160,6 +160,25 @@ TEST_CASE("each coarse operator is PETSc's Galerkin product, also after a refres
   }
 }
 
+TEST_CASE("plain aggregates may have far longer rows than the fine matrix", "[serial]") {
+  // On a random graph, the members of an aggregate share almost no neighbours.
+  const OwnedMat matrix = assemble(edited(random_definite(4000, 1), [](Index row, Row& entries) {
+    for (auto& [column, value] : entries) value = column == row ? value : -std::abs(value);
+  }));
+  AmgSettings settings;
+  settings.parts.smooths_scalar_problems = settings.parts.relaxes_candidate = false;
+  SplitMatrix entries = entries_on_any_device(matrix);
+  auto halo = std::make_shared<const Halo>(entries);
+  Hierarchy hierarchy(std::move(entries), std::move(halo), settings, 1);
+  hierarchy.coarsen({}, {});
+  check_galerkin(hierarchy);
+  const auto row_length = [&](int level) {
+    return hierarchy.summary()[level].entries / static_cast<Real>(hierarchy.summary()[level].rows);
+  };
+  CHECK(hierarchy.transfer(0).kind().method == "matching, plain");
+  CHECK(row_length(1) > 4 * row_length(0));
+}
+
 TEST_CASE("the matchings are valid and maximal") {
   for (std::uint64_t seed = 0; seed < 10; ++seed) {
     const SplitMatrix split = entries_of(
