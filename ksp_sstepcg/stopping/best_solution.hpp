@@ -15,6 +15,7 @@ class BestSolution {
   explicit BestSolution(KSP ksp) : ksp_(ksp) {}
 
   bool exists() const { return x_ != nullptr; }
+  bool is_settled() const { return is_settled_; }
 
   /// Given the recurrence's norm at each step, keeps a copy where the floor may be near: deep into
   /// a solve, or where the norm turns upwards. An ordinary solve takes few copies, or none.
@@ -24,6 +25,11 @@ class BestSolution {
     is_settled_ |= norm_ < deep_in_solve * first_norm && norm > 1e3 * norm_;
     if (!is_settled_ && norm < norm_ / 10 && norm < (is_rising ? 1e-4 : deep_in_solve) * first_norm)
       keep(iterate, norm);
+  }
+
+  /// Whether the copy is from deep in the solve, and may be better than an x with this norm.
+  bool is_past(Real norm, Real first_norm) const {
+    return norm_ < deep_in_solve * first_norm && (is_settled_ || norm > norm_);
   }
 
   /// From then on the recurrence's norms, which run ahead of the truth, no longer count.

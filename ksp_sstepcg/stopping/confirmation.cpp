@@ -126,9 +126,9 @@ void Confirmation::conclude() {
       check(VecSet(ksp_->vec_sol, 0));
   }
   if (ksp_->reason == KSP_CONVERGED_ITERATING) return;
-  // Without a restart, a solve that ends at the floor has no better x behind it.
+  // Without a restart or a steep rise, a solve that ends at the floor has no better x behind it.
   const bool may_have_passed =
-      is_at_floor_ ? std::isfinite(best_true_norm_) : has_broken || reason == KSP_DIVERGED_ITS;
+      is_at_floor_ ? best_.is_settled() : has_broken || reason == KSP_DIVERGED_ITS;
   if (may_have_passed && best_.exists()) keep_the_better();
 }
 

@@ -31,6 +31,7 @@ class Confirmation {
   void conclude();
   void end_not_finite();
 
+  bool is_past_best(Real norm, Real first_norm) const { return best_.is_past(norm, first_norm); }
   bool has_found_outdated_copy() const { return has_found_outdated_copy_; }
 
  private:

@@ -82,7 +82,10 @@ Verdict Stopping::watch(Real norm) {
     const Real tolerance = ksp_->ttol > 0 ? ksp_->ttol : ksp_->rtol * progress_.first_norm;
     const ConvergenceRate pace =
         forecast_.predict(*lanczos_, tolerance / progress_.shown_scale, ksp_->max_it);
-    if (system_->operators.wants_review(pace)) review_ = pace;
+    // Rounding is no fault of the preconditioner, and another attempt would lose the best x.
+    if (!confirmation_.is_past_best(norm, progress_.first_norm) &&
+        system_->operators.wants_review(pace))
+      review_ = pace;
   }
   return Verdict::proceed;
 }

@@ -58,6 +58,23 @@ TEST_CASE("steps past the floor of a singular system never cost the best x") {
   }
 }
 
+TEST_CASE("the best x outlives blocks that run far past the floor") {
+  // With no tolerance the rising norm looks like slow convergence. With a tiny one, a spoilt x
+  // lifts the floor until the solve seems to be at it.
+  for (const std::string tolerance : {"0", "1e-18"}) {
+    for (const int side : {6, 9, 12}) {
+      const OwnedMat matrix = grid_matrix("neumann", side);
+      for (std::uint64_t seed = 0; seed < 10; ++seed) {
+        CAPTURE(tolerance, side, seed);
+        Solver solver(
+            matrix,
+            sstep + amg + "-ksp_sstepcg_s 7 -ksp_atol 0 -ksp_max_it 200 -ksp_rtol " + tolerance);
+        CHECK(solver.solve(consistent_right_side(matrix, seed)).residual / 1e-13 < 1);
+      }
+    }
+  }
+}
+
 TEST_CASE("an exact preconditioner ends cleanly at any tolerance") {
   const OwnedMat diagonal = assemble(diagonal_rule(300, [](Index row) { return 1 + row % 3; }));
   const OwnedMat small = grid_matrix("varcoef", 4);
