@@ -56,10 +56,9 @@ SplitMatrix entries_on_any_device(Mat matrix) {
   return entries_of(matrix, make_space_for(matrix).get());
 }
 
-Hierarchy hierarchy_of(SplitMatrix matrix, Candidates candidates, PCAMGJacobiPreset preset) {
+Hierarchy hierarchy_of(SplitMatrix matrix, Candidates candidates, const AmgSettings& settings) {
   auto halo = std::make_shared<const Halo>(matrix);
-  Hierarchy hierarchy(std::move(matrix), std::move(halo), AmgSettings::of(preset),
-                      candidates.count);
+  Hierarchy hierarchy(std::move(matrix), std::move(halo), settings, candidates.count);
   hierarchy.coarsen(std::move(candidates),
                     survey_signs(hierarchy.level(0).matrix, hierarchy.level(0).diagonal));
   return hierarchy;
@@ -138,7 +137,8 @@ TEST_CASE("each coarse operator is PETSc's Galerkin product, also after a refres
     for (const PCAMGJacobiPreset preset : {PC_AMGJACOBI_DEFAULT, PC_AMGJACOBI_BOOTCMATCH}) {
       CAPTURE(seed, preset);
       const OwnedMat matrix = seeded_matrix(seed);
-      Hierarchy hierarchy = hierarchy_of(entries_on_any_device(matrix), {}, preset);
+      Hierarchy hierarchy =
+          hierarchy_of(entries_on_any_device(matrix), {}, AmgSettings::of(preset));
       check_galerkin(hierarchy);
       check(MatShift(matrix, 1e-3));
       check(MatScale(matrix, 3));
@@ -156,7 +156,8 @@ TEST_CASE("each coarse operator is PETSc's Galerkin product, also after a refres
     Candidates candidates{count, Array<Scalar>(blocks.own().scalar_rows() * count), false};
     for (std::size_t k = 0; k < candidates.values.size(); ++k)
       candidates.values[k] = (k / count % 3 == k % count ? 1 : 0) + 0.01 * uniform(k);
-    check_galerkin(hierarchy_of(blocks.shared(), std::move(candidates), PC_AMGJACOBI_DEFAULT));
+    check_galerkin(hierarchy_of(blocks.shared(), std::move(candidates),
+                                AmgSettings::of(PC_AMGJACOBI_DEFAULT)));
   }
 }
 
@@ -167,10 +168,7 @@ TEST_CASE("plain aggregates may have far longer rows than the fine matrix", "[se
   }));
   AmgSettings settings;
   settings.parts.smooths_scalar_problems = settings.parts.relaxes_candidate = false;
-  SplitMatrix entries = entries_on_any_device(matrix);
-  auto halo = std::make_shared<const Halo>(entries);
-  Hierarchy hierarchy(std::move(entries), std::move(halo), settings, 1);
-  hierarchy.coarsen({}, {});
+  const Hierarchy hierarchy = hierarchy_of(entries_on_any_device(matrix), {}, settings);
   check_galerkin(hierarchy);
   const auto row_length = [&](int level) {
     return hierarchy.summary()[level].entries / static_cast<Real>(hierarchy.summary()[level].rows);

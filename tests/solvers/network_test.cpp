@@ -33,12 +33,9 @@ std::string with_depth(int depth) {
 
 /// A chain with a stored zero in each row that its column's row does not have.
 Rule lopsided(Index rows) {
-  return {rows, [=](Index row) {
-            Row entries = {{row, 2.01}, {(row * 7 + 3) % rows, 0}};
-            if (row > 0) entries.emplace_back(row - 1, -1);
-            if (row + 1 < rows) entries.emplace_back(row + 1, -1);
-            return entries;
-          }};
+  return edited(chain(rows), [=](Index row, Row& entries) {
+    entries.insert(entries.end(), {{row, 0.01}, {(row * 7 + 3) % rows, 0}});
+  });
 }
 
 }  // namespace
@@ -147,13 +144,7 @@ TEST_CASE("shared sweeps keep the cycle definite where a stiff edge crosses rank
   constexpr Index each = 1000;
   const Index rows = each * ranks();
   const auto edge = [](Index after) { return after == each ? 1e3 : 1.0; };
-  const Rule stiffened{rows, [=](Index row) {
-                         Row entries = {{row, edge(row) + edge(row + 1)}};
-                         if (row > 0) entries.emplace_back(row - 1, -edge(row));
-                         if (row + 1 < rows) entries.emplace_back(row + 1, -edge(row + 1));
-                         return entries;
-                       }};
-  const OwnedMat matrix = assemble(stiffened);
+  const OwnedMat matrix = assemble(chain(rows, edge));
   const Solver solver(matrix, amg + "-pc_amgjacobi_coarsening neighbourhoods");
   const OwnedVec across = make_vector(matrix, [](Index row) {
     return row == each - 1 ? 1 : row == each ? -1 : 0;

@@ -55,11 +55,11 @@ Rule random_definite(Index rows, std::uint64_t seed) {
   return {rows, [all](Index row) { return all[row]; }};
 }
 
-Rule chain(Index rows) {
+Rule chain(Index rows, const std::function<Real(Index)>& edge) {
   return {rows, [=](Index row) {
-            Row entries = {{row, 2}};
-            if (row > 0) entries.emplace_back(row - 1, -1);
-            if (row + 1 < rows) entries.emplace_back(row + 1, -1);
+            Row entries = {{row, edge(row) + edge(row + 1)}};
+            if (row > 0) entries.emplace_back(row - 1, -edge(row));
+            if (row + 1 < rows) entries.emplace_back(row + 1, -edge(row + 1));
             return entries;
           }};
 }

@@ -13,8 +13,9 @@ Rule with_phases(const Rule& rule);
 Rule edited(const Rule& rule, const std::function<void(Index, Row&)>& edit);
 /// Diagonally dominant, on a random graph, with entries of both signs.
 Rule random_definite(Index rows, std::uint64_t seed);
-/// The 1-D Laplacian, held at both ends.
-Rule chain(Index rows);
+/// Diffusion in 1-D, held at both ends. `edge` gives the conductance just before each row.
+Rule chain(
+    Index rows, const std::function<Real(Index)>& edge = [](Index /*row*/) { return 1.0; });
 Rule diagonal_rule(Index rows, const std::function<Real(Index)>& entry);
 /// The rank's share of a random partition, in which some ranks may have nothing.
 Index random_share(Index rows, std::uint64_t seed);
