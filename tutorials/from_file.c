@@ -7,6 +7,10 @@ static const char help[] =
     "  -modes K   so many near-null vectors follow that vector\n"
     "The last two may also stand in FILE.info, where PETSc writes the block size\n\n";
 
+#include <math.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
 #include "reader/formats.h"
 #include "report.h"
 
@@ -38,9 +42,20 @@ static PetscErrorCode ReadStructure(const char* path, System* system) {
   PetscFunctionReturn(0);
 }
 
+/* Reading an entry and assembling it take about this much. */
+enum { BYTES_FOR_AN_ENTRY = 200 };
+
+static double MostEntries(void) {
+  struct rlimit limit = {RLIM_INFINITY, RLIM_INFINITY};
+  getrlimit(RLIMIT_AS, &limit);
+  const double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+  return floor(fmin(memory, (double)limit.rlim_cur) / BYTES_FOR_AN_ENTRY);
+}
+
 /* Rank 0 reads the files, so it must have room for the whole matrix. */
 static bool ReadSystem(const char* path, const char* rhs_path, Input* input, System* system) {
-  Wanted wanted = {sizeof(PetscInt) == 4 ? INT32_MAX : INT64_MAX / 2, PetscDefined(USE_COMPLEX), 0};
+  Wanted wanted = {sizeof(PetscInt) == 4 ? INT32_MAX : INT64_MAX / 2, PetscDefined(USE_COMPLEX), 0,
+                   MostEntries()};
   bool read = OpenInput(input, path) && ReadEntries(input, &wanted, &system->matrix);
   wanted.vector_size = system->matrix.rows;
   if (read && (system->block_size < 1 || system->matrix.rows % system->block_size != 0))

@@ -9,6 +9,7 @@ namespace {
 
 const std::string general = "%%MatrixMarket matrix coordinate real general\n";
 const std::string symmetric = "%%MatrixMarket matrix coordinate real symmetric\n";
+const std::string dense = "%%MatrixMarket matrix array real general\n";
 const std::string plain = symmetric + "2 2 3\n1 1 4\n2 1 -1.5\n2 2 300\n";
 const Table expected = {{{0, 0}, 4}, {{0, 1}, -1.5}, {{1, 0}, -1.5}, {{1, 1}, 300}};
 
@@ -25,7 +26,7 @@ std::string utf16(const std::string& text) {
 }
 
 std::string gzipped(std::string text) {
-  std::string packed(text.size() + 100, '\0');
+  std::string packed(2 * text.size() + 100, '\0');
   z_stream stream{};
   deflateInit2(&stream, Z_BEST_SPEED, Z_DEFLATED, MAX_WBITS + 16, 8, Z_DEFAULT_STRATEGY);
   stream.next_in = reinterpret_cast<Bytef*>(text.data());
@@ -63,7 +64,7 @@ TEST_CASE("files are read as people save them", "[serial]") {
   for (const std::string& bytes :
        {plain, gzipped(plain), replaced(plain, '\n', "\r\n"), replaced(plain, '\n', "\r"),
         replaced(plain, '\n', " \n\n\t"), replaced(plain, ' ', " \t "), "\xEF\xBB\xBF" + plain,
-        utf16(plain), plain + "\x1A", plain.substr(0, plain.size() - 1),
+        plain + "\x1A", plain.substr(0, plain.size() - 1),
         symmetric + "%" + std::string(5000, 'x') +
             "\n2 2 3\n1 1 .4D+01\n% note\n1 2 -15.-1\n2 2 3.0+002\n",
         symmetric + "2 2 4\n1 1 4\n2 1 -1.5\n1 2 -1.5\n2 2 300\n",
@@ -82,7 +83,7 @@ TEST_CASE("files are read as people save them", "[serial]") {
 TEST_CASE("a Hermitian triangle is conjugated", "[serial]") {
   const std::string body = "\n2 2 3\n1 1 4 0\n2 1 1 2\n2 2 5 0\n";
   const std::string banner = "%%MatrixMarket matrix coordinate complex ";
-  const Wanted complex{INT32_MAX, true, 0};
+  const Wanted complex{INT32_MAX, true, 0, 1e9};
   CHECK(read_bytes(banner + "hermitian" + body, complex).table.at({0, 1}) ==
         std::complex<double>(1, -2));
   CHECK(read_bytes(banner + "symmetric" + body, complex).message.find("not Hermitian") !=
@@ -92,7 +93,7 @@ TEST_CASE("a Hermitian triangle is conjugated", "[serial]") {
 }
 
 TEST_CASE("right-hand sides", "[serial]") {
-  const Wanted three{INT32_MAX, false, 3};
+  const Wanted three{INT32_MAX, false, 3, 1e9};
   for (const std::string& bytes :
        {std::string("%%MatrixMarket matrix array real general\n3 1\n7\n0\n9\n"),
         general + "3 1 2\n3 1 9\n1 1 7\n",
@@ -104,9 +105,47 @@ TEST_CASE("right-hand sides", "[serial]") {
         std::string::npos);
 }
 
+TEST_CASE("a dense file's zeros are not stored", "[serial]") {
+  const Table diagonal = {{{0, 0}, 4}, {{1, 1}, 5}};
+  for (const std::string& bytes :
+       {dense + "2 2\n4\n0\n-0.0\n5\n", petsc_binary(4, {1211216, 2, 2, -1}, {4, 0, 0, 5})}) {
+    CHECK(read_bytes(bytes).table == diagonal);
+    CHECK(read_bytes(bytes).stored == 2);
+  }
+  CHECK(read_bytes(dense + "1 1\n0\n").message.empty());
+}
+
+TEST_CASE("a file past a limit is refused, by that limit's name", "[serial]") {
+  const auto refusal = [](const std::string& bytes, double most_entries = 1e9) {
+    return read_bytes(bytes, {INT32_MAX, false, 0, most_entries}).message;
+  };
+  const auto with_comment = [](std::size_t bytes) {
+    return symmetric + std::string(bytes, '%') + plain.substr(symmetric.size() - 1);
+  };
+  const auto names = [](const std::string& message, const char* limit) {
+    INFO(message);
+    CHECK(message.find(limit) != std::string::npos);
+  };
+  CHECK(refusal(with_comment(LONGEST_LINE - 1)).empty());
+  names(refusal(with_comment(LONGEST_LINE + 1)),
+        "line 2: the line is longer than the limit of 1 MiB");
+  names(refusal(symmetric + "1 1 1\n1 1 " + std::string(2000, '1')), "1023 bytes");
+  names(refusal(plain + std::string(MOST_FILLER + 2000, '\n')), "64 MiB");
+  // The rest of the file is never read, but must be large enough to keep the header's promise.
+  std::string noise;
+  for (std::uint32_t k = 1; noise.size() < 400000; k = k * 69069 + 1) noise += char(k >> 24);
+  names(refusal(gzipped(dense + "10001 10001\n" + noise)), "limit of 10000");
+  CHECK(refusal(plain, 4).empty());
+  names(refusal(plain, 3), "line 2: the entries pass the limit of 3");
+  names(refusal(dense + "2 2\n4\n1\n1\n5\n", 3), "line 6: the entries pass");
+}
+
 TEST_CASE("a bad file gets its cause, and its line", "[serial]") {
   const std::vector<std::pair<std::string, std::string>> cases = {
       {"", "empty"},
+      {utf16(plain), "UTF-16"},
+      {utf16(plain).substr(2), "UTF-16"},
+      {utf16(plain).substr(3), "UTF-16"},
       {"1 1 1\n1 1 1\n", "line 1: expected a banner"},
       {symmetric, "truncated before its sizes"},
       {symmetric + "2 2 3\n1 1 4\n\n2 1 1\n", "line 5: the file is truncated after 2 of 3"},

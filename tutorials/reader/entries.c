@@ -4,6 +4,11 @@
 #include <math.h>
 #include <stdlib.h>
 
+static bool RefuseEntries(Input* input, const Wanted* wanted, int64_t line) {
+  return Refuse(input, line, "the entries pass the limit of %.0f, which this process's memory sets",
+                wanted->most_entries);
+}
+
 bool AcceptSize(Input* input, const Wanted* wanted, const Entries* matrix, double count,
                 int bytes_each) {
   const int64_t line = matrix->size_line;
@@ -38,7 +43,13 @@ bool AcceptSize(Input* input, const Wanted* wanted, const Entries* matrix, doubl
     return Refuse(input, line, "%.0f entries are too few for the diagonal of %" PRId64 " rows",
                   count, rows);
   }
-  return true;
+  if (wanted->vector_size == 0 && matrix->is_dense && rows > MOST_DENSE_ROWS) {
+    return Refuse(input, line,
+                  "a dense matrix of %" PRId64 " rows passes the limit of %d, so save it as sparse",
+                  rows, MOST_DENSE_ROWS);
+  }
+  const double stored = matrix->storage == STORED_WHOLE ? count : 2 * count - (double)rows;
+  return matrix->is_dense || stored <= wanted->most_entries || RefuseEntries(input, wanted, line);
 }
 
 bool AddEntry(Input* input, const Wanted* wanted, Entries* matrix, Entry entry) {
@@ -46,6 +57,9 @@ bool AddEntry(Input* input, const Wanted* wanted, Entries* matrix, Entry entry) 
     return Refuse(input, entry.line, "a value is not finite");
   if (entry.imaginary != 0 && !wanted->is_complex)
     return Refuse(input, entry.line, "a complex value needs a complex PETSc");
+  if (matrix->is_dense && entry.real == 0 && entry.imaginary == 0) return true;
+  if ((double)matrix->count >= wanted->most_entries)
+    return RefuseEntries(input, wanted, entry.line);
   if (matrix->count == matrix->capacity) {
     const size_t capacity = 2 * matrix->capacity + 64;
     Entry* entries = realloc(matrix->entries, capacity * sizeof(Entry));
@@ -123,7 +137,7 @@ bool CompleteHermitian(Input* input, const Wanted* wanted, Entries* matrix) {
   Entries whole = {.rows = matrix->rows, .columns = matrix->columns, .storage = matrix->storage};
   double* diagonal = calloc(matrix->rows, sizeof(double));
   if (!diagonal) return Refuse(input, 0, "out of memory");
-  qsort(matrix->entries, matrix->count, sizeof(Entry), CompareMirrored);
+  if (matrix->count > 0) qsort(matrix->entries, matrix->count, sizeof(Entry), CompareMirrored);
   const Entry* last = matrix->entries + matrix->count;
   for (const Entry* entry = matrix->entries; entry != last; ++entry) {
     if (entry->row == entry->column) diagonal[entry->row] += Size(*entry);

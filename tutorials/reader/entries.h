@@ -24,10 +24,14 @@ typedef struct {
   int64_t columns;
   int64_t size_line;
   Storage storage;
+  /* Whether the file lists every entry. Its zeros are then left out. */
+  bool is_dense;
   size_t count;
   size_t capacity;
   Entry* entries;
 } Entries;
+
+enum { MOST_DENSE_ROWS = 10000 };
 
 /* What the program can hold, and what it is asking for. */
 typedef struct {
@@ -35,6 +39,8 @@ typedef struct {
   bool is_complex;
   /* 0 for a square matrix. */
   int64_t vector_size;
+  /* The most stored entries for which there is memory. */
+  double most_entries;
 } Wanted;
 
 /* Checks a header's promise of `count` entries, each of at least so many bytes. */

@@ -11,7 +11,7 @@
 bool OpenInput(Input* input, const char* path) {
   const double best_compression = 1032;
   struct stat status;
-  *input = (Input){.path = path, .character_bytes = 1};
+  *input = (Input){.path = path, .filler_left = MOST_FILLER};
   if (stat(path, &status) != 0) return Refuse(input, 0, "%s", strerror(errno));
   if (S_ISDIR(status.st_mode)) return Refuse(input, 0, "this is a folder, not a file");
   input->file = gzopen(path, "rb");
@@ -61,32 +61,37 @@ bool ReadBigEndian(Input* input, int bytes, uint64_t* value) {
   return true;
 }
 
-void ReadByteOrderMark(Input* input) {
+bool ReadByteOrderMark(Input* input) {
   const int first = PeekByte(input);
-  const bool is_utf16 = first == 0xFF || first == 0xFE;
-  for (int left = is_utf16 ? 2 : first == 0xEF ? 3 : 0; left > 0; --left) ReadByte(input);
-  input->character_bytes = is_utf16 ? 2 : 1;
-  input->big_endian = first == 0xFE;
-}
-
-static int ReadCharacter(Input* input) {
-  const int first = ReadByte(input);
-  if (input->character_bytes == 1 || first < 0) return first;
-  const int second = ReadByte(input);
-  if (second < 0) return second;
-  return input->big_endian ? first << 8 | second : second << 8 | first;
+  if (first == 0xFF || first == 0xFE)
+    return Refuse(input, 0, "the file is UTF-16 text: save it as UTF-8, or as ASCII");
+  for (int left = first == 0xEF ? 3 : 0; left > 0; --left) ReadByte(input);
+  return true;
 }
 
 bool ReadLine(Input* input) {
   int length = 0;
+  int bytes = 0;
   input->line_is_cut = false;
   ++input->line_number;
-  for (int character = ReadCharacter(input); character >= 0; character = ReadCharacter(input)) {
+  for (int character = ReadByte(input); character >= 0; character = ReadByte(input)) {
+    if (++bytes > LONGEST_LINE)
+      return Refuse(input, input->line_number, "the line is longer than the limit of 1 MiB");
+    if (--input->filler_left < 0) {
+      return Refuse(input, input->line_number,
+                    "comments and blanks pass the limit of 64 MiB, plus %d bytes for each entry",
+                    FILLER_FOR_A_LINE);
+    }
+    if (character == 0) {
+      return Refuse(input, input->line_number,
+                    "the text holds a zero byte: if it is UTF-16, save it as UTF-8");
+    }
     const bool ends_crlf = character == '\n' && input->after_carriage_return;
     input->after_carriage_return = character == '\r';
     if (ends_crlf) continue;
     if (character == '\n' || character == '\r') {
       if (length > 0) break;
+      bytes = 0;
       ++input->line_number;
       continue;
     }
@@ -104,5 +109,6 @@ bool ReadLine(Input* input) {
   }
   input->line[length] = '\0';
   if (length == 0) --input->line_number;
+  if (input->line[0] != '%') input->filler_left += length + FILLER_FOR_A_LINE;
   return length > 0 && !input->message[0];
 }

@@ -7,15 +7,16 @@
 #include <zlib.h>
 
 enum { MESSAGE_SIZE = 1024, LINE_SIZE = 1024 };
+/* In bytes. A small gzipped file can unpack to any amount of text that holds nothing. */
+enum { LONGEST_LINE = 1 << 20, MOST_FILLER = 1 << 26, FILLER_FOR_A_LINE = 256 };
 
 typedef struct {
   gzFile file;
   const char* path;
   /* The most bytes that the file could unpack to. */
   double most_bytes;
-  /* 1, or 2 for UTF-16. */
-  int character_bytes;
-  bool big_endian;
+  /* How many more bytes may be comments and blanks. Each line of numbers earns some. */
+  int64_t filler_left;
   bool after_carriage_return;
   int64_t line_number;
   /* Without its indent or its end. Only the start of a longer line is kept. */
@@ -37,7 +38,7 @@ int PeekByte(Input* input);
 bool ReadBigEndian(Input* input, int bytes, uint64_t* value);
 
 /* Call it before the first line. */
-void ReadByteOrderMark(Input* input);
+bool ReadByteOrderMark(Input* input);
 /* The next line that is not blank. False at the end. */
 bool ReadLine(Input* input);
 

@@ -34,7 +34,7 @@ static Words SplitLine(Input* input) {
 static bool Is(const char* word, const char* name) { return strcasecmp(word, name) == 0; }
 
 static bool ReadBanner(Input* input, Banner* banner, Storage* storage) {
-  ReadByteOrderMark(input);
+  if (!ReadByteOrderMark(input)) return false;
   if (!ReadLine(input)) return Refuse(input, 0, "the file is empty");
   const int64_t line = input->line_number;
   const Words words = SplitLine(input);
@@ -75,7 +75,10 @@ static bool ReadPastComments(Input* input) {
 }
 
 static bool SplitNumbers(Input* input, int expected, Words* words) {
-  if (input->line_is_cut) return Refuse(input, input->line_number, "the line is too long");
+  if (input->line_is_cut) {
+    return Refuse(input, input->line_number,
+                  "a line of numbers is longer than the limit of %d bytes", LINE_SIZE - 1);
+  }
   *words = SplitLine(input);
   if (words->count == expected) return true;
   return Refuse(input, input->line_number,
@@ -129,6 +132,7 @@ static bool ReadSizes(Input* input, const Wanted* wanted, Banner banner, Entries
   const double rows = (double)matrix->rows;
   const double dense =
       matrix->storage == STORED_WHOLE ? rows * (double)matrix->columns : rows * (rows + 1) / 2;
+  matrix->is_dense = banner.is_array;
   if (!AcceptSize(input, wanted, matrix, banner.is_array ? dense : (double)*count, 2)) return false;
   if (matrix->storage != STORED_WHOLE && matrix->rows != matrix->columns) {
     return Refuse(input, matrix->size_line, "a symmetric matrix must be square");

@@ -23,6 +23,7 @@ static bool ReadValue(Input* input, const Wanted* wanted, Entry* entry) {
 }
 
 static bool ReadDense(Input* input, const Wanted* wanted, Entries* matrix) {
+  matrix->is_dense = true;
   if (!AcceptSize(input, wanted, matrix, (double)matrix->rows * (double)matrix->columns, 8))
     return false;
   for (Entry entry = {0}; entry.row < matrix->rows; ++entry.row) {
@@ -67,7 +68,8 @@ bool ReadPetscBinary(Input* input, const Wanted* wanted, Entries* matrix) {
   const int bytes = mark == 0 ? 8 : 4;
   if (bytes == 8 && !ReadInteger(input, 4, &mark)) return false;
   if (mark != MATRIX_MARK && mark != VECTOR_MARK)
-    return Refuse(input, 0, "expected a PETSc matrix or vector, or Matrix Market text");
+    return Refuse(input, 0,
+                  "expected a PETSc matrix or vector, or Matrix Market text that is not UTF-16");
   if (!ReadInteger(input, bytes, &matrix->rows)) return false;
   matrix->columns = 1;
   if (mark == VECTOR_MARK) return ReadDense(input, wanted, matrix);
