@@ -37,6 +37,7 @@ inline PetscErrorCode raise(MPI_Comm comm, PetscErrorCode code, const char* mess
 }
 
 inline void check(PetscErrorCode code, Location at = Location::here()) {
+  Traps::restore_after_petsc();
   if (code == PETSC_SUCCESS) return;
   throw PetscFailure{
       PetscError(PETSC_COMM_SELF, at.line, at.function, at.file, code, PETSC_ERROR_REPEAT, " ")};

@@ -1,6 +1,7 @@
 // Ownership of PETSc objects, and the small queries that every part needs.
 #pragma once
 
+#include <petsc/private/vecimpl.h>
 #include <petscsf.h>
 
 #include <initializer_list>
@@ -22,7 +23,10 @@ class Owned {
     std::swap(handle_, other.handle_);
     return *this;
   }
-  ~Owned() { static_cast<void>(Destroy(&handle_)); }
+  ~Owned() {
+    static_cast<void>(Destroy(&handle_));
+    Traps::restore_after_petsc();
+  }
 
   operator Handle() const { return handle_; }
   /// The address to give to the call that creates the object.
@@ -87,6 +91,9 @@ inline Index local_size(Vec vector) {
   check(VecGetLocalSize(vector, &size));
   return size;
 }
+
+/// Whether VecGetArray() works. It does not on SLEPc's composite vectors.
+inline bool has_array(Vec vector) { return vector->petscnative || vector->ops->getarray; }
 
 /// Collective.
 inline Real norm_of(Vec vector) {

@@ -11,21 +11,29 @@ namespace sstepcg {
 class Traps {
  public:
   /// For our own code.
-  static Traps off() { return {0, enabled()}; }
+  static Traps off() { return {true, are_off ? given : enabled()}; }
   /// For the program's, when ours calls it.
-  static Traps as_given() { return {given, given}; }
+  static Traps as_given() { return {false, given}; }
+
+  /// PETSc ends each call to MUMPS, and some to LAPACK, by turning on the traps that the program
+  /// asked for, whatever they were before.
+  static void restore_after_petsc() {
+    if (are_off) enable(0);
+  }
 
   Traps(const Traps&) = delete;
   Traps& operator=(const Traps&) = delete;
   ~Traps() {
     enable(enabled_before_);
     given = given_before_;
+    are_off = were_off_;
   }
 
  private:
-  Traps(int wanted, int of_program) {
+  Traps(bool is_ours, int of_program) {
     given = of_program;
-    enable(wanted);
+    are_off = is_ours;
+    enable(is_ours ? 0 : of_program);
   }
 
 #ifdef __GLIBC__
@@ -42,6 +50,8 @@ class Traps {
 #endif
 
   static inline thread_local int given = 0;
+  static inline thread_local bool are_off = false;
+  bool were_off_ = are_off;
   int given_before_ = given;
   int enabled_before_ = enabled();
 };
