@@ -61,7 +61,9 @@ class ColumnPool {
     const int left = capacity_ - length(columns_);
     if (left == 0) throw std::logic_error("sstepcg ran out of work vectors");
     const bool fills_pages = stride_ * slab_ * sizeof(Scalar) >= huge_page;
-    const int count = kernels_->on_host() && fills_pages ? left : std::min(left, slab_);
+    const int count = !kernels_->on_host() || !fills_pages ? std::min(left, slab_)
+                      : are_addresses_limited()            ? 1
+                                                           : left;
     Scalar* first = slabs_.emplace_back(kernels_->allocate(stride_ * count)).get();
     for (int k = 0; k < count; ++k) columns_.push_back(first + stride_ * k);
     free_.assign(columns_.rbegin(), columns_.rbegin() + count);

@@ -12,6 +12,10 @@ namespace sstepcg {
 
 constexpr std::size_t huge_page = std::size_t{2} << 20;
 
+/// Whether the process has a limit on its addresses, as from ulimit -v. Room that is never written
+/// then counts too, so arrays take no huge pages, and keep no more room than they use.
+bool are_addresses_limited();
+
 void* allocate_host(std::size_t bytes);
 void release_host(void* memory, std::size_t bytes) noexcept;
 void release_tail(void* memory, std::size_t used, std::size_t bytes) noexcept;
@@ -23,7 +27,7 @@ class PageCache {
   PageCache() = default;
   PageCache(const PageCache&) = delete;
   PageCache& operator=(const PageCache&) = delete;
-  ~PageCache();
+  ~PageCache() { release(); }
 
   /// While it lives, this thread's arrays come from the cache and return to it. Whatever a run
   /// leaves unused goes back to the system.
@@ -38,6 +42,8 @@ class PageCache {
     PageCache* outer_;
   };
 
+  /// Gives all that it holds back to the system.
+  void release() noexcept;
   /// Null if it has no mapping of this size.
   void* take(std::size_t bytes);
   /// Returns false if it is full.
@@ -99,13 +105,24 @@ using Array = std::vector<T, Allocator<T>>;
 /// huge page, which takes longer to clear than a small matrix takes to set up.
 template <class T>
 void grow_to(Array<T>& array, std::size_t least) {
-  if (array.size() < least) array.resize(2 * least);
+  if (array.size() >= least) return;
+  const bool is_frugal = least * sizeof(T) >= huge_page && are_addresses_limited();
+  // Left to itself, a vector would at least double.
+  array.reserve(least + (is_frugal ? least / 4 : least));
+  array.resize(array.capacity());
 }
 
-/// Gives back what a finished array does not use of its last huge page.
+/// The first size of an array that can grow, given one that it seldom outgrows.
+inline std::size_t first_room(std::size_t generous) {
+  return generous >= huge_page / 8 && are_addresses_limited() ? generous / 8 : generous;
+}
+
+/// Gives back what a finished array does not use. It may move the entries.
 template <class T>
 void trim(Array<T>& array) {
   if (array.get_allocator().device) return;
+  if (array.capacity() * sizeof(T) >= huge_page / 2 && are_addresses_limited())
+    return array.shrink_to_fit();
   release_tail(array.data(), array.size() * sizeof(T), array.capacity() * sizeof(T));
 }
 

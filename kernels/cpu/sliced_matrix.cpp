@@ -21,7 +21,7 @@ class SharedBlocks {
  public:
   SharedBlocks(Array<T>& store, std::size_t capacity, std::size_t slices)
       : store_(store), recent_(slices < 1024 ? 64 : 4096) {
-    store_.resize(capacity);
+    store_.resize(first_room(capacity));
   }
 
   /// Room for the next block, of at most so many items.
@@ -46,7 +46,10 @@ class SharedBlocks {
     return seen.place;
   }
 
-  void finish() { store_.resize(used_); }
+  void finish() {
+    store_.resize(used_);
+    trim(store_);
+  }
 
  private:
   struct Block {

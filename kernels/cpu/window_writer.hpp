@@ -18,7 +18,8 @@ WindowedMatrix lay_out_windows(const CsrView& matrix, std::size_t most_padding, 
   packed.windows.reserve(packed.rows / chunk_rows + 2);
   packed.groups.reserve(packed.rows / (height > 1 ? height : 6) + 1);
   const bool may_be_wide = std::int64_t{matrix.columns} * width > UINT16_MAX;
-  packed.indices.resize((may_be_wide ? 2 : 1) * (matrix.values() * 5 / 4 + most_padding));
+  packed.indices.resize(
+      first_room((may_be_wide ? 2 : 1) * (matrix.values() * 5 / 4 + most_padding)));
   Window window{};
   ColdLines cold(matrix);
   for (Index first = 0; first < packed.rows; first += chunk_rows) {

@@ -75,10 +75,9 @@ class ScalarProduct final : public TripleProduct {
 
   Csr rows(const CsrView& r, Index columns, const CsrView& addend,
            ProductPatterns* patterns) override {
-    // Room that is never written costs nothing.
     const auto room = std::min(2 * static_cast<std::size_t>(a_.own.entries() + a_.ghost.entries()),
                                static_cast<std::size_t>(r.rows) * 128);
-    Csr result(columns, {}, r.rows, room);
+    Csr result(columns, {}, r.rows, first_room(room));
     if (patterns && !patterns->start.empty()) {
       result.start = patterns->start;
       result.column = patterns->column;
@@ -86,7 +85,7 @@ class ScalarProduct final : public TripleProduct {
       multiply<false>(r, addend, patterns, result);
       return result;
     }
-    if (patterns) patterns->fine_columns.reserve(4 * room);
+    if (patterns) patterns->fine_columns.reserve(first_room(4 * room));
     multiply<true>(r, addend, patterns, result);
     if (patterns) {
       patterns->start = result.start;

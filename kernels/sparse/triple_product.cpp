@@ -29,10 +29,9 @@ class RowByRow final : public TripleProduct {
   Csr rows(const CsrView& r, Index columns, const CsrView& addend,
            ProductPatterns* /*patterns*/) override {
     coarse_.allow_columns(columns);
-    // Room that is never written costs nothing.
     const auto room = std::min(2 * static_cast<std::size_t>(a_.entries() + a_ghost_.entries()),
                                static_cast<std::size_t>(r.rows) * 128);
-    Csr result(columns, {k_, width_}, r.rows, room);
+    Csr result(columns, {k_, width_}, r.rows, first_room(room));
     for (Index row = 0; row < r.rows; ++row) {
       vectorised(k_, [&] { multiply(r, row); });
       if (addend.entries() > 0) coarse_.add(addend, row);
