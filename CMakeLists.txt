@@ -82,14 +82,14 @@ sstepcg_layer(ksp FOLDERS ksp_sstepcg ON operator SOURCES
   attempts.cpp krylov_solver.cpp ksp_pfcg.cpp ksp_sstepcg.cpp many_columns.cpp methods/automatic_cg.cpp
   methods/block_size.cpp methods/block_step.cpp methods/chebyshev_method.cpp methods/flexible_cg.cpp
   methods/inner_steps.cpp methods/lane_cg.cpp methods/moments_method.cpp methods/sstep_cg.cpp
-  methods/trust_region.cpp stopping/confirmation.cpp stopping/diagnosis.cpp stopping/forecast.cpp
+  methods/trust_region.cpp methods/vec_cg.cpp stopping/confirmation.cpp stopping/diagnosis.cpp stopping/forecast.cpp
   stopping/rounding_floor.cpp stopping/stopping.cpp stopping/true_residual.cpp stopping/user_test.cpp
   system/iterate.cpp system/lanczos.cpp system/null_space.cpp system/operators.cpp system/packing.cpp
   system/preconditioner.cpp system/reductions.cpp system/system.cpp system/work_vectors.cpp)
 sstepcg_layer(pc FOLDERS pc_amgjacobi ON operator SOURCES
-  adaptation/account.cpp adaptation/controller.cpp adaptation/decision.cpp adaptation/elimination.cpp
-  adaptation/exact_rows.cpp adaptation/lag.cpp adaptation/optional_work.cpp adaptation/plans.cpp adaptation/prices.cpp
-  adaptation/slow_error.cpp adaptation/slow_modes.cpp adaptation/sparse_factor.cpp
+  adaptation/account.cpp adaptation/available_memory.cpp adaptation/controller.cpp adaptation/decision.cpp
+  adaptation/drift.cpp adaptation/elimination.cpp adaptation/exact_rows.cpp adaptation/lag.cpp adaptation/optional_work.cpp
+  adaptation/plans.cpp adaptation/prices.cpp adaptation/slow_error.cpp adaptation/slow_modes.cpp adaptation/sparse_factor.cpp
   coarsening/aggregate_graph.cpp coarsening/matching.cpp coarsening/membership.cpp coarsening/near_null.cpp
   coarsening/neighbourhoods.cpp coarsening/spanning_forest.cpp coarsening/strength.cpp cycle/coarsest.cpp cycle/cycle.cpp
   cycle/rescaling.cpp cycle/smoother.cpp cycle/user_order.cpp hierarchy/hierarchy.cpp hierarchy/merging.cpp

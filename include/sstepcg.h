@@ -73,7 +73,7 @@ SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetMaxLevels(PC pc, PetscInt levels);
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiGetMaxLevels(PC pc, PetscInt* levels);
 
 /* For edge elements: a row for each edge, and a column for each node. Give the nodes' coordinates
-   with PCSetCoordinates(). NULL removes the gradient. */
+   with PCSetCoordinates(). The gradient is copied, and NULL removes it. */
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetDiscreteGradient(PC pc, Mat gradient);
 
 #endif

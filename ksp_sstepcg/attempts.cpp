@@ -8,6 +8,7 @@ namespace sstepcg {
 void run_attempts(KSP ksp, Attempts& attempts) {
   KrylovSolver& solver = KrylovSolver::of(ksp);
   Operators& operators = solver.system().operators;
+  const NativePreconditioner::Hold hold(ksp->pc);
   while (true) {
     attempts.start();
     std::optional<Interruption> interruption = attempts.advance();
@@ -15,6 +16,7 @@ void run_attempts(KSP ksp, Attempts& attempts) {
       interruption = attempts.advance();
     if (!interruption) return;
     if (interruption == Interruption::breakdown) operators.fall_back(attempts.pace());
+    if (interruption == Interruption::doubt) operators.make_full_plan(attempts.pace());
     attempts.suspend();
     if (interruption == Interruption::outdated_copy) {
       check(PetscInfo(ksp, "The matrix has changed without a new state, and is packed again\n"));
@@ -25,7 +27,7 @@ void run_attempts(KSP ksp, Attempts& attempts) {
 }
 
 void restate_target(KSP ksp, System& system, Scalar* residual, Progress& progress) {
-  if (ksp->normtype != KSP_NORM_PRECONDITIONED && ksp->normtype != KSP_NORM_NATURAL) return;
+  if (!has_preconditioned_norm(ksp)) return;
   // The first residual is gone. The present one is smaller, so the target only becomes stricter.
   const bool measures_b = progress.is_relative_to_b && !has_own_test(ksp);
   Columns spare = {system.work.pool().take(), system.work.pool().take()};

@@ -2,6 +2,7 @@
 
 #include "ksp_sstepcg/many_columns.hpp"
 #include "ksp_sstepcg/methods/flexible_cg.hpp"
+#include "ksp_sstepcg/methods/vec_cg.hpp"
 
 namespace sstepcg {
 namespace {
@@ -70,10 +71,11 @@ void KrylovSolver::install(KSP ksp, std::unique_ptr<KrylovSolver> solver) {
   ksp->ops->setup = [](KSP self) { return guarded([&] { require_supported_settings(self); }); };
   ksp->ops->solve = [](KSP self) {
     return of(self).guard_solve([&] {
+      if (!has_array(self->vec_sol) || !has_array(self->vec_rhs)) return solve_by_vec_calls(self);
       of(self).begin_solve(self);
       OneColumn attempts(self);
       of(self).with_load(self, [&] { run_attempts(self, attempts); });
-      of(self).name_cause_in_error(self);
+      of(self).announce_failure(self);
     });
   };
   ksp->ops->matsolve = [](KSP self, Mat b, Mat x) {
@@ -152,25 +154,10 @@ void KrylovSolver::with_load(KSP ksp, const std::function<void()>& body) {
   body();
 }
 
-// PETSc raises its error after the solve has tidied up, with no room for a cause. The KSP's own
-// hook runs at about that point, so it is borrowed for one call.
-void KrylovSolver::name_cause_in_error(KSP ksp) {
-  // Inside another solver, the step limit is no error, and is never this high.
-  const bool is_error = ksp->reason != KSP_DIVERGED_ITS || ksp->max_it >= 1000;
-  if (!ksp->errorifnotconverged || state_.cause.empty() || !is_error) return;
-  hook_ = std::exchange(ksp->postsolve, [](KSP self, Vec b, Vec x, void* context) {
-    return guarded([&] {
-      self->postsolve = of(self).hook_;
-      if (self->postsolve) check(self->postsolve(self, b, x, context));
-      of(self).raise_failure(self, "KSPSolve");
-    });
-  });
-}
-
-void KrylovSolver::raise_failure(KSP ksp, const std::string& function) const {
-  fail(comm_of(ksp), PETSC_ERR_NOT_CONVERGED,
-       function + " has not converged, reason " + KSPConvergedReasons[ksp->reason] +
-           (state_.cause.empty() ? "" : ": " + state_.cause));
+void KrylovSolver::announce_failure(KSP ksp) const {
+  if (!ksp->errorifnotconverged || state_.cause.empty()) return;
+  check(PetscFPrintf(comm_of(ksp), PETSC_STDERR, "%s: the solve failed because %s\n",
+                     object(ksp)->type_name, state_.cause.c_str()));
 }
 
 // With no limits set, a solve spends nothing on these two, and they come from its vectors.

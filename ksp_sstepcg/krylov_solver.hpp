@@ -43,7 +43,8 @@ class KrylovSolver {
   /// Collective. Checks the KSP's right-hand side, gives its guess the values of the Dirichlet
   /// rows, and calls body(). The KSP's settings are then restored.
   void with_load(KSP ksp, const std::function<void()>& body);
-  [[noreturn]] void raise_failure(KSP ksp, const std::string& function) const;
+  /// Collective. If the KSP is to raise an error, prints the cause, for which PETSc's has no room.
+  void announce_failure(KSP ksp) const;
   /// Takes steps until the solve ends or pauses.
   virtual Handover run(KSP ksp, const Solve& solve, Handover from) = 0;
 
@@ -60,7 +61,6 @@ class KrylovSolver {
  private:
   static void answer_cg_methods(KSP ksp, bool answer);
   PetscErrorCode guard_solve(const std::function<void()>& body);
-  void name_cause_in_error(KSP ksp);
   Real step_norm(KSP ksp) const;
   Real objective(KSP ksp) const;
   void read_all_options(KSP ksp, OptionItems items);
@@ -73,8 +73,6 @@ class KrylovSolver {
   SStepCGKernels kernels_ = SSTEPCG_KERNELS_FUSED;
   std::optional<System> system_;
   State state_;
-  /// The user's post-solve hook, while name_cause_in_error() has borrowed its place.
-  decltype(_p_KSP::postsolve) hook_ = nullptr;
 };
 
 PetscErrorCode create_sstepcg(KSP ksp);

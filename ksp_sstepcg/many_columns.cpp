@@ -36,6 +36,31 @@ int gravity_of(KSPConvergedReason reason) {
                                                  : 2;
 }
 
+/// Collective. The step limit is an error only outside all other solvers, and only KSPSolve() knows
+/// where it is. So it is asked, by a solver that just repeats the reason.
+void fail_as_ksp_solve_would(KSP ksp) {
+  Owned<KSP, KSPDestroy> owned;
+  check(KSPCreate(comm_of(ksp), owned.out()));
+  KSP echo = owned;
+  PC pc = nullptr;
+  check(KSPSetType(echo, KSPPREONLY));
+  check(KSPGetPC(echo, &pc));
+  check(PCSetType(pc, PCNONE));
+  check(KSPSetOperators(echo, ksp->pc->mat, ksp->pc->mat));
+  check(KSPSetErrorIfNotConverged(echo, PETSC_TRUE));
+  check(KSPSetApplicationContext(echo, ksp));
+  echo->ops->solve = [](KSP self) {
+    KSP failed = nullptr;
+    const PetscErrorCode code = KSPGetApplicationContext(self, &failed);
+    self->reason = failed->reason;
+    self->pc->failedreason = failed->pc->failedreason;
+    return code;
+  };
+  const OwnVectors vectors(echo);
+  check(VecSet(echo->vec_rhs, 0));
+  check(KSPSolve(echo, nullptr, nullptr));
+}
+
 }  // namespace
 
 // Otherwise PETSc's test would measure each column against all of B.
@@ -45,9 +70,15 @@ ManyColumns::ManyColumns(KSP ksp, Mat b, Mat x)
       b_(b),
       x_(x),
       is_transposed_(begin_mat_solve(ksp)),
-      borrowed_b_(exchange_right_sides(ksp, nullptr)) {}
+      borrowed_b_(exchange_right_sides(ksp, nullptr)) {
+  if (ksp->guess && has_type(ksp->guess, {KSPGUESSPROJECTION}))
+    std::swap(ksp->guess, borrowed_guess_);
+}
 
-ManyColumns::~ManyColumns() { exchange_right_sides(ksp_, borrowed_b_); }
+ManyColumns::~ManyColumns() {
+  exchange_right_sides(ksp_, borrowed_b_);
+  if (borrowed_guess_) ksp_->guess = borrowed_guess_;
+}
 
 void ManyColumns::solve() {
   check(MatGetSize(b_, nullptr, &columns_));
@@ -57,8 +88,9 @@ void ManyColumns::solve() {
   ksp_->reason = columns_ > 0 ? reason_ : KSP_CONVERGED_ATOL;
   ksp_->its = steps_;
   ksp_->rnorm = norm_;
-  if (system_ && ksp_->errorifnotconverged && reason_ < 0)
-    solver_->raise_failure(ksp_, "KSPMatSolve");
+  if (!system_ || !ksp_->errorifnotconverged || reason_ > 0) return;
+  solver_->announce_failure(ksp_);
+  fail_as_ksp_solve_would(ksp_);
 }
 
 /// Whether something watches each solve, or KSPSolve() would do more than call ours.
@@ -67,7 +99,7 @@ bool ManyColumns::needs_ksp_solve() const {
   check(MatGetTransposeNullSpace(ksp_->pc->mat, &left_null_space));
   return is_observed(ksp_) || ksp_->calc_sings || is_transposed_ || ksp_->guess ||
          ksp_->guess_knoll || has_solve_hooks(ksp_) || left_null_space || null_space_of(ksp_) ||
-         (ksp_->pc->ops->presolve && !has_type(ksp_->pc, {PCAMGJACOBI})) ||
+         (ksp_->pc->ops->presolve && !NativePreconditioner::is_behind(ksp_->pc)) ||
          solver_->state().limits.any();
 }
 

@@ -44,6 +44,8 @@ class ManyColumns final : private Attempts {
   bool is_transposed_;
   Index columns_ = 0;
   Mat borrowed_b_;
+  /// Our guess is for a sequence of solves, and is set aside.
+  KSPGuess borrowed_guess_ = nullptr;
   System* system_ = nullptr;
   ColumnPool wide_;
   std::optional<LaneCg> method_;

@@ -1,12 +1,16 @@
 #include "pc_amgjacobi/hypre_methods.hpp"
 
+#include <petsc/private/matimpl.h>
+
+#include <array>
+
 #include "kernels/petsc/options.hpp"
 
 namespace sstepcg {
 namespace {
 
 PetscErrorCode set_gradient(PC pc, Mat gradient) {
-  return guarded([&] { edge_elements_to_change(pc).gradient = share(gradient); });
+  return guarded([&] { edge_elements_to_change(pc).gradient = copy_of_attached(gradient); });
 }
 
 PetscErrorCode set_curl(PC pc, Mat /*curl*/) {
@@ -33,9 +37,10 @@ PetscErrorCode set_interpolations(PC pc, PetscInt axes, Mat /*to_faces*/, Mat* /
     require_range<PC, Index>(pc, "The dimension given to PCHYPRESetInterpolations", axes, 1, 3);
     std::vector<OwnedMat> given;
     if (to_edges_by_axis && std::count(to_edges_by_axis, to_edges_by_axis + axes, nullptr) == 0) {
-      for (Index axis = 0; axis < axes; ++axis) given.push_back(share(to_edges_by_axis[axis]));
+      for (Index axis = 0; axis < axes; ++axis)
+        given.push_back(copy_of_attached(to_edges_by_axis[axis]));
     } else if (to_edges) {
-      given.push_back(share(to_edges));
+      given.push_back(copy_of_attached(to_edges));
     }
     EdgeElements& edges = edge_elements_to_change(pc);
     edges.interpolations = std::move(given);
@@ -50,9 +55,37 @@ PetscErrorCode set_poisson_matrix(PC pc, Mat matrix, PetscBool is_of_vector_fiel
   });
 }
 
+PetscErrorCode set_type(PC pc, const char* name) {
+  return guarded([&] { hypre_type_of(pc) = name; });
+}
+
+PetscErrorCode get_type(PC pc, const char** name) {
+  *name = hypre_type_of(pc).c_str();
+  return PETSC_SUCCESS;
+}
+
 }  // namespace
 
+void read_hypre_type(PC pc) {
+  std::array<char, 64> name{};
+  PetscBool is_given = PETSC_FALSE;
+  check(PetscOptionsGetString(object(pc)->options, object(pc)->prefix, "-pc_hypre_type",
+                              name.data(), name.size(), &is_given));
+  if (is_given) hypre_type_of(pc) = name.data();
+}
+
+OwnedMat copy_of_attached(Mat matrix) {
+  if (!matrix->assembled || !matrix->ops->duplicate || has_type(matrix, {MATSHELL}))
+    return share(matrix);
+  OwnedMat copy;
+  check(MatDuplicate(matrix, MAT_COPY_VALUES, copy.out()));
+  return copy;
+}
+
 void answer_hypre_methods(PC pc, bool answer) {
+  const bool stands_in = answer && has_type(pc, {PCHYPRE});
+  compose(pc, "PCHYPRESetType_C", stands_in ? set_type : nullptr);
+  compose(pc, "PCHYPREGetType_C", stands_in ? get_type : nullptr);
   compose(pc, "PCHYPRESetDiscreteGradient_C", answer ? set_gradient : nullptr);
   compose(pc, "PCHYPRESetDiscreteCurl_C", answer ? set_curl : nullptr);
   compose(pc, "PCHYPRESetEdgeConstantVectors_C", answer ? set_constant_fields : nullptr);

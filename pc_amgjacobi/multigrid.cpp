@@ -56,7 +56,7 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
   avoids_plain_aggregates_ = recipe.avoids_plain_aggregates;
   if (hierarchy_->wants_another_level()) {
     const Level& finest = hierarchy_->level(0);
-    has_skipped_levels_ = may_skip_levels_ && suits_diagonal();
+    has_skipped_levels_ = may_skip_levels_ && is_ruled_by_mass(finest.matrix, finest.diagonal);
     const SignSurvey signs =
         has_skipped_levels_ || maps ? SignSurvey{} : survey_signs(finest.matrix, finest.diagonal);
     may_have_edges_ = may_skip_levels_ && signs.are_like_edges && start.candidates.is_constant;
@@ -69,7 +69,7 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
     }
   }
   maps.reset();
-  drift_ = Drift(hierarchy_->level(0));
+  drift_ = Drift(*hierarchy_);
   load(matrix, entries);
   user_order_.emplace(*space_, *arrangement_, cycle_);
   check(PetscInfo(pc, "amgjacobi made new aggregates\n"));
@@ -77,13 +77,7 @@ Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
     check(PetscInfo(pc, "amgjacobi: %s\n", rotations_advice));
 }
 
-bool Multigrid::suits_diagonal() const {
-  const Level& finest = hierarchy_->level(0);
-  return may_have_edges_ || is_ruled_by_mass(finest.matrix, finest.diagonal);
-}
-
 bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) {
-  const PageCache::Run reusing(pages_);
   const OwnedMat matrix = readable(pc_->pmat);
   const SplitMatrix entries = entries_of(matrix, space_.get());
   if (!arrangement_->fits(entries)) return false;
@@ -91,16 +85,15 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
   if (!is_refreshed_) drift_.note_set_up(std::move(before.diagonal));
   const Level& finest = hierarchy_->level(0);
   const bool could_skip = has_skipped_levels_ || (may_skip_levels_ && hierarchy_->levels() > 1);
-  NewValues values = drift_.measure(finest, hierarchy_->can_rescale());
-  // The gradients see only the mass term, whose changes the diagonal hides.
-  if (hierarchy_->has_auxiliary_spaces()) values.spread = HUGE_VAL;
-  values.suits_diagonal = could_skip && suits_diagonal();
+  NewValues values = has_skipped_levels_ ? NewValues{} : drift_.measure(*hierarchy_);
+  values.suits_diagonal = could_skip && is_ruled_by_mass(finest.matrix, finest.diagonal);
   const Renewal renewal = choose(values);
   if (renewal == Renewal::anew) return false;
   lags_ = renewal == Renewal::smoother && hierarchy_->levels() > 1;
   if (!lags_) {
     drift_.note_products(finest);
     hierarchy_->refresh_coarse();
+    if (!drift_.fits_coarse_aggregates(*hierarchy_)) return false;
   }
   is_refreshed_ = true;
   load(matrix, entries);

@@ -31,8 +31,9 @@ class Multigrid {
  public:
   Multigrid(PC pc, const Request& request, const Recipe& recipe);
 
-  /// Takes new values on the same pattern, as far as choose() says. If the pattern has changed, or
-  /// the answer is to start anew, it returns false, and the multigrid is of no further use.
+  /// Takes new values on the same pattern, as far as choose() says. If the pattern has changed, the
+  /// answer is to start anew, or a coarse level no longer fits its aggregates, it returns false,
+  /// and the multigrid is of no further use.
   bool refresh(const std::function<Renewal(const NewValues&)>& choose);
   /// Rebuilds the finest level's matrix, which the set-up has released. Costs a pass over the
   /// user's matrix.
@@ -70,12 +71,10 @@ class Multigrid {
   Vec signs() const { return signs_; }
 
  private:
-  bool suits_diagonal() const;
   void share_finest_level();
   void load(Mat matrix, const SplitMatrix& entries);
 
   PC pc_;
-  PageCache pages_;
   std::unique_ptr<MemorySpace> space_;
   std::optional<Arrangement> arrangement_;
   std::optional<Hierarchy> hierarchy_;

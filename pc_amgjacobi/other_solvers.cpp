@@ -3,7 +3,9 @@
 namespace sstepcg {
 namespace {
 
-constexpr const char* method_name = "SStepCGInterceptedSolve_C";
+using Method = PetscErrorCode(KSP);
+constexpr const char* method_name = "SStepCGWrappedSolve_C";
+constexpr const char* token_name = "SStepCGWatch";
 
 bool is_fixed(KSP ksp) { return tests_nothing(ksp) || has_type(ksp, {KSPPREONLY}); }
 
@@ -13,91 +15,78 @@ bool needs_symmetry(KSP ksp) {
                         KSPPIPECG2, KSPPIPEFCG, KSPCR, KSPPIPECR, KSPMINRES, KSPSYMMLQ});
 }
 
-/// The others would take it badly: a trust region starts from zero, and a program's own test may be
-/// relative to the first residual, which the Dirichlet values can make far larger than b.
-bool takes_dirichlet_values(KSP ksp) {
-  return needs_symmetry(ksp) ||
-         !(has_own_test(ksp) || has_type(ksp, {KSPNASH, KSPSTCG, KSPGLTR, KSPQCG}));
+PetscErrorCode solve_from_dirichlet_values(KSP ksp);
+
+void unwrap(KSP ksp) {
+  if (ksp->ops->solve != solve_from_dirichlet_values) return;
+  ksp->ops->solve = composed<Method>(ksp, method_name);
+  compose<KSP, Method>(ksp, method_name, nullptr);
+}
+
+/// Stands in for the KSP's method for one call, because PCPreSolve() comes before x is zeroed, and
+/// PCPostSolve() does not come after an error.
+PetscErrorCode solve_from_dirichlet_values(KSP ksp) {
+  return guarded([&] {
+    unwrap(ksp);
+    const SolverSettings settings(ksp);
+    NativePreconditioner* preconditioner = NativePreconditioner::of(ksp->pc);
+    if (preconditioner && preconditioner->matrix().is_of(ksp->pc->mat))
+      preconditioner->matrix().dirichlet_rows->impose(ksp, ksp->vec_rhs, ksp->vec_sol);
+    const Traps traps = Traps::as_given();
+    check(ksp->ops->solve(ksp));
+  });
 }
 
 }  // namespace
 
 void OtherSolvers::begin(KSP ksp) {
-  if (is_own_solver(ksp) || is_fixed(ksp) || ksp->ops->solve == intercept) return;
-  compose(ksp, method_name, std::exchange(ksp->ops->solve, intercept));
+  Preconditioner& preconditioner = *preconditioner_;
+  watch_ = {};
+  if (is_own_solver(ksp) || is_fixed(ksp) || !preconditioner.is_set_up()) return;
+  preconditioner.begin_solve(ksp);
+  if (!preconditioner.is_set_up()) return;
+
+  // PETSc has yet to take that null space out of b.
+  MatNullSpace removed = nullptr;
+  check(
+      (ksp->transpose_solve ? MatGetNullSpace : MatGetTransposeNullSpace)(ksp->pc->mat, &removed));
+  preconditioner.set_failing(!removed && ksp->vec_rhs && preconditioner.refuses_load(ksp));
+
+  watch_.ksp = ksp;
+  watch_.stale_norm = ksp->rnorm;
+  check(PetscContainerCreate(PETSC_COMM_SELF, watch_.token.out()));
+  check(PetscObjectCompose(object(ksp), token_name, object(watch_.token)));
+  if (needs_symmetry(ksp) && preconditioner.matrix().dirichlet_rows->may_have_columns() &&
+      ksp->ops->solve != solve_from_dirichlet_values)
+    compose(ksp, method_name, std::exchange(ksp->ops->solve, solve_from_dirichlet_values));
+}
+
+void OtherSolvers::note_first_norm() {
+  if (watch_.ksp && !watch_.first_norm && object(watch_.token)->refct > 1 &&
+      watch_.ksp->rnorm != watch_.stale_norm)
+    watch_.first_norm = watch_.ksp->rnorm;
 }
 
 void OtherSolvers::end(KSP ksp) {
-  // A program may call PCPreSolve() itself, and then not solve.
-  restore_method(ksp);
-  if (!is_own_solver(ksp) && is_fixed(ksp)) preconditioner_->count_fixed_solve(ksp->its);
-}
-
-OtherSolvers::Method* OtherSolvers::restore_method(KSP ksp) {
-  if (ksp->ops->solve == intercept) {
-    ksp->ops->solve = composed<Method>(ksp, method_name);
-    compose<KSP, Method>(ksp, method_name, nullptr);
-  }
-  return ksp->ops->solve;
-}
-
-PetscErrorCode OtherSolvers::intercept(KSP ksp) {
-  return guarded([&] {
-    Method* method = restore_method(ksp);
-    if (has_type(ksp->pc, {PCAMGJACOBI}) && of(ksp->pc).preconditioner_->is_set_up())
-      return of(ksp->pc).solve(ksp, method);
-    const Traps traps = Traps::as_given();
-    check(method(ksp));
-  });
-}
-
-void OtherSolvers::solve(KSP ksp, Method* method) {
   Preconditioner& preconditioner = *preconditioner_;
-  preconditioner.begin_solve(ksp);
-  if (!preconditioner.is_set_up() || preconditioner.refuses_load(ksp)) {
-    ksp->its = 0;
-    ksp->reason = KSP_DIVERGED_PC_FAILED;
-    return check(fill_with_infinity(ksp->vec_sol));
-  }
-  const SolverSettings settings(ksp);
-  if (takes_dirichlet_values(ksp) && preconditioner.matrix().is_of(ksp->pc->mat))
-    preconditioner.matrix().dirichlet_rows->impose(ksp, ksp->vec_rhs, ksp->vec_sol);
+  // A program may call PCPreSolve() itself, and then not solve.
+  unwrap(ksp);
+  preconditioner.set_failing(false);
+  if (is_own_solver(ksp)) return;
+  const Watch watch = std::exchange(watch_, {});
+  if (watch.ksp != ksp) return preconditioner.count_fixed_solve(ksp->its);
+  check(PetscObjectCompose(object(ksp), token_name, nullptr));
 
-  const bool can_fall_back = preconditioner.can_fall_back(ksp);
-  OwnedVec guess;
-  if (can_fall_back) {
-    check(VecDuplicate(ksp->vec_sol, guess.out()));
-    check(ksp->guess_zero ? VecSet(guess, 0) : VecCopy(ksp->vec_sol, guess));
-  }
-  ConvergenceRate pace = run(ksp, method);
-  const bool has_failed =
-      ksp->reason == KSP_DIVERGED_ITS ? preconditioner.is_on_trial() : ksp->reason < 0;
-  if (can_fall_back && has_failed && preconditioner.fall_back(pace)) {
-    check(VecCopy(guess, ksp->vec_sol));
-    ksp->reason = KSP_CONVERGED_ITERATING;
-    if (ksp->res_hist_reset) ksp->res_hist_len = 0;
-    pace = run(ksp, method);
-  }
-  preconditioner.end_solve(ksp, pace);
-}
-
-ConvergenceRate OtherSolvers::run(KSP ksp, Method* method) {
-  // Chebyshev's estimate of the spectrum is a solve inside this one.
-  const std::pair outer(watched_, first_norm_);
-  watched_ = ksp;
-  ksp->rnorm = first_norm_ = -1;
-  PetscErrorCode code = PETSC_SUCCESS;
-  {
-    const Traps traps = Traps::as_given();
-    code = method(ksp);
-  }
-  const Real first_norm = first_norm_;
-  std::tie(watched_, first_norm_) = outer;
-  check(code);
   ConvergenceRate pace;
   pace.steps = static_cast<Real>(ksp->its);
-  pace.digits = pace.digits_of_solve = digits_between(first_norm, ksp->rnorm);
-  return pace;
+  pace.digits = pace.digits_of_solve =
+      digits_between(watch.first_norm.value_or(ksp->rnorm0), ksp->rnorm);
+  // The solve that has failed is the program's to see. The next one gets the ordinary cycle.
+  const bool has_failed = ksp->reason < 0 && ksp->reason != KSP_DIVERGED_PC_FAILED &&
+                          (ksp->reason != KSP_DIVERGED_ITS || preconditioner.is_on_trial());
+  if (has_failed && preconditioner.can_fall_back(ksp) && preconditioner.fall_back(pace))
+    return preconditioner.count_fixed_solve(0);
+  preconditioner.end_solve(ksp, pace);
 }
 
 }  // namespace sstepcg

@@ -45,9 +45,11 @@ struct Data {
 
   Preconditioner preconditioner;
   OtherSolvers other_solvers;
+  std::string hypre_type = "boomeramg";
 };
 
 Preconditioner& preconditioner_of(PC pc) { return static_cast<Data*>(pc->data)->preconditioner; }
+OtherSolvers& other_solvers_of(PC pc) { return static_cast<Data*>(pc->data)->other_solvers; }
 AmgSettings& settings_of(PC pc) { return preconditioner_of(pc).request.settings; }
 
 NativePreconditioner* find_native(PC pc) {
@@ -57,6 +59,12 @@ NativePreconditioner* find_native(PC pc) {
 void set_up_again(PC pc) {
   preconditioner_of(pc).discard();
   pc->setupcalled = {};
+}
+
+/// For what a program attaches, and may attach again for each matrix. A preconditioner that it
+/// wants reused keeps its plan.
+void note_attachment(PC pc) {
+  pc->reusepreconditioner ? preconditioner_of(pc).outdate() : set_up_again(pc);
 }
 
 template <class Value>
@@ -77,6 +85,7 @@ void choose_preset(PC pc, PCAMGJacobiPreset preset) {
 
 void read_options(PC pc, OptionItems items) {
   Options options(items, "amgjacobi options");
+  if (has_type(pc, {PCHYPRE})) read_hypre_type(pc);
   const AmgSettings& current = settings_of(pc);
   PCAMGJacobiPreset preset = current.preset;
   options.read(preset_option, "Our configuration, or the paper's", presets, preset);
@@ -99,6 +108,8 @@ void read_options(PC pc, OptionItems items) {
 
 void view(PC pc, PetscViewer viewer) {
   if (!is_ascii(viewer)) return;
+  if (has_type(pc, {PCHYPRE}))
+    print_line(viewer, "this is amgjacobi, in place of hypre, because of -sstepcg_replace hypre");
   const AmgSettings& settings = preconditioner_of(pc).settings_in_use();
   check(PetscViewerASCIIPrintf(
       viewer,
@@ -123,9 +134,13 @@ void apply_transpose(PC pc, Vec b, Vec x) {
 PetscErrorCode set_coordinates(PC pc, PetscInt dimension, PetscInt points, PetscReal* values) {
   return guarded([&] {
     require_range<PC, Index>(pc, "The dimension given to PCSetCoordinates", dimension, 1, 3);
-    preconditioner_of(pc).request.coordinates = {
-        dimension, {values, values + std::ptrdiff_t{dimension} * points}};
-    set_up_again(pc);
+    Coordinates given{dimension, {values, values + std::ptrdiff_t{dimension} * points}};
+    Coordinates& kept = preconditioner_of(pc).request.coordinates;
+    if (on_every_rank(comm_of(pc),
+                      given.dimension == kept.dimension && given.values == kept.values))
+      return;
+    kept = std::move(given);
+    note_attachment(pc);
   });
 }
 
@@ -145,33 +160,38 @@ void answer_methods(PC pc, bool answer) {
   answer_hypre_methods(pc, answer);
 }
 
+/// The name under which this PC would be ours.
+const char* own_type_name(PC pc) {
+  return pc && NativePreconditioner::is_behind(pc) ? object(pc)->type_name : PCAMGJACOBI;
+}
+
 template <class Number>
 PetscErrorCode set(PC pc, const Setting<Number>& setting, Number value,
                    Location at = Location::here()) {
   return set_on(
-      pc, PCAMGJACOBI, [&] { change(pc, setting, value); }, at);
+      pc, own_type_name(pc), [&] { change(pc, setting, value); }, at);
 }
 
 template <class Value>
 PetscErrorCode get(PC pc, Value AmgSettings::*member, Value* value,
                    Location at = Location::here()) {
   return get_from(
-      pc, PCAMGJACOBI, value, [&] { return settings_of(pc).*member; }, at);
+      pc, own_type_name(pc), value, [&] { return settings_of(pc).*member; }, at);
 }
 
 }  // namespace
 
-OtherSolvers& OtherSolvers::of(PC pc) { return static_cast<Data*>(pc->data)->other_solvers; }
+std::string& hypre_type_of(PC pc) { return static_cast<Data*>(pc->data)->hypre_type; }
 
 EdgeElements& edge_elements_to_change(PC pc) {
-  set_up_again(pc);
+  note_attachment(pc);
   return preconditioner_of(pc).request.edges;
 }
 
 PetscErrorCode create_amgjacobi(PC pc) {
   pc->ops->setup = [](PC self) { return guarded([&] { preconditioner_of(self).set_up(); }); };
   pc->ops->apply = [](PC self, Vec b, Vec x) {
-    OtherSolvers::of(self).note_first_norm();
+    other_solvers_of(self).note_first_norm();
     return guarded([&] { preconditioner_of(self).apply(b, x); });
   };
   pc->ops->matapply = [](PC self, Mat b, Mat x) {
@@ -180,13 +200,14 @@ PetscErrorCode create_amgjacobi(PC pc) {
   pc->ops->presolve = [](PC self, KSP ksp, Vec /*b*/, Vec /*x*/) {
     return guarded([&] {
       preconditioner_of(self).prepare_solve(ksp);
-      OtherSolvers::begin(ksp);
+      other_solvers_of(self).begin(ksp);
     });
   };
   pc->ops->postsolve = [](PC self, KSP ksp, Vec /*b*/, Vec /*x*/) {
-    return guarded([&] { OtherSolvers::of(self).end(ksp); });
+    return guarded([&] { other_solvers_of(self).end(ksp); });
   };
   pc->ops->applytranspose = [](PC self, Vec b, Vec x) {
+    other_solvers_of(self).note_first_norm();
     return guarded([&] { apply_transpose(self, b, x); });
   };
   pc->ops->setfromoptions = [](PC self, OptionItems items) {
@@ -213,34 +234,34 @@ PetscErrorCode create_amgjacobi(PC pc) {
 using namespace sstepcg;
 
 PetscErrorCode PCAMGJacobiSetPreset(PC pc, PCAMGJacobiPreset preset) {
-  return set_on(pc, PCAMGJACOBI, [&] {
+  return set_on(pc, own_type_name(pc), [&] {
     require_choice(pc, preset_option, preset, presets);
     choose_preset(pc, preset);
   });
 }
 
 PetscErrorCode PCAMGJacobiSetCycle(PC pc, PCAMGJacobiCycle cycle) {
-  return set_on(pc, PCAMGJACOBI, [&] {
+  return set_on(pc, own_type_name(pc), [&] {
     require_choice(pc, cycle_option, cycle, cycles);
     change(pc, &AmgSettings::cycle, cycle);
   });
 }
 
 PetscErrorCode PCAMGJacobiSetCoarsening(PC pc, PCAMGJacobiCoarsening coarsening) {
-  return set_on(pc, PCAMGJACOBI, [&] {
+  return set_on(pc, own_type_name(pc), [&] {
     require_choice(pc, coarsening_option, coarsening, coarsenings);
     change(pc, &AmgSettings::coarsening, coarsening);
   });
 }
 
 PetscErrorCode PCAMGJacobiSetAdapt(PC pc, PetscBool adapt) {
-  return set_on(pc, PCAMGJACOBI,
+  return set_on(pc, own_type_name(pc),
                 [&] { change(pc, &AmgSettings::adapts, adapt ? PETSC_TRUE : PETSC_FALSE); });
 }
 
 PetscErrorCode PCAMGJacobiSetDiscreteGradient(PC pc, Mat gradient) {
-  return set_on(pc, PCAMGJACOBI, [&] {
-    edge_elements_to_change(pc).gradient = gradient ? share(gradient) : OwnedMat();
+  return set_on(pc, own_type_name(pc), [&] {
+    edge_elements_to_change(pc).gradient = gradient ? copy_of_attached(gradient) : OwnedMat();
   });
 }
 
@@ -249,7 +270,7 @@ PetscErrorCode PCAMGJacobiSetPasses(PC pc, PetscInt count) { return set(pc, pass
 PetscErrorCode PCAMGJacobiSetThreshold(PC pc, PetscReal share) { return set(pc, threshold, share); }
 PetscErrorCode PCAMGJacobiSetCoarsestSize(PC pc, PetscInt rows) {
   if (rows != PETSC_DECIDE) return set(pc, coarsest_size, rows);
-  return set_on(pc, PCAMGJACOBI, [&] { change(pc, coarsest_size.member, rows); });
+  return set_on(pc, own_type_name(pc), [&] { change(pc, coarsest_size.member, rows); });
 }
 PetscErrorCode PCAMGJacobiSetMaxLevels(PC pc, PetscInt levels) {
   return set(pc, max_levels, levels);

@@ -13,6 +13,7 @@ namespace sstepcg {
 namespace {
 
 constexpr const char* cannot_restart = "the solver cannot change its plan";
+constexpr const char* outgrown = "couplings had changed too much for the old ones";
 
 /// Whether the KSP adapts to whatever preconditioner it finds, and runs to a tolerance. The others
 /// rely on its scale, on bounds of its spectrum, or on vectors that they keep between solves.
@@ -37,7 +38,8 @@ void Preconditioner::set_up() {
   pc_->failedreason = PC_NOERROR;
   failure_.clear();
   fixed_steps_ = 0;
-  lacks_levels_ = false;
+  lacks_levels_ = is_failing_ = false;
+  if (std::exchange(is_outdated_, false)) discard();
   read_matrix([&] {
     const bool has_same_pattern = plans_ && pc_->setupcalled && pc_->flag == SAME_NONZERO_PATTERN;
     if (!has_same_pattern || !request.settings.adapts || !take_new_values()) build();
@@ -66,18 +68,39 @@ void Preconditioner::read_matrix(const std::function<void()>& work) {
 
 void Preconditioner::build() {
   discard();
-  plans_.emplace(pc_, request);
+  plans_.emplace(pc_, request, Recipe{true});
   controller_.start(plans_->work_of_set_up());
+  if (plans_->has_vast_near_null_space()) warn_of_lost_gradient();
+}
+
+void Preconditioner::rebuild(bool may_skip_levels) {
+  Recipe recipe = multigrid().lasting_recipe();
+  recipe.may_skip_levels = may_skip_levels;
+  plans_.emplace(pc_, request, recipe);
+  if (plans_->has_vast_near_null_space()) warn_of_lost_gradient();
+}
+
+// A program that attaches its gradient only to a PC of type hypre has no other sign of the loss.
+void Preconditioner::warn_of_lost_gradient() {
+  if (std::exchange(has_warned_, true)) return;
+  check(PetscFPrintf(comm_of(pc_), PETSC_STDERR, "Warning from amgjacobi: %s\n", gradient_advice));
+}
+
+Prices Preconditioner::prices() const {
+  Prices allowed = plans_->prices();
+  if (user_ != User::own_solver) allowed.of[Move::diagonal] = {};
+  return allowed;
 }
 
 bool Preconditioner::take_new_values() {
+  const PageCache::Run reusing(pages_);
   if (controller_.must_go_back()) carry_out({Action::go_back, {}}, {});
-  Prices prices = plans_->prices();
+  Prices before = prices();
   const Real renewal = plans_->work_of_renewal();
   const bool had_exact_rows = plans_->current().exact_rows != nullptr;
-  const bool renews = had_exact_rows && controller_.keeps_exact_rows(renewal, prices);
+  const bool renews = had_exact_rows && controller_.keeps_exact_rows(renewal, before);
   // Galerkin products are due anyway.
-  prices.of[Move::new_aggregates].entry -= plans_->work_of_new_values();
+  before.of[Move::new_aggregates].entry -= plans_->work_of_new_values();
 
   std::optional<NewValues> values;
   Renewal chosen = Renewal::anew;
@@ -89,16 +112,15 @@ bool Preconditioner::take_new_values() {
     const Logged logged(Event::amg_setup);
     is_refreshed = multigrid().refresh([&](const NewValues& seen) {
       values = seen;
-      return chosen = controller_.renewal_for(seen, prices, products, may_lag);
+      return chosen = controller_.renewal_for(seen, before, products, may_lag);
     });
   }
   if (!values) return false;
   controller_.take_new_values(*values, chosen, all - products, products, may_lag);
   if (!is_refreshed) {
-    const Recipe recipe = multigrid().lasting_recipe();
-    discard();
-    plans_.emplace(pc_, request, recipe);
-    controller_.start_anew(prices, !multigrid().has_skipped_levels());
+    rebuild(true);
+    const bool was_chosen = chosen == Renewal::anew && values->fits_aggregates;
+    controller_.start_anew(before, !multigrid().has_skipped_levels(), was_chosen ? "" : outgrown);
     return true;
   }
   try {
@@ -124,6 +146,7 @@ void Preconditioner::prepare_solve(KSP ksp) {
   pc_->presolvedone = 1;
   // For values that changed in place, PETSc may leave this to the first application.
   check(PCSetUp(pc_));
+  is_failing_ = false;
   if (plans_) {
     failure_.clear();
     pc_->failedreason = PC_NOERROR;
@@ -133,42 +156,49 @@ void Preconditioner::prepare_solve(KSP ksp) {
 }
 
 void Preconditioner::serve(KSP ksp) {
-  // Finding that the diagonal alone is too slow takes a few dozen steps.
-  const bool may_take_bets = is_krylov_solve(ksp) && ksp->max_it >= 100;
-  const bool can_restart = is_own_solver(ksp) && !pc_->reusepreconditioner && !ksp->transpose_solve;
+  const bool can_restart = is_own_solver(ksp) && !pc_->reusepreconditioner &&
+                           !ksp->transpose_solve &&
+                           !(has_own_test(ksp) && has_preconditioned_norm(ksp));
+  // Finding that the diagonal alone is too slow takes a few dozen steps. A solver that cannot leave
+  // it needs room for ten steps a digit.
+  const bool may_take_bets = is_krylov_solve(ksp) && ksp->max_it >= (can_restart ? 100 : 160);
   user_ = !may_take_bets ? User::other : can_restart ? User::own_solver : User::krylov_method;
   leave_bets(user_ == User::own_solver);
 }
 
 void Preconditioner::catch_up(const ConvergenceRate& pace, const std::string& reason) {
-  const Prices prices = plans_->prices();
+  const Prices before = prices();
   read_matrix([&] {
+    const PageCache::Run reusing(pages_);
     const Logged logged(Event::amg_setup);
-    if (!multigrid().refresh([](const NewValues& /*values*/) { return Renewal::products; }))
-      return build();
-    plans_->follow_new_values(false);
-    controller_.catch_up(prices, pace, reason);
+    const bool is_refreshed = multigrid().refresh([](const NewValues& values) {
+      return values.fits_aggregates ? Renewal::products : Renewal::anew;
+    });
+    controller_.catch_up(before, pace, reason);
+    if (is_refreshed) return plans_->follow_new_values(false);
+    rebuild(false);
+    controller_.start_anew(before, true, outgrown);
   });
 }
 
 void Preconditioner::leave_bets(bool can_restart) {
   if (!plans_ || !was_built_from(pc_->pmat)) return;
   if (multigrid().lags() && !can_restart) return catch_up({}, cannot_restart);
-  const bool is_safe = multigrid().is_dominant() || plans_->has_vast_near_null_space();
-  if (multigrid().has_skipped_levels() && !lacks_levels_ && user_ != User::own_solver &&
-      !(user_ == User::krylov_method && is_safe))
+  const bool is_allowed =
+      user_ == User::own_solver || (user_ == User::krylov_method && multigrid().is_dominant());
+  if (plans_->current().form == Cycle::Form::diagonal && !is_allowed && !lacks_levels_)
     require_levels();
 }
 
 void Preconditioner::require_levels() {
-  const Prices prices = plans_->prices();
+  const Prices before = prices();
   try {
     plans_->make(Move::levels);
     plans_->keep();
-    controller_.make(Move::levels, prices, {}, cannot_restart);
+    controller_.make(Move::levels, before, {}, cannot_restart);
     ++generation_;
   } catch (const MoveFailure& failure) {
-    controller_.fail(Move::levels, prices, {}, failure.cause);
+    controller_.fail(Move::levels, before, {}, failure.cause);
     lacks_levels_ = true;
   }
 }
@@ -201,17 +231,17 @@ void Preconditioner::begin_solve(KSP ksp) {
 }
 
 bool Preconditioner::wants_review(KSP ksp, const ConvergenceRate& pace) const {
-  return may_adapt(ksp) && controller_.next(plans_->prices(), pace);
+  return may_adapt(ksp) && controller_.next(prices(), pace);
 }
 
 bool Preconditioner::review(const ConvergenceRate& pace) {
   // A move would mix values that have changed unseen with levels that were made for the old ones.
   const bool is_edited = matrix().was_edited();
   bool has_changed = false;
-  while (const std::optional<Action> action = controller_.next(plans_->prices(), pace)) {
+  while (const std::optional<Action> action = controller_.next(prices(), pace)) {
     const bool reads_matrix = action->kind == Action::look || action->kind == Action::make;
     if (reads_matrix && on_any_rank(comm_of(pc_), is_edited)) {
-      controller_.end_attempt(plans_->prices(), pace);
+      controller_.end_attempt(prices(), pace);
       pc_->flag = SAME_NONZERO_PATTERN;
       set_up();
       return true;
@@ -223,19 +253,19 @@ bool Preconditioner::review(const ConvergenceRate& pace) {
 }
 
 bool Preconditioner::carry_out(Action action, const ConvergenceRate& pace) {
-  const Prices prices = plans_->prices();
+  const Prices before = prices();
   const Move move = action.move;
   try {
     switch (action.kind) {
       case Action::look:
-        controller_.look_at(move, prices.of[move].look, !plans_->look_at(move));
+        controller_.look_at(move, before.of[move].look, !plans_->look_at(move));
         return false;
       case Action::keep:
         controller_.keep();
         plans_->keep();
         return false;
       case Action::go_back:
-        controller_.go_back(prices, pace);
+        controller_.go_back(before, pace);
         plans_->go_back();
         break;
       case Action::make:
@@ -244,11 +274,11 @@ bool Preconditioner::carry_out(Action action, const ConvergenceRate& pace) {
           break;
         }
         plans_->make(move);
-        controller_.make(move, prices, pace);
+        controller_.make(move, before, pace);
         break;
     }
   } catch (const MoveFailure& failure) {
-    controller_.fail(move, prices, pace, failure.cause);
+    controller_.fail(move, before, pace, failure.cause);
     return false;
   }
   check(PetscInfo(pc_, "amgjacobi, %s\n", controller_.account().lines(1).back().c_str()));
@@ -266,7 +296,7 @@ bool Preconditioner::fall_back(const ConvergenceRate& pace) {
     catch_up(pace, "the solve failed without them");
     return is_set_up();
   }
-  controller_.end_attempt(plans_->prices(), pace);
+  controller_.end_attempt(prices(), pace);
   try {
     if (plans_->has_previous()) plans_->go_back();
     if (!plans_->current().is_ordinary()) plans_->make(Move::levels);
@@ -279,38 +309,60 @@ bool Preconditioner::fall_back(const ConvergenceRate& pace) {
   return true;
 }
 
+// A preconditioner that is reused, or is part of another solver's operator, must stay as it is.
+bool Preconditioner::is_cheap(KSP ksp) const {
+  return plans_->current().is_cheap() && may_adapt(ksp);
+}
+
+bool Preconditioner::doubts(KSP ksp, const Answer& answer) {
+  if (!plans_->current().is_cheap()) doubt_.calibrate(ksp, answer);
+  return is_cheap(ksp) && doubt_.falls_on(ksp, answer);
+}
+
+void Preconditioner::make_full_plan(const ConvergenceRate& pace) {
+  const Prices before = prices();
+  read_matrix([&] {
+    rebuild(false);
+    controller_.distrust(before, pace);
+  });
+}
+
 void Preconditioner::end_solve(KSP ksp, const ConvergenceRate& pace) {
   if (!plans_) return;
   Ending ending = tests_nothing(ksp) ? Ending::step_limit : ending_of(ksp);
   if (ending == Ending::step_limit) fixed_steps_ = std::max(fixed_steps_, ksp->max_it);
   // Steps on other values, or by a method that is no Krylov one, say nothing about the plan.
   if (!is_krylov_solve(ksp) || !was_built_from(pc_->pmat)) ending = Ending::other;
-  controller_.end_solve(plans_->prices(), pace, ending);
+  controller_.end_solve(prices(), pace, ending);
   if (!controller_.has_trial()) plans_->keep();
+  // Edge elements with a large mass term show nothing at the set-up, but are slow all the same.
+  if (plans_->may_have_edges() && ending == Ending::met_tolerance && !pc_->reusepreconditioner &&
+      pace.steps > slow_steps_per_digit * std::max(pace.digits, 4.0))
+    warn_of_lost_gradient();
 }
 
 void Preconditioner::count_fixed_solve(Index steps) {
   ConvergenceRate pace;
   pace.steps = static_cast<Real>(steps);
-  if (plans_) controller_.end_solve(plans_->prices(), pace, Ending::other);
+  if (plans_) controller_.end_solve(prices(), pace, Ending::other);
 }
 
 void Preconditioner::apply(Vec b, Vec x) {
-  leave_bets(is_applied_by_own_solver);
-  if (!plans_) return check(fill_with_infinity(x));
+  leave_bets(is_held());
+  if (!plans_ || is_failing_) return check(fill_with_infinity(x));
   multigrid().user_order().apply(b, x);
 }
 
 void Preconditioner::apply(Mat b, Mat x) {
-  leave_bets(is_applied_by_own_solver);
+  leave_bets(is_held());
   if (plans_) return multigrid().user_order().apply(b, x);
   for (Index column = 0; column < x->cmap->N; ++column)
     check(fill_with_infinity(DenseColumn(x, column, Access::write)));
 }
 
 void Preconditioner::apply_adjoint(Vec b, Vec x) {
-  leave_bets(is_applied_by_own_solver);
-  if (!plans_) return check(fill_with_infinity(x));
+  leave_bets(is_held());
+  if (!plans_ || is_failing_) return check(fill_with_infinity(x));
   multigrid().prepare_transpose();
   const Cycle::AsAdjoint as_adjoint(multigrid().cycle());
   multigrid().user_order().apply(b, x);

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "kernels/operator/native_preconditioner.hpp"
+#include "pc_amgjacobi/adaptation/doubt.hpp"
 #include "pc_amgjacobi/adaptation/plans.hpp"
 
 namespace sstepcg {
@@ -21,12 +22,19 @@ class Preconditioner final : public NativePreconditioner {
   bool is_set_up() const { return plans_.has_value(); }
   void set_up();
   /// The next set-up starts afresh.
-  void discard() { plans_.reset(); }
+  void discard() {
+    plans_.reset();
+    pages_.release();
+  }
+  /// The same, but the plan serves until then.
+  void outdate() { is_outdated_ = true; }
 
   /// For PCPreSolve(): brings the set-up and its verdict up to date.
   void prepare_solve(KSP ksp);
   /// A solve by another KSP that nobody measures.
   void count_fixed_solve(Index steps);
+  /// While it is set, the result of an application is infinite, which is how a PC fails a solve.
+  void set_failing(bool is_failing) { is_failing_ = is_failing; }
   void apply(Vec b, Vec x);
   void apply(Mat b, Mat x);
   void apply_adjoint(Vec b, Vec x);
@@ -43,8 +51,11 @@ class Preconditioner final : public NativePreconditioner {
   bool wants_review(KSP ksp, const ConvergenceRate& pace) const override;
   bool review(const ConvergenceRate& pace) override;
   bool can_fall_back(KSP ksp) const override;
-  bool is_on_trial() const { return plans_->has_previous() || multigrid().has_skipped_levels(); }
+  bool is_on_trial() const { return plans_ && plans_->has_previous(); }
   bool fall_back(const ConvergenceRate& pace) override;
+  bool is_cheap(KSP ksp) const override;
+  bool doubts(KSP ksp, const Answer& answer) override;
+  void make_full_plan(const ConvergenceRate& pace) override;
   void end_solve(KSP ksp, const ConvergenceRate& pace) override;
   long generation() const override { return generation_; }
 
@@ -66,24 +77,36 @@ class Preconditioner final : public NativePreconditioner {
   void serve(KSP ksp);
   /// Runs work that sets up. If that fails, no plan is left.
   void read_matrix(const std::function<void()>& work);
+  /// Those of the moves that the calling KSP allows.
+  Prices prices() const;
   void build();
+  /// Sets up again on the same pattern.
+  void rebuild(bool may_skip_levels);
+  void warn_of_lost_gradient();
   void catch_up(const ConvergenceRate& pace, const std::string& reason);
   bool take_new_values();
   /// Returns whether the plan has changed.
   bool carry_out(Action action, const ConvergenceRate& pace);
-  /// Makes the coarse matrices or levels that were spared, unless the user can do without them.
+  /// Makes the coarse matrices or levels that were spared, unless the calling KSP can do without
+  /// them.
   void leave_bets(bool can_restart);
   void require_levels();
   void report_failure(const BadDiagonal& bad, bool as_error);
 
   PC pc_;
+  /// For new values, which come again and again.
+  PageCache pages_;
   std::optional<Plans> plans_;
   Controller controller_;
+  Doubt doubt_;
   long generation_ = 0;
+  bool is_outdated_ = false;
+  bool is_failing_ = false;
+  bool has_warned_ = false;
   /// The highest step limit at which a solve on these values has stopped.
   Index fixed_steps_ = 0;
-  /// Who made the last solve. A Krylov method with a tolerance can do with a weak preconditioner,
-  /// and our own can also change it in mid-solve.
+  /// Who made the last solve. A Krylov method with a tolerance can do with a weak preconditioner
+  /// that has a bound. Our own can also confirm an answer, and change the plan in mid-solve.
   enum class User { other, krylov_method, own_solver };
   User user_ = User::other;
   /// Whether there was no room for the levels that such a user needs, on these values.

@@ -10,9 +10,9 @@ constexpr const char* rotations_advice =
     "MatSetNearNullSpace() with MatNullSpaceCreateRigidBody(), or PCSetCoordinates()";
 
 constexpr const char* gradient_advice =
-    "this looks like edge elements with no discrete gradient attached, which costs many steps: "
-    "call "
-    "PCAMGJacobiSetDiscreteGradient() or PCHYPRESetDiscreteGradient(), and PCSetCoordinates()";
+    "this looks like edge elements with no discrete gradient attached, which costs many steps. If "
+    "the program attaches one for hypre's AMS, give -sstepcg_replace hypre in place of -pc_type "
+    "amgjacobi. Otherwise call PCAMGJacobiSetDiscreteGradient() and PCSetCoordinates()";
 
 inline bool lacks_rotations(const Arrangement& arrangement, const Hierarchy& hierarchy) {
   return arrangement.has_displacements() && hierarchy.candidates() <= arrangement.node_size();

@@ -1,4 +1,6 @@
 // The plugin's entry points.
+#include <array>
+
 #include "include/sstepcg.h"
 #include "ksp_sstepcg/guess/ksp_guess.hpp"
 #include "ksp_sstepcg/krylov_solver.hpp"
@@ -14,12 +16,27 @@ PetscErrorCode forget_registration() {
   return PETSC_SUCCESS;
 }
 
+/// PCRegister() replaces a type that has the same name.
+void replace_types() {
+  using sstepcg::check;
+  std::array<char, 64> name{};
+  PetscBool is_given = PETSC_FALSE;
+  check(PetscOptionsGetString(nullptr, nullptr, "-sstepcg_replace", name.data(), name.size(),
+                              &is_given));
+  if (!is_given) return;
+  if (name.data() != std::string(PCHYPRE)) {
+    sstepcg::fail(PETSC_COMM_SELF, PETSC_ERR_ARG_UNKNOWN_TYPE,
+                  std::string("-sstepcg_replace takes only hypre, not \"") + name.data() + "\"");
+  }
+  check(PCRegister(PCHYPRE, sstepcg::create_amgjacobi));
+}
+
 }  // namespace
 
 PetscErrorCode SStepCGRegisterAll(void) {
   using sstepcg::check;
   return sstepcg::guarded([] {
-    if (registered) return;
+    if (registered) return replace_types();
     sstepcg::require_matching_petsc();
     check(KSPRegister(KSPSSTEPCG, sstepcg::create_sstepcg));
     check(KSPRegister(KSPPFCG, sstepcg::create_pfcg));
@@ -30,6 +47,7 @@ PetscErrorCode SStepCGRegisterAll(void) {
     sstepcg::machine();
     check(PetscRegisterFinalize(forget_registration));
     registered = true;
+    replace_types();
   });
 }
 

@@ -45,6 +45,14 @@ using Index = std::int64_t;
 using Index = std::int32_t;
 #endif
 
+/// A vector with less than this share of the energy that the diagonal alone would give it is null,
+/// as far as doubles can tell: a few roundings of each entry add up to as much.
+constexpr Real null_fraction = 0x1p-49;
+
+/// Each level's rounding gives a barely resolved mode another energy, and a cycle that overshoots
+/// on it is indefinite. So a coarse level takes every mode to have this much more.
+constexpr Real rounding_margin = 16 * null_fraction;
+
 constexpr int max_block_size = 90;
 
 /// Work is cut only at multiples of this many rows, which most block sizes divide.

@@ -48,11 +48,20 @@ Tally DirichletRows::weigh(KSP ksp, Vec b) const {
   return reduce_all(comm_of(ksp), mine);
 }
 
+void DirichletRows::write(const Scalar* load, Real otherwise, Scalar* x) const {
+  Executor::of(rows_).for_each<write_dirichlet_row>(length(rows_), rows_, load, otherwise, x);
+}
+
 void DirichletRows::write(const Scalar* load, Real otherwise, Vec x) const {
-  with_entries(*space_, x, Access::read_write, [&](Scalar* entries) {
-    Executor::of(rows_).for_each<write_dirichlet_row>(length(rows_), rows_, load, otherwise,
-                                                      entries);
-  });
+  with_entries(*space_, x, Access::read_write,
+               [&](Scalar* entries) { write(load, otherwise, entries); });
+}
+
+bool DirichletRows::may_need_values(KSP ksp, Vec b) {
+  if (!may_have_columns()) return false;
+  const Tally all = weigh(ksp, b);
+  if (all.sum[DirichletLoad::dirichlet_rows] == 0) column_weight_ = 0;
+  return all.sum[DirichletLoad::loaded_rows] > 0;
 }
 
 std::optional<Index> DirichletRows::loaded_empty_row(KSP ksp, Vec b) const {

@@ -42,9 +42,16 @@ class DirichletRows {
 
   /// The first empty row with a load, unless the KSP's tolerance can overlook them all.
   std::optional<Index> loaded_empty_row(KSP ksp, Vec b) const;
+  /// False once it is known that no rank has such rows, or that their columns were removed.
+  bool may_have_columns() const { return column_weight_ != 0; }
   /// Gives x the Dirichlet values, if that matters, and tells the KSP of that guess.
   void impose(KSP ksp, Vec b, Vec x);
 
+  /// Whether b has a load on such a row, and the row may have its column.
+  bool may_need_values(KSP ksp, Vec b);
+  /// Gives entries in the rows' memory space the values that this load asks for, or with no load
+  /// zeros.
+  void write(const Scalar* load, Scalar* x) const { write(load, 0, x); }
   /// Zeroes a vector in these rows.
   void clear(Vec x) const {
     if (space_) write(nullptr, 0, x);
@@ -55,6 +62,7 @@ class DirichletRows {
 
  private:
   Tally weigh(KSP ksp, Vec b) const;
+  void write(const Scalar* load, Real otherwise, Scalar* x) const;
   void write(const Scalar* load, Real otherwise, Vec x) const;
   Real weight_of_columns(Mat matrix) const;
 

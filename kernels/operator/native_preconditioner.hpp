@@ -10,6 +10,21 @@ namespace sstepcg {
 
 inline bool is_own_solver(KSP ksp) { return has_type(ksp, {KSPSSTEPCG, KSPPFCG}); }
 
+/// Whether the test's norm depends on the preconditioner.
+inline bool has_preconditioned_norm(KSP ksp) {
+  return ksp->normtype == KSP_NORM_PRECONDITIONED || ksp->normtype == KSP_NORM_NATURAL;
+}
+
+/// An answer that has met the test in a preconditioned norm, in measures that the preconditioner
+/// cannot distort. x is measured in the norm of which the test's is an estimate.
+struct Answer {
+  /// ‖b − Ax‖ / ‖b‖
+  Real residual;
+  /// The tested norm, and its tolerance, over that of x.
+  Real estimate;
+  Real tolerance;
+};
+
 /// What it hands out is valid until its generation changes.
 class NativePreconditioner {
  public:
@@ -18,6 +33,8 @@ class NativePreconditioner {
     const auto find = composed<Finder>(pc, finder_name);
     return find ? find(pc) : nullptr;
   }
+  /// Whether the PC is such under any name, set up or not.
+  static bool is_behind(PC pc) { return composed<Finder>(pc, finder_name) != nullptr; }
   using Finder = NativePreconditioner*(PC);
   static constexpr const char* finder_name = "SStepCGNativePreconditioner_C";
 
@@ -32,6 +49,12 @@ class NativePreconditioner {
   virtual bool can_fall_back(KSP ksp) const = 0;
   /// Collective. Returns whether it has become the ordinary cycle.
   virtual bool fall_back(const ConvergenceRate& pace) = 0;
+  /// Whether its plan is cheaper than a new set-up's, so that this KSP must confirm its answer.
+  virtual bool is_cheap(KSP ksp) const = 0;
+  /// Whether such a plan may have hidden an error from the test.
+  virtual bool doubts(KSP ksp, const Answer& answer) = 0;
+  /// Collective. Sets up anew, with every level.
+  virtual void make_full_plan(const ConvergenceRate& pace) = 0;
   /// For each right-hand side, with the KSP's reason set, and the pace of the last attempt.
   virtual void end_solve(KSP ksp, const ConvergenceRate& pace) = 0;
   /// Changes whenever the preconditioner does.
@@ -52,11 +75,29 @@ class NativePreconditioner {
   /// Queues x = B·b. Its last steps may be left in the queue.
   virtual void apply(Pipeline& queue, const Scalar* b, Scalar* x) = 0;
 
-  /// Set while our solver calls PCApply, which must not then change the operator.
-  bool is_applied_by_own_solver = false;
+  /// While it lives, our solver holds parts of the plan, so PCApply() must not change that. PETSc's
+  /// test and a program's monitors call it too.
+  class Hold {
+   public:
+    explicit Hold(PC pc) : held_(of(pc)) {
+      if (held_) ++held_->holds_;
+    }
+    Hold(const Hold&) = delete;
+    Hold& operator=(const Hold&) = delete;
+    ~Hold() {
+      if (held_) --held_->holds_;
+    }
+
+   private:
+    NativePreconditioner* held_;
+  };
 
  protected:
   ~NativePreconditioner() = default;
+  bool is_held() const { return holds_ > 0; }
+
+ private:
+  int holds_ = 0;
 };
 
 }  // namespace sstepcg

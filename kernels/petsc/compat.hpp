@@ -1,126 +1,103 @@
-// Every difference between the supported PETSc releases, 3.18 and later.
+// Every difference between the supported versions of PETSc, 3.18 and later.
+//
+// Each is told from the declarations themselves. A development version has some of the next
+// release's changes, while its numbers are those of the last, and PETSC_VERSION_GE() takes it for
+// newer than any.
 #pragma once
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
+#include <petscsf.h>
 
 #include <type_traits>
 #include <utility>
 
 #include "kernels/core/types.hpp"
 
-#if PETSC_VERSION_LT(3, 19, 0)
-#define PETSC_SUCCESS 0
+#if PETSC_VERSION_MAJOR == 3 && PETSC_VERSION_MINOR < 19
+#define PETSC_SUCCESS PetscErrorCode(0)
 #endif
 
 namespace sstepcg {
 
 static_assert(std::is_same_v<PetscInt, Index> && std::is_same_v<PetscScalar, Scalar>);
 
-#if PETSC_VERSION_GE(3, 23, 0)
-using OptionItems = PetscOptionItems;
-#else
-using OptionItems = PetscOptionItems*;
-#endif
-
-#if PETSC_VERSION_GE(3, 22, 0)
-using RankCount = PetscMPIInt;
-#else
-using RankCount = PetscInt;
-#endif
-
-#if PETSC_VERSION_GE(3, 19, 0)
-constexpr KSPConvergedReason converged_on_negative_curvature = KSP_CONVERGED_NEG_CURVE;
-inline bool stops_on_negative_curvature(KSP ksp, bool /*has_radius*/) {
-  return ksp->converged_neg_curve;
+/// Calls the first of the functions that compiles for the argument.
+template <class Argument, class First, class... Others>
+auto first_valid(Argument argument, First first, Others... others) {
+  if constexpr (std::is_invocable_v<First, Argument>) {
+    return first(argument);
+  } else {
+    return first_valid(argument, others...);
+  }
 }
-#else
-constexpr KSPConvergedReason converged_on_negative_curvature = KSP_CONVERGED_CG_NEG_CURVE;
-inline bool stops_on_negative_curvature(KSP /*ksp*/, bool has_radius) { return has_radius; }
-#endif
+
+/// A function of `it`, for first_valid().
+#define SSTEPCG_IF_VALID(expression) \
+  [&]([[maybe_unused]] auto it) -> std::decay_t<decltype(expression)> { return expression; }
+
+template <class Result, class First, class Second, class... Others>
+Second second_parameter_of(Result (*function)(First, Second, Others...));
+
+using OptionItems = decltype(second_parameter_of(_PCOps::setfromoptions));
+using RankCount = std::remove_pointer_t<decltype(second_parameter_of(PetscSFGetRootRanks))>;
+
+inline KSPConvergedReason converged_on_negative_curvature() {
+  return first_valid(KSPConvergedReason{}, SSTEPCG_IF_VALID(decltype(it)::KSP_CONVERGED_NEG_CURVE),
+                     SSTEPCG_IF_VALID(decltype(it)::KSP_CONVERGED_CG_NEG_CURVE));
+}
+
+inline bool stops_on_negative_curvature(KSP ksp, bool has_radius) {
+  return first_valid(ksp, SSTEPCG_IF_VALID(it->converged_neg_curve), SSTEPCG_IF_VALID(has_radius));
+}
 
 /// In 3.18, converting a parallel SELL matrix corrupts it. It is known to work in 3.26.
-constexpr bool converts_parallel_sell = PETSC_VERSION_GE(3, 26, 0);
+constexpr bool converts_parallel_sell = PETSC_VERSION_MAJOR > 3 || PETSC_VERSION_MINOR >= 26;
 
-inline PetscInt fewest_steps([[maybe_unused]] KSP ksp) {
-#if PETSC_VERSION_GE(3, 20, 0)
-  return ksp->min_it;
-#else
-  return 0;
-#endif
+inline PetscInt fewest_steps(KSP ksp) {
+  return first_valid(ksp, SSTEPCG_IF_VALID(it->min_it), SSTEPCG_IF_VALID(0));
 }
 
-inline bool has_diagonal_scale([[maybe_unused]] PC pc) {
-#if PETSC_VERSION_LT(3, 26, 0)
-  return pc->diagonalscale;
-#else
-  return false;
-#endif
+inline bool has_diagonal_scale(PC pc) {
+  return first_valid(pc, SSTEPCG_IF_VALID(it->diagonalscale), SSTEPCG_IF_VALID(false));
 }
 
 /// Whether KSPSolve() scales the matrix in place.
-inline bool scales_system([[maybe_unused]] KSP ksp) {
-#if PETSC_VERSION_LT(3, 26, 0)
-  return ksp->dscale;
-#else
-  return false;
-#endif
+inline bool scales_system(KSP ksp) {
+  return first_valid(ksp, SSTEPCG_IF_VALID(it->dscale), SSTEPCG_IF_VALID(false));
 }
 
 /// Whether KSPSolve() scales the system, or calls the user, around the method.
 inline bool has_solve_hooks(KSP ksp) {
-#if PETSC_VERSION_LT(3, 26, 0)
-  return ksp->presolve || ksp->postsolve || ksp->dscale;
-#else
-  return ksp->presolve || ksp->postsolve || ksp->presolve_ew || ksp->postsolve_ew;
-#endif
+  return ksp->presolve || ksp->postsolve || scales_system(ksp) ||
+         first_valid(ksp, SSTEPCG_IF_VALID(it->presolve_ew || it->postsolve_ew),
+                     SSTEPCG_IF_VALID(false));
 }
 
-/// Whether the KSPMatSolve() under way is a transposed one. In 3.18 none is, but the flag may be
-/// left over from KSPSolveTranspose().
+/// Whether the KSPMatSolve() under way is a transposed one. Without KSPMatSolveTranspose() none is,
+/// but the flag may be left over from KSPSolveTranspose().
 inline bool begin_mat_solve(KSP ksp) {
-#if PETSC_VERSION_LT(3, 19, 0)
-  ksp->transpose_solve = PETSC_FALSE;
-#endif
-#if PETSC_VERSION_GE(3, 26, 0)
-  return ksp->transpose.solve_requested;
-#else
-  return ksp->transpose_solve;
-#endif
+  return first_valid(
+      ksp, SSTEPCG_IF_VALID(it->transpose.solve_requested),
+      SSTEPCG_IF_VALID(sizeof(KSPMatSolveTranspose(it, Mat{}, Mat{})) > 0 && it->transpose_solve),
+      SSTEPCG_IF_VALID(it->transpose_solve = PETSC_FALSE));
 }
 
 /// Recent releases tell the convergence test of KSPMatSolve()'s B.
-template <class Solver>
-auto exchange_right_sides(Solver ksp, Mat b, int /*preferred*/)
-    -> std::decay_t<decltype(ksp->mat_rhs)> {
-  return std::exchange(ksp->mat_rhs, b);
+inline Mat exchange_right_sides(KSP ksp, Mat b) {
+  return first_valid(ksp, SSTEPCG_IF_VALID(std::exchange(it->mat_rhs, b)), SSTEPCG_IF_VALID(Mat{}));
 }
-template <class Solver>
-Mat exchange_right_sides(Solver /*ksp*/, Mat /*b*/, long /*otherwise*/) {
-  return nullptr;
-}
-inline Mat exchange_right_sides(KSP ksp, Mat b) { return exchange_right_sides(ksp, b, 0); }
 
 /// The state of the matrix from which the preconditioner was last set up.
 inline PetscObjectState state_set_up_from(PC pc) {
-  const auto state_in = [](const auto& record) -> PetscObjectState {
-    // Recent releases keep it in a structure.
-    if constexpr (std::is_class_v<std::decay_t<decltype(record)>>) {
-      return record.state;
-    } else {
-      return record;
-    }
-  };
-  return state_in(pc->matstate);
+  return first_valid(pc, SSTEPCG_IF_VALID(it->matstate.state), SSTEPCG_IF_VALID(it->matstate));
 }
 
 /// Collective.
 inline PetscErrorCode fill_with_infinity(Vec vector) {
-#if PETSC_VERSION_GE(3, 22, 0)
-  return VecFlag(vector, 1);
-#else
-  return VecSetInf(vector);
-#endif
+  return first_valid(vector, SSTEPCG_IF_VALID(VecFlag(it, 1)), SSTEPCG_IF_VALID(VecSetInf(it)));
 }
+
+#undef SSTEPCG_IF_VALID
 
 }  // namespace sstepcg

@@ -43,7 +43,7 @@ Dense inverse_of_upper(const Dense& upper, int size) {
   return inverse;
 }
 
-Dense regularised_inverse(Dense matrix, Real tolerance) {
+Dense regularised_inverse(Dense matrix) {
   const int size = matrix.rows();
   if (size == 0) return matrix;
   // OpenBLAS's complex dot reads a stride past the end of its vectors.
@@ -55,12 +55,21 @@ Dense regularised_inverse(Dense matrix, Real tolerance) {
   PetscBLASInt info = 0;
   std::vector<PetscBLASInt> pivots(size);
   std::vector<Real> work(2 * pivots.size());
-  LAPACK_PSTRF("U", &n, matrix.data(), &n, pivots.data(), &rank, &tolerance, work.data(), &info);
+  LAPACK_PSTRF("U", &n, matrix.data(), &n, pivots.data(), &rank, &null_fraction, work.data(),
+               &info);
   require(info >= 0, "pstrf");
-  // pstrf holds every pivot but the first to the tolerance.
-  if (rank > 0 && std::norm(matrix(0, 0)) <= tolerance) rank = 0;
-  for (int j = static_cast<int>(rank); j < size; ++j) {
-    for (int i = static_cast<int>(rank); i <= j; ++i) matrix(i, j) = i == j ? 1 : 0;
+  // Pivot k is the energy of a vector whose entry k is 1, and column k of R⁻¹ is that vector with
+  // an energy of 1. A long vector gathers the rounding errors of all its rows.
+  const int factored = static_cast<int>(rank);
+  const bool may_be_null = factored > 0 && std::norm(matrix(factored - 1, factored - 1)) < 1e-9;
+  const Dense vectors = inverse_of_upper(matrix, may_be_null ? factored : 0);
+  for (int k = 0; k < size; ++k) {
+    Real squares = 0;
+    for (int i = 0; i <= k && k < vectors.rows(); ++i) squares += std::norm(vectors(i, k));
+    const bool is_null = k >= factored || null_fraction * squares > 1;
+    const Real stiffening = std::sqrt(1 + rounding_margin * squares);
+    for (int j = k; j < size && (is_null || squares > 0); ++j)
+      matrix(k, j) = !is_null ? stiffening * matrix(k, j) : j == k ? 1 : 0;
   }
   LAPACKpotri_("U", &n, matrix.data(), &n, &info);
   require(info == 0, "potri");

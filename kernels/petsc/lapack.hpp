@@ -33,8 +33,8 @@ int cholesky(Dense& matrix);
 Dense inverse_of_upper(const Dense& upper, int size);
 
 /// A positive definite inverse of a positive semidefinite matrix whose entries are at most about 1.
-/// Directions with a pivot under `tolerance` count as null, and are given a pivot of 1.
-Dense regularised_inverse(Dense matrix, Real tolerance);
+/// Directions with no more energy than rounding gives count as null, and are given a pivot of 1.
+Dense regularised_inverse(Dense matrix);
 
 /// Ascending. `beside` has one entry fewer than `diagonal`.
 std::vector<Real> tridiagonal_eigenvalues(std::vector<Real> diagonal, std::vector<Real> beside);

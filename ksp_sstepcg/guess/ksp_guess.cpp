@@ -16,21 +16,34 @@ static_assert(largest_size < max_block_size);
 struct Guess {
   Index size = default_size;
   std::optional<Projection> projection;
-  /// What the KSP said of x before a guess was formed. PETSc overwrites that.
-  std::optional<PetscBool> was_zero;
+  /// The KSP whose solve has not ended yet, or 0, and what it said of x before a guess was formed.
+  /// PETSc overwrites that.
+  PetscObjectId solver = 0;
+  PetscBool was_zero = PETSC_TRUE;
 };
 
 Guess& of(KSPGuess guess) { return *static_cast<Guess*>(guess->data); }
 
+/// Whether the method is known to start from a guess, and to use it in that solve alone. Of those
+/// that precondition on the right, several multiply the guess by the preconditioner, and bcgs adds
+/// its last one to every later answer. A trust region starts from zero.
+bool takes_guess(KSP ksp) {
+  if (has_type(ksp, {KSPPREONLY, KSPNASH, KSPSTCG, KSPGLTR, KSPQCG})) return false;
+  return ksp->pc_side == PC_LEFT ||
+         (ksp->pc_side == PC_RIGHT &&
+          has_type(ksp, {KSPGMRES, KSPFGMRES, KSPLGMRES, KSPPIPEFGMRES, KSPGCR, KSPPIPEGCR}));
+}
+
 /// Null for a solve that takes no guess, or whose system is not the matrix with the given vectors.
-Projection* projection_for(KSPGuess guess, Vec solution) {
+Projection* projection_for(KSPGuess guess, Vec b, Vec solution) {
   Guess& self = of(guess);
   KSP ksp = guess->ksp;
-  if (self.size == 0 || !ksp->pc || !ksp->pc->mat || ksp->transpose_solve || scales_system(ksp) ||
-      ksp->pc->mat->rmap->N != ksp->pc->mat->cmap->N || has_type(ksp, {KSPPREONLY}))
+  if (self.size == 0 || !ksp || !ksp->pc || !ksp->pc->mat || ksp->transpose_solve ||
+      scales_system(ksp) || ksp->pc->mat->rmap->N != ksp->pc->mat->cmap->N || !takes_guess(ksp) ||
+      !has_array(b) || !has_array(solution))
     return nullptr;
   const auto size = static_cast<int>(self.size);
-  if (!self.projection || !self.projection->serves(solution, size))
+  if (!self.projection || !self.projection->serves(ksp, solution, size))
     self.projection.emplace(ksp, solution, size);
   return &*self.projection;
 }
@@ -48,11 +61,13 @@ PetscErrorCode run(KSPGuess guess, const std::function<void()>& body) {
 PetscErrorCode form_guess(KSPGuess guess, Vec b, Vec x) {
   return run(guess, [&] {
     Guess& self = of(guess);
-    if (!self.was_zero) self.was_zero = guess->ksp->guess_zero;
-    Projection* projection = projection_for(guess, x);
-    const bool has_history = projection && projection->solutions() > 0;
+    KSP ksp = guess->ksp;
+    if (!ksp) return;
+    if (std::exchange(self.solver, object(ksp)->id) != object(ksp)->id)
+      self.was_zero = ksp->guess_zero;
+    Projection* projection = projection_for(guess, b, x);
     // PETSc zeroes an x whose state has not changed, so the program's own guess needs a new one.
-    if ((has_history && projection->form(b, x)) || (!has_history && !*self.was_zero))
+    if ((projection && projection->form(ksp, b, x, !self.was_zero)) || !self.was_zero)
       check(PetscObjectStateIncrease(object(x)));
   });
 }
@@ -60,16 +75,16 @@ PetscErrorCode form_guess(KSPGuess guess, Vec b, Vec x) {
 PetscErrorCode update(KSPGuess guess, Vec b, Vec x) {
   return run(guess, [&] {
     KSP ksp = guess->ksp;
-    ksp->guess_zero = std::exchange(of(guess).was_zero, {}).value_or(ksp->guess_zero);
-    if (ksp->reason < 0) return;
-    if (Projection* projection = projection_for(guess, x)) projection->add(b, x);
+    if (!ksp) return;
+    if (std::exchange(of(guess).solver, 0) == object(ksp)->id) ksp->guess_zero = of(guess).was_zero;
+    Projection* projection = projection_for(guess, b, x);
+    if (projection) ksp->reason < 0 ? projection->forget() : projection->add(ksp, b, x);
   });
 }
 
 PetscErrorCode read_size(KSPGuess guess, Index& size) {
   PetscFunctionBeginUser;
-  PetscOptionsBegin(comm_of(guess), object(guess->ksp)->prefix, "Projection guess options",
-                    "KSPGuess");
+  PetscOptionsBegin(comm_of(guess), object(guess)->prefix, "Projection guess options", "KSPGuess");
   PetscCall(PetscOptionsInt(size_option, "The most earlier solutions to keep", nullptr, size, &size,
                             nullptr));
   PetscOptionsEnd();
@@ -111,6 +126,8 @@ PetscErrorCode create_projection_guess(KSPGuess guess) {
     // PETSc calls this for each new matrix too. Only KSPReset() has taken the matrix away first.
     guess->ops->reset = [](KSPGuess self) {
       return guarded([&] {
+        // Without a projection, the last KSP that had it may be gone.
+        if (!of(self).projection) return;
         if (!self->ksp->pc || !self->ksp->pc->mat) of(self).projection.reset();
       });
     };

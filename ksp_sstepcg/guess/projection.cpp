@@ -33,7 +33,12 @@ std::vector<Real> errors_of_mixes(const std::vector<Real>& contributions, Real m
   return errors;
 }
 
-/// A stencil's, for a matrix that does not say.
+/// A shell's state does not follow its context, and a nest's does not follow its blocks.
+bool shows_changes(Mat matrix) {
+  return has_readable_entries(matrix) || has_type(matrix, {MATSEQDENSE, MATMPIDENSE});
+}
+
+/// This rank's nonzeros, or 27 a row if the matrix type cannot report them.
 Real local_entries(Mat matrix) {
   PetscBool has_info = PETSC_FALSE;
   check(MatHasOperation(matrix, MATOP_GETINFO, &has_info));
@@ -53,24 +58,31 @@ Projection::Projection(KSP ksp, Vec model, int most)
       work_(ksp->pc->mat, model, SSTEPCG_KERNELS_FUSED),
       sums_(comm_of(ksp), work_),
       packing_(work_.space()) {
-  forget();
+  // Beside the basis: the newest vector, a batch of images, two for another order, and the base
+  // with its load.
+  const int table = (most_ + 2) * (most_ + 2);
+  work_.begin_solve(most_ + 1 + batch + 4, table);
+  sums_.begin_solve(table);
 }
 
-bool Projection::serves(Vec solution, int most) const {
+bool Projection::serves(KSP ksp, Vec solution, int most) const {
   PetscBool is_alike = PETSC_FALSE;
-  check(PetscLayoutCompare(layout_, solution->map, &is_alike));
-  return is_alike && most == most_ && work_.serve(ksp_->pc->mat, solution, SSTEPCG_KERNELS_FUSED);
+  if (static_cast<PetscLayout>(layout_)->comm == solution->map->comm)
+    check(PetscLayoutCompare(layout_, solution->map, &is_alike));
+  return is_alike && most == most_ && work_.serve(ksp->pc->mat, solution, SSTEPCG_KERNELS_FUSED);
 }
 
 void Projection::forget() {
-  // Beside the basis: the newest vector, a batch of images, and two for another order.
-  const int table = (most_ + 2) * (most_ + 2);
-  work_.begin_solve(most_ + 1 + batch + 2, table);
-  sums_.begin_solve(table);
-  basis_.clear();
+  work_.queue().flush();
+  work_.pool().release(basis_);
+  release(correction_);
   history_ = {};
-  correction_ = nullptr;
+  pending_.reset();
   first_size_ = 0;
+}
+
+void Projection::release(Scalar*& column) {
+  if (column) work_.pool().release(std::exchange(column, nullptr));
 }
 
 void Projection::drop_newest() {
@@ -80,15 +92,55 @@ void Projection::drop_newest() {
 }
 
 // Only the multigrid's copy is used, which our solvers use too, so the guess adds none of its own.
-void Projection::find_packed_matrix() {
+void Projection::follow_matrix() {
   Mat matrix = ksp_->pc->mat;
-  if (has_type(ksp_->pc, {PCAMGJACOBI})) check(PCSetUp(ksp_->pc));
+  const Version version = version_of(matrix);
+  has_new_matrix_ = std::exchange(version_, version) != version || !shows_changes(matrix);
+  if (has_new_matrix_) own_dirichlet_rows_.reset();
+  if (NativePreconditioner::is_behind(ksp_->pc)) check(PCSetUp(ksp_->pc));
   NativePreconditioner* multigrid = NativePreconditioner::of(ksp_->pc);
-  const bool fits = multigrid && is_own_solver(ksp_) && multigrid->matrix().is_of(matrix) &&
+  const bool fits = multigrid && multigrid->matrix().is_of(matrix) &&
                     multigrid->shares_vectors_with(work_.kernels());
-  if (!packing_.follow(fits ? matrix : nullptr, 0, fits ? &multigrid->matrix() : nullptr)) return;
+  shared_ = fits ? &multigrid->matrix() : nullptr;
+  const bool multiplies = fits && is_own_solver(ksp_);
+  if (!packing_.follow(multiplies ? matrix : nullptr, 0, multiplies ? shared_ : nullptr)) return;
   const Real products = fewest_products(ksp_) + (has_new_matrix_ ? history_.size() : 0);
   if (packing_.worth_packing(products)) packing_.pack(products, work_.pool().unallocated());
+}
+
+DirichletRows& Projection::dirichlet_rows() {
+  if (shared_) return *shared_->dirichlet_rows;
+  if (own_dirichlet_rows_) return *own_dirichlet_rows_;
+  Mat matrix = ksp_->pc->mat;
+  if (!is_aij(matrix) || !multiplies_as_stored(matrix)) return own_dirichlet_rows_.emplace();
+  return own_dirichlet_rows_.emplace(work_.space(), entries_of(matrix, &work_.space()));
+}
+
+void Projection::find_base(Vec b, Vec x, bool has_own_guess) {
+  DirichletRows& held = dirichlet_rows();
+  const bool needs_values = held.may_need_values(ksp_, b);
+  // The rows may have moved, and the newest vector has what its solve left in them.
+  for (int j = has_new_matrix_ ? 0 : length(basis_) - 1; j >= 0 && j < length(basis_); ++j) {
+    if (held.may_have_columns()) held.write(nullptr, basis_[j]);
+  }
+  if (!has_own_guess && !needs_values) return;
+
+  work_.fill(base_ = work_.pool().take(), 0);
+  if (has_own_guess) {
+    with_entries(work_.space(), x, Access::read, [&](const Scalar* guess) {
+      work_.kernels().combine({base_, 1, guess}, {0, work_.rows()});
+    });
+  }
+  with_entries(work_.space(), b, Access::read, [&](const Scalar* entries) {
+    if (held.may_have_columns()) held.write(entries, base_);
+    multiply({base_}, {load_ = work_.pool().take()});
+    work_.queue().combine({load_, -1, load_, {1, entries}});
+    work_.queue().flush();
+  });
+}
+
+void Projection::with_load(Vec b, const std::function<void(Scalar*)>& body) {
+  load_ ? body(load_) : with_entries(work_.space(), b, Access::read, body);
 }
 
 // The images also hold the vectors in the matrix's order.
@@ -140,7 +192,6 @@ void Projection::multiply(const Columns& vectors, const Columns& images) {
 std::vector<int> Projection::queue_dots(int first, Scalar* load) {
   const int size = history_.size();
   std::vector<int> offsets(size + 1);
-  if (first < size) find_packed_matrix();
   for (int end = -1; end < size; first = end) {
     end = std::min(first + batch, size);
     Columns images;
@@ -158,25 +209,23 @@ std::vector<int> Projection::queue_dots(int first, Scalar* load) {
 
 std::vector<Scalar> Projection::measure(Vec b) {
   const int size = history_.size();
-  const Version version = version_of(ksp_->pc->mat);
-  has_new_matrix_ = std::exchange(version_, version) != version;
   std::optional<Pending> solve = std::exchange(pending_, {});
   // While the guesses do not help, xᴴb stands in for the one solution's energy, and saves a
   // product.
   const bool is_idle = size == 1 && solve && window_.size(most_) == 0 && !has_new_matrix_;
   const int first = has_new_matrix_ ? 0 : solve && !is_idle ? size - 1 : size;
   std::vector<int> offsets;
-  with_entries(work_.space(), b, Access::read,
-               [&](Scalar* load) { offsets = queue_dots(first, load); });
+  with_load(b, [&](Scalar* load) { offsets = queue_dots(first, load); });
   const int of_loads = offsets.back();
 
   std::vector<Scalar> sums = sums_.collect();
   const std::size_t of_solve = sums.size();
   if (solve) sums.insert(sums.end(), solve->sums.begin(), solve->sums.end());
-  sums.emplace_back(has_new_matrix_ ? local_entries(ksp_->pc->mat) : 0);
+  sums.emplace_back(has_new_matrix_ || entries_per_row_ == 0 ? local_entries(ksp_->pc->mat) : 0);
   check_mpi(
       MPI_Allreduce(MPI_IN_PLACE, sums.data(), length(sums), MPIU_SCALAR, MPIU_SUM, comm_of(ksp_)));
-  if (has_new_matrix_) entries_per_row_ = std::real(sums.back()) / std::max<Real>(b->map->N, 1);
+  if (std::real(sums.back()) > 0)
+    entries_per_row_ = std::real(sums.back()) / std::max<Real>(b->map->N, 1);
 
   for (int j = first; j < size; ++j) {
     for (int i = 0; i <= j; ++i) history_.set_energy(i, j, sums[offsets[j] + i]);
@@ -219,9 +268,12 @@ void Projection::judge_newest(const Pending& solve) {
   if (size > most_growth * first_size_) forget();
 }
 
-bool Projection::form(Vec b, Vec x) {
-  if (correction_) work_.pool().release(std::exchange(correction_, nullptr));
+bool Projection::form(KSP ksp, Vec b, Vec x, bool has_own_guess) {
+  ksp_ = ksp;
+  for (Scalar** column : {&correction_, &base_, &load_}) release(*column);
   contributions_.clear();
+  follow_matrix();
+  find_base(b, x, has_own_guess);
   if (history_.size() == 0) return false;
   const std::vector<Scalar> loads = measure(b);
   if (loads.empty()) return false;
@@ -235,14 +287,59 @@ bool Projection::form(Vec b, Vec x) {
     forget();
     return false;
   }
-  follow(change, helps ? x : nullptr);
-  MatNullSpace null_space = null_space_of(ksp_);
-  if (helps && null_space) check(MatNullSpaceRemove(null_space, x));
-  return helps;
+  follow(change);
+  if (helps && is_harmless(b, has_own_guess)) {
+    write_guess(x);
+    return true;
+  }
+  release(correction_);
+  if (helps) contributions_.clear();
+  return false;
 }
 
-/// One pass changes the basis, and writes the guess to x, unless that is null.
-void Projection::follow(const History::Change& change, Vec x) {
+/// The mix is best in energy only if the matrix is symmetric, and is as the history knows it. Even
+/// then its residual may be so large that the solver takes it for divergence.
+bool Projection::is_harmless(Vec b, bool has_own_guess) {
+  enum Sum { energy, work_of_load, of_residual, of_load, of_b, sums };
+  Scalar* image = work_.pool().take();
+  multiply({correction_}, {image});
+  with_entries(work_.space(), b, Access::read, [&](Scalar* entries) {
+    Scalar* load = load_ ? load_ : entries;
+    sums_.dots({{correction_}, {image, load}});
+    work_.queue().combine({image, 1, image, {1, load}});
+    for (Scalar* vector : {image, load, entries}) sums_.dot(vector, vector);
+    work_.queue().flush();
+  });
+  work_.pool().release(image);
+  std::vector<Scalar>& sum = sums_.collect();
+  check_mpi(MPI_Allreduce(MPI_IN_PLACE, sum.data(), sums, MPIU_SCALAR, MPIU_SUM, comm_of(ksp_)));
+
+  // The mix lowers the error unless this is over 1.
+  const Real misfit = std::abs(sum[energy] + sum[work_of_load]) / std::abs(sum[work_of_load]);
+  if (!(misfit < 1e-3)) version_ = {};
+  // CG's residual may grow further, so half of the digits up to -ksp_divtol are left to it.
+  const Real allowed = std::max(std::min(ksp_->divtol, 1e4) * std::abs(sum[of_b]),
+                                has_own_guess ? std::abs(sum[of_load]) : 0);
+  return misfit < 0.5 && std::abs(sum[of_residual]) <= allowed;
+}
+
+void Projection::write_guess(Vec x) {
+  MatNullSpace null_space = null_space_of(ksp_);
+  const Rows rows{0, work_.rows()};
+  const Term base = base_ ? Term{1, base_} : Term{};
+  with_entries(work_.space(), x, Access::write, [&](Scalar* guess) {
+    work_.kernels().combine({guess, -1, correction_, null_space ? Term{} : base}, rows);
+  });
+  if (!null_space) return;
+  check(MatNullSpaceRemove(null_space, x));
+  if (!base_) return;
+  with_entries(work_.space(), x, Access::read_write, [&](Scalar* guess) {
+    work_.kernels().combine({guess, 1, guess, base}, rows);
+  });
+}
+
+/// One pass changes the basis, and makes the mix.
+void Projection::follow(const History::Change& change) {
   std::vector<Scalar> coefficients = change.transform.values();
   coefficients.resize(coefficients.size() + change.dropped);
   coefficients.insert(coefficients.end(), change.weights.begin(), change.weights.end());
@@ -252,19 +349,14 @@ void Projection::follow(const History::Change& change, Vec x) {
                      work_.pool().take(),
                      -1};
   work_.fill(update.sum, 0);
-  const auto run = [&](Scalar* guess) {
-    update.step = guess;
-    work_.queue().update(update);
-    work_.queue().flush();
-  };
-  x ? with_entries(work_.space(), x, Access::write, run) : run(nullptr);
+  work_.queue().update(update);
+  work_.queue().flush();
 
   work_.pool().release(update.previous);
   basis_.clear();
   for (std::size_t j = 0; j < update.fresh.size(); ++j)
     change.is_kept[j] ? basis_.push_back(update.fresh[j]) : work_.pool().release(update.fresh[j]);
   correction_ = update.sum;
-  if (!x) work_.pool().release(std::exchange(correction_, nullptr));
 }
 
 Window::Outcome Projection::outcome_of_solve() const {
@@ -272,14 +364,15 @@ Window::Outcome Projection::outcome_of_solve() const {
   outcome.digits_needed = digits_between(1, ksp_->rtol);
   outcome.steps = static_cast<Real>(ksp_->its);
   // A packed entry is read in about half the time of a vector's, and one of PETSc's in twice that.
-  const bool is_ours = is_own_solver(ksp_) && has_type(ksp_->pc, {PCAMGJACOBI});
+  const bool is_ours = is_own_solver(ksp_) && NativePreconditioner::is_behind(ksp_->pc);
   outcome.work_of_product = 2 + (is_ours ? 0.5 : 1.5) * entries_per_row_;
   outcome.work_of_step = 8 + (diagonal_block_size(ksp_) > 0 ? 1 : 4) * outcome.work_of_product;
   outcome.has_new_matrix = has_new_matrix_;
   return outcome;
 }
 
-void Projection::add(Vec b, Vec x) {
+void Projection::add(KSP ksp, Vec b, Vec x) {
+  ksp_ = ksp;
   // Two answers with no guess between them: the first has not been measured, and makes way.
   if (pending_) drop_newest();
   const bool has_guess = correction_ != nullptr;
@@ -287,13 +380,17 @@ void Projection::add(Vec b, Vec x) {
   Scalar* column = has_guess ? std::exchange(correction_, nullptr) : work_.pool().take();
   basis_.push_back(column);
   history_.add(has_guess);
-  with_entries(work_.space(), x, Access::read, [&](Scalar* solution) {
-    with_entries(work_.space(), b, Access::read, [&](Scalar* load) {
+  with_entries(work_.space(), x, Access::read, [&](Scalar* answer) {
+    with_load(b, [&](Scalar* load) {
+      Scalar* solution = base_ ? base_ : answer;
+      if (base_) work_.queue().combine({solution, 1, answer, {-1, base_}});
       work_.queue().combine({column, 1, solution, has_guess ? Term{1, column} : Term{}});
       sums_.dots({{solution}, {solution, load}});
       pending_->sums = sums_.collect();
     });
   });
+  release(base_);
+  release(load_);
 }
 
 }  // namespace sstepcg

@@ -6,7 +6,7 @@ namespace sstepcg {
 namespace {
 
 /// The share of the first solve's work, and of each later one's, that trials may waste.
-constexpr Real first_share = 0.75;
+constexpr Real first_share = 1.25;
 constexpr Real trial_share = 0.02;
 /// The weight of the latest solve in a running mean.
 constexpr Real latest_weight = 0.3;
@@ -14,8 +14,8 @@ constexpr Real latest_weight = 0.3;
 /// One pass for the dots, and two for the update. A new matrix adds a product and its dots.
 Real work_of_mixing(int solutions, const Window::Outcome& outcome) {
   const Real each = 3 + (outcome.has_new_matrix ? outcome.work_of_product + 0.1 * solutions : 0);
-  // Any guess needs its residual, and the newest vector needs its product.
-  return 8 + outcome.work_of_product * (outcome.has_new_matrix ? 1 : 2) + solutions * each;
+  // A guess takes a product for its check and one for its residual, and the newest vector a third.
+  return 12 + outcome.work_of_product * (outcome.has_new_matrix ? 2 : 3) + solutions * each;
 }
 
 }  // namespace

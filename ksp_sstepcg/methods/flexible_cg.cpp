@@ -26,10 +26,14 @@ StepSums reduce(const Solve& solve, Scalar* r, Scalar* u, Scalar* w, Scalar* p, 
   const int table = system.sums.inner({{u}, s ? Columns{r, w, s} : Columns{r, w}});
   const int norm = system.queue_tested_norm(r, u).value_or(table);
   const int mirrored = s && doubts_symmetry ? system.sums.inner(w, p) : table + 2;
+  const bool measures_u =
+      solve.stop.norm_type() == KSP_NORM_UNPRECONDITIONED && system.operators.has_cheap_plan();
+  const int correction = measures_u ? system.squared_norm_of_preconditioned(u) : 0;
   system.watch_residual(r);
   const std::vector<Scalar>& sums = system.reduce();
   if (solve.region) solve.region->read(sums);
-  return {{std::real(sums[table]), std::real(sums[norm])},
+  return {{std::real(sums[table]), std::real(sums[norm]),
+           measures_u ? std::optional(std::real(sums[correction])) : std::nullopt},
           std::real(sums[table + 1]),
           s ? conjugate(sums[table + 2]) : Scalar{0},
           s ? conjugate(sums[mirrored]) : Scalar{0}};

@@ -51,7 +51,7 @@ void Confirmation::end_not_finite() {
 
 Verdict Confirmation::judge(Real recurrence_norm, bool is_predicted) {
   const bool gave_up_steps = iterate_->is_ahead();
-  TrueResidual truth(*system_, *iterate_);
+  TrueResidual truth(ksp_, *system_, *iterate_);
   if (!std::isfinite(truth.norm)) {
     end_not_finite();
     return Verdict::finished;
@@ -70,7 +70,9 @@ Verdict Confirmation::judge(Real recurrence_norm, bool is_predicted) {
     test_->ask(truth.norm);
   }
   iterate_->show(nullptr);
-  if (ksp_->reason > 0) has_found_outdated_copy_ = false;
+  if (ksp_->reason > 0) interruption_.reset();
+  if (ksp_->reason == KSP_CONVERGED_RTOL || ksp_->reason == KSP_CONVERGED_ATOL)
+    confirm_cheap_plan(truth);
   if (is_over() && ksp_->reason != KSP_DIVERGED_ITS) return Verdict::finished;
 
   const Real drift =
@@ -91,12 +93,46 @@ Verdict Confirmation::judge(Real recurrence_norm, bool is_predicted) {
   return Verdict::restart;
 }
 
-Real Confirmation::height_of(const TrueResidual& truth) {
-  return height_above_floor(ksp_, *system_, truth.plain_norm, truth.norm, guess_size_);
+void Confirmation::confirm_cheap_plan(TrueResidual& truth) {
+  if (!(truth.size_of_x > 0 && truth.size_of_b > 0)) return;
+  if (!has_preconditioned_norm(ksp_)) return demand_small_correction(truth);
+  if (!system_->operators.doubts({truth.plain_norm / truth.size_of_b, truth.norm / truth.size_of_x,
+                                  ksp_->ttol / truth.size_of_x}))
+    return;
+  const bool has_steps = ksp_->its < test_->last_step();
+  ksp_->reason = has_steps ? KSP_CONVERGED_ITERATING : KSP_DIVERGED_ITS;
+  if (has_steps) interruption_ = Interruption::doubt;
+}
+
+// The plain residual cannot see a mode of low energy. New levels solve it along the way, but stale
+// ones need not. They are within a bound of new ones, so Br still shows it, and a few steps mend
+// it.
+void Confirmation::demand_small_correction(TrueResidual& truth) {
+  constexpr Real allowance = 5;
+  constexpr Real gain_of_step = 5;
+  constexpr Real most_tightening = 1e-4;
+  constexpr Index spare_steps = 20;
+  const Real tolerance = std::max(ksp_->rtol * ksp_->rnorm0, ksp_->abstol);
+  if (ksp_->ttol < most_tightening * tolerance || test_->last_step() - ksp_->its < spare_steps)
+    return;
+  const Real correction =
+      !correction_ || correction_->first + 1 < ksp_->its
+          ? truth.preconditioned_norm()
+          : correction_->second / (correction_->first < ksp_->its ? gain_of_step : 1);
+  const Real allowed = allowance * tolerance / truth.size_of_b * truth.size_of_x;
+  if (!(correction > allowed)) return;
+  ksp_->ttol = truth.norm * std::clamp(allowed / correction, 0.01, 0.5);
+  ksp_->reason = KSP_CONVERGED_ITERATING;
 }
 
 bool Confirmation::stop_at_floor(const TrueResidual& truth) {
-  const Real height = height_of(truth);
+  // A mode of very low energy lifts the floor of a multigrid's norm long before the plain residual
+  // has reached its own. While that differs from the recurrence by rounding alone, x is KSPCG's.
+  const bool has_met_tolerance = system_->operators.has_multigrid() &&
+                                 has_preconditioned_norm(ksp_) && test_->target() <= ksp_->ttol;
+  const Real share = has_met_tolerance ? std::min(truth.drift, 1.0) * at_floor / near_floor : 1;
+  const Real height =
+      height_above_floor(ksp_, *system_, share * truth.plain_norm, truth.norm, guess_size_);
   // A program's own test would hold a restart all the way down to its tolerance again.
   const bool restarts_gain = truth.norm < best_true_norm_ / 2 && !has_own_test(ksp_);
   if (height <= (restarts_gain ? at_floor : near_floor)) {
@@ -106,7 +142,7 @@ bool Confirmation::stop_at_floor(const TrueResidual& truth) {
                     truth.norm));
     is_at_floor_ = true;
   } else if (height > near_floor && has_outdated_copy(*system_)) {
-    has_found_outdated_copy_ = true;
+    interruption_ = Interruption::outdated_copy;
   } else if (height > 0 && !has_own_test(ksp_)) {
     test_->set_attainable_norm(0.3 * truth.norm / height);
   }
@@ -119,7 +155,7 @@ void Confirmation::conclude() {
   const bool has_broken =
       reason < 0 && reason != KSP_DIVERGED_ITS && reason != KSP_DIVERGED_PC_FAILED;
   if (has_broken && ksp_->its < test_->last_step() && has_outdated_copy(*system_)) {
-    has_found_outdated_copy_ = true;
+    interruption_ = Interruption::outdated_copy;
     ksp_->reason = KSP_CONVERGED_ITERATING;
     // From the x to which the wrong matrix has led, the next attempt would diverge at once.
     if (reason == KSP_DIVERGED_DTOL || reason == KSP_DIVERGED_NANORINF)
@@ -134,8 +170,10 @@ void Confirmation::conclude() {
 
 void Confirmation::keep_the_better() {
   const auto measure = [&] {
-    const TrueResidual truth(*system_, *iterate_);
-    return std::pair(truth.norm, is_at_floor_ ? 0 : height_of(truth));
+    const TrueResidual truth(ksp_, *system_, *iterate_);
+    return std::pair(truth.norm, is_at_floor_ ? 0
+                                              : height_above_floor(ksp_, *system_, truth.plain_norm,
+                                                                   truth.norm, guess_size_));
   };
   auto [norm, height] = measure();
   best_.exchange();

@@ -16,6 +16,18 @@ enum class Verdict {
   finished,
 };
 
+/// Why an attempt stops before its solve is over.
+enum class Interruption {
+  /// The matrix has changed unseen.
+  outdated_copy,
+  /// The preconditioner may want to change.
+  review,
+  /// The method has broken down, and the preconditioner has another plan.
+  breakdown,
+  /// The test is met, but in the norm of a cheap plan that may have hidden an error.
+  doubt,
+};
+
 /// Every call is collective.
 class Confirmation {
  public:
@@ -25,6 +37,8 @@ class Confirmation {
   Verdict confirm(Real recurrence_norm);
   /// After an update, whose norm is not known yet. `is_predicted` if it should have met the test.
   Verdict confirm_update(bool is_predicted);
+  /// Takes ‖Br‖ at this step, from a method that has it at no cost.
+  void note_correction(Real norm) { correction_ = {ksp_->its, norm}; }
   /// Sees the recurrence's norm at each step. Returns whether it has stalled deep in the solve.
   bool has_stalled(Real norm, Real first_norm);
   /// After the method has returned. A solve that has failed may get back a better x.
@@ -32,14 +46,13 @@ class Confirmation {
   void end_not_finite();
 
   bool is_past_best(Real norm, Real first_norm) const { return best_.is_past(norm, first_norm); }
-  bool has_found_outdated_copy() const { return has_found_outdated_copy_; }
+  std::optional<Interruption> interruption() const { return interruption_; }
 
  private:
   Verdict judge(Real recurrence_norm, bool is_predicted);
-  bool is_over() const {
-    return ksp_->reason != KSP_CONVERGED_ITERATING || has_found_outdated_copy_;
-  }
-  Real height_of(const TrueResidual& truth);
+  bool is_over() const { return ksp_->reason != KSP_CONVERGED_ITERATING || interruption_; }
+  void confirm_cheap_plan(TrueResidual& truth);
+  void demand_small_correction(TrueResidual& truth);
   bool stop_at_floor(const TrueResidual& truth);
   void keep_the_better();
   bool stagnates(Real norm);
@@ -53,9 +66,10 @@ class Confirmation {
   /// The step at which the norm last fell tenfold.
   Index last_gain_ = 0;
   Real norm_at_last_gain_ = HUGE_VAL;
+  std::optional<std::pair<Index, Real>> correction_;
   bool recurrence_has_met_test_ = false;
   bool is_at_floor_ = false;
-  bool has_found_outdated_copy_ = false;
+  std::optional<Interruption> interruption_;
   Real best_true_norm_ = HUGE_VAL;
   int fruitless_restarts_ = 0;
 };

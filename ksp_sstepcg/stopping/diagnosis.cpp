@@ -1,7 +1,6 @@
 #include "ksp_sstepcg/stopping/diagnosis.hpp"
 
 #include "kernels/operator/petsc_matrix.hpp"
-#include "ksp_sstepcg/stopping/rounding_floor.hpp"
 #include "ksp_sstepcg/system/preconditioner.hpp"
 
 namespace sstepcg {
@@ -60,7 +59,7 @@ std::string cause_of_failure(KSP ksp, const DirichletRows& dirichlet_rows) {
   const Real energy = least_loaded_energy(ksp);
   if (energy < nearly_null_energy * probe.size) {
     // While CG's error falls, its residual may grow by the root of the condition number.
-    if (reason == KSP_DIVERGED_DTOL && energy > null_energy * probe.size) {
+    if (reason == KSP_DIVERGED_DTOL && energy > null_fraction * probe.size) {
       return "the residual grew along a mode of very low energy, which does no harm on a definite "
              "matrix: raise -ksp_divtol. If the solve still fails, the matrix is singular";
     }

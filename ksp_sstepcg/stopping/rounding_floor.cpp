@@ -7,6 +7,7 @@ namespace {
 
 /// A few smooth modes decide a preconditioned norm, so one sample of the noise can be far too low.
 constexpr Real sampling_allowance = 30;
+constexpr Real other_scale = 0.7;
 
 }  // namespace
 
@@ -23,8 +24,15 @@ Real height_above_floor(KSP ksp, System& system, Real plain_norm, Real tested_no
   };
   system.operators.load(ksp->vec_sol, x);
   system.operators.load(ksp->vec_rhs, noise);
+  const int load = system.sums.inner(x, noise);
+  system.operators.multiply({noise, 1, x});
   const int energy = system.sums.inner(x, noise);
   const int extent = system.sums.dot(x, x);
+  // Rounding errors are alike in rows that are alike, and then add up along a smooth mode. Those of
+  // two products that differ only in scale are a sample.
+  system.work.queue().combine({signs, other_scale, x});
+  system.operators.multiply({noise, 1, signs, {-other_scale, noise}});
+  const std::optional<int> coherent = system.squared_norm(noise, signs);
   scramble(x, 0);
   system.operators.multiply({noise, 1, x});
   const int size = system.sums.inner(x, noise);
@@ -34,13 +42,17 @@ Real height_above_floor(KSP ksp, System& system, Real plain_norm, Real tested_no
   const std::vector<Scalar>& sums = system.reduce();
   pool.release(taken);
 
-  // A guess may bring such a part with it, as an absolute pressure does.
-  if (!(std::abs(sums[energy]) > null_energy * std::abs(sums[size])) &&
-      !(std::abs(sums[extent]) < 2 * reduce_all(comm_of(ksp), guess_size, MPI_SUM)))
+  // An x that has grown along a null vector has no more energy than rounding gives it, and far less
+  // than its load does work. A guess may bring such a part with it, as an absolute pressure does.
+  const bool is_resolved = std::abs(sums[energy]) > null_fraction / 2 * std::abs(sums[size]) &&
+                           std::abs(sums[load] - sums[energy]) < 0.25 * std::abs(sums[energy]);
+  if (!is_resolved && !(std::abs(sums[extent]) < 2 * reduce_all(comm_of(ksp), guess_size, MPI_SUM)))
     return std::numeric_limits<Real>::infinity();
-  return std::max(plain_norm / std::sqrt(std::abs(sums[plain])),
-                  tested_norm / std::sqrt(std::abs(sums[tested])) / sampling_allowance) /
-         std::numeric_limits<Real>::epsilon();
+  constexpr Real epsilon = std::numeric_limits<Real>::epsilon();
+  const Real tested_noise = std::max(epsilon * std::sqrt(std::abs(sums[tested])),
+                                     coherent ? std::sqrt(std::abs(sums[*coherent])) : 0);
+  return std::max(plain_norm / (epsilon * std::sqrt(std::abs(sums[plain]))),
+                  tested_norm / (sampling_allowance * tested_noise));
 }
 
 }  // namespace sstepcg

@@ -9,8 +9,6 @@
 namespace sstepcg {
 
 constexpr int rounding_floor_columns = 3;
-/// With less energy than this for its size, x is a null vector as far as doubles can tell.
-constexpr Real null_energy = 1e-13;
 
 /// Collective. How many times larger than such noise the KSP's true residual is, given its plain
 /// norm and the test's. Infinite if x has grown along a null vector, which lifts the floor at will.

@@ -92,6 +92,8 @@ Verdict Stopping::watch(Real norm) {
 
 Verdict Stopping::test(const ResidualSums& sums) {
   const Real norm = norm_type() == KSP_NORM_NONE ? 0 : std::sqrt(std::abs(sums.squared_norm));
+  if (sums.squared_correction)
+    confirmation_.note_correction(std::sqrt(std::abs(*sums.squared_correction)));
   const Verdict verdict = test(std::isfinite(sums.rho) ? norm : sums.rho);
   if (verdict != Verdict::proceed) return verdict;
 
@@ -117,8 +119,7 @@ Verdict Stopping::test_if_due(Real expected_norm) {
 std::optional<Interruption> Stopping::conclude() {
   confirmation_.conclude();
   if (ksp_->reason == KSP_CONVERGED_ITERATING)
-    return confirmation_.has_found_outdated_copy() ? Interruption::outdated_copy
-                                                   : Interruption::review;
+    return confirmation_.interruption().value_or(Interruption::review);
   review_.reset();
   return {};
 }
@@ -130,7 +131,7 @@ Real Stopping::curvature_sign(Real curvature) {
 
 void Stopping::end_indefinite_matrix(bool has_radius) {
   count_steps(1);
-  end(stops_on_negative_curvature(ksp_, has_radius) ? converged_on_negative_curvature
+  end(stops_on_negative_curvature(ksp_, has_radius) ? converged_on_negative_curvature()
                                                     : KSP_DIVERGED_INDEFINITE_MAT);
 }
 

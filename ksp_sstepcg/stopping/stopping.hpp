@@ -13,16 +13,8 @@ struct ResidualSums {
   Real rho = 0;
   /// The square of the norm that the test uses.
   Real squared_norm = 0;
-};
-
-/// Why an attempt stops before its solve is over.
-enum class Interruption {
-  /// The matrix has changed unseen.
-  outdated_copy,
-  /// The preconditioner may want to change.
-  review,
-  /// The method has broken down, and the preconditioner has another plan.
-  breakdown,
+  /// ‖z‖², if a cheap plan will have to be confirmed by it.
+  std::optional<Real> squared_correction = {};
 };
 
 /// Whether a step left little but its own rounding errors, as one with an exact preconditioner
@@ -39,7 +31,7 @@ class Stopping {
   Stopping& operator=(const Stopping&) = delete;
 
   bool finished() const {
-    return ksp_->reason != KSP_CONVERGED_ITERATING || confirmation_.has_found_outdated_copy();
+    return ksp_->reason != KSP_CONVERGED_ITERATING || confirmation_.interruption();
   }
   /// Whether the method should return after its next update, and hand over its last direction.
   bool wants_pause() const { return review_.has_value(); }

@@ -2,7 +2,7 @@
 
 namespace sstepcg {
 
-TrueResidual::TrueResidual(System& system, Iterate& iterate)
+TrueResidual::TrueResidual(KSP ksp, System& system, Iterate& iterate)
     : system_(&system), iterate_(&iterate) {
   iterate.commit();
   ColumnPool& pool = system.work.pool();
@@ -12,8 +12,25 @@ TrueResidual::TrueResidual(System& system, Iterate& iterate)
   const int gap = system.sums.dot(spare, spare);
   const int plain = system.sums.dot(column_, column_);
   const int tested = system.squared_norm(column_, spare).value_or(plain);
+  std::optional<int> sizes;
+  const Operators& operators = system.operators;
+  if (!has_own_test(ksp) &&
+      (has_preconditioned_norm(ksp) ? operators.is_adaptive() : operators.has_cheap_plan())) {
+    MemorySpace& space = system.work.space();
+    with_entries(space, ksp->vec_rhs, Access::read, [&](Scalar* b) {
+      with_entries(space, ksp->vec_sol, Access::read, [&](Scalar* x) {
+        sizes = system.sums.dot(b, b);
+        system.sums.dot(x, ksp->normtype == KSP_NORM_NATURAL ? b : x);
+        system.work.queue().flush();
+      });
+    });
+  }
   const std::vector<Scalar>& sums = system.reduce();
   pool.release(spare);
+  if (sizes) {
+    size_of_b = std::sqrt(std::abs(sums[*sizes]));
+    size_of_x = std::sqrt(std::abs(sums[*sizes + 1]));
+  }
   norm = std::sqrt(std::abs(sums[tested]));
   plain_norm = std::sqrt(std::abs(sums[plain]));
   drift = std::sqrt(std::abs(sums[gap])) / plain_norm;
@@ -30,6 +47,15 @@ Real TrueResidual::tested_drift() {
   const Real tested = gap ? std::sqrt(std::abs(system_->reduce()[*gap])) / norm : drift;
   system_->work.pool().release(spare);
   return tested;
+}
+
+Real TrueResidual::preconditioned_norm() {
+  Scalar* z = system_->work.pool().take();
+  system_->operators.precondition(column_, z);
+  const int offset = system_->squared_norm_of_preconditioned(z);
+  const Real squared_norm = std::abs(system_->reduce()[offset]);
+  system_->work.pool().release(z);
+  return std::sqrt(squared_norm);
 }
 
 void TrueResidual::replace_recurrence() {

@@ -9,7 +9,7 @@ namespace sstepcg {
 class TrueResidual {
  public:
   /// Commits the iterate first.
-  TrueResidual(System& system, Iterate& iterate);
+  TrueResidual(KSP ksp, System& system, Iterate& iterate);
   TrueResidual(const TrueResidual&) = delete;
   TrueResidual& operator=(const TrueResidual&) = delete;
   ~TrueResidual();
@@ -19,10 +19,15 @@ class TrueResidual {
   Real plain_norm;
   /// ‖true − recurrence‖ / ‖true‖
   Real drift;
+  /// ‖b‖ and ‖x‖, the latter in energy under the natural norm. They are 0 unless our multigrid has
+  /// a use for them.
+  Real size_of_b = 0;
+  Real size_of_x = 0;
 
   const Scalar* column() const { return column_; }
   /// The drift in the test's norm. The plain one is all rounding in rows that a penalty holds.
   Real tested_drift();
+  Real preconditioned_norm();
   void replace_recurrence();
 
  private:

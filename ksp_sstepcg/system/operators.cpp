@@ -37,6 +37,12 @@ void Operators::fall_back(const ConvergenceRate& pace) {
   multigrid_ = NativePreconditioner::of(ksp_->pc);
 }
 
+void Operators::make_full_plan(const ConvergenceRate& pace) {
+  work_->queue().flush();
+  multigrid_->make_full_plan(pace);
+  multigrid_ = NativePreconditioner::of(ksp_->pc);
+}
+
 void Operators::choose_paths(bool petsc_projects) {
   petsc_projects_ = petsc_projects;
   is_pointwise_ = !petsc_projects && has_pointwise_preconditioner(ksp_);
@@ -131,10 +137,7 @@ void Operators::precondition(const Scalar* in, Scalar* out) {
   if (native_) return native_->apply(queue, in, out);
   work_->through_petsc(in, out, [&](Vec r, Vec z) {
     const auto apply = ksp_->transpose_solve ? PCApplyTranspose : PCApply;
-    if (multigrid_) multigrid_->is_applied_by_own_solver = true;
-    const PetscErrorCode code = petsc_projects_ ? KSP_PCApply(ksp_, r, z) : apply(ksp_->pc, r, z);
-    if (multigrid_) multigrid_->is_applied_by_own_solver = false;
-    return code;
+    return petsc_projects_ ? KSP_PCApply(ksp_, r, z) : apply(ksp_->pc, r, z);
   });
 }
 

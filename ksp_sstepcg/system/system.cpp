@@ -18,9 +18,9 @@ void System::begin_solve(int columns, int largest_block, bool reads_iterates) {
 
   MatNullSpace null_space = null_space_of(ksp_);
   // Another preconditioner may magnify the null space until nothing else is left of z.
-  const bool may_carry = null_columns > 0 && !reads_iterates &&
-                         object(null_space)->id != refused_null_space_ &&
-                         (diagonal_block_size(ksp_) > 0 || has_type(ksp_->pc, {PCAMGJACOBI}));
+  const bool may_carry =
+      null_columns > 0 && !reads_iterates && object(null_space)->id != refused_null_space_ &&
+      (diagonal_block_size(ksp_) > 0 || NativePreconditioner::is_behind(ksp_->pc));
   operators.choose_paths(null_space && !may_carry);
   if (may_carry && !carry_null_space()) operators.choose_paths(true);
   operators.expect_products(fewest_products(ksp_));

@@ -47,7 +47,7 @@ std::optional<Outlook> Controller::outlook(const Prices& prices,
 Real Controller::fresh_steps_per_digit(const Prices& prices) const {
   const Real fresh = fresh_.steps_per_digit().value_or(usual_steps_per_digit);
   // The old values may have been the harder ones, as when a crack heals.
-  const bool may_be_easier = drifted_share_ > 0 && !is_hard_when_fresh_ && !prices.has_remedy;
+  const bool may_be_easier = has_drifted_ && !is_hard_when_fresh_ && !prices.has_remedy;
   return may_be_easier ? std::min(fresh, usual_steps_per_digit) : fresh;
 }
 
@@ -120,7 +120,7 @@ std::optional<Action> Controller::check_trial(const Outlook& now,
   const bool may_go_back = trial.move != Move::new_aggregates &&
                            now.evidence >= trial.steps * trial.before.work_per_step;
   if (may_go_back && !has_helped(at_best, trial.before)) return Action{Action::go_back, trial.move};
-  const bool is_ripe = pace.steps >= trial.steps;
+  const bool is_ripe = pace.steps >= trial.steps && !trial.needs_solve;
   // A trial that neither forecast decides must not hold up other moves for ever.
   if (is_ripe && (has_helped(now, trial.before) || pace.steps >= 4 * trial.steps))
     return Action{Action::keep, trial.move};
@@ -141,14 +141,6 @@ std::optional<Action> Controller::next(const Prices& prices, const ConvergenceRa
   return Action{prices.of[*move].look > 0 ? Action::look : Action::make, *move};
 }
 
-bool Controller::is_sudden(Real drifted_share) const {
-  // Where nobody measures the solves, nothing would ever show that the aggregates are stale.
-  if (!is_measured_) return drifted_share > 0;
-  // A large share of rows that change at once can ruin the levels, unless the job always does that.
-  constexpr Real sudden_share = 0.01;
-  return drifted_share - drifted_share_ >= std::max(sudden_share, 3 * usual_drift_);
-}
-
 Renewal Controller::renewal_for(const NewValues& values, const Prices& prices, Real products,
                                 bool may_lag) const {
   if (!prices.has_levels) return values.suits_diagonal ? Renewal::products : Renewal::anew;
@@ -157,7 +149,9 @@ Renewal Controller::renewal_for(const NewValues& values, const Prices& prices, R
   const bool drops_levels =
       values.suits_diagonal && !prices.has_remedy &&
       account_.work - work_at_levels_ > 3 * prices.of[Move::new_aggregates].entry;
-  if (drops_levels || is_sudden(values.drifted_share)) return Renewal::anew;
+  // Where nobody measures the solves, nothing would ever show that the aggregates have become slow.
+  if (drops_levels || !values.fits_aggregates || (values.has_drifted && !is_measured_))
+    return Renewal::anew;
   const std::optional<Action> action = trial_ ? std::nullopt : next(prices, {});
   if (action && action->move == Move::new_aggregates) return Renewal::anew;
   const bool lags = may_lag && is_measured_ && !trial_ && !prices.has_remedy &&
@@ -185,7 +179,6 @@ void Controller::start(Real work) {
 
 void Controller::take_new_values(const NewValues& values, Renewal renewal, Real work, Real products,
                                  bool may_lag) {
-  const Real drifted_share = values.drifted_share;
   const bool lags = renewal == Renewal::smoother;
   lag_.take_new_values(lags ? std::optional(values.spread) : std::nullopt, present_);
   account_.lagged += lags ? 1 : 0;
@@ -195,9 +188,7 @@ void Controller::take_new_values(const NewValues& values, Renewal renewal, Real 
   may_lag_ = may_lag;
   work_of_products_ += lags ? 0 : products;
   spend(work + (lags ? 0 : products));
-  has_drifted_suddenly_ = is_sudden(drifted_share);
-  usual_drift_ = std::max(0.8 * usual_drift_, drifted_share - drifted_share_);
-  drifted_share_ = drifted_share;
+  has_drifted_ = values.has_drifted;
   plan_is_fresh_ = aggregates_are_fresh_ = is_frozen_ = false;
   if (digits_of_values_ > 0) digits_of_last_values_ = std::exchange(digits_of_values_, 0);
   present_ = {};
@@ -215,20 +206,26 @@ void Controller::catch_up(const Prices& before, const ConvergenceRate& pace, std
   --account_.lagged;
 }
 
-void Controller::start_anew(const Prices& before, bool has_levels) {
+void Controller::start_anew(const Prices& before, bool has_levels, std::string reason) {
+  if (before.has_levels && has_levels)
+    return make(Move::new_aggregates, before, {}, std::move(reason));
+  ++account_.set_ups;
   if (before.has_levels != has_levels) {
-    ++account_.set_ups;
     make(has_levels ? Move::levels : Move::diagonal, before, {},
-         has_levels ? "the mass term no longer rules" : "a mass term rules");
-    experience_ = {};
-    work_at_levels_ = account_.work;
-    aggregates_are_fresh_ = true;
-    drifted_share_ = 0;
-    return;
+         has_levels ? "the diagonal alone no longer suits the matrix"
+                    : "a mass term rules, or no levels could help");
   }
-  make(Move::new_aggregates, before, {},
-       has_drifted_suddenly_ ? rounded_text(100 * drifted_share_) + "% of the rows had changed"
-                             : "");
+  experience_ = {};
+  work_at_levels_ = account_.work;
+  aggregates_are_fresh_ = true;
+  has_drifted_ = false;
+}
+
+void Controller::distrust(const Prices& before, const ConvergenceRate& pace) {
+  make(before.has_levels ? Move::new_aggregates : Move::levels, before, pace,
+       "the true residual cast doubt on the answer");
+  aggregates_are_fresh_ = true;
+  experience_[Move::diagonal].penalty = HUGE_VAL;
 }
 
 void Controller::end_attempt(const Prices& prices, const ConvergenceRate& pace) {
@@ -293,7 +290,7 @@ std::string Controller::reason_for_move(const Prices& prices, const ConvergenceR
 void Controller::make(Move move, const Prices& before, const ConvergenceRate& pace,
                       std::string reason) {
   if (trial_) close_trial("kept");
-  const std::optional<Outlook> now = outlook(before, pace);
+  std::optional<Outlook> now = outlook(before, pace);
   const bool is_checked = now && reason.empty();
   const Real entry = std::isfinite(before.of[move].entry) ? before.of[move].entry : 0;
   account_.add(move, reason.empty() ? reason_for_move(before, pace) : std::move(reason),
@@ -301,13 +298,18 @@ void Controller::make(Move move, const Prices& before, const ConvergenceRate& pa
   end_attempt(before, pace);
   spend(entry);
   if (is_checked) {
-    trial_ = {move, now->rate, std::clamp(pace.steps, 8.0, 32.0), entry};
+    // With a Pmat unlike the matrix, every plan starts quickly and then slows down. A forecast
+    // would favour whichever is newer, so both are measured, and the gain must be clear.
+    const bool needs_solve = !before.factor_is_exact;
+    if (needs_solve && pace.steps > 0) now->rate.steps_per_digit = pace.steps / pace.digits;
+    if (needs_solve) now->rate.work_per_step /= noise;
+    trial_ = {move, now->rate, std::clamp(pace.steps, 8.0, 32.0), entry, needs_solve};
   }
   if (move == Move::levels && !before.has_levels) work_at_levels_ = HUGE_VAL;
   if (move == Move::new_aggregates) {
     for (const Move other : all_moves) experience_[other].steps_per_digit.reset();
     aggregates_are_fresh_ = true;
-    drifted_share_ = 0;
+    has_drifted_ = false;
     lag_.end();
   } else if (is_remedy(move) && now && !before.has_remedy) {
     without_remedies_ = now->rate;

@@ -63,8 +63,11 @@ class Controller {
   /// The coarse matrices that were spared have been made after all. Without a reason, it is
   /// because next() said so.
   void catch_up(const Prices& before, const ConvergenceRate& pace, std::string reason);
-  /// Right after new values, because renewal_for() said so.
-  void start_anew(const Prices& before, bool has_levels);
+  /// A whole set-up on the same pattern. Without a reason, it is because new ones were expected to
+  /// pay.
+  void start_anew(const Prices& before, bool has_levels, std::string reason = {});
+  /// A cheap plan's answer was doubted, and the full plan has been set up.
+  void distrust(const Prices& before, const ConvergenceRate& pace);
   /// An attempt that the next one continues.
   void end_attempt(const Prices& prices, const ConvergenceRate& pace);
   void end_solve(const Prices& prices, const ConvergenceRate& pace, Ending ending);
@@ -88,6 +91,8 @@ class Controller {
     Real steps;
     /// The work of the move itself.
     Real entry;
+    /// Whether only a whole solve can show that it helped.
+    bool needs_solve;
     SolveSum since = {};
     bool has_failed = false;
   };
@@ -106,7 +111,6 @@ class Controller {
               const ConvergenceRate& pace) const;
   Real expected_steps_per_digit(Move move, const Prices& prices, Rate now) const;
   Real fresh_steps_per_digit(const Prices& prices) const;
-  bool is_sudden(Real drifted_share) const;
   std::string reason_for_move(const Prices& prices, const ConvergenceRate& pace) const;
   void close_trial(const std::string& outcome);
   void penalise(Move move, Real waste);
@@ -135,10 +139,7 @@ class Controller {
 
   bool plan_is_fresh_ = true;
   bool aggregates_are_fresh_ = true;
-  Real drifted_share_ = 0;
-  /// The most by which one set of new values has raised that share of late.
-  Real usual_drift_ = 0;
-  bool has_drifted_suddenly_ = false;
+  bool has_drifted_ = false;
   /// Whether new aggregates were once no better than the old ones.
   bool is_hard_when_fresh_ = false;
 

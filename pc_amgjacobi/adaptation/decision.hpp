@@ -46,10 +46,12 @@ class ByMove {
 
 /// How new values on the same pattern differ from earlier ones.
 struct NewValues {
-  /// The share of the rows whose proportions have changed since the aggregates were made.
-  Real drifted_share = 0;
+  /// Whether any row's proportions have changed since the aggregates were made, and whether all are
+  /// within the bound under which those may stay.
+  bool has_drifted = false;
+  bool fits_aggregates = true;
   /// About the logarithm of the factor by which the coarse matrices would be wrong if they lagged.
-  /// Infinite if that is not known.
+  /// Infinite if they may not.
   Real spread = HUGE_VAL;
   /// Whether the diagonal alone looks quicker than levels.
   bool suits_diagonal = false;

@@ -66,7 +66,9 @@ ExactRows::ExactRows(MemorySpace& space, const Level& level, const std::vector<b
   const bool gathers = layout->rstart == 0 && layout->n > 0;
   run_together(comm, gathers ? 3 * bytes : 0, [&] { rows = gather_rows(layout, std::move(rows)); });
   run_on_each_rank(comm, [&] {
-    if (gathers) factor_.emplace(std::move(rows), most_fill * level.diagonal.all_entries);
+    if (gathers)
+      factor_.emplace(std::move(rows), most_fill * level.diagonal.all_entries,
+                      solvers_on_node(comm));
   });
   Real counts[] = {gathers ? factor_->elimination().entries : 0,
                    gathers ? factor_->elimination().flops : 0,

@@ -2,27 +2,35 @@
 
 #include <sys/mman.h>
 
-#include <fstream>
+#include <thread>
+
+#include "pc_amgjacobi/adaptation/available_memory.hpp"
 
 namespace sstepcg {
 namespace {
 
-/// Infinite where the system does not say.
-Real available_bytes() {
-  std::ifstream lines("/proc/meminfo");
-  std::string name;
-  for (Real kilobytes = 0; lines >> name >> kilobytes; lines.ignore(16, '\n')) {
-    if (name == "MemAvailable:") return 1024 * kilobytes;
-  }
-  return HUGE_VAL;
+/// Collective.
+Real sum_on_node(MPI_Comm comm, Real value) {
+  if (size_of(comm) == 1) return value;
+  MPI_Comm node = MPI_COMM_NULL;
+  check_mpi(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+  const Real sum = reduce_all(node, value, MPI_SUM);
+  check_mpi(MPI_Comm_free(&node));
+  return sum;
 }
 
 }  // namespace
 
-void require_room(Real bytes) {
-  if (!(bytes < std::min(available_bytes(), 1e15))) throw std::bad_alloc();
-  // Arrays are mapped at an upper bound of their size, which counts against a limit on addresses.
-  const auto addresses = static_cast<std::size_t>(3 * bytes) + 1;
+Real solvers_on_node(MPI_Comm comm) {
+  const Real cores = std::thread::hardware_concurrency();
+  return std::max(std::min<Real>(size_of(MPI_COMM_WORLD), cores) / size_of(comm), 1.0);
+}
+
+void require_room(Real bytes, Real on_node) {
+  if (!(on_node < std::min(available_bytes(), 1e15))) throw std::bad_alloc();
+  // An array that is being filled has room for an upper bound of its size, which counts against a
+  // limit on addresses.
+  const auto addresses = static_cast<std::size_t>(2 * bytes) + 1;
   void* mapping = mmap(nullptr, addresses, PROT_READ | PROT_WRITE,
                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (mapping == MAP_FAILED) throw std::bad_alloc();
@@ -48,7 +56,8 @@ void run_on_each_rank(MPI_Comm comm, const std::function<void()>& work) {
 }
 
 void run_together(MPI_Comm comm, Real bytes, const std::function<void()>& work) {
-  run_on_each_rank(comm, [=] { require_room(bytes); });
+  const Real on_node = solvers_on_node(comm) * sum_on_node(comm, bytes);
+  run_on_each_rank(comm, [=] { require_room(bytes, on_node); });
   size_of(comm) == 1 ? run_on_each_rank(comm, work) : work();
 }
 

@@ -32,9 +32,10 @@ void run_move(PC pc, Real bytes, const std::function<void()>& work) {
 }  // namespace
 
 Plans::Plans(PC pc, const Request& request, Recipe recipe) : pc_(pc), request_(&request) {
-  recipe.may_skip_levels = request.settings.adapts && request.settings.parts.takes_remedies;
+  recipe.may_skip_levels &= request.settings.adapts && request.settings.parts.takes_remedies;
   current_ = rebuilt(recipe);
-  if (multigrid().may_have_edges()) {
+  may_have_edges_ = multigrid().may_have_edges();
+  if (may_have_edges_) {
     has_vast_near_null_space_ = sstepcg::has_vast_near_null_space(
         multigrid().space(), multigrid().cycle(), multigrid().hierarchy().finest_rows());
     if (!has_vast_near_null_space_) {
@@ -161,7 +162,9 @@ void Plans::follow_new_values(bool renews) {
   previous_ = {};
   findings_.patch.reset();
   findings_.has_failed = {};
-  use({current_.multigrid, form == Form::factor ? Form::levels : form});
+  // What the slow error showed was of the old values.
+  has_vast_near_null_space_ = false;
+  use({current_.multigrid, multigrid().has_skipped_levels() ? Form::diagonal : Form::levels});
   if (had_exact_rows && renews) use(plan_after(form == Form::factor ? Move::factor : Move::patch));
 }
 

@@ -20,18 +20,26 @@ struct Plan {
   std::optional<SlowError> slow_error = {};
 
   bool is_ordinary() const { return form == Cycle::Form::levels && !exact_rows; }
+  /// Whether it may resolve a mode less well than a new set-up's levels would.
+  bool is_cheap() const {
+    if (form == Cycle::Form::diagonal) return !multigrid->is_dominant();
+    return form == Cycle::Form::levels && multigrid->is_refreshed() &&
+           multigrid->hierarchy().levels() > 1;
+  }
 };
 
 /// Every call that changes it is collective. If one throws a MoveFailure, the plan is as it was.
 class Plans {
  public:
   /// Sets up the first plan. It may throw BadDiagonal.
-  Plans(PC pc, const Request& request, Recipe recipe = {});
+  Plans(PC pc, const Request& request, Recipe recipe);
 
   const Plan& current() const { return current_; }
   Multigrid& multigrid() const { return *current_.multigrid; }
   /// Whether the levels were left out because they could not help.
   bool has_vast_near_null_space() const { return has_vast_near_null_space_; }
+  /// Whether the couplings have the signs of edge elements, and no gradient was given.
+  bool may_have_edges() const { return may_have_edges_; }
   bool has_previous() const { return previous_.multigrid != nullptr; }
 
   Prices prices() const;
@@ -79,6 +87,7 @@ class Plans {
   Plan current_;
   Plan previous_;
   Findings findings_;
+  bool may_have_edges_ = false;
   bool has_vast_near_null_space_ = false;
   /// From the last look, for the move that it priced.
   std::shared_ptr<ExactRows> analysed_;

@@ -6,9 +6,11 @@
 namespace sstepcg {
 namespace {
 
-/// A smaller pivot is taken for the rounding error of a null vector, and replaced by 1. Inverting
-/// it would magnify the residual's own rounding errors until they were all that the norm showed.
+/// A smaller pivot may be the rounding error of a null vector, and is replaced by 1. Inverting that
+/// would magnify the residual's own rounding errors until they were all that the norm showed. Its
+/// vector's energy later tells whether it was.
 constexpr Real null_pivot = 1e-10;
+constexpr int most_missed_vectors = 12;
 /// Values of MUMPS's ICNTL(7). It takes no order of ours from PETSc 3.18.
 constexpr int minimum_fill = 2;
 constexpr int minimum_degree_for_dense_rows = 6;
@@ -70,7 +72,8 @@ bool has_dense_rows(const CsrView& upper) {
 
 const char* factor_package(bool is_large) { return is_large ? supernodal_package : MATSOLVERPETSC; }
 
-SparseFactor::SparseFactor(Csr upper, Real most_entries) : entries_(std::move(upper)) {
+SparseFactor::SparseFactor(Csr upper, Real most_entries, Real sharers)
+    : entries_(std::move(upper)), sharers_(sharers) {
   const FactorOptions none("");
   ordering_ = has_dense_rows(entries_.view()) ? minimum_degree_for_dense_rows : minimum_fill;
   const std::vector<Index> runs = find_runs(entries_.view());
@@ -83,7 +86,8 @@ SparseFactor::SparseFactor(Csr upper, Real most_entries) : entries_(std::move(up
     is_large_ = elimination_.flops > 1e8;
     return;
   }
-  require_room(40.0 * static_cast<Real>(entries_.column.size()));
+  const Real bytes = 40.0 * static_cast<Real>(entries_.column.size());
+  require_room(bytes, sharers_ * bytes);
   make_matrix(MATSOLVERMUMPS);
   analyse_by_mumps(ordering_);
   if (elimination_.entries > most_entries) elimination_ = {};
@@ -140,8 +144,9 @@ void SparseFactor::analyse_by_mumps([[maybe_unused]] int ordering) {
 void SparseFactor::factorise() {
   const std::string package = factor_package(is_large_);
   // A tuned BLAS maps a buffer of its own at its first product, and cannot fail politely.
-  const Real blas_buffer = package == MATSOLVERPETSC ? 0 : 2e8;
-  require_room(3 * sizeof(Scalar) * elimination_.entries + blas_buffer);
+  const Real blas_buffer = package == MATSOLVERPETSC ? 0 : 3e8;
+  const Real bytes = 3 * sizeof(Scalar) * elimination_.entries;
+  require_room(bytes + blas_buffer, sharers_ * bytes);
   const FactorOptions none("");
   if (!matrix_) make_matrix(package);
   if (package == MATSOLVERMUMPS) {
@@ -162,16 +167,23 @@ void SparseFactor::factorise() {
     compute_entries();
   }
 #endif
-  find_null_vectors();
+  find_missed_vectors();
+  invert_on_missed_vectors();
+}
+
+void SparseFactor::multiply(Vec x, Vec image) const {
+  check(MatMult(matrix_, x, image));
+  if (is_mirrored_) return;
+  check(MatMultTransposeAdd(matrix_, x, image, image));
+  check(VecAXPY(image, -1, x));
 }
 
 // With its null pivots replaced, the factor solves A·x = A·w for some x that differs from w by a
 // null vector. That one can be hundreds of times larger than w, and would swamp the solution.
-void SparseFactor::find_null_vectors() {
-  constexpr int most_vectors = 12;
+void SparseFactor::find_missed_vectors() {
   // A random vector's part along any one direction is about 1.
   constexpr Real least_part = 0.03;
-  for (int draw = 0; draw < most_vectors; ++draw) {
+  for (int draw = 0; draw < most_missed_vectors; ++draw) {
     OwnedVec w;
     OwnedVec image;
     OwnedVec x;
@@ -179,35 +191,53 @@ void SparseFactor::find_null_vectors() {
     check(VecDuplicate(w, x.out()));
     with_entries(*make_host_space(), w, Access::write, [&](Scalar* values) {
       for (Index row = 0; row < entries_.rows(); ++row)
-        values[row] = hashed(std::uint64_t{most_vectors} * row + draw) * 0x1p-30 - 2;
+        values[row] = hashed(std::uint64_t{most_missed_vectors} * row + draw) * 0x1p-30 - 2;
     });
-    check(MatMult(matrix_, w, image));
-    if (!is_mirrored_) {
-      check(MatMultTransposeAdd(matrix_, w, image, image));
-      check(VecAXPY(image, -1, w));
-    }
+    multiply(w, image);
     check(MatSolve(factor_, image, x));
     check(VecAXPY(w, -1, x));
     for (int round = 0; round < 2; ++round) project(w);
     const Real size = norm_of(w);
     if (!(size > least_part)) return;
     check(VecScale(w, 1 / size));
-    null_vectors_.push_back(std::move(w));
+    missed_.push_back(std::move(w));
   }
 }
 
-void SparseFactor::project(Vec vector) const {
-  for (const OwnedVec& null_vector : null_vectors_) {
-    Scalar part = 0;
-    check(VecDot(vector, null_vector, &part));
-    check(VecAXPY(vector, -part, null_vector));
+void SparseFactor::invert_on_missed_vectors() {
+  const int count = length(missed_);
+  Dense energies(count, count);
+  bool are_all_null = true;
+  for (int j = 0; j < count; ++j) {
+    OwnedVec image;
+    check(VecDuplicate(missed_[j], image.out()));
+    multiply(missed_[j], image);
+    for (int i = 0; i < count; ++i) check(VecDot(image, missed_[i], &energies(i, j)));
+    are_all_null &= std::real(energies(j, j)) < null_fraction;
   }
+  // The error along any others would hide from the preconditioned norm.
+  if (count == most_missed_vectors && !are_all_null) throw std::runtime_error("small pivots");
+  inverse_on_missed_ = regularised_inverse(std::move(energies));
+}
+
+std::vector<Scalar> SparseFactor::project(Vec vector) const {
+  std::vector<Scalar> parts(missed_.size());
+  for (int k = 0; k < length(missed_); ++k) {
+    check(VecDot(vector, missed_[k], &parts[k]));
+    check(VecAXPY(vector, -parts[k], missed_[k]));
+  }
+  return parts;
 }
 
 void SparseFactor::solve(Vec b, Vec x) const {
-  project(b);
+  const std::vector<Scalar> loads = project(b);
   check(MatSolve(factor_, b, x));
   project(x);
+  for (int i = 0; i < length(missed_); ++i) {
+    Scalar part = 0;
+    for (int j = 0; j < length(missed_); ++j) part += inverse_on_missed_(i, j) * loads[j];
+    check(VecAXPY(x, part, missed_[i]));
+  }
 }
 
 void SparseFactor::compute_entries() {

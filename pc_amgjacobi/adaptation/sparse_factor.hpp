@@ -2,6 +2,7 @@
 // has one, and otherwise by PETSc's own code. The matrix may be singular.
 #pragma once
 
+#include "kernels/petsc/lapack.hpp"
 #include "kernels/petsc/object.hpp"
 #include "pc_amgjacobi/adaptation/elimination.hpp"
 
@@ -12,14 +13,15 @@ const char* factor_package(bool is_large);
 
 class SparseFactor {
  public:
-  /// Analyses the matrix with this upper triangle, whose diagonal entries are 1.
-  SparseFactor(Csr upper, Real most_entries);
+  /// Analyses the matrix with this upper triangle, whose diagonal entries are 1. `sharers` such
+  /// factors may be made on the node at once.
+  SparseFactor(Csr upper, Real most_entries, Real sharers);
 
   const Elimination& elimination() const { return elimination_; }
   bool is_large() const { return is_large_; }
   /// Throws if memory is short or a pivot is bad.
   void factorise();
-  /// Removes from b and from x their parts in the null space, as far as that was found.
+  /// It overwrites b.
   void solve(Vec b, Vec x) const;
   Mat matrix() const { return matrix_; }
 
@@ -29,18 +31,24 @@ class SparseFactor {
   /// Keeps the analysis if it is the best so far.
   void analyse_by_mumps(int ordering);
   void compute_entries();
-  void find_null_vectors();
-  void project(Vec vector) const;
+  void multiply(Vec x, Vec image) const;
+  void find_missed_vectors();
+  void invert_on_missed_vectors();
+  /// Removes the vector's parts along the missed ones, and returns them.
+  std::vector<Scalar> project(Vec vector) const;
 
   Csr entries_;
+  Real sharers_;
   Elimination elimination_;
   bool is_large_ = false;
   int ordering_ = 0;
   bool is_mirrored_ = false;
   OwnedMat matrix_;
   OwnedMat factor_;
-  /// Orthonormal.
-  std::vector<OwnedVec> null_vectors_;
+  /// Orthonormal vectors of little or no energy, whose pivots were replaced, and the inverse of the
+  /// matrix on them.
+  std::vector<OwnedVec> missed_;
+  Dense inverse_on_missed_;
 };
 
 }  // namespace sstepcg

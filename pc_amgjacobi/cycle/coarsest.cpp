@@ -4,7 +4,6 @@
 
 #include "kernels/petsc/lapack.hpp"
 #include "pc_amgjacobi/hierarchy/merging.hpp"
-#include "pc_amgjacobi/level/row_passes.hpp"
 
 namespace sstepcg {
 namespace {
@@ -28,7 +27,7 @@ SplitMatrix local_inverse(const SplitMatrix& matrix, const Array<Real>& mass) {
   for (int i = 0; i < size; ++i) {
     for (int j = 0; j < size; ++j) scaled(i, j) = scaled(j, i) == Scalar{0} ? 0 : scaled(i, j);
   }
-  const Dense inverse = regularised_inverse(std::move(scaled), null_fraction);
+  const Dense inverse = regularised_inverse(std::move(scaled));
 
   Csr rows(size, {}, size, inverse.values().size());
   for (int i = 0; i < size; ++i) {

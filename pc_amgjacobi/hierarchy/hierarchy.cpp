@@ -34,7 +34,8 @@ bool has_even_coefficients(const CsrView& matrix) {
   for (std::size_t sample = 0; sample < 256 && matrix.rows > 1; ++sample) {
     const Index row = sampled(sample, matrix.rows - 1);
     const Index count = matrix.row_length(row);
-    longest = std::max(longest, count);
+    const Scalar* values = matrix.value + matrix.start[row];
+    longest = std::max<Index>(longest, count - std::count(values, values + count, Scalar{0}));
     for (Index k = matrix.start[row];
          k < matrix.start[row + 1] && count == matrix.row_length(row + 1); ++k) {
       const Real step = std::abs(std::log10(std::abs(matrix.value[k] / matrix.value[k + count])));
@@ -63,6 +64,7 @@ void Hierarchy::coarsen(Candidates candidates, SignSurvey signs) {
       (is_unbalanced || signs.hide_smooth_vector))
     candidates = relaxed_candidate(levels_[0], signs);
   has_sparse_candidates_ = candidates.are_sparse;
+  has_constant_modes_ = candidates.is_constant || levels_[0].node_size() > 1;
   is_plain_ = suits_plain_aggregates(candidates);
   add_coarse_levels(std::move(candidates));
 }

@@ -54,6 +54,8 @@ class Hierarchy {
   /// Whether the coarse levels are scalar, have the constant for their candidate, and do well with
   /// one visit each, as Cycle::rescale() needs.
   bool can_rescale() const;
+  /// Whether the finest level's candidates include a constant for each component.
+  bool has_constant_modes() const { return has_constant_modes_; }
   /// Frees all of a transfer that new values do not need.
   void release_transfer(int index) { links_[index].transfer->shrink(); }
   void release_matrix(int index) { levels_[index].matrix = {}; }
@@ -103,6 +105,7 @@ class Hierarchy {
   int candidates_;
   bool is_plain_ = false;
   bool has_sparse_candidates_ = false;
+  bool has_constant_modes_ = false;
   bool has_auxiliary_spaces_ = false;
   std::vector<Level> levels_;
   FinestRows finest_rows_;

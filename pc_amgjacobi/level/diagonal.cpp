@@ -48,11 +48,15 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
   rows.coupled = executor.array<Real>(count);
   rows.inverse_bound = executor.array<Scalar>(count);
   rows.mass = is_finest ? executor.array<Real>(count) : executor.take(std::move(mass));
-  if (is_finest) rows.signature = executor.array<float>(count);
-  Tally mine =
-      executor.tally<survey_rows>(nodes, matrix.rows(), first_row_of(matrix),
-                                  SurveyedRows{rows.coupled.data(), rows.inverse_bound.data(),
-                                               rows.mass.data(), rows.signature.data()});
+  const std::size_t grades = static_cast<std::size_t>(matrix.entries()) * size;
+  const auto shares = std::make_shared<Shares>(
+      Shares{executor.array<Grade>(grades + Shares::run), executor.array<Grade>(count)});
+  rows.shares = shares;
+  Tally mine = executor.tally<survey_rows>(
+      nodes, matrix.rows(), first_row_of(matrix),
+      SurveyedRows{rows.coupled.data(), rows.inverse_bound.data(), rows.mass.data(),
+                   shares->couplings.data(), shares->anchors.data(), is_finest});
+  executor.fill(shares->couplings.data() + grades, Shares::run, 0);
   mine.sum[Survey::values] = static_cast<Real>(matrix.values());
   mine.reach(Survey::ghosts, static_cast<Real>(halo.ghosts() * size));
   const Tally all = reduce_all(matrix.comm(), mine);
@@ -85,13 +89,13 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
   // norm.
   const Real largest = mine.most[Survey::largest_sum];
   const Real of_empty = std::copysign(largest > 0 ? 1 / largest : 1, all.sum[Survey::signs]);
-  const Tally bounded =
-      reduce_all(matrix.comm(),
-                 executor.tally<bound_rows>(
-                     nodes, matrix.rows(),
-                     RowBounds{rows.coupled.data(), rows.inverse_bound.data(),
-                               rows.inverse_blocks.data(), rows.mass.data(), scale.data(),
-                               has_plain_rows ? parts.dominance : 0, is_finest ? of_empty : 0}));
+  const Tally bounded = reduce_all(
+      matrix.comm(),
+      executor.tally<bound_rows>(
+          nodes, matrix.rows(),
+          RowBounds{rows.coupled.data(), rows.inverse_bound.data(), rows.inverse_blocks.data(),
+                    rows.mass.data(), scale.data(), has_plain_rows ? parts.dominance : 0,
+                    is_finest ? of_empty : 0, is_finest ? 0 : rounding_margin}));
   rows.coupled_rows = bounded.sum[RowBounds::coupled_rows];
   rows.may_round = parts.rounds_entries && bounded.sum[RowBounds::delicate_blocks] == 0;
   if (rows.may_round && largest > 0 &&
@@ -133,11 +137,10 @@ SignSurvey survey_signs(const SplitMatrix& matrix, const Diagonal& rows) {
 }
 
 bool is_ruled_by_mass(const SplitMatrix& matrix, const Diagonal& rows) {
-  const Real few = 0.01 * rows.coupled_rows;
-  if (rows.undominated_rows <= few) return true;
+  if (rows.undominated_rows == 0) return true;
   // Row sums are the energy of a constant. They say nothing of a solid's rotations, or of a
   // graph with couplings of both signs, which unlike a mesh has few triangles or consistent ones.
-  if (rows.stiff_rows > few || rows.unbalanced_rows > 0 || matrix.shape().area() > 1) return false;
+  if (rows.stiff_rows > 0 || matrix.shape().area() > 1) return false;
   // Few rows, because each set of new values asks.
   const Tally all = sampled_signs(matrix, rows, 24, true);
   const SignSurvey signs = verdict_on(all, rows, false);

@@ -4,6 +4,7 @@
 
 #include "kernels/backend/backend.hpp"
 #include "kernels/distributed/halo.hpp"
+#include "pc_amgjacobi/level/shares.hpp"
 #include "pc_amgjacobi/settings.hpp"
 
 namespace sstepcg {
@@ -18,9 +19,7 @@ struct Diagonal {
   /// The finest level's aᵢᵢ, summed into this level. It has the sign of the row's part of the
   /// matrix, and rounding errors are relative to it.
   Array<Real> mass;
-  /// On the finest level, a fixed mixture of the row's entries over aᵢᵢ, to show how far they
-  /// drift.
-  Array<float> signature;
+  std::shared_ptr<const Shares> shares;
   Precision precision;
 
   // Totals and verdicts for the whole level, equal on all ranks.
@@ -75,8 +74,8 @@ struct SignSurvey {
 /// Collective.
 SignSurvey survey_signs(const SplitMatrix& matrix, const Diagonal& rows);
 
-/// Collective. Whether a mass term rules the matrix, so that the diagonal alone looks quicker than
-/// levels.
+/// Collective. Whether a mass term rules every row, so that the diagonal alone is quicker than
+/// levels. A few stiff rows would cost CG few steps, but could hide all of the error.
 bool is_ruled_by_mass(const SplitMatrix& matrix, const Diagonal& rows);
 
 /// Collective. Names the rows as this matrix numbers them.

@@ -2,12 +2,9 @@
 #pragma once
 
 #include "kernels/sparse/prefetch.hpp"
+#include "pc_amgjacobi/level/shares.hpp"
 
 namespace sstepcg {
-
-/// A diagonal entry under this fraction of its mass is rounding error: the row is in the null
-/// space.
-constexpr Real null_fraction = 1e-13;
 
 /// What survey_rows() tallies. A row is named by minus its number, so that the first is the most.
 struct Survey {
@@ -31,10 +28,6 @@ struct Survey {
 struct EntrySums {
   Real plain = 0;
   Real magnitude = 0;
-  /// The sum with the signs in these bits, which differ from row to row. No change of proportions
-  /// can then cancel in every row.
-  Real mixed = 0;
-  std::uint32_t signs = 0;
 
   ANYWHERE void add(const CsrView& part, Index node, int r) {
     const std::ptrdiff_t count = std::ptrdiff_t{part.row_length(node)} * part.shape.width;
@@ -42,8 +35,6 @@ struct EntrySums {
     for (std::ptrdiff_t k = part.device ? 0 : add_pairs(value, count); k < count; ++k) {
       plain += std::real(value[k]);
       magnitude += std::abs(value[k]);
-      mixed +=
-          std::real(value[k]) * static_cast<Real>(static_cast<int>(signs >> (k & 31) & 1) * 2 - 1);
     }
   }
 
@@ -54,19 +45,16 @@ struct EntrySums {
 #if !defined(PETSC_USE_COMPLEX) && !defined(__CUDACC__)
     using Pair = double __attribute__((vector_size(2 * sizeof(double))));
     using Bits = std::int64_t __attribute__((vector_size(sizeof(Pair))));
-    static constexpr Pair of_bits[] = {{-1, -1}, {1, -1}, {-1, 1}, {1, 1}};
     constexpr std::ptrdiff_t lookahead = 256;
-    Pair sums[3] = {};
+    Pair sums[2] = {};
     for (; k + 2 <= count; k += 2) {
       prefetch(value + k + lookahead);
       const Pair pair = {value[k], value[k + 1]};
       sums[0] += pair;
       sums[1] += reinterpret_cast<Pair>(reinterpret_cast<Bits>(pair) & INT64_MAX);
-      sums[2] += pair * of_bits[signs >> (k & 31) & 3];
     }
     plain += sums[0][0] + sums[0][1];
     magnitude += sums[1][0] + sums[1][1];
-    mixed += sums[2][0] + sums[2][1];
 #endif
     return k;
   }
@@ -74,6 +62,9 @@ struct EntrySums {
 
 /// The block's first entry is null if the node has none.
 ANYWHERE Block diagonal_block(const CsrView& own, Index node) {
+  // A stencil has it in the middle.
+  const Index middle = own.start[node] + own.row_length(node) / 2;
+  if (own.row_length(node) > 0 && own.column[middle] == node) return own.block(node, middle);
   for (Index k = own.start[node], end = own.start[node + 1]; k < end; ++k) {
     if (own.column[k] == node) return own.block(node, k);
   }
@@ -86,8 +77,10 @@ struct SurveyedRows {
   /// Σⱼ|aᵢⱼ|
   Scalar* magnitude;
   Real* mass;
-  /// The finest level alone has them, and its mass is its diagonal.
-  float* signature;
+  Grade* couplings;
+  Grade* anchors;
+  /// The finest level's mass is its diagonal.
+  bool is_finest;
 };
 
 ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Index first_row,
@@ -111,7 +104,6 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
   for (int r = 0; r < size; ++r) {
     const Index row = node * size + r;
     EntrySums sums;
-    sums.signs = hashed(row);
     sums.add(matrix.own, node, r);
     const Real own_magnitude = sums.magnitude;
     if (matrix.has_ghosts) sums.add(matrix.ghost, node, r);
@@ -119,9 +111,10 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
     const Real inverse = diagonal != 0 ? 1 / diagonal : 0;
     const Real entry = std::abs(diagonal);
     Real share = diagonal != 0 ? 1 : 0;
-    if (out.signature) {
+    out.anchors[row] = grade_row(matrix, node, r, inverse, sums.plain,
+                                 out.couplings + first_share(matrix, node, r));
+    if (out.is_finest) {
       out.mass[row] = diagonal;
-      out.signature[row] = static_cast<float>(sums.mixed * inverse);
     } else {
       share = out.mass[row] != 0 ? diagonal / out.mass[row] : 0;
     }
@@ -267,6 +260,8 @@ struct RowBounds {
   const Real* scale;
   Real dominance;
   Real inverse_of_null_rows;
+  /// The share of its mass that is added to each bound.
+  Real margin;
 };
 
 ANYWHERE void bound_rows(Index node, Tally& tally, const SplitRows& matrix, RowBounds rows) {
@@ -285,8 +280,9 @@ ANYWHERE void bound_rows(Index node, Tally& tally, const SplitRows& matrix, RowB
     const Real bound = rows.scale && diagonal != 0 && needs_bound
                            ? weighted_magnitude(matrix, node, r, rows.scale) / rows.scale[first + r]
                            : magnitude;
+    const Real margin = rows.margin * std::abs(rows.mass[first + r]);
     inverse_bound[r] =
-        diagonal == 0 ? rows.inverse_of_null_rows : std::copysign(1 / bound, diagonal);
+        diagonal == 0 ? rows.inverse_of_null_rows : std::copysign(1 / (bound + margin), diagonal);
     // A row must dominate both as it stands and free of scaling: the first misleads where unknowns
     // have units of their own, and the second beside stiff neighbours.
     if (greater(bound, magnitude) <= (1 + rows.dominance) * std::abs(diagonal)) coupled[r] = 0;

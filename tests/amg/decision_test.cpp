@@ -31,8 +31,12 @@ std::optional<Move> move_of(const std::optional<Action>& action, Action::Kind ki
   return action && action->kind == kind ? std::optional(action->move) : std::nullopt;
 }
 
-bool starts_anew(const Controller& controller, Real drifted_share) {
-  return controller.renewal_for({drifted_share}, ordinary_prices(), 6, false) == Renewal::anew;
+constexpr NewValues drifted{true};
+constexpr NewValues past_the_bound{true, false};
+NewValues with_spread(Real spread) { return {false, true, spread}; }
+
+bool starts_anew(const Controller& controller, const NewValues& values) {
+  return controller.renewal_for(values, ordinary_prices(), 6, false) == Renewal::anew;
 }
 
 }  // namespace
@@ -94,8 +98,8 @@ TEST_CASE("the controller leaves an easy job alone, however long", "[serial]") {
   Controller controller;
   const Prices prices = ordinary_prices();
   for (int values = 0; values < 500; ++values) {
-    CHECK(!starts_anew(controller, 0));
-    controller.take_new_values({0}, Renewal::products, 9);
+    CHECK(!starts_anew(controller, {}));
+    controller.take_new_values({}, Renewal::products, 9);
     // A good guess leaves few digits, or none.
     for (const ConvergenceRate& pace : {finished(14), finished(0, 0), finished(3, 1.6)}) {
       CHECK(!controller.next(prices, {}));
@@ -112,7 +116,7 @@ TEST_CASE("slow solves buy a factor only if one set of values repays it", "[seri
     Controller controller;
     bool buys = false;
     for (int solve = 0; solve < 200 && !buys; ++solve) {
-      if (has_new_values) controller.take_new_values({0}, Renewal::products, 9);
+      if (has_new_values) controller.take_new_values({}, Renewal::products, 9);
       buys = move_of(controller.next(prices, {}), Action::make) == Move::factor;
       controller.end_solve(prices, finished(48), Ending::met_tolerance);
     }
@@ -150,16 +154,16 @@ TEST_CASE("a price that is a guess calls for a look first", "[serial]") {
   CHECK(move_of(Controller().next(prices, stalled(16, 300)), Action::look) == Move::factor);
 }
 
-TEST_CASE("aggregates are renewed for a sudden change, or once they have lost enough", "[serial]") {
+TEST_CASE("aggregates are renewed past their bound, or once they have lost enough", "[serial]") {
   const Prices prices = ordinary_prices();
   Controller controller;
-  CHECK(starts_anew(controller, 1e-4));
+  CHECK(starts_anew(controller, drifted));
   controller.end_solve(prices, finished(12), Ending::met_tolerance);
-  CHECK(!starts_anew(controller, 1e-4));
-  CHECK(starts_anew(controller, 0.05));
+  CHECK(!starts_anew(controller, drifted));
+  CHECK(starts_anew(controller, past_the_bound));
   int solves = 0;
-  for (; !starts_anew(controller, 1e-4) && solves < 100; ++solves) {
-    controller.take_new_values({1e-4}, Renewal::products, 9);
+  for (; !starts_anew(controller, drifted) && solves < 100; ++solves) {
+    controller.take_new_values(drifted, Renewal::products, 9);
     controller.end_solve(prices, finished(16), Ending::met_tolerance);
   }
   CHECK(solves > 2);
@@ -170,7 +174,7 @@ TEST_CASE("coarse matrices lag while that costs less than making them", "[serial
   const Prices prices = ordinary_prices();
   Controller controller;
   const auto renewal = [&](Real spread, bool may_lag = true) {
-    return controller.renewal_for({0, spread}, prices, 6 * prices.work_per_step, may_lag);
+    return controller.renewal_for(with_spread(spread), prices, 6 * prices.work_per_step, may_lag);
   };
   CHECK(renewal(0.1) == Renewal::products);
   controller.end_solve(prices, finished(12), Ending::met_tolerance);
@@ -178,7 +182,7 @@ TEST_CASE("coarse matrices lag while that costs less than making them", "[serial
   CHECK(renewal(0.1, false) == Renewal::products);
   CHECK(renewal(3) == Renewal::products);
   CHECK(renewal(HUGE_VAL) == Renewal::products);
-  controller.take_new_values({0, 0.1}, Renewal::smoother, 2);
+  controller.take_new_values(with_spread(0.1), Renewal::smoother, 2);
   controller.end_solve(prices, finished(20), Ending::met_tolerance);
   CHECK(renewal(0.1) == Renewal::products);
 }
@@ -189,9 +193,10 @@ TEST_CASE("a small loss in each solve ends a lag once it has added up to the pro
   Controller controller;
   controller.end_solve(prices, finished(12), Ending::met_tolerance);
   int lagged = 0;
-  for (; lagged < 50 && controller.renewal_for({0, 0.01}, prices, 6.5, true) == Renewal::smoother;
+  for (; lagged < 50 &&
+         controller.renewal_for(with_spread(0.01), prices, 6.5, true) == Renewal::smoother;
        ++lagged) {
-    controller.take_new_values({0, 0.01}, Renewal::smoother, 2);
+    controller.take_new_values(with_spread(0.01), Renewal::smoother, 2);
     controller.end_solve(prices, finished(13), Ending::met_tolerance);
   }
   CHECK(lagged == 6);

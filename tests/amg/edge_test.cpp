@@ -3,6 +3,7 @@
 
 #include "benchmarks/edges.hpp"
 #include "tests/support/columns.hpp"
+#include "tests/support/hard_systems.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -77,20 +78,67 @@ TEST_CASE("edge elements take new values and many columns") {
   const OwnedMat matrix = assemble(curl_curl(grid));
   Solver solver(matrix, sstep + amg);
   describe(solver, geometry_of(grid, matrix), 3);
-  // The diagonal barely shows these changes.
-  for (const Real conductivity : {1.0, 1e-3, 1e-6, 0.0, 1.0}) {
+  // The diagonal barely shows these changes. The nodal spaces' aggregates outlive the small ones.
+  for (const Real conductivity : {1.0, 3.0, 0.3, 1e-3, 1e-6, 0.0, 1.0}) {
     CAPTURE(conductivity);
     grid.conductivity = [=](const Place& /*at*/) { return conductivity; };
     check(MatCopy(assemble(curl_curl(grid)), matrix, SAME_NONZERO_PATTERN));
     check_quickly_solved(solver.solve(consistent_right_side(matrix)), 20);
+    if (conductivity == 0.3) CHECK(count_in_view(solver, "set-ups: ") == 1);
   }
-  CHECK(count_in_view(solver, "set-ups: ") == 1);
 
   const OwnedMat b = right_sides(matrix, 5);
   const OwnedMat x = copy_of(b);
   check(KSPMatSolve(solver, b, x));
   for (Index k = 0; k < 5; ++k)
     CHECK(relative_residual(matrix, column_of(b, k, matrix), column_of(x, k, matrix)) < 1.001e-8);
+}
+
+TEST_CASE("a gradient is copied, so the program may use its matrix again") {
+  const EdgeGrid grid = *named_edges("edges", 6);
+  const OwnedMat matrix = assemble(curl_curl(grid));
+  Solver solver(matrix, sstep + fixed);
+  EdgeGeometry geometry = geometry_of(grid, matrix);
+  const OwnedMat gradient = share(geometry.gradient);
+  describe(solver, std::move(geometry), 3);
+  check(MatScale(gradient, NAN));
+  check_quickly_solved(solver.solve(consistent_right_side(matrix)), 20);
+}
+
+TEST_CASE("edge elements whose gradient was lost get one warning, which names the cure") {
+  const OwnedMat matrix = assemble(edge_elements(10));
+  const OwnedVec b = consistent_right_side(matrix);
+  for (const std::string& method : {cg, sstep}) {
+    Solver solver(matrix, method + amg);
+    CHECK(contains(stderr_of([&] { solver.solve(b); }), "-sstepcg_replace hypre"));
+    // Only our own solver can confirm an answer under the diagonal alone.
+    CHECK(contains(solver.view(), "only the diagonal") == (method == sstep));
+    check(MatScale(matrix, 2));
+    CHECK(stderr_of([&] { solver.solve(b); }).empty());
+  }
+}
+
+TEST_CASE("-sstepcg_replace hypre serves a program that names AMS") {
+  const EdgeGrid grid = *named_edges("edges", 8);
+  const OwnedMat matrix = assemble(curl_curl(grid));
+  const OwnedVec b = consistent_right_side(matrix);
+  PetscErrorCode (*original)(PC) = nullptr;
+  check(PetscFunctionListFind(PCList, PCHYPRE, &original));
+  check(PetscOptionsSetValue(nullptr, "-sstepcg_replace", PCHYPRE));
+  check(SStepCGRegisterAll());
+  check(PetscOptionsClearValue(nullptr, "-sstepcg_replace"));
+  for (const std::string& method : {cg, sstep}) {
+    Solver solver(matrix, method + "-pc_type hypre -pc_hypre_type ads");
+    const char* kind = nullptr;
+    call(solver, "PCHYPREGetType_C", &kind);
+    CHECK(kind == std::string("ads"));
+    call<const char*>(solver, "PCHYPRESetType_C", "ams");
+    CHECK(has_type(solver.pc(), {PCHYPRE}));
+    describe(solver, geometry_of(grid, matrix), 3);
+    CHECK(stderr_of([&] { check_quickly_solved(solver.solve(b), 20); }).empty());
+    CHECK(contains(solver.view(), "amgjacobi, in place of hypre"));
+  }
+  check(PCRegister(PCHYPRE, original));
 }
 
 TEST_CASE("each way of describing edges to AMS gives the same cycle") {

@@ -89,22 +89,37 @@ TEST_CASE("a grid whose values keep changing gets smoothed aggregates, and keeps
   CHECK(!contains(solver.view(), "matching, plain"));
 }
 
-TEST_CASE("a lag that stalls is left within the solve, and the aggregates stay") {
-  // A mass term too small for the diagonal to show, which alone holds up the coarse levels.
-  Mesh mesh{{3, 3, 600}, {1, 1, 200}};
-  const OwnedMat stiffness = assemble(mesh);
-  const OwnedMat matrix = assemble(mesh);
-  check(MatShift(matrix, 0.02));
-  const OwnedVec b = make_vector(matrix, [](Index row) { return uniform(row); });
-  const std::string options = both + "-ksp_rtol 1e-6";
-  Solver solver(matrix, options);
-  solver.solve(b);
-  check(MatCopy(stiffness, matrix, SAME_NONZERO_PATTERN));
-  const Outcome outcome = solver.solve(b);
-  CHECK(outcome.residual <= 1e-6);
-  CHECK(outcome.steps <= 3 * Solver(matrix, options).solve(b).steps);
-  CHECK(contains(solver.view(), "new coarse matrices, because after"));
-  CHECK(count_in_view(solver, "set-ups: ") == 1);
+TEST_CASE("coarse matrices do not lag behind a mass term that the diagonal barely shows") {
+  const Mesh mesh{{3, 3, 600}, {1, 1, 200}};
+  for (const auto& [mass, set_ups] : {std::pair(0.001, 1), {0.0, 2}}) {
+    const OwnedMat matrix = assemble(mesh);
+    check(MatShift(matrix, 0.02));
+    const OwnedVec b = make_vector(matrix, [](Index row) { return uniform(row); });
+    const std::string options = both + "-ksp_rtol 1e-6";
+    Solver solver(matrix, options);
+    solver.solve(b);
+    check(MatCopy(assemble(mesh), matrix, SAME_NONZERO_PATTERN));
+    check(MatShift(matrix, mass));
+    const Outcome outcome = solver.solve(b);
+    INFO(solver.view());
+    CHECK(outcome.residual <= 1e-6);
+    CHECK(outcome.steps <= 2 * Solver(matrix, options).solve(b).steps);
+    CHECK(!contains(solver.view(), "lagged"));
+    CHECK(count_in_view(solver, "set-ups: ") == set_ups);
+  }
+}
+
+TEST_CASE("a lag outlives PETSc's own test, which applies the preconditioner to b") {
+  const OwnedMat matrix = assemble(*named_mesh("p1", 12));
+  const OwnedVec x = zero_like(consistent_right_side(matrix));
+  Solver solver(matrix, both + petsc_defaults + "-ksp_initial_guess_nonzero 1");
+  for (int step = 0; step < 4; ++step) {
+    const OwnedVec b = consistent_right_side(matrix, step);
+    CHECK(solver.solve(b, x).reason > 0);
+    CHECK(relative_error(x, direct_solution(matrix, b)) < 1e-4);
+    check(MatScale(matrix, 1.1));
+  }
+  CHECK(contains(solver.view(), "(3 lagged)"));
 }
 
 }  // namespace sstepcg::testing

@@ -101,11 +101,11 @@ TEST_CASE("PCApplyTranspose is the transpose, also where the matrix is not symme
   }
 }
 
-TEST_CASE("Dirichlet rows of 1 beside a stiff matrix hurt no KSP") {
+TEST_CASE("Dirichlet rows of 1 beside a stiff matrix hurt neither CG nor GMRES") {
   const OwnedMat matrix = with_dirichlet_rows(2e5);
   const OwnedVec b =
       make_vector(matrix, [](Index row) { return row < 144 ? 1 + uniform(row) : 0; });
-  for (const std::string type : {"sstepcg", "cg", "fgmres", "gcr", "bicg", "richardson"}) {
+  for (const std::string type : {"sstepcg", "cg", "gmres", "fgmres"}) {
     CAPTURE(type);
     const Outcome outcome =
         Solver(matrix,
@@ -114,6 +114,78 @@ TEST_CASE("Dirichlet rows of 1 beside a stiff matrix hurt no KSP") {
     CHECK(outcome.reason > 0);
     CHECK(outcome.residual < 2e-5);
   }
+}
+
+TEST_CASE("only a method that needs symmetry is given the Dirichlet values") {
+  const OwnedMat matrix = with_dirichlet_rows(1);
+  const OwnedVec b = even_load(matrix);
+  for (const std::string type : {"cg", "minres", "gmres", "bcgs", "cgs", "richardson"}) {
+    CAPTURE(type);
+    Solver solver(matrix, amg + petsc_defaults + "-ksp_type " + type);
+    bool has_guess = false;
+    const auto look = [](KSP ksp, PetscInt step, PetscReal /*norm*/, void* seen) {
+      if (step == 0) *static_cast<bool*>(seen) = !ksp->guess_zero || norm_of(ksp->vec_sol) > 0;
+      return PETSC_SUCCESS;
+    };
+    check(KSPMonitorSet(solver, look, &has_guess, nullptr));
+    const OwnedVec x = zero_like(b);
+    CHECK(solver.solve(b, x).reason > 0);
+    CHECK(relative_error(x, direct_solution(matrix, b)) < 1e-3);
+    CHECK(has_guess == (type == "cg" || type == "minres"));
+  }
+}
+
+TEST_CASE("a preconditioner outlives a KSP whose solve was cut short", "[errors]") {
+  const OwnedMat matrix = grid_matrix("poisson", 8);
+  const OwnedVec b = even_load(matrix);
+  Owned<PC, PCDestroy> pc;
+  {
+    const Solver solver(matrix, cg + amg);
+    check(PetscObjectReference(object(*pc.out() = solver.pc())));
+    const auto refuse = [](KSP, PetscInt, PetscReal, void*) {
+      return PetscErrorCode{PETSC_ERR_USER};
+    };
+    check(KSPMonitorSet(solver, refuse, nullptr, nullptr));
+    CHECK(!error_of([&] { check(KSPSolve(solver, even_load(matrix), zero_like(b))); }).empty());
+  }
+  const OwnedVec x = zero_like(b);
+  check(PCApply(pc, b, x));
+  CHECK(relative_error(x, direct_solution(matrix, b)) < 0.6);
+}
+
+TEST_CASE("coordinates that are given again leave a reused preconditioner as it is") {
+  const Beam beam = make_beam(4, 12);
+  const OwnedVec b = even_load(beam.matrix);
+  const Scalar* entries = nullptr;
+  check(VecGetArrayRead(beam.coordinates, &entries));
+  std::vector<Real> points(local_size(beam.coordinates));
+  std::transform(entries, entries + points.size(), points.begin(),
+                 [](Scalar entry) { return std::real(entry); });
+  check(VecRestoreArrayRead(beam.coordinates, &entries));
+  for (const bool is_reused : {true, false}) {
+    const Solver solver(beam.matrix, cg + amg);
+    check(KSPSetReusePreconditioner(solver, is_reused ? PETSC_TRUE : PETSC_FALSE));
+    std::vector<Real> norms;
+    for (int step = 0; step < 3; ++step) {
+      const OwnedVec x = zero_like(b);
+      check(PCSetCoordinates(solver.pc(), 3, length(points) / 3, points.data()));
+      check(PCApply(solver.pc(), b, x));
+      norms.push_back(norm_of(x));
+      check(MatScale(beam.matrix, 2));
+      if (is_reused && step == 1) points[0] += 0.1;
+    }
+    CHECK(norms[2] == Approx(is_reused ? norms[0] : norms[0] / 4));
+    CHECK(count_in_view(solver, "set-ups: ") == 1);
+  }
+}
+
+TEST_CASE("transposed solves of an easy system buy no remedy") {
+  const OwnedMat matrix = assemble(*named_mesh("p1", 10));
+  const OwnedVec b = even_load(matrix);
+  Solver solver(matrix, cg + amg);
+  for (int solve = 0; solve < 30; ++solve) check(KSPSolveTranspose(solver, b, zero_like(b)));
+  check_solved(solver.solve(b));
+  CHECK(count_in_view(solver, "moves: ") == 0);
 }
 
 TEST_CASE("an error in a monitor leaves the KSP's settings as they were", "[errors]") {

@@ -15,7 +15,12 @@ void check_cause(Mat matrix, const std::string& cause) {
     CHECK(contains(solver.view(), cause));
 
     Solver strict(matrix, options + "-ksp_error_if_not_converged 1");
-    CHECK(contains(error_of([&] { check(KSPSolve(strict, b, zero_like(b))); }), cause));
+    const std::string printed = stderr_of([&] {
+      // After its first error, PETSc takes every solve for an inner one, and forgives a step limit.
+      const std::string error = error_of([&] { check(KSPSolve(strict, b, zero_like(b))); });
+      CHECK((contains(error, "not converged") || outcome.reason == KSP_DIVERGED_ITS));
+    });
+    CHECK(contains(printed, cause));
     // The error has left b unlocked, and the solver of use.
     check(VecScale(b, 2));
     CHECK(strict.solve(zero_like(b)).reason > 0);

@@ -8,12 +8,6 @@ namespace {
 
 const std::string projection = "-ksp_guess_type projection ";
 
-OwnedVec image_of(Mat matrix, Vec x) {
-  OwnedVec b = zero_like(x);
-  check(MatMult(matrix, x, b));
-  return b;
-}
-
 /// Seeded fields, mixed with weights that move smoothly in time.
 OwnedVec field(Mat matrix, Real time, int parts) {
   return make_vector(matrix, [=](Index row) {
@@ -134,7 +128,7 @@ TEST_CASE("a smooth job takes a fraction of the steps, and leaves the null space
   }
 }
 
-TEST_CASE("a failed solve, a NaN and a new size leave the guess sound") {
+TEST_CASE("the guess forgets after a failed solve, a NaN or a new size") {
   const OwnedMat matrix = grid_matrix("varcoef", 8);
   Solver solver(matrix, sstep + jacobi + projection);
   const OwnedVec b = consistent_right_side(matrix);
@@ -146,7 +140,9 @@ TEST_CASE("a failed solve, a NaN and a new size leave the guess sound") {
   CHECK(static_cast<KSP>(solver)->reason < 0);
   check(KSPSetTolerances(solver, 1e-8, 0, 1e5, 2));
   CHECK(solver.solve(consistent_right_side(matrix, 5)).reason == KSP_DIVERGED_ITS);
-  CHECK(count_in_view(solver, "holds ") == 1);
+  CHECK(count_in_view(solver, "holds ") == 0);
+  check(KSPSetTolerances(solver, 1e-9, 0, 1e5, 1000));
+  check_solved(solver.solve(b));
   check(KSPSetTolerances(solver, 2e-8, 0, 1e5, 1000));
   CHECK(solver.solve(b).steps == 0);
 

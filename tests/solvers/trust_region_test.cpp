@@ -61,7 +61,7 @@ TEST_CASE("negative curvature leads to the edge, from a guess too") {
   Solver solver(matrix,
                 sstep + "-pc_type none -ksp_initial_guess_nonzero 1 -ksp_converged_neg_curve 1");
   check(KSPCGSetRadius(solver, 1000));
-  CHECK(solver.solve(b, x).reason == converged_on_negative_curvature);
+  CHECK(solver.solve(b, x).reason == converged_on_negative_curvature());
   CHECK(norm_of(x) == Approx(1000));
   check_accessors(solver, matrix, b, x);
 }

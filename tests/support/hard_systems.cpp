@@ -128,6 +128,39 @@ Rule hierarchical_basis(Index cells) {
           }};
 }
 
+OwnedMat Plate::matrix() const {
+  const auto place = [&](Real cell) { return (cell + 0.5) / static_cast<Real>(side); };
+  return assemble(
+      {side * side, [&](Index row) {
+         const Index i = row % side;
+         const Index j = row / side;
+         const Real x = place(static_cast<Real>(i));
+         const Real y = place(static_cast<Real>(j));
+         const bool is_held = held(x, y) != 0;
+         Row entries = {{row, is_held ? 1 : mass(x, y) + (i == 0 ? wall : 0)}};
+         for (Index k = std::max<Index>(i - 1, 0); k <= std::min(i + 1, side - 1); ++k) {
+           for (Index l = std::max<Index>(j - 1, 0); l <= std::min(j + 1, side - 1); ++l) {
+             const bool is_corner = k != i && l != j;
+             if ((k == i && l == j) || (is_corner && !corners)) continue;
+             const Real weight = is_held ? 0 : is_corner ? *corners : k != i ? anisotropy : 1;
+             const Real link = weight * conductance(place(static_cast<Real>(i + k) / 2),
+                                                    place(static_cast<Real>(j + l) / 2));
+             entries[0].second += link;
+             entries.emplace_back(l * side + k, -link);
+           }
+         }
+         return entries;
+       }});
+}
+
+OwnedVec Plate::vector(Mat matrix, const Field& field) const {
+  const auto place = [&](Index cell) {
+    return (static_cast<Real>(cell) + 0.5) / static_cast<Real>(side);
+  };
+  return make_vector(matrix,
+                     [&](Index row) { return field(place(row % side), place(row / side)); });
+}
+
 OwnedVec even_load(Mat matrix) {
   return make_vector(matrix, [](Index row) { return 1 + uniform(row); });
 }

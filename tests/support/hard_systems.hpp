@@ -23,6 +23,26 @@ Rule hierarchical_basis(Index cells);
 Rule cracked(Index side, Real conductance);
 OwnedMat rubber_sheet(Index side);
 
+/// Diffusion on the unit square, with a value at each of side² points.
+struct Plate {
+  using Field = std::function<Real(Real x, Real y)>;
+  Index side = 48;
+  /// Of a link, at its midpoint.
+  Field conductance = [](Real /*x*/, Real /*y*/) { return 1; };
+  /// Multiplies it along x.
+  Real anisotropy = 1;
+  /// The loss through the wall at x = 0.
+  Real wall = 1;
+  Field mass = [](Real /*x*/, Real /*y*/) { return 0; };
+  /// Nonzero where the row is that of the identity. Its column stays, and so do its zeros.
+  Field held = mass;
+  /// The conductance of the diagonal links, if the stencil has them.
+  std::optional<Real> corners = {};
+
+  OwnedMat matrix() const;
+  OwnedVec vector(Mat matrix, const Field& field) const;
+};
+
 OwnedVec even_load(Mat matrix);
 
 }  // namespace sstepcg::testing

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
+#include <memory>
 
 namespace sstepcg::testing {
 
@@ -57,22 +58,63 @@ Outcome Solver::solve(Vec b, Vec x) {
 
 Outcome Solver::solve(Vec b) { return solve(b, zero_like(b)); }
 
-std::string Solver::view() const {
+namespace {
+
+/// Collective. What rank 0 writes to a stream.
+std::string text_written(MPI_Comm comm, const std::function<void(FILE*)>& write) {
   char* text = nullptr;
   std::size_t size = 0;
   FILE* stream = open_memstream(&text, &size);
-  {
-    Owned<PetscViewer, PetscViewerDestroy> viewer;
-    check(PetscViewerASCIIOpenWithFILE(comm_of(ksp_), stream, viewer.out()));
-    check(KSPView(ksp_, viewer));
-  }
+  write(stream);
   std::fclose(stream);
   std::string shown(text, size);
   std::free(text);
-  shown.resize(
-      static_cast<std::size_t>(reduce_all(comm_of(ksp_), static_cast<Real>(size), MPI_MAX)));
-  check_mpi(MPI_Bcast(shown.data(), length(shown), MPI_CHAR, 0, comm_of(ksp_)));
+  shown.resize(static_cast<std::size_t>(reduce_all(comm, static_cast<Real>(size), MPI_MAX)));
+  check_mpi(MPI_Bcast(shown.data(), length(shown), MPI_CHAR, 0, comm));
   return shown;
+}
+
+}  // namespace
+
+std::string Solver::view() const {
+  return text_written(comm_of(ksp_), [&](FILE* stream) {
+    Owned<PetscViewer, PetscViewerDestroy> viewer;
+    check(PetscViewerASCIIOpenWithFILE(comm_of(ksp_), stream, viewer.out()));
+    check(KSPView(ksp_, viewer));
+  });
+}
+
+std::string stderr_of(const std::function<void()>& body) {
+  return text_written(PETSC_COMM_WORLD, [&](FILE* stream) {
+    FILE* before = std::exchange(PETSC_STDERR, stream);
+    const std::shared_ptr<FILE> restore(before, [](FILE* kept) { PETSC_STDERR = kept; });
+    body();
+  });
+}
+
+OwnedVec direct_solution(Mat matrix, Vec b) {
+  OwnedVec x = zero_like(b);
+  check(KSPSolve(Solver(matrix,
+                        "-ksp_type preonly -ksp_norm_type none -pc_type redundant "
+                        "-redundant_pc_type lu -redundant_pc_factor_zeropivot 0"),
+                 b, x));
+  return x;
+}
+
+Real relative_error(Vec x, Vec reference) {
+  const OwnedVec difference = zero_like(x);
+  check(VecWAXPY(difference, -1, x, reference));
+  Real error = 0;
+  Real size = 0;
+  check(VecNorm(difference, NORM_INFINITY, &error));
+  check(VecNorm(reference, NORM_INFINITY, &size));
+  return error / size;
+}
+
+OwnedVec image_of(Mat matrix, Vec x) {
+  OwnedVec b = zero_like(x);
+  check(MatMult(matrix, x, b));
+  return b;
 }
 
 Outcome solve(Mat matrix, const std::string& options) {

@@ -82,6 +82,9 @@ inline const std::string sstep = "-ksp_type sstepcg ";
 inline const std::string moments = sstep + "-ksp_sstepcg_variant moments ";
 inline const std::string amg = "-pc_type amgjacobi ";
 inline const std::string jacobi = "-pc_type jacobi ";
+/// What a program gets if it sets nothing. That norm depends on the preconditioner, so a test in it
+/// must look at the error.
+inline const std::string petsc_defaults = "-ksp_norm_type preconditioned -ksp_rtol 1e-5 ";
 inline const std::vector<std::string> robust_methods = {pfcg, sstep, sstep + "-ksp_sstepcg_s 7 "};
 inline const std::vector<std::string> all_methods = {pfcg, sstep, sstep + "-ksp_sstepcg_s 7 ",
                                                      moments};
@@ -91,6 +94,13 @@ inline const std::vector<std::string> norm_types = {"-ksp_norm_type precondition
 
 OwnedVec zero_like(Vec vector);
 Real relative_distance(Vec vector, Vec reference);
+/// By an LU factor.
+OwnedVec direct_solution(Mat matrix, Vec b);
+/// The largest error, over the largest entry of the reference.
+Real relative_error(Vec x, Vec reference);
+OwnedVec image_of(Mat matrix, Vec x);
+/// What the body prints on PETSc's standard error, on rank 0.
+std::string stderr_of(const std::function<void()>& body);
 inline int ranks() { return size_of(PETSC_COMM_WORLD); }
 inline int rank() { return rank_in(PETSC_COMM_WORLD); }
 
