@@ -39,17 +39,22 @@ add_library(multigrid_properties OBJECT
 target_link_libraries(multigrid_properties PRIVATE test_support)
 
 add_executable(unit_tests support/host_program.cpp
-  amg/attempts_test.cpp amg/decision_test.cpp amg/lag_test.cpp amg/mesh_test.cpp amg/new_values_test.cpp
+  amg/accuracy_test.cpp amg/attempts_test.cpp amg/decision_test.cpp amg/lag_test.cpp amg/memory_test.cpp
+  amg/mesh_test.cpp amg/new_values_test.cpp
   amg/no_harm_test.cpp amg/other_solvers_test.cpp amg/quality_test.cpp amg/solid_test.cpp
   reader/reader_test.cpp
   solvers/application_test.cpp solvers/columns_test.cpp solvers/convergence_test.cpp
   solvers/diagnosis_test.cpp solvers/hard_input_test.cpp solvers/history_test.cpp solvers/random_history_test.cpp
-  solvers/guess_test.cpp solvers/nesting_test.cpp solvers/network_test.cpp
+  solvers/guess_test.cpp solvers/guest_test.cpp solvers/nesting_test.cpp solvers/network_test.cpp
   solvers/operator_test.cpp solvers/options_test.cpp solvers/reporting_test.cpp
   solvers/rounding_test.cpp solvers/trust_region_test.cpp)
 target_link_libraries(unit_tests PRIVATE
   multigrid_properties test_support test_runner model_problems network matrix_reader sstepcg_objects sstepcg_device)
 sstepcg_precompile(unit_tests support/catch.hpp)
+
+add_library(development_petsc OBJECT development_petsc.cpp)
+target_include_directories(development_petsc PRIVATE ${PROJECT_SOURCE_DIR})
+target_link_libraries(development_petsc PRIVATE sstepcg_dependencies)
 
 if(NOT PETSC_IS_COMPLEX)
   add_library(kernel_tests OBJECT kernels/dense_test.cpp kernels/product_test.cpp)

@@ -26,6 +26,9 @@ add_program_test(tutorial_from_file 3 5 $<TARGET_FILE:from_file> -f ${sample}/ch
 add_output_test(tutorial_refuses_file "load.mtx, line 2: the matrix is not square" $<TARGET_FILE:from_file> -f ${sample}/load.mtx)
 add_output_test(help "-pc_amgjacobi_sweeps.*-ksp_sstepcg_s[: ]|-ksp_sstepcg_s[: ].*-pc_amgjacobi_sweeps" $<TARGET_FILE:poisson> -n 4 ${both} -help)
 add_output_test(log_view "SStepSweep +[1-9][0-9]* [^ ]+ +[^ ]+ +[^ ]+ +[1-9].*AMGJacobiSetUp +1 .*AMGJacobiApply +[1-9]" $<TARGET_FILE:poisson> -n 12 ${both} -log_view)
+add_output_test(view_before_error "KSP Object.*has not converged" $<TARGET_FILE:poisson> -n 12 ${plugin} -ksp_type sstepcg -ksp_view
+  -pc_type none -ksp_divtol 1e-3 -ksp_error_if_not_converged -malloc_dump 0)
+add_output_test(replace_hypre "type: hypre.*amgjacobi, in place of hypre" $<TARGET_FILE:poisson> -n 8 ${plugin} -sstepcg_replace hypre -pc_type hypre -ksp_view)
 add_output_test(true_residual_monitor " 9 KSP unpreconditioned resid norm [^ ]+ true resid norm" $<TARGET_FILE:poisson> -n 12 ${plugin} -ksp_type sstepcg -pc_type jacobi -ksp_monitor_true_residual)
 
 add_executable(restart_program solvers/restart_program.c)
@@ -48,7 +51,10 @@ if(SSTEPCG_SLEPC_FOUND)
   target_link_libraries(eigen_program PRIVATE PkgConfig::SSTEPCG_SLEPC PkgConfig::SSTEPCG_PETSC MPI::MPI_C m)
   add_output_test(shift_and_invert "type: sstepcg.*type: amgjacobi" $<TARGET_FILE:eigen_program> ${plugin} -eps_view
     -eps_target 0 -st_type sinvert -st_ksp_type sstepcg -st_pc_type amgjacobi -st_ksp_rtol 1e-14)
-  set_property(TEST shift_and_invert_2 APPEND PROPERTY FAIL_REGULAR_EXPRESSION "PETSC ERROR")
+  # Its vectors have no array.
+  add_output_test(jacobi_davidson "type: jd.*type: sstepcg" $<TARGET_FILE:eigen_program> ${plugin} -eps_view
+    -eps_type jd -eps_smallest_real -eps_tol 1e-11 -st_ksp_type sstepcg -st_pc_type amgjacobi)
+  set_property(TEST shift_and_invert_2 jacobi_davidson_2 APPEND PROPERTY FAIL_REGULAR_EXPRESSION "PETSC ERROR")
 endif()
 
 if(TARGET fortran_tutorial)

@@ -1,0 +1,104 @@
+// Limits on addresses, and on the memory of a control group.
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <fstream>
+
+#include "pc_amgjacobi/adaptation/available_memory.hpp"
+#include "pc_amgjacobi/adaptation/optional_work.hpp"
+#include "tests/support/hard_systems.hpp"
+#include "tests/support/solver.hpp"
+
+namespace sstepcg::testing {
+namespace {
+
+/// Allows so many more addresses, for as long as it lives.
+class AddressLimit {
+ public:
+  explicit AddressLimit(rlim_t bytes) {
+    getrlimit(RLIMIT_AS, &before_);
+    rlim_t pages = 0;
+    std::ifstream("/proc/self/statm") >> pages;
+    const rlimit limit{std::min(pages * sysconf(_SC_PAGESIZE) + bytes, before_.rlim_max),
+                       before_.rlim_max};
+    REQUIRE(setrlimit(RLIMIT_AS, &limit) == 0);
+  }
+  AddressLimit(const AddressLimit&) = delete;
+  AddressLimit& operator=(const AddressLimit&) = delete;
+  ~AddressLimit() { setrlimit(RLIMIT_AS, &before_); }
+
+ private:
+  rlimit before_{};
+};
+
+}  // namespace
+
+TEST_CASE("under ulimit -v, a job fits in GAMG's room and gets the same answers", "[serial]") {
+  const OwnedMat matrix = assemble(diffusion(named_grid("varcoef", 60)));
+  const OwnedVec b = even_load(matrix);
+  const auto job = [&] {
+    Solver solver(matrix, sstep + amg);
+    std::vector<Real> residuals;
+    for (const Real factor : {2.0, 2.0, 0.5, 0.5}) {
+      residuals.push_back(solver.solve(b).residual);
+      check(MatScale(matrix, factor));
+    }
+    return residuals;
+  };
+  const std::vector<Real> unlimited = job();
+  CHECK(unlimited.back() < 1.001e-8);
+#ifdef __SANITIZE_ADDRESS__
+  // It keeps what was freed.
+  const AddressLimit limit(rlim_t{1} << 36);
+#else
+  const AddressLimit limit(rlim_t{PetscDefined(USE_COMPLEX) ? 180 : 90} << 20);
+#endif
+  CHECK(job() == unlimited);
+}
+
+TEST_CASE("the available memory is the least that the machine and each control group leave",
+          "[serial]") {
+  namespace fs = std::filesystem;
+  const fs::path root = fs::temp_directory_path() / ("sstepcg-root-" + std::to_string(getpid()));
+  const auto write = [&](const std::string& name, const std::string& text) {
+    fs::create_directories((root / name).parent_path());
+    std::ofstream(root / name) << text;
+  };
+  CHECK(available_bytes(root) == HUGE_VAL);
+  write("proc/meminfo", "MemTotal:  9000 kB\nMemFree:  100 kB\nMemAvailable:  8000 kB\n");
+  write("proc/self/cgroup", "0::/batch/job/step\n");
+  write("sys/fs/cgroup/batch/job/step/memory.max", "max\n");
+  CHECK(available_bytes(root) == 8000 * 1024);
+
+  write("sys/fs/cgroup/batch/job/memory.max", "5000\n");
+  write("sys/fs/cgroup/batch/job/memory.current", "3000\n");
+  write("sys/fs/cgroup/batch/job/memory.stat", "anon 2000\ninactive_file 700\n");
+  CHECK(available_bytes(root) == 2700);
+
+  // The first version, in a container that sees its own group at the top.
+  write("proc/self/cgroup", "5:cpu,cpuacct:/docker/1\n4:memory:/docker/1\n");
+  write("sys/fs/cgroup/memory/memory.limit_in_bytes", "900\n");
+  write("sys/fs/cgroup/memory/memory.usage_in_bytes", "400\n");
+  CHECK(available_bytes(root) == 500);
+  fs::remove_all(root);
+}
+
+TEST_CASE("optional work counts the node's other ranks, in its communicator or not") {
+  const Real most = reduce_all(PETSC_COMM_WORLD, available_bytes(), MPI_MIN);
+  const auto runs = [](MPI_Comm comm, Real bytes) {
+    bool has_run = false;
+    try {
+      run_together(comm, bytes, [&] { has_run = true; });
+    } catch (const MoveFailure& failure) {
+      CHECK(contains(failure.cause, "memory"));
+    }
+    return has_run;
+  };
+  CHECK(runs(PETSC_COMM_WORLD, 1e6));
+  CHECK(!runs(PETSC_COMM_WORLD, 1.4 * most / ranks()));
+  CHECK(!runs(PETSC_COMM_SELF, 1.4 * most / solvers_on_node(PETSC_COMM_SELF)));
+  CHECK((solvers_on_node(PETSC_COMM_SELF) > 1) ==
+        (ranks() > 1 && sysconf(_SC_NPROCESSORS_ONLN) > 1));
+}
+
+}  // namespace sstepcg::testing
