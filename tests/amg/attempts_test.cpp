@@ -1,9 +1,6 @@
 // A solve in which the multigrid changes must still be one solve to its user.
-#include <sys/resource.h>
-
-#include <fstream>
-
 #include "pc_amgjacobi/adaptation/sparse_factor.hpp"
+#include "tests/support/address_limit.hpp"
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
 
@@ -21,24 +18,6 @@ Real preconditioned_norm(PC pc, Vec vector, bool is_natural) {
   check(VecDot(vector, image, &energy));
   return is_natural ? std::sqrt(std::abs(energy)) : norm_of(image);
 }
-
-/// Limits the address space to what is in use and so much more, for as long as it lives.
-class AddressLimit {
- public:
-  explicit AddressLimit(rlim_t more) {
-    getrlimit(RLIMIT_AS, &before_);
-    rlim_t pages = 0;
-    std::ifstream("/proc/self/statm") >> pages;
-    const rlimit limit{pages * 4096 + more, before_.rlim_max};
-    setrlimit(RLIMIT_AS, &limit);
-  }
-  AddressLimit(const AddressLimit&) = delete;
-  AddressLimit& operator=(const AddressLimit&) = delete;
-  ~AddressLimit() { setrlimit(RLIMIT_AS, &before_); }
-
- private:
-  rlimit before_{};
-};
 
 /// Without such a package, only a small factor pays.
 bool has_supernodes() { return factor_package(true) != std::string(MATSOLVERPETSC); }

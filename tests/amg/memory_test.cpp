@@ -1,37 +1,15 @@
 // Limits on addresses, and on the memory of a control group.
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include <fstream>
 
 #include "pc_amgjacobi/adaptation/available_memory.hpp"
 #include "pc_amgjacobi/adaptation/optional_work.hpp"
+#include "tests/support/address_limit.hpp"
 #include "tests/support/hard_systems.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
-namespace {
-
-/// Allows so many more addresses, for as long as it lives.
-class AddressLimit {
- public:
-  explicit AddressLimit(rlim_t bytes) {
-    getrlimit(RLIMIT_AS, &before_);
-    rlim_t pages = 0;
-    std::ifstream("/proc/self/statm") >> pages;
-    const rlimit limit{std::min(pages * sysconf(_SC_PAGESIZE) + bytes, before_.rlim_max),
-                       before_.rlim_max};
-    REQUIRE(setrlimit(RLIMIT_AS, &limit) == 0);
-  }
-  AddressLimit(const AddressLimit&) = delete;
-  AddressLimit& operator=(const AddressLimit&) = delete;
-  ~AddressLimit() { setrlimit(RLIMIT_AS, &before_); }
-
- private:
-  rlimit before_{};
-};
-
-}  // namespace
 
 TEST_CASE("under ulimit -v, a job fits in GAMG's room and gets the same answers", "[serial]") {
   const OwnedMat matrix = assemble(diffusion(named_grid("varcoef", 60)));
