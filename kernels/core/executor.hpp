@@ -122,17 +122,13 @@ class Executor {
   Array<T> array(std::size_t size) const {
     return Array<T>(size, Allocator<T>(device_));
   }
-  /// Puts 0 in every entry, or −1 in every integer.
-  template <class T>
-  void fill(T* first, std::size_t size, int value) const {
-    if (size == 0) return;
-    if (device_) device_->set_bytes(first, value, size * sizeof(T));
-    if (!device_) std::memset(static_cast<void*>(first), value, size * sizeof(T));
-  }
+  /// With 0 in every entry, or −1 in every integer.
   template <class T>
   Array<T> filled(std::size_t size, int value) const {
     Array<T> result = array<T>(size);
-    fill(result.data(), size, value);
+    if (size == 0) return result;
+    if (device_) device_->set_bytes(result.data(), value, size * sizeof(T));
+    if (!device_) std::memset(static_cast<void*>(result.data()), value, size * sizeof(T));
     return result;
   }
   /// For a Scratch, where an item needs at most `largest`.

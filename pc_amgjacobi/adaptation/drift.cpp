@@ -16,8 +16,8 @@ constexpr Real most_rescaled_growth = 32;
 Links links_of(const Level& level, const Shares& before) {
   const Shares& now = *level.diagonal.shares;
   return {level.matrix.rows(),
-          {now.couplings.data(), before.couplings.data()},
-          {now.anchors.data(), before.anchors.data()}};
+          {now.couplings.data(), now.anchors.data()},
+          {before.couplings.data(), before.anchors.data()}};
 }
 
 /// Given the tally of all ranks. Many cuts do the answer no harm, but cost more steps than a
@@ -35,8 +35,7 @@ Drift::Drift(const Hierarchy& hierarchy) : of_products_(hierarchy.level(0).diago
   for (int index = 0; index < levels; ++index) {
     const Level& level = hierarchy.level(index);
     const Array<Real>& coupled = level.diagonal.coupled;
-    levels_.push_back(
-        {level.diagonal.shares, level.executor().array<std::uint8_t>(coupled.size())});
+    levels_.push_back({level.diagonal.shares, level.executor().array<int>(coupled.size())});
     level.executor().for_each<note_coupled>(length(coupled), coupled, levels_.back().is_coupled);
   }
 }

@@ -8,40 +8,73 @@ namespace sstepcg {
 /// A smaller change is not worth a closer look: a factor of about 2.
 constexpr int slight_change = 2;
 
-/// Grades now, and at an earlier time.
+/// A link's grade now, and at an earlier time. Both are 0 for a link that is not there.
 struct GradePair {
-  const Grade* now;
-  const Grade* before;
+  int now = 0;
+  int before = 0;
 
-  ANYWHERE GradePair from(std::ptrdiff_t first) const { return {now + first, before + first}; }
-  /// The lesser of the first entry's two sizes.
-  ANYWHERE int least() const { return lesser(std::abs(*now), std::abs(*before)); }
+  /// The lesser of its two sizes.
+  ANYWHERE int least() const { return lesser(std::abs(now), std::abs(before)); }
+};
 
-  /// Whether any of so many has changed by more than the limit. It reads whole runs, which the
-  /// compiler makes vectors of, and so may also answer for the next row.
-  ANYWHERE bool may_differ(Index count, int limit) const {
-    std::uint8_t most = 0;
-    for (Index first = 0; first < count; first += Shares::run) {
-      const GradePair run = from(first);
+ANYWHERE Grade grade_in(GradeWord word, int place) {
+  return static_cast<Grade>(word >> (8 * place));
+}
+
+/// The most by which so many grades differ. It reads whole runs, which the compiler makes vectors
+/// of, and so may also answer for the next row.
+ANYWHERE int difference_by_runs(const Grade* now, const Grade* before, Index count) {
+  std::uint8_t most = 0;
+  for (Index first = 0; first < count;
+       first += Shares::run, now += Shares::run, before += Shares::run) {
 #ifndef __CUDACC__
 #pragma GCC unroll 1
 #endif
-      for (int k = 0; k < Shares::run; ++k) {
-        const auto a = static_cast<std::uint8_t>(run.now[k] ^ 0x80);
-        const auto b = static_cast<std::uint8_t>(run.before[k] ^ 0x80);
-        most = greater<std::uint8_t>(most, greater(a, b) - lesser(a, b));
-      }
+    for (int k = 0; k < Shares::run; ++k) {
+      const auto a = static_cast<std::uint8_t>(now[k] ^ 0x80);
+      const auto b = static_cast<std::uint8_t>(before[k] ^ 0x80);
+      most = greater<std::uint8_t>(most, greater(a, b) - lesser(a, b));
     }
-    return most > limit;
+  }
+  return most;
+}
+
+ANYWHERE int difference_by_words(const GradeWord* now, const GradeWord* before, Index count) {
+  int most = 0;
+  for (Index first = 0; first < count; first += grades_in_word) {
+    const GradeWord a = *now++;
+    const GradeWord b = *before++;
+    for (int k = 0; k < grades_in_word; ++k)
+      most = greater(most, std::abs(grade_in(a, k) - grade_in(b, k)));
+  }
+  return most;
+}
+
+/// Reads a row's grades in order.
+struct GradeReader {
+  const GradeWord* words;
+  std::ptrdiff_t place;
+  bool by_words;
+  GradeWord word = 0;
+
+  ANYWHERE Grade next() {
+    if (!by_words) return reinterpret_cast<const Grade*>(words)[place++];
+    word = place % grades_in_word == 0 ? words[place / grades_in_word] : word >> 8;
+    ++place;
+    return grade_in(word, 0);
   }
 };
 
 /// A level's links at both times. A link is a coupling of a scalar row with a node, or its anchor,
 /// for which the node is `absent`.
 struct Links {
+  struct Grades {
+    const GradeWord* couplings;
+    const std::int16_t* anchors;
+  };
   SplitRows matrix;
-  GradePair couplings;
-  GradePair anchors;
+  Grades now;
+  Grades before;
 
   struct Row {
     Index node;
@@ -52,23 +85,38 @@ struct Links {
     const Index node = size == 1 ? number : number / size;
     return {node, static_cast<int>(number - node * size)};
   }
-  ANYWHERE GradePair couplings_of(Row row) const {
-    return couplings.from(first_share(matrix, row.node, row.component));
+  ANYWHERE GradePair anchor(std::ptrdiff_t number) const {
+    return {now.anchors[number], before.anchors[number]};
+  }
+  /// False only if no coupling of the row has changed by more than the limit.
+  ANYWHERE bool may_differ(Row row, int limit) const {
+    const std::ptrdiff_t first = first_share(matrix, row.node, row.component);
+    const Index count = matrix.row_length(row.node);
+    if (is_in_words(matrix)) {
+      const std::ptrdiff_t word = first / grades_in_word;
+      return difference_by_words(now.couplings + word, before.couplings + word, count) > limit;
+    }
+    return difference_by_runs(reinterpret_cast<const Grade*>(now.couplings) + first,
+                              reinterpret_cast<const Grade*>(before.couplings) + first,
+                              count) > limit;
   }
   /// Calls visit(other node, link) for each coupling, the diagonal included.
   template <class Visit>
   ANYWHERE void visit_row(Row row, Visit visit) const {
-    const GradePair grades = couplings_of(row);
-    std::ptrdiff_t k = 0;
-    matrix.visit_row(row.node,
-                     [&](Index other, Block /*entry*/) { visit(other, grades.from(k++)); });
+    const std::ptrdiff_t first = first_share(matrix, row.node, row.component);
+    GradeReader of_now{now.couplings, first, is_in_words(matrix)};
+    GradeReader of_before{before.couplings, first, is_in_words(matrix)};
+    matrix.visit_row(row.node, [&](Index other, Block /*entry*/) {
+      visit(other, GradePair{of_now.next(), of_before.next()});
+    });
   }
-  /// Null if the row has no such link.
   ANYWHERE GradePair find(Row row, Index other) const {
     if (other == absent)
-      return anchors.from(std::ptrdiff_t{row.node} * matrix.own.shape.height + row.component);
-    GradePair found{};
-    visit_row(row, [&](Index column, GradePair link) { found = column == other ? link : found; });
+      return anchor(std::ptrdiff_t{row.node} * matrix.own.shape.height + row.component);
+    GradePair found;
+    visit_row(row, [&](Index column, GradePair link) {
+      if (column == other) found = link;
+    });
     return found;
   }
 
@@ -76,9 +124,9 @@ struct Links {
   /// figure within the limit. A mesh has entries that all but cancel, and those change by any
   /// factor, to no effect.
   ANYWHERE int change(Row row, Index other, GradePair link, int limit) const {
-    if (std::abs(*link.now - *link.before) <= limit) return 0;
-    const int larger = greater(std::abs(*link.now), std::abs(*link.before));
-    int least = *link.now * *link.before < 0 ? 0 : link.least();
+    if (std::abs(link.now - link.before) <= limit) return 0;
+    const int larger = greater(std::abs(link.now), std::abs(link.before));
+    int least = link.now * link.before < 0 ? 0 : link.least();
     visit_row(row, [&](Index via, GradePair first) {
       if (larger - least <= limit || first.least() <= least || via == row.node || via == other)
         return;
@@ -87,13 +135,13 @@ struct Links {
                                : other == absent         ? GradePair{}
                                : other < matrix.own.rows ? find({other, row.component}, via)
                                                          : first;
-      if (second.now) least = greater(least, first.least() + second.least() - grade_of_one);
+      least = greater(least, first.least() + second.least() - grade_of_one);
     });
     return larger - least;
   }
 };
 
-ANYWHERE void note_coupled(Index row, const Real* coupled, std::uint8_t* is_coupled) {
+ANYWHERE void note_coupled(Index row, const Real* coupled, int* is_coupled) {
   is_coupled[row] = coupled[row] != 0 ? 1 : 0;
 }
 
@@ -108,7 +156,7 @@ struct AggregatedRows {
   Links links;
   const Real* coupled;
   const Scalar* inverse_bound;
-  const std::uint8_t* was_coupled;
+  const int* was_coupled;
   /// Whether only negative couplings are strong, as they are for the constant.
   bool knows_signs;
   bool reads_anchors;
@@ -133,14 +181,14 @@ ANYWHERE void compare_with_aggregates(Index number, Tally& tally, const Aggregat
   }
   const Links& links = rows.links;
   const Links::Row row = links.row(number);
-  const GradePair anchor = links.anchors.from(number);
-  const bool was_anchored = rows.reads_anchors && *anchor.before > 0;
-  if (was_anchored && *anchor.before - *anchor.now > rows.most_loss)
+  const GradePair anchor = links.anchor(number);
+  const bool was_anchored = rows.reads_anchors && anchor.before > 0;
+  if (was_anchored && anchor.before - anchor.now > rows.most_loss)
     tally.reach(AggregatedRows::loss, links.change(row, absent, anchor, rows.most_loss));
-  if (!links.couplings_of(row).may_differ(links.matrix.row_length(row.node), slight_change)) return;
+  if (!links.may_differ(row, slight_change)) return;
 
   const auto strength = [&](Index other, GradePair link) {
-    return other == row.node ? 0 : rows.knows_signs ? -*link.before : std::abs(*link.before);
+    return other == row.node ? 0 : rows.knows_signs ? -link.before : std::abs(link.before);
   };
   int largest = strong + 1;
   links.visit_row(
@@ -149,12 +197,12 @@ ANYWHERE void compare_with_aggregates(Index number, Tally& tally, const Aggregat
   links.visit_row(row, [&](Index other, GradePair link) {
     const int before = strength(other, link);
     if (before < largest - strong) return;
-    const int loss = before - (*link.before < 0 ? -*link.now : *link.now);
+    const int loss = before - (link.before < 0 ? -link.now : link.now);
     tally.reach(AggregatedRows::loss,
                 loss > rows.most_loss ? links.change(row, other, link, rows.most_loss) : loss);
     if (is_cut || loss <= cutting || other >= links.matrix.own.rows) return;
     const GradePair mirror = links.find({other, row.component}, row.node);
-    is_cut = !mirror.now || before - (*link.before < 0 ? -*mirror.now : *mirror.now) > cutting;
+    is_cut = before - (link.before < 0 ? -mirror.now : mirror.now) > cutting;
   });
   tally.count(AggregatedRows::cut_rows, is_cut);
 }
@@ -194,9 +242,8 @@ ANYWHERE void compare_with_products(Index number, Tally& tally, const LaggingRow
   const auto compare = [&](Index other, GradePair link) {
     tally.reach(LaggingRows::distortion, links.change(row, other, link, limit));
   };
-  compare(absent, links.anchors.from(number));
-  if (links.couplings_of(row).may_differ(links.matrix.row_length(row.node), limit))
-    links.visit_row(row, compare);
+  compare(absent, links.anchor(number));
+  if (links.may_differ(row, limit)) links.visit_row(row, compare);
 }
 
 }  // namespace sstepcg

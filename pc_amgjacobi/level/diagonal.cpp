@@ -48,15 +48,12 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
   rows.coupled = executor.array<Real>(count);
   rows.inverse_bound = executor.array<Scalar>(count);
   rows.mass = is_finest ? executor.array<Real>(count) : executor.take(std::move(mass));
-  const std::size_t grades = static_cast<std::size_t>(matrix.entries()) * size;
-  const auto shares = std::make_shared<Shares>(
-      Shares{executor.array<Grade>(grades + Shares::run), executor.array<Grade>(count)});
+  const auto shares = std::make_shared<Shares>(unwritten_shares(matrix.rows(), matrix.entries()));
   rows.shares = shares;
   Tally mine = executor.tally<survey_rows>(
       nodes, matrix.rows(), first_row_of(matrix),
       SurveyedRows{rows.coupled.data(), rows.inverse_bound.data(), rows.mass.data(),
                    shares->couplings.data(), shares->anchors.data(), is_finest});
-  executor.fill(shares->couplings.data() + grades, Shares::run, 0);
   mine.sum[Survey::values] = static_cast<Real>(matrix.values());
   mine.reach(Survey::ghosts, static_cast<Real>(halo.ghosts() * size));
   const Tally all = reduce_all(matrix.comm(), mine);

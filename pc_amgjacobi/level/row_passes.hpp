@@ -29,13 +29,15 @@ struct EntrySums {
   Real plain = 0;
   Real magnitude = 0;
 
+  ANYWHERE void add(Scalar entry) {
+    plain += std::real(entry);
+    magnitude += std::abs(entry);
+  }
+
   ANYWHERE void add(const CsrView& part, Index node, int r) {
     const std::ptrdiff_t count = std::ptrdiff_t{part.row_length(node)} * part.shape.width;
     const Scalar* value = part.value + part.start[node] * part.shape.area() + r * count;
-    for (std::ptrdiff_t k = part.device ? 0 : add_pairs(value, count); k < count; ++k) {
-      plain += std::real(value[k]);
-      magnitude += std::abs(value[k]);
-    }
+    for (std::ptrdiff_t k = add_pairs(value, count); k < count; ++k) add(value[k]);
   }
 
   /// The same for two entries at a time, on the host. Returns how many it has taken.
@@ -77,8 +79,8 @@ struct SurveyedRows {
   /// Σⱼ|aᵢⱼ|
   Scalar* magnitude;
   Real* mass;
-  Grade* couplings;
-  Grade* anchors;
+  GradeWord* couplings;
+  std::int16_t* anchors;
   /// The finest level's mass is its diagonal.
   bool is_finest;
 };
@@ -103,16 +105,25 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
   tally.reach(Survey::longest, static_cast<Real>(matrix.row_length(node)));
   for (int r = 0; r < size; ++r) {
     const Index row = node * size + r;
-    EntrySums sums;
-    sums.add(matrix.own, node, r);
-    const Real own_magnitude = sums.magnitude;
-    if (matrix.has_ghosts) sums.add(matrix.ghost, node, r);
     const Real diagonal = block.first ? std::real(block(r, r)) : 0;
     const Real inverse = diagonal != 0 ? 1 / diagonal : 0;
     const Real entry = std::abs(diagonal);
     Real share = diagonal != 0 ? 1 : 0;
-    out.anchors[row] = grade_row(matrix, node, r, inverse, sums.plain,
-                                 out.couplings + first_share(matrix, node, r));
+    const std::ptrdiff_t first = first_share(matrix, node, r);
+    EntrySums sums;
+    RowGrader grader{out.couplings + first / grades_in_word, inverse};
+    const auto read = [&](const CsrView& part) {
+      if (!is_in_words(matrix)) return sums.add(part, node, r);
+      grader.add(part, node, r, [&](Scalar value) { sums.add(value); });
+    };
+    read(matrix.own);
+    const Real own_magnitude = sums.magnitude;
+    if (matrix.has_ghosts) read(matrix.ghost);
+    const int anchor = is_in_words(matrix)
+                           ? grader.finish()
+                           : grade_row(matrix, node, r, inverse, sums.plain,
+                                       reinterpret_cast<Grade*>(out.couplings) + first);
+    out.anchors[row] = static_cast<std::int16_t>(anchor);
     if (out.is_finest) {
       out.mass[row] = diagonal;
     } else {

@@ -32,21 +32,52 @@ ANYWHERE Grade grade_of(Real share) {
   return static_cast<Grade>(share < 0 ? -grade : grade);
 }
 
+/// A device moves grades in whole words, because each access costs it a sector, however narrow.
+using GradeWord = std::uint64_t;
+constexpr int grades_in_word = sizeof(GradeWord);
+
+ANYWHERE bool is_in_words([[maybe_unused]] const SplitRows& matrix) {
+#ifdef __CUDA_ARCH__
+  return true;
+#else
+  return matrix.own.device != nullptr;
+#endif
+}
+
 struct Shares {
-  /// A comparison reads whole runs of this many grades, so the couplings end in one of zeros.
+  /// The host compares whole runs of this many grades, so the couplings end in one of zeros.
   static constexpr int run = 16;
 
   /// For each scalar row, a grade for each of its blocks.
-  Array<Grade> couplings;
+  Array<GradeWord> couplings;
   /// For each scalar row, the sum of the entries in its own component: its coupling to zero,
   /// through a mass term or a Dirichlet neighbour.
-  Array<Grade> anchors;
+  Array<std::int16_t> anchors;
 };
 
-/// Where the couplings of the node's scalar row r start.
+/// Where the couplings of the node's scalar row r start. On a device each row has its own words.
 ANYWHERE std::ptrdiff_t first_share(const SplitRows& matrix, Index node, int r) {
-  return matrix.offset(node) * matrix.own.shape.height +
-         std::ptrdiff_t{r} * matrix.row_length(node);
+  const int size = matrix.own.shape.height;
+  const std::ptrdiff_t packed =
+      matrix.offset(node) * size + std::ptrdiff_t{r} * matrix.row_length(node);
+  if (!is_in_words(matrix)) return packed;
+  return (packed / grades_in_word + std::ptrdiff_t{node} * size + r) * grades_in_word;
+}
+
+/// Room for the shares of a matrix with so many blocks.
+inline Shares unwritten_shares(const SplitRows& matrix, std::size_t blocks) {
+  constexpr std::size_t last_run = Shares::run / grades_in_word + 1;
+  const Executor executor = matrix.own.executor();
+  const std::size_t size = matrix.own.shape.height;
+  const std::size_t rows = size * matrix.own.rows;
+  const std::size_t words = blocks * size / grades_in_word + (is_in_words(matrix) ? rows : 0);
+  Shares shares{executor.array<GradeWord>(words + last_run), executor.array<std::int16_t>(rows)};
+  if (!is_in_words(matrix)) std::fill_n(shares.couplings.data() + words, last_run, 0);
+  return shares;
+}
+
+ANYWHERE Grade grade_of_scalar(Scalar entry, Real inverse) {
+  return grade_of(inverse * std::copysign(std::abs(entry), std::real(entry)));
 }
 
 /// grade_of() for eight entries at a time, on the host. It reads and writes whole eights. Returns
@@ -83,11 +114,9 @@ ANYWHERE bool grade_by_eights([[maybe_unused]] const Scalar* values, [[maybe_unu
 ANYWHERE void grade_scalars(const CsrView& part, Index row, Real inverse, Grade* grades) {
   const Scalar* values = part.value + part.start[row];
   const Index count = part.row_length(row);
-  if (!part.device && part.entries() - part.start[row + 1] >= 8 &&
-      grade_by_eights(values, count, inverse, grades))
+  if (part.entries() - part.start[row + 1] >= 8 && grade_by_eights(values, count, inverse, grades))
     return;
-  for (Index k = 0; k < count; ++k)
-    grades[k] = grade_of(inverse * std::copysign(std::abs(values[k]), std::real(values[k])));
+  for (Index k = 0; k < count; ++k) grades[k] = grade_of_scalar(values[k], inverse);
 }
 
 /// Grades row r of a node's blocks, and returns the sum of their entries in its own component.
@@ -106,7 +135,8 @@ ANYWHERE Real grade_blocks(const CsrView& part, Index node, int r, Size size, Re
   return sum;
 }
 
-/// Grades a scalar row, given the inverse of its diagonal entry and its sum. Returns its anchor.
+/// Grades a scalar row on the host, given the inverse of its diagonal entry and its sum. Returns
+/// its anchor.
 ANYWHERE Grade grade_row(const SplitRows& matrix, Index node, int r, Real inverse, Real sum,
                          Grade* grades) {
   const int size = matrix.own.shape.width;
@@ -121,5 +151,46 @@ ANYWHERE Grade grade_row(const SplitRows& matrix, Index node, int r, Real invers
   if (matrix.has_ghosts) grade(matrix.ghost, grades + matrix.own.row_length(node));
   return grade_of((size == 1 ? sum : of_component) * inverse);
 }
+
+/// Grades a scalar row on a device, and lets the caller see each entry, so that it is read once.
+struct RowGrader {
+  GradeWord* next;
+  Real inverse;
+  GradeWord word = 0;
+  int filled = 0;
+  Real of_component = 0;
+
+  template <class Visit>
+  ANYWHERE void add(const CsrView& part, Index node, int r, Visit visit) {
+    const int size = part.shape.width;
+    const std::ptrdiff_t count = part.row_length(node);
+    const Scalar* next_entry = part.value + part.start[node] * part.shape.area() + r * count * size;
+    for (std::ptrdiff_t k = 0; k < count; ++k) {
+      Scalar entry = 0;
+      Real magnitude = 0;
+      for (int c = 0; c < size; ++c) {
+        entry = *next_entry++;
+        visit(entry);
+        magnitude += std::abs(entry);
+        of_component += c == r ? std::real(entry) : 0;
+      }
+      put(size == 1 ? grade_of_scalar(entry, inverse)
+                    : grade_of_size(magnitude * std::abs(inverse)));
+    }
+  }
+
+  ANYWHERE void put(int grade) {
+    word |= GradeWord{static_cast<std::uint8_t>(grade)} << (8 * filled);
+    if (++filled < grades_in_word) return;
+    *next++ = word;
+    word = filled = 0;
+  }
+
+  /// Returns the row's anchor.
+  ANYWHERE Grade finish() const {
+    if (filled > 0) *next = word;
+    return grade_of(of_component * inverse);
+  }
+};
 
 }  // namespace sstepcg

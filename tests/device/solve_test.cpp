@@ -1,5 +1,6 @@
 // Whole solves through the device branch. PETSC_OPTIONS picks the objects' types.
 #include "tests/support/columns.hpp"
+#include "tests/support/hard_systems.hpp"
 
 namespace sstepcg::testing {
 
@@ -43,6 +44,27 @@ TEST_CASE("rescaled coarse levels on the device", "[device]") {
   check(MatScale(matrix, 8));
   check_quickly_solved(solver.solve(consistent_right_side(matrix)), steps + 1);
   CHECK(contains(solver.view(), "which are rescaled"));
+}
+
+TEST_CASE("a lost wall or a cut gets a new set-up on the device, and a mild change does not",
+          "[device]") {
+  for (const auto& [wall, cut] : {std::pair<Real, Real>(0.8, 0.8), {1e-5, 1}, {1, 1e-5}}) {
+    CAPTURE(wall, cut);
+    Plate plate;
+    // Nine entries a row, which take two words of grades.
+    plate.corners = 0.5;
+    const OwnedMat matrix = plate.matrix();
+    Solver solver(matrix, sstep + amg);
+    check_solved(solver.solve(consistent_right_side(matrix)));
+    plate.wall = wall;
+    plate.conductance = [cut = cut](Real x, Real /*y*/) {
+      return std::abs(x - 0.5) < 1e-3 ? cut : 1;
+    };
+    check(MatCopy(plate.matrix(), matrix, SAME_NONZERO_PATTERN));
+    check_solved(solver.solve(consistent_right_side(matrix)));
+    CHECK(contains(solver.view(), "set up on the device"));
+    CHECK(count_in_view(solver, "set-ups: ") == (wall == cut ? 1 : 2));
+  }
 }
 
 TEST_CASE("the guess from earlier solutions on the device", "[device]") {
