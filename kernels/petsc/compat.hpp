@@ -79,7 +79,8 @@ inline bool has_solve_hooks(KSP ksp) {
 inline bool begin_mat_solve(KSP ksp) {
   return first_valid(
       ksp, SSTEPCG_IF_VALID(it->transpose.solve_requested),
-      SSTEPCG_IF_VALID(sizeof(KSPMatSolveTranspose(it, Mat{}, Mat{})) > 0 && it->transpose_solve),
+      SSTEPCG_IF_VALID(std::is_scalar_v<decltype(KSPMatSolveTranspose(it, Mat{}, Mat{}))> &&
+                       it->transpose_solve),
       SSTEPCG_IF_VALID(it->transpose_solve = PETSC_FALSE));
 }
 

@@ -35,7 +35,8 @@ bool has_even_coefficients(const CsrView& matrix) {
     const Index row = sampled(sample, matrix.rows - 1);
     const Index count = matrix.row_length(row);
     const Scalar* values = matrix.value + matrix.start[row];
-    longest = std::max<Index>(longest, count - std::count(values, values + count, Scalar{0}));
+    const auto zeros = static_cast<Index>(std::count(values, values + count, Scalar{0}));
+    longest = std::max(longest, count - zeros);
     for (Index k = matrix.start[row];
          k < matrix.start[row + 1] && count == matrix.row_length(row + 1); ++k) {
       const Real step = std::abs(std::log10(std::abs(matrix.value[k] / matrix.value[k + count])));

@@ -27,9 +27,9 @@ ANYWHERE int grade_of_size(Real share) {
   return lesser((bits >> 22) - first_grade, INT8_MAX);
 }
 
-ANYWHERE Grade grade_of(Real share) {
+ANYWHERE int grade_of(Real share) {
   const int grade = grade_of_size(std::abs(share));
-  return static_cast<Grade>(share < 0 ? -grade : grade);
+  return share < 0 ? -grade : grade;
 }
 
 /// A device moves grades in whole words, because each access costs it a sector, however narrow.
@@ -76,7 +76,7 @@ inline Shares unwritten_shares(const SplitRows& matrix, std::size_t blocks) {
   return shares;
 }
 
-ANYWHERE Grade grade_of_scalar(Scalar entry, Real inverse) {
+ANYWHERE int grade_of_scalar(Scalar entry, Real inverse) {
   return grade_of(inverse * std::copysign(std::abs(entry), std::real(entry)));
 }
 
@@ -116,7 +116,8 @@ ANYWHERE void grade_scalars(const CsrView& part, Index row, Real inverse, Grade*
   const Index count = part.row_length(row);
   if (part.entries() - part.start[row + 1] >= 8 && grade_by_eights(values, count, inverse, grades))
     return;
-  for (Index k = 0; k < count; ++k) grades[k] = grade_of_scalar(values[k], inverse);
+  for (Index k = 0; k < count; ++k)
+    grades[k] = static_cast<Grade>(grade_of_scalar(values[k], inverse));
 }
 
 /// Grades row r of a node's blocks, and returns the sum of their entries in its own component.
@@ -137,8 +138,8 @@ ANYWHERE Real grade_blocks(const CsrView& part, Index node, int r, Size size, Re
 
 /// Grades a scalar row on the host, given the inverse of its diagonal entry and its sum. Returns
 /// its anchor.
-ANYWHERE Grade grade_row(const SplitRows& matrix, Index node, int r, Real inverse, Real sum,
-                         Grade* grades) {
+ANYWHERE int grade_row(const SplitRows& matrix, Index node, int r, Real inverse, Real sum,
+                       Grade* grades) {
   const int size = matrix.own.shape.width;
   Real of_component = 0;
   const auto grade = [&](const CsrView& part, Grade* out) {
@@ -187,7 +188,7 @@ struct RowGrader {
   }
 
   /// Returns the row's anchor.
-  ANYWHERE Grade finish() const {
+  ANYWHERE int finish() const {
     if (filled > 0) *next = word;
     return grade_of(of_component * inverse);
   }

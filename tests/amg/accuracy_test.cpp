@@ -116,7 +116,7 @@ TEST_CASE("through changes of up to 1e8, each answer is about as accurate as a n
   int kept_aggregates = 0;
   for (std::uint64_t seed = 0; seed < 48; ++seed) {
     const std::string method = seed / 8 % 3 == 2 ? cg : sstep;
-    const std::string norm = norm_types[seed / 8 % 3 == 1 ? 1 + seed / 24 : 0];
+    const std::string& norm = norm_types[seed / 8 % 3 == 1 ? 1 + seed / 24 : 0];
     const std::string options = method + amg + petsc_defaults + norm + "-ksp_divtol 1e10 ";
     const Real stride = std::array{1.0, 2.5, 8.0}[hashed(seed) % 3];
     Real decades = seed % 3 == 0 ? 8 * uniform(seed + 999) : 0;

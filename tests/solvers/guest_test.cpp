@@ -112,8 +112,8 @@ TEST_CASE("no KSP calls a wrong x converged with our types, on any side and in a
   const OwnedMat symmetric = assemble(diffusion(named_grid("varcoef", 6)));
   std::vector<OwnedVec> dirichlet_values;
   for (const Real value : {1.0, 0.0, 2.0}) {
-    dirichlet_values.push_back(
-        plate.vector(with_columns, [&](Real x, Real y) { return plate.held(x, y) ? value : y; }));
+    dirichlet_values.push_back(plate.vector(
+        with_columns, [&](Real x, Real y) { return plate.held(x, y) != 0 ? value : y; }));
   }
   // Loads that repeat get a guess, and the zero between them gets none.
   std::vector<OwnedVec> loads;
@@ -180,7 +180,7 @@ TEST_CASE("the guess halves the steps with Dirichlet columns left in") {
   const OwnedMat matrix = plate.matrix();
   const auto load = [&](int step) {
     return plate.vector(matrix, [&](Real x, Real y) {
-      return plate.held(x, y) ? std::sin(0.1 * step + 3 * y) : 1e4 * std::cos(0.2 * step);
+      return plate.held(x, y) != 0 ? std::sin(0.1 * step + 3 * y) : 1e4 * std::cos(0.2 * step);
     });
   };
   for (const std::string& options : {sstep + amg, cg + amg, sstep + jacobi}) {
