@@ -2,8 +2,6 @@
 
 #include <petsc/private/matimpl.h>
 
-#include <array>
-
 #include "kernels/petsc/options.hpp"
 
 namespace sstepcg {
@@ -67,11 +65,7 @@ PetscErrorCode get_type(PC pc, const char** name) {
 }  // namespace
 
 void read_hypre_type(PC pc) {
-  std::array<char, 64> name{};
-  PetscBool is_given = PETSC_FALSE;
-  check(PetscOptionsGetString(object(pc)->options, object(pc)->prefix, "-pc_hypre_type",
-                              name.data(), name.size(), &is_given));
-  if (is_given) hypre_type_of(pc) = name.data();
+  if (const auto name = word_option("-pc_hypre_type", object(pc))) hypre_type_of(pc) = *name;
 }
 
 OwnedMat copy_of_attached(Mat matrix) {

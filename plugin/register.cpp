@@ -1,7 +1,6 @@
 // The plugin's entry points.
-#include <array>
-
 #include "include/sstepcg.h"
+#include "kernels/petsc/options.hpp"
 #include "ksp_sstepcg/guess/ksp_guess.hpp"
 #include "ksp_sstepcg/krylov_solver.hpp"
 #include "pc_amgjacobi/pc_amgjacobi.hpp"
@@ -18,17 +17,13 @@ PetscErrorCode forget_registration() {
 
 /// PCRegister() replaces a type that has the same name.
 void replace_types() {
-  using sstepcg::check;
-  std::array<char, 64> name{};
-  PetscBool is_given = PETSC_FALSE;
-  check(PetscOptionsGetString(nullptr, nullptr, "-sstepcg_replace", name.data(), name.size(),
-                              &is_given));
-  if (!is_given) return;
-  if (name.data() != std::string(PCHYPRE)) {
+  const std::optional<std::string> name = sstepcg::word_option("-sstepcg_replace");
+  if (!name) return;
+  if (*name != PCHYPRE) {
     sstepcg::fail(PETSC_COMM_SELF, PETSC_ERR_ARG_UNKNOWN_TYPE,
-                  std::string("-sstepcg_replace takes only hypre, not \"") + name.data() + "\"");
+                  "-sstepcg_replace takes only hypre, not \"" + *name + "\"");
   }
-  check(PCRegister(PCHYPRE, sstepcg::create_amgjacobi));
+  sstepcg::check(PCRegister(PCHYPRE, sstepcg::create_amgjacobi));
 }
 
 }  // namespace

@@ -1,5 +1,7 @@
 #include "kernels/petsc/options.hpp"
 
+#include <array>
+
 namespace sstepcg {
 namespace {
 
@@ -41,6 +43,15 @@ bool Options::read_choice(const std::string& name, const char* help, const Choic
   check(PetscOptionsEList(name.c_str(), help, manual_page, choices.data(), length(choices),
                           choices[index], &index, &given));
   return given;
+}
+
+std::optional<std::string> word_option(const char* name, PetscObject owner) {
+  std::array<char, 64> word{};
+  PetscBool is_given = PETSC_FALSE;
+  check(PetscOptionsGetString(owner ? owner->options : nullptr, owner ? owner->prefix : nullptr,
+                              name, word.data(), word.size(), &is_given));
+  if (!is_given) return {};
+  return word.data();
 }
 
 }  // namespace sstepcg

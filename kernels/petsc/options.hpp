@@ -1,6 +1,7 @@
 // Reading and checking options, with errors that name the option.
 #pragma once
 
+#include <optional>
 #include <sstream>
 #include <vector>
 
@@ -35,6 +36,9 @@ class Options {
   /// PETSc's macros look for this name.
   OptionItems PetscOptionsObject;
 };
+
+/// For a word that -help does not list. With no owner, the option has no prefix.
+std::optional<std::string> word_option(const char* name, PetscObject owner = nullptr);
 
 template <class Handle, class Number>
 void require_range(Handle handle, const std::string& option, Number value, Number low,
