@@ -3,11 +3,10 @@
 #pragma once
 
 #include "kernels/distributed/split_matrix.hpp"
+#include "kernels/operator/aij_blocks.hpp"
 #include "kernels/petsc/memory_space.hpp"
 
 namespace sstepcg {
-
-bool is_aij(Mat matrix);
 
 /// Whether entries_of() takes the matrix: AIJ, BAIJ, or real SBAIJ.
 bool has_readable_entries(Mat matrix);
