@@ -71,7 +71,7 @@ if(NOT PETSC_IS_COMPLEX)
   endif()
 endif()
 sstepcg_layer(petsc FOLDERS kernels/petsc ON ${back_ends} SOURCES
-  events.cpp host_space.cpp lapack.cpp options.cpp)
+  events.cpp host_space.cpp lapack.cpp options.cpp vector_copies.cpp)
 sstepcg_layer(distributed FOLDERS kernels/distributed ON petsc SOURCES
   blocked_matrix.cpp exchange.cpp ghost_layers/ghost_layers.cpp ghost_layers/overlap.cpp halo.cpp
   network.cpp pipeline.cpp pipeline_pieces.cpp row_exchange.cpp split_matrix.cpp)

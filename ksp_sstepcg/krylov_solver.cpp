@@ -1,5 +1,7 @@
 #include "ksp_sstepcg/krylov_solver.hpp"
 
+#include <array>
+
 #include "ksp_sstepcg/many_columns.hpp"
 #include "ksp_sstepcg/methods/flexible_cg.hpp"
 #include "ksp_sstepcg/methods/vec_cg.hpp"
@@ -149,6 +151,8 @@ void KrylovSolver::prepare(KSP ksp) {
 
 void KrylovSolver::with_load(KSP ksp, const std::function<void()>& body) {
   const SolverSettings settings(ksp);
+  MemorySpace& space = system_->work.space();
+  const std::array held = {space.hold(ksp->vec_rhs), space.hold(ksp->vec_sol)};
   if (!system_->operators.refuses_load() && !state_.limits.any() && !tests_nothing(ksp))
     system_->operators.dirichlet_rows().impose(ksp, ksp->vec_rhs, ksp->vec_sol);
   body();

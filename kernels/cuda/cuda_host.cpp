@@ -31,6 +31,13 @@ void check_cuda(cudaError_t code, const char* call) {
   throw std::runtime_error(std::string(call) + " failed: " + cudaGetErrorString(code));
 }
 
+bool has_spilled(const void* address) {
+  cudaPointerAttributes attributes{};
+  if (address)
+    check_cuda(cudaPointerGetAttributes(&attributes, address), "cudaPointerGetAttributes");
+  return attributes.type == cudaMemoryTypeHost;
+}
+
 void CudaHost::create_pool() {
   cudaMemPoolProps properties{};
   properties.allocType = cudaMemAllocationTypePinned;

@@ -15,6 +15,9 @@ namespace sstepcg {
 /// Throws std::bad_alloc if memory ran out, and leaves CUDA usable.
 void check_cuda(cudaError_t code, const char* call);
 
+/// Whether this is in an array that had no room on the device, and lies in pinned host memory.
+bool has_spilled(const void* address);
+
 class CudaHost : public Device {
  public:
   ~CudaHost() override;

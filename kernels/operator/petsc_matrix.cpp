@@ -126,8 +126,8 @@ OwnedMat to_petsc(const SplitMatrix& matrix) {
 }
 
 bool multiplies_as_stored(Mat matrix) {
-  const bool is_plain_aij =
-      has_type(matrix, {MATSEQAIJ, MATMPIAIJ, MATSEQAIJCUSPARSE, MATMPIAIJCUSPARSE});
+  const bool is_plain_aij = has_type(matrix, {MATSEQAIJ, MATMPIAIJ, MATSEQAIJCUSPARSE,
+                                              MATMPIAIJCUSPARSE, MATSEQAIJKOKKOS, MATMPIAIJKOKKOS});
   if (!is_plain_aij && (is_aij(matrix) || !has_readable_entries(matrix))) return false;
   if (!matrix->assembled || matrix->factortype != MAT_FACTOR_NONE) return false;
   OwnedMat untouched;

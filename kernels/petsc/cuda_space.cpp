@@ -2,7 +2,7 @@
 // none is made until the program has created a CUDA vector of its own.
 #include "kernels/core/hash.hpp"
 #include "kernels/cuda/cuda_backend.hpp"
-#include "kernels/petsc/memory_space.hpp"
+#include "kernels/petsc/vector_copies.hpp"
 
 #include <petsc/private/vecimpl.h>
 #include <petscdevice_cuda.h>
@@ -10,14 +10,26 @@
 namespace sstepcg {
 namespace {
 
-bool is_cuda(Vec vector) { return has_type(vector, {VECSEQCUDA, VECMPICUDA}); }
+// In a PETSc with CUDA, Kokkos works in CUDA's memory, and on PETSc's stream.
+static_assert(PetscMemTypeCUDA(PETSC_MEMTYPE_KOKKOS));
 
-/// On this rank. A CUDA vector that is bound to the CPU keeps its entries on the host.
-bool is_resident(Vec vector) {
-  PetscBool is_bound = PETSC_FALSE;
-  check(VecBoundToCPU(vector, &is_bound));
-  // A duplicate of such a vector gets its operations, in which this one is null, but not its flag.
-  return is_cuda(vector) && !is_bound && vector->ops->getarray;
+bool is_cuda(Vec vector) { return has_type(vector, {VECSEQCUDA, VECMPICUDA}); }
+bool has_device_type(Vec vector) {
+  return is_cuda(vector) || has_type(vector, {VECSEQKOKKOS, VECMPIKOKKOS});
+}
+
+/// On this rank. A CUDA vector that is bound to the CPU lacks this operation. So does its
+/// duplicate, which VecBoundToCPU() would not show.
+bool is_resident(Vec vector) { return vector->ops->getarrayandmemtype && has_device_type(vector); }
+
+/// A debugging PETSc refuses an array that has spilled. Kokkos vectors get a copy too: before 3.23,
+/// only Kokkos code can place an array in one.
+bool takes_array(Vec vector, const Scalar* column) {
+  return is_cuda(vector) && is_resident(vector) && !has_spilled(column);
+}
+
+PetscMemType memory_type_of(const Scalar* entries) {
+  return has_spilled(entries) ? PETSC_MEMTYPE_HOST : PETSC_MEMTYPE_CUDA;
 }
 
 /// Whether PetscSF posts its receives before it waits for the stream.
@@ -45,44 +57,39 @@ class CudaSpace final : public MemorySpace, public CudaHost {
     const Index* columns = nullptr;
     Scalar* values = nullptr;
     PetscMemType memory = PETSC_MEMTYPE_HOST;
-    // cuSPARSE's indices have 32 bits, whatever PETSc's have.
-    check(MatSeqAIJGetCSRAndMemType(
-        block, nullptr, sizeof(Index) == sizeof(int) ? &columns : nullptr, &values, &memory));
-    if (memory != PETSC_MEMTYPE_CUDA) return {};
+    // In some releases cuSPARSE's indices have 32 bits, whatever PETSc's have.
+    const bool has_columns = sizeof(Index) == sizeof(int) || has_type(block, {MATSEQAIJKOKKOS});
+    check(MatSeqAIJGetCSRAndMemType(block, nullptr, has_columns ? &columns : nullptr, &values,
+                                    &memory));
+    if (!PetscMemTypeCUDA(memory)) return {};
     return {values, columns, uploaded(pattern, !columns)};
   }
 
   Scalar* open(Vec vector, Access access) override {
-    if (!is_resident(vector)) {
-      Scalar* copy = copies_.emplace_back(backend_->allocate(local_size(vector))).get();
-      if (access != Access::write) to_device(vector, copy);
-      return copy;
-    }
+    if (!is_resident(vector)) return copies_.open(vector, access);
     Scalar* entries = nullptr;
-    switch (access) {
-      case Access::read:
-        check(VecCUDAGetArrayRead(vector, const_cast<const Scalar**>(&entries)));
-        break;
-      case Access::write: check(VecCUDAGetArrayWrite(vector, &entries)); break;
-      case Access::read_write: check(VecCUDAGetArray(vector, &entries)); break;
-    }
-    return entries;
+    PetscMemType memory = PETSC_MEMTYPE_HOST;
+    check(access == Access::read
+              ? VecGetArrayReadAndMemType(vector, const_cast<const Scalar**>(&entries), &memory)
+          : access == Access::write ? VecGetArrayWriteAndMemType(vector, &entries, &memory)
+                                    : VecGetArrayAndMemType(vector, &entries, &memory));
+    if (PetscMemTypeCUDA(memory)) return entries;
+    close(vector, access, entries);
+    fail(PETSC_COMM_SELF, PETSC_ERR_SUP, "This PETSc has CUDA, but its Kokkos does not use it");
   }
 
   void close(Vec vector, Access access, Scalar* entries) override {
-    if (!is_resident(vector)) {
-      if (access != Access::read) to_host(vector, entries);
-      copies_.erase(std::find_if(copies_.begin(), copies_.end(),
-                                 [&](const Buffer& copy) { return copy.get() == entries; }));
-      return;
-    }
-    switch (access) {
-      case Access::read:
-        check(VecCUDARestoreArrayRead(vector, const_cast<const Scalar**>(&entries)));
-        break;
-      case Access::write: check(VecCUDARestoreArrayWrite(vector, &entries)); break;
-      case Access::read_write: check(VecCUDARestoreArray(vector, &entries)); break;
-    }
+    if (!is_resident(vector)) return copies_.close(vector, access);
+    check(access == Access::read
+              ? VecRestoreArrayReadAndMemType(vector, const_cast<const Scalar**>(&entries))
+          : access == Access::write ? VecRestoreArrayWriteAndMemType(vector, &entries)
+                                    : VecRestoreArrayAndMemType(vector, &entries));
+  }
+
+  std::shared_ptr<void> hold(Vec vector) override {
+    if (is_resident(vector)) return {};
+    copies_.hold(vector);
+    return {vector, VectorCopies::release};
   }
 
   // With a device array of its own, a wrapper is left valid on the device each time that it is
@@ -94,24 +101,33 @@ class CudaSpace final : public MemorySpace, public CudaHost {
   }
 
   void lend(Vec vector, Access access, Scalar* column) override {
-    if (is_resident(vector)) return check(VecCUDAPlaceArray(vector, column));
-    if (access != Access::write) to_host(vector, column);
+    if (takes_array(vector, column)) return check(VecCUDAPlaceArray(vector, column));
+    if (access == Access::write) return;
+    if (!is_resident(vector)) return copies_.download(column, vector);
+    with_entries(*this, vector, Access::write,
+                 [&](Scalar* entries) { copy_entries(entries, column, vector); });
   }
 
   void reclaim(Vec vector, Access access, Scalar* column) override {
     // If a host preconditioner wrote the result, this is what uploads it to the column.
-    if (is_resident(vector)) return check(VecCUDAResetArray(vector));
-    if (access != Access::read) to_device(vector, column);
+    if (takes_array(vector, column)) return check(VecCUDAResetArray(vector));
+    if (access == Access::read) return;
+    if (!is_resident(vector)) return copies_.upload(vector, column);
+    with_entries(*this, vector, Access::read,
+                 [&](const Scalar* entries) { copy_entries(column, entries, vector); });
   }
 
   // PetscSF packs on PETSc's stream and waits for it. It stages through the host if MPI is not
   // GPU-aware.
   void begin_exchange(PetscSF halo, MPI_Datatype unit, const Scalar* owned,
                       Scalar* ghosts) override {
-    // Otherwise GPU-aware MPI could overwrite ghosts that a queued kernel has yet to read.
-    if (receives_early_) wait();
-    check(PetscSFBcastWithMemTypeBegin(halo, unit, PETSC_MEMTYPE_CUDA, owned, PETSC_MEMTYPE_CUDA,
-                                       ghosts, MPI_REPLACE));
+    const PetscMemType of_owned = memory_type_of(owned);
+    const PetscMemType of_ghosts = memory_type_of(ghosts);
+    // PetscSF waits only for what it takes from a device. An early receive could overwrite ghosts
+    // that a queued kernel has yet to read.
+    if (receives_early_ || PetscMemTypeHost(of_owned) || PetscMemTypeHost(of_ghosts)) wait();
+    check(
+        PetscSFBcastWithMemTypeBegin(halo, unit, of_owned, owned, of_ghosts, ghosts, MPI_REPLACE));
   }
 
  private:
@@ -130,16 +146,9 @@ class CudaSpace final : public MemorySpace, public CudaHost {
     return patterns_[0].second;
   }
 
-  void to_device(Vec vector, Scalar* column) {
-    with_entries(*host_, vector, Access::read, [&](const Scalar* entries) {
-      upload(column, entries, local_size(vector) * sizeof(Scalar));
-    });
-  }
-
-  void to_host(Vec vector, const Scalar* column) {
-    with_entries(*host_, vector, Access::write, [&](Scalar* entries) {
-      download(entries, column, local_size(vector) * sizeof(Scalar));
-    });
+  void copy_entries(Scalar* to, const Scalar* from, Vec model) {
+    const Executor device = backend_->executor();
+    device.copy(to, from, device, local_size(model));
   }
 
   cudaStream_t stream() override {
@@ -165,9 +174,7 @@ class CudaSpace final : public MemorySpace, public CudaHost {
 
   bool receives_early_ = receives_early();
   std::unique_ptr<Backend> backend_;
-  std::unique_ptr<MemorySpace> host_ = make_host_space();
-  /// Of the host vectors that are open.
-  std::vector<Buffer> copies_;
+  VectorCopies copies_{*backend_};
   std::array<std::pair<std::uint64_t, std::shared_ptr<const Csr>>, 2> patterns_;
 };
 
@@ -175,23 +182,25 @@ class CudaSpace final : public MemorySpace, public CudaHost {
 
 bool is_on_device(Vec vector) {
   // Every rank has the same type, so a host vector costs no reduction.
-  return is_cuda(vector) && on_any_rank(comm_of(vector), is_resident(vector));
+  return has_device_type(vector) && on_any_rank(comm_of(vector), is_resident(vector));
 }
 
 bool is_wholly_on_device(Vec vector) {
-  return is_cuda(vector) && !on_any_rank(comm_of(vector), !is_resident(vector));
+  return has_device_type(vector) && !on_any_rank(comm_of(vector), !is_resident(vector));
 }
 
 bool is_on_device(Mat matrix) {
   if (has_type(matrix, {MATNEST})) return false;
   VecType type = nullptr;
-  PetscBool is_bound = PETSC_FALSE;
   check(MatGetVecType(matrix, &type));
+  const std::string name = type ? type : "";
+  // Kokkos objects cannot be bound to the CPU.
+  if (name == VECKOKKOS || name == VECSEQKOKKOS || name == VECMPIKOKKOS) return true;
+  PetscBool is_bound = PETSC_FALSE;
   check(MatBoundToCPU(matrix, &is_bound));
   // A host matrix always counts as bound, though the vectors that it makes need not be.
   if (is_bound && has_type(matrix, {MATSEQAIJ, MATMPIAIJ}))
     check(MatGetBindingPropagates(matrix, &is_bound));
-  const std::string name = type ? type : "";
   return on_any_rank(comm_of(matrix),
                      !is_bound && (name == VECCUDA || name == VECSEQCUDA || name == VECMPICUDA));
 }

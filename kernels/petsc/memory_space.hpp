@@ -30,6 +30,9 @@ class MemorySpace {
   /// again.
   virtual Scalar* open(Vec vector, Access access) = 0;
   virtual void close(Vec vector, Access access, Scalar* entries) = 0;
+  /// While the result lives, a Vec that this space must copy is copied again only if its state has
+  /// changed.
+  virtual std::shared_ptr<void> hold(Vec /*vector*/) { return {}; }
 
   /// A Vec like `model`, to be lent columns. It need not have entries of its own.
   virtual OwnedVec make_wrapper(Vec model) = 0;
@@ -65,7 +68,7 @@ inline void view_foreign_device(PetscViewer viewer, Mat matrix) {
       viewer,
       std::string(
           "this runs on one host core a rank, and vectors cross the bus twice a product: our "
-          "kernels take unbound CUDA objects only, and the matrix is ") +
+          "kernels take only unbound CUDA objects and Kokkos on CUDA, and the matrix is ") +
           object(matrix)->type_name);
 }
 

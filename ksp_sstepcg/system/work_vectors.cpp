@@ -5,10 +5,22 @@
 namespace sstepcg {
 namespace {
 
+std::string vector_type_of(Mat matrix) {
+  VecType type = nullptr;
+  check(MatGetVecType(matrix, &type));
+  return type ? type : "";
+}
+
+/// Collective. CUDA and Kokkos matrices do not take each other's vectors.
+bool suits_device_matrix(Vec vector, Mat matrix) {
+  const std::string type = object(vector)->type_name;
+  return type.find(vector_type_of(matrix)) != std::string::npos && is_wholly_on_device(vector);
+}
+
 OwnedVec model_for(Mat matrix, Vec solution, bool is_of_matrix) {
   OwnedVec vector;
   // A new CUDA vector pins an array on the host, which is slow. A shell may need one of its own.
-  if (is_of_matrix && (has_type(matrix, {MATSHELL}) || !is_wholly_on_device(solution))) {
+  if (is_of_matrix && (has_type(matrix, {MATSHELL}) || !suits_device_matrix(solution, matrix))) {
     check(MatCreateVecs(matrix, vector.out(), nullptr));
   } else {
     check(PetscObjectReference(object(*vector.out() = solution)));
@@ -33,9 +45,7 @@ WorkVectors::WorkVectors(Mat matrix, Vec solution, SStepCGKernels kernels)
 
 // The binding to the CPU is left out: it may differ between ranks, and either space serves both.
 std::string WorkVectors::kinds_of_vectors(Mat matrix, Vec solution) {
-  VecType of_matrix = nullptr;
-  check(MatGetVecType(matrix, &of_matrix));
-  return std::string(of_matrix ? of_matrix : "") + object(solution)->type_name;
+  return vector_type_of(matrix) + object(solution)->type_name;
 }
 
 bool WorkVectors::serve(Mat matrix, Vec solution, SStepCGKernels kernels) const {

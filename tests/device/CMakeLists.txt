@@ -12,8 +12,8 @@ set_source_files_properties(emulator/accesses.cpp PROPERTIES
   COMPILE_OPTIONS "-O2;-fno-sanitize=address" SKIP_PRECOMPILE_HEADERS ON)
 add_executable(emulated_tests
   ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_PASSES} ${SSTEPCG_CUDA_HOST_CODE} ../support/host_program.cpp
-  emulator/accesses.cpp emulator/blas.cpp emulator/memory.cpp emulator/petsc_device.cpp emulator/petsc_vectors.cpp
-  emulator/stream.cpp emulator/threads.cpp
+  emulator/accesses.cpp emulator/blas.cpp emulator/kokkos_matrices.cpp emulator/memory.cpp
+  emulator/petsc_device.cpp emulator/petsc_vectors.cpp emulator/stream.cpp emulator/threads.cpp
   count_test.cpp device_subjects.cpp emulator_test.cpp fault_test.cpp sector_test.cpp set_up_count_test.cpp)
 target_include_directories(emulated_tests BEFORE PRIVATE emulator)
 sstepcg_precompile(emulated_tests ../support/catch.hpp)
@@ -22,8 +22,7 @@ set(stand_ins
   MatMult PetscGetVersionNumber
   MatSeqAIJGetArrayRead MatSeqAIJGetCSRAndMemType PetscCUBLASGetHandle PetscDeviceInitialize
   PetscGetCurrentCUDAStream PetscInitializeNoArguments PetscSFBcastEnd PetscSFBcastWithMemTypeBegin
-  VecCUDAGetArray VecCUDAGetArrayRead VecCUDAGetArrayWrite VecCUDAPlaceArray VecCUDAResetArray
-  VecCUDARestoreArray VecCUDARestoreArrayRead VecCUDARestoreArrayWrite)
+  VecCUDAPlaceArray VecCUDAResetArray)
 foreach(bytes 1 2 4 8 16 N)
   list(APPEND stand_ins __asan_load${bytes} __asan_store${bytes})
 endforeach()

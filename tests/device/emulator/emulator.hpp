@@ -34,12 +34,14 @@ struct Controls {
   bool receives_early = false;
 };
 
-/// What the plugin asks for. PETSc's own work on its vectors is left out.
+/// What the plugin asks for. PETSc's own work on its vectors is left out, but for vector_syncs.
 struct Traffic {
   long launches = 0;
   /// Memsets, and copies within the device.
   long fills = 0;
   long allocations = 0;
+  /// Those that wait for the device, when they are made and when they are freed.
+  long unpooled_allocations = 0;
   long uploads = 0;
   long uploaded_bytes = 0;
   long downloads = 0;
@@ -50,6 +52,10 @@ struct Traffic {
   long exchanges = 0;
   /// What they stage through the host if MPI is not GPU-aware.
   long exchanged_bytes = 0;
+  /// Exchanges to or from an array that has spilled.
+  long pinned_exchanges = 0;
+  /// Whole vectors that PETSc itself copied between its two arrays.
+  long vector_syncs = 0;
   /// Columns that PETSc was lent, for a MatMult or a PCApply.
   long loans = 0;
   /// Requests for the host's copy of a matrix's values, which PETSc would have to download.
@@ -105,6 +111,8 @@ class DeviceAccess {
 };
 
 std::size_t allocated_bytes();
+/// Whether the address is in an array that has spilled to the host.
+bool is_pinned(const void* address);
 
 /// Memory of PETSc's own, which is neither counted nor limited.
 void* allocate_for_petsc(std::size_t bytes);
@@ -112,8 +120,9 @@ void free_for_petsc(void* memory);
 /// Waits for the stream, and copies either way.
 void copy_for_petsc(void* to, const void* from, std::size_t bytes);
 
-void register_cuda_vectors();
-/// Whether a cuSPARSE matrix may be given the vector.
+void register_device_vectors();
+void register_kokkos_matrices();
+/// Whether a device matrix may be given the vector, if it is of the matrix's kind.
 bool works_on_device(Vec vector);
 
 }  // namespace sstepcg::emulator

@@ -85,6 +85,7 @@ cudaError_t allocate(void** memory, std::size_t bytes, Allocation counted) {
   of_plugin[*memory = allocate_for_petsc(bytes)] = counted;
   traffic.peak_bytes = std::max(traffic.peak_bytes, plugins_bytes);
   ++traffic.allocations;
+  if (!counted.pool) ++traffic.unpooled_allocations;
   return cudaSuccess;
 }
 
@@ -107,6 +108,15 @@ DeviceAccess::~DeviceAccess() {
 }
 
 std::size_t allocated_bytes() { return plugins_bytes; }
+
+bool is_pinned(const void* address) {
+  auto* byte = static_cast<char*>(const_cast<void*>(address));
+  const auto next = arrays.upper_bound(byte);
+  if (next == arrays.begin()) return false;
+  const auto& [first, bytes] = *std::prev(next);
+  const auto array = of_plugin.find(first);
+  return byte < first + bytes && array != of_plugin.end() && array->second.bytes == 0;
+}
 
 void* allocate_for_petsc(std::size_t bytes) {
   std::size_t start = 2 * alignment;
@@ -160,6 +170,13 @@ cudaError_t cudaFree(void* memory) {
   const cudaError_t code = cudaDeviceSynchronize();
   free_for_petsc(memory);
   return code;
+}
+
+cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* address) {
+  attributes->type = !is_device_memory(address) ? cudaMemoryTypeUnregistered
+                     : is_pinned(address)       ? cudaMemoryTypeHost
+                                                : cudaMemoryTypeDevice;
+  return cudaSuccess;
 }
 
 cudaError_t cudaGetDevice(int* device) {

@@ -30,7 +30,8 @@ struct Exchange {
 
 std::map<std::pair<PetscSF, void*>, Exchange> exchanges;
 
-/// As PetscSF does, it waits for the stream before it gives MPI anything.
+/// As PetscSF does, it waits for the stream before it gives MPI anything from the device. Pinned
+/// memory is read and written at once.
 void stage(PetscSF halo, MPI_Datatype unit, const void* owned, void* ghosts, Exchange& exchange) {
   PetscInt roots = 0;
   PetscInt leaves = 0;
@@ -43,12 +44,18 @@ void stage(PetscSF halo, MPI_Datatype unit, const void* owned, void* ghosts, Exc
   exchange.owned.resize(static_cast<std::size_t>(roots) * bytes + 1);
   exchange.ghosts.resize(static_cast<std::size_t>(leaves) * bytes);
   if (readers == 0 && leaves == 0) return;
-  if (controls.receives_early && leaves > 0) {
+  if ((controls.receives_early || is_pinned(ghosts)) && leaves > 0) {
     const DeviceAccess access;
     std::memset(ghosts, 0xFF, exchange.ghosts.size());
   }
-  copy_for_petsc(exchange.owned.data(), owned, exchange.owned.size() - 1);
-  ++traffic.waits;
+  if (is_pinned(owned)) {
+    const DeviceAccess access;
+    std::memcpy(exchange.owned.data(), owned, exchange.owned.size() - 1);
+  } else {
+    copy_for_petsc(exchange.owned.data(), owned, exchange.owned.size() - 1);
+    ++traffic.waits;
+  }
+  if (is_pinned(owned) || is_pinned(ghosts)) ++traffic.pinned_exchanges;
   ++traffic.exchanges;
   traffic.exchanged_bytes += (long{leaves} + (readers > 0 ? start[readers] : 0)) * bytes;
 }
@@ -60,7 +67,8 @@ extern "C" {
 PetscErrorCode __wrap_PetscInitializeNoArguments() {
   return guarded([] {
     check(__real_PetscInitializeNoArguments());
-    register_cuda_vectors();
+    register_device_vectors();
+    register_kokkos_matrices();
   });
 }
 
@@ -139,10 +147,10 @@ PetscErrorCode __wrap_PetscSFBcastWithMemTypeBegin(PetscSF halo, MPI_Datatype un
   return guarded([&] {
     for (const auto& [type, address] :
          {std::pair(of_owned, owned), std::pair<PetscMemType, const void*>(of_ghosts, ghosts)}) {
-      if (address && PetscMemTypeDevice(type) != is_device_memory(address))
+      if (address && PetscMemTypeDevice(type) != (is_device_memory(address) && !is_pinned(address)))
         throw std::logic_error("PetscSF was told the wrong kind of memory");
     }
-    if (PetscMemTypeDevice(of_owned)) {
+    if (PetscMemTypeDevice(of_owned) || is_pinned(owned)) {
       Exchange& exchange = exchanges[{halo, ghosts}];
       stage(halo, unit, owned, ghosts, exchange);
       owned = exchange.owned.data();

@@ -1,5 +1,8 @@
-// Stands in for VECCUDA: a host vector with a second array on the emulated device, and PETSc's
-// rules on which of the two is valid. PETSc's own operations run on the host's.
+// Stands in for VECCUDA and VECKOKKOS: a host vector with a second array on the emulated device,
+// and PETSc's rules on which of the two is valid. PETSc's own operations run on the host's.
+//
+// Each type has the operations for its arrays that it has in PETSc's veccupmimpl.h or
+// veckok.kokkos.cxx, so PETSc's real Vec…AndMemType() functions choose between them.
 #include <petsc/private/vecimpl.h>
 
 #include <map>
@@ -22,48 +25,88 @@ struct Mirror {
 std::map<Vec, Mirror> mirrors;
 
 Scalar* host_array(Vec vector) { return *static_cast<Scalar**>(vector->data); }
-std::size_t bytes_of(Vec vector) { return vector->map->n * sizeof(Scalar); }
+bool is_kokkos(Vec vector) { return has_type(vector, {VECSEQKOKKOS, VECMPIKOKKOS}); }
+
+void sync(Scalar* to, const Scalar* from, Vec vector) {
+  copy_for_petsc(to, from, vector->map->n * sizeof(Scalar));
+  ++traffic.vector_syncs;
+}
 
 template <bool Reads, bool Writes, class Entry>
 PetscErrorCode get_on_host(Vec vector, Entry** entries) {
   Mirror& mirror = mirrors.at(vector);
-  if (Reads && !mirror.host_is_valid)
-    copy_for_petsc(host_array(vector), mirror.device, bytes_of(vector));
+  if (Reads && !mirror.host_is_valid) sync(host_array(vector), mirror.device, vector);
   mirror.host_is_valid = true;
   if (Writes) mirror.device_is_valid = false;
   *entries = host_array(vector);
   return PETSC_SUCCESS;
 }
 
-/// A vector that is bound to the CPU stops telling its device copy of changes.
-Mirror& usable_mirror(Vec vector) {
+Scalar* on_device(Vec vector, bool reads) {
+  // A vector that is bound to the CPU stops telling its device copy of changes.
   if (!works_on_device(vector))
     fail(PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The vector is not on the device");
-  return mirrors.at(vector);
-}
-
-Scalar* on_device(Vec vector, bool reads) {
-  Mirror& mirror = usable_mirror(vector);
-  if (!mirror.device) mirror.device = static_cast<Scalar*>(allocate_for_petsc(bytes_of(vector)));
+  Mirror& mirror = mirrors.at(vector);
+  if (!mirror.device)
+    mirror.device = static_cast<Scalar*>(allocate_for_petsc(vector->map->n * sizeof(Scalar)));
   if (reads && !std::exchange(mirror.device_is_valid, true))
-    copy_for_petsc(mirror.device, host_array(vector), bytes_of(vector));
+    sync(mirror.device, host_array(vector), vector);
   return mirror.device;
 }
 
-void mark_written_on_device(Vec vector) {
-  Mirror& mirror = usable_mirror(vector);
+template <bool Reads, class Entry>
+PetscErrorCode get_on_device(Vec vector, Entry** entries, PetscMemType* memory) {
+  return guarded([&] {
+    *entries = on_device(vector, Reads);
+    if (memory) *memory = PETSC_MEMTYPE_CUDA;
+  });
+}
+
+template <class... Unused>
+PetscErrorCode mark_written_on_device(Vec vector, Unused... /*unused*/) {
+  Mirror& mirror = mirrors.at(vector);
   mirror.device_is_valid = true;
   mirror.host_is_valid = false;
-  check(PetscObjectStateIncrease(object(vector)));
+  // Kokkos leaves the state to PETSc's interface.
+  return is_kokkos(vector) ? PETSC_SUCCESS : PetscObjectStateIncrease(object(vector));
+}
+
+PetscErrorCode bind_cuda_vector(Vec vector, PetscBool to_host) {
+  VecOps ops = vector->ops;
+  ops->getarray = to_host ? nullptr : get_on_host<true, true, Scalar>;
+  ops->getarrayread = to_host ? nullptr : get_on_host<true, false, const Scalar>;
+  ops->getarraywrite = to_host ? nullptr : get_on_host<false, true, Scalar>;
+  ops->getarrayandmemtype = to_host ? nullptr : get_on_device<true, Scalar>;
+  ops->getarrayreadandmemtype = to_host ? nullptr : get_on_device<true, const Scalar>;
+  ops->getarraywriteandmemtype = to_host ? nullptr : get_on_device<false, Scalar>;
+  ops->restorearrayandmemtype = to_host ? nullptr : mark_written_on_device<Scalar**>;
+  ops->restorearraywriteandmemtype =
+      to_host ? nullptr : mark_written_on_device<Scalar**, PetscMemType*>;
+  Scalar* entries = nullptr;
+  return get_on_host<true, true>(vector, &entries);
+}
+
+/// It has no operations for reading alone, and marks the host's array only when that is restored.
+void give_kokkos_operations(Vec vector) {
+  VecOps ops = vector->ops;
+  ops->getarray = get_on_host<true, false>;
+  ops->getarraywrite = get_on_host<false, false>;
+  ops->restorearray = get_on_host<false, true>;
+  ops->getarrayandmemtype = get_on_device<true>;
+  ops->getarraywriteandmemtype = get_on_device<false>;
+  ops->restorearrayandmemtype = mark_written_on_device;
+  ops->bindtocpu = [](Vec self, PetscBool /*to_host*/) {
+    return raise(comm_of(self), PETSC_ERR_SUP, "A Kokkos vector cannot be bound", Location::here());
+  };
 }
 
 PetscErrorCode duplicate(Vec model, Vec* vector) {
   return guarded([&] {
     check(VecCreate(comm_of(model), vector));
     check(VecSetLayout(*vector, model->map));
-    check(VecSetType(*vector, VECCUDA));
+    check(VecSetType(*vector, is_kokkos(model) ? VECKOKKOS : VECCUDA));
     // It gets a bound vector's operations, which stay on the host, but not its flag.
-    if (!works_on_device(model)) (*vector)->ops->getarray = nullptr;
+    *(*vector)->ops = *model->ops;
   });
 }
 
@@ -80,66 +123,55 @@ PetscErrorCode destroy(Vec vector) {
   return mirror.destroy_host_part(vector);
 }
 
-PetscErrorCode create(Vec vector) {
+void create(Vec vector, VecType sequential, VecType parallel) {
+  const bool is_parallel = size_of(comm_of(vector)) > 1;
+  check(VecSetType(vector, is_parallel ? VECMPI : VECSEQ));
+  check(PetscObjectChangeTypeName(object(vector), is_parallel ? parallel : sequential));
+  mirrors[vector] = {std::exchange(vector->ops->destroy, destroy)};
+  vector->boundtocpu = PETSC_FALSE;
+  vector->ops->duplicate = duplicate;
+  vector->ops->duplicatevecs = duplicate_several;
+}
+
+PetscErrorCode create_cuda_vector(Vec vector) {
   return guarded([&] {
-    const bool is_parallel = size_of(comm_of(vector)) > 1;
-    check(VecSetType(vector, is_parallel ? VECMPI : VECSEQ));
-    check(PetscObjectChangeTypeName(object(vector), is_parallel ? VECMPICUDA : VECSEQCUDA));
-    mirrors[vector] = {std::exchange(vector->ops->destroy, destroy)};
-    vector->boundtocpu = PETSC_FALSE;
-    vector->ops->duplicate = duplicate;
-    vector->ops->duplicatevecs = duplicate_several;
-    vector->ops->getarray = get_on_host<true, true>;
-    vector->ops->getarrayread = get_on_host<true, false>;
-    vector->ops->getarraywrite = get_on_host<false, true>;
+    create(vector, VECSEQCUDA, VECMPICUDA);
+    vector->ops->bindtocpu = bind_cuda_vector;
+    check(bind_cuda_vector(vector, PETSC_FALSE));
+  });
+}
+
+PetscErrorCode create_kokkos_vector(Vec vector) {
+  return guarded([&] {
+    create(vector, VECSEQKOKKOS, VECMPIKOKKOS);
+    give_kokkos_operations(vector);
   });
 }
 
 }  // namespace
 
-bool works_on_device(Vec vector) {
-  return mirrors.count(vector) > 0 && !vector->boundtocpu && vector->ops->getarray;
-}
+bool works_on_device(Vec vector) { return mirrors.count(vector) > 0 && vector->ops->getarray; }
 
-void register_cuda_vectors() {
-  for (const char* type : {VECCUDA, VECSEQCUDA, VECMPICUDA}) check(VecRegister(type, create));
+void register_device_vectors() {
+  for (const char* type : {VECCUDA, VECSEQCUDA, VECMPICUDA})
+    check(VecRegister(type, create_cuda_vector));
+  for (const char* type : {VECKOKKOS, VECSEQKOKKOS, VECMPIKOKKOS})
+    check(VecRegister(type, create_kokkos_vector));
 }
 
 // NOLINTBEGIN(clang-diagnostic-reserved-*): the linker's --wrap asks for these names.
 extern "C" {
 
-PetscErrorCode __wrap_VecCUDAGetArrayRead(Vec vector, const Scalar** entries) {
-  return guarded([&] { *entries = on_device(vector, true); });
-}
-
-PetscErrorCode __wrap_VecCUDAGetArray(Vec vector, Scalar** entries) {
-  return guarded([&] { *entries = on_device(vector, true); });
-}
-
-PetscErrorCode __wrap_VecCUDAGetArrayWrite(Vec vector, Scalar** entries) {
-  return guarded([&] { *entries = on_device(vector, false); });
-}
-
-PetscErrorCode __wrap_VecCUDARestoreArrayRead(Vec vector, const Scalar** /*entries*/) {
-  return guarded([&] { usable_mirror(vector); });
-}
-
-PetscErrorCode __wrap_VecCUDARestoreArray(Vec vector, Scalar** /*entries*/) {
-  return guarded([&] { mark_written_on_device(vector); });
-}
-
-PetscErrorCode __wrap_VecCUDARestoreArrayWrite(Vec vector, Scalar** /*entries*/) {
-  return guarded([&] { mark_written_on_device(vector); });
-}
-
+/// As a debugging PETSc does, it checks the kinds of the vector and of the memory.
 PetscErrorCode __wrap_VecCUDAPlaceArray(Vec vector, const Scalar* entries) {
   return guarded([&] {
-    Mirror& mirror = usable_mirror(vector);
-    if (mirror.displaced || !is_device_memory(entries))
+    Scalar* own = on_device(vector, true);
+    Mirror& mirror = mirrors.at(vector);
+    if (is_kokkos(vector) || mirror.displaced || !is_device_memory(entries) || is_pinned(entries))
       fail(PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "This array cannot be placed");
-    mirror.displaced = on_device(vector, true);
+    mirror.displaced = own;
     mirror.device = const_cast<Scalar*>(entries);
-    mark_written_on_device(vector);
+    check(mark_written_on_device(vector));
     ++traffic.loans;
   });
 }
@@ -147,9 +179,9 @@ PetscErrorCode __wrap_VecCUDAPlaceArray(Vec vector, const Scalar* entries) {
 PetscErrorCode __wrap_VecCUDAResetArray(Vec vector) {
   return guarded([&] {
     on_device(vector, true);
-    Mirror& mirror = usable_mirror(vector);
+    Mirror& mirror = mirrors.at(vector);
     mirror.device = std::exchange(mirror.displaced, nullptr);
-    mark_written_on_device(vector);
+    check(mark_written_on_device(vector));
   });
 }
 }
