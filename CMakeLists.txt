@@ -76,7 +76,8 @@ sstepcg_layer(distributed FOLDERS kernels/distributed ON petsc SOURCES
   blocked_matrix.cpp exchange.cpp ghost_layers/ghost_layers.cpp ghost_layers/overlap.cpp halo.cpp
   network.cpp pipeline.cpp pipeline_pieces.cpp row_exchange.cpp split_matrix.cpp)
 sstepcg_layer(operator FOLDERS kernels/operator include ON distributed SOURCES
-  aij_blocks.cpp dirichlet_rows.cpp numbering.cpp operator.cpp petsc_matrix.cpp)
+  aij_blocks.cpp dirichlet_rows.cpp numbering.cpp operator.cpp petsc_matrix.cpp placement.cpp
+  uploaded_matrix.cpp)
 sstepcg_layer(ksp FOLDERS ksp_sstepcg ON operator SOURCES
   guess/history.cpp guess/ksp_guess.cpp guess/projection.cpp guess/window.cpp
   attempts.cpp krylov_solver.cpp ksp_pfcg.cpp ksp_sstepcg.cpp many_columns.cpp methods/automatic_cg.cpp

@@ -133,10 +133,18 @@ PetscErrorCode KrylovSolver::guard_solve(const std::function<void()>& body) {
   return code;
 }
 
+bool KrylovSolver::offloads(KSP ksp) {
+  if (!is_own_solver(ksp)) return false;
+  KrylovSolver& self = of(ksp);
+  self.tie_to_host_ = self.asked_to_offload_ ? tie_to_host(ksp) : "";
+  return self.asked_to_offload_ && self.tie_to_host_.empty();
+}
+
 void KrylovSolver::begin_solve(KSP ksp) {
   state_.cause.clear();
-  if (!system_ || !system_->work.serve(ksp->pc->mat, ksp->vec_sol, kernels_))
-    system_.emplace(ksp, kernels_);
+  const bool wants_device = offloads(ksp);
+  if (!system_ || !system_->work.serve(ksp->pc->mat, ksp->vec_sol, kernels_, wants_device))
+    system_.emplace(ksp, kernels_, wants_device);
   system_->blocks = 0;
   system_->operators.begin_solve();
   prepare(ksp);
@@ -207,6 +215,7 @@ void KrylovSolver::read_all_options(KSP ksp, OptionItems items) {
   Options options(items, std::string(object(ksp)->type_name) + " options");
   read_options(ksp, options);
   options.read(kernels_option(ksp), "How dots and updates run", kernel_choices, kernels_);
+  read_offload(options, asked_to_offload_);
 #ifdef PETSC_USE_COMPLEX
   KSPCGType type = KSP_CG_HERMITIAN;
   options.read("-ksp_cg_type", "Only hermitian is supported", {"symmetric", "hermitian"}, type);
@@ -221,8 +230,19 @@ void KrylovSolver::view(KSP ksp, PetscViewer viewer) {
   check(PetscViewerASCIIPrintf(viewer, "  kernels: %s%s\n", kernel_choices[kernels_],
                                last_solve.c_str()));
   if (!state_.cause.empty()) print_line(viewer, "the last solve failed because " + state_.cause);
-  if (system_ && system_->work.kernels().on_host() && ksp->pc->mat)
-    view_foreign_device(viewer, ksp->pc->mat);
+  if (system_ && ksp->pc->mat) view_placement(ksp, viewer);
+}
+
+void KrylovSolver::view_placement(KSP ksp, PetscViewer viewer) {
+  WorkVectors& work = system_->work;
+  if (const Device* device = work.kernels().executor().device()) {
+    if (on_any_rank(comm_of(ksp), device->spilled_bytes() > 0))
+      print_line(viewer, "some vectors spill into host memory, for want of device memory");
+    return;
+  }
+  const std::string& refusal = tie_to_host_.empty() ? work.refusal() : tie_to_host_;
+  if (!refusal.empty()) print_line(viewer, "solved on the host, " + refusal);
+  view_foreign_device(viewer, ksp->pc->mat);
 }
 
 }  // namespace sstepcg

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "kernels/petsc/options.hpp"
+#include "kernels/operator/placement.hpp"
 #include "ksp_sstepcg/methods/solve.hpp"
 
 namespace sstepcg {
@@ -18,6 +18,8 @@ class KrylovSolver {
 
   void set_kernels(KSP ksp, SStepCGKernels kernels);
   SStepCGKernels kernels() const { return kernels_; }
+  /// Collective. Whether the KSP is ours, has been asked to offload, and could stay on the device.
+  static bool offloads(KSP ksp);
 
   /// What PETSc may ask about, during a solve or after it.
   struct State {
@@ -65,12 +67,16 @@ class KrylovSolver {
   Real objective(KSP ksp) const;
   void read_all_options(KSP ksp, OptionItems items);
   void view(KSP ksp, PetscViewer viewer);
+  void view_placement(KSP ksp, PetscViewer viewer);
   void build_solution(KSP ksp, Vec into, Vec* solution);
   std::vector<Real> eigenvalues() const {
     return state_.lanczos.ritz_values(state_.lanczos.steps());
   }
 
   SStepCGKernels kernels_ = SSTEPCG_KERNELS_FUSED;
+  PetscBool asked_to_offload_ = offloads_by_default();
+  /// Why the last solve did not try to.
+  std::string tie_to_host_;
   std::optional<System> system_;
   State state_;
 };

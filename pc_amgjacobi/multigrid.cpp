@@ -6,30 +6,17 @@
 #include "pc_amgjacobi/view.hpp"
 
 namespace sstepcg {
-namespace {
 
-/// Collective. The matrix's own space, or the host's if any rank's device is too full for a set-up.
-std::unique_ptr<MemorySpace> space_with_room_for(Mat matrix) {
-  // The set-up's peak in copies of the matrix, and the vectors of the cycle and of a solve.
-  constexpr Real copies = 7;
-  constexpr Real vectors = 16;
-  std::unique_ptr<MemorySpace> space = make_space_for(matrix);
-  Device* device = space->kernels().executor().device();
-  if (!device || !has_readable_entries(matrix)) return space;
-  MatInfo info;
-  PetscInt rows = 0;
-  check(MatGetInfo(matrix, MAT_LOCAL, &info));
-  check(MatGetLocalSize(matrix, &rows, nullptr));
-  const Real bytes = copies * info.nz_used * (sizeof(Scalar) + sizeof(Index)) +
-                     vectors * sizeof(Scalar) * static_cast<Real>(rows);
-  const bool fits = bytes <= static_cast<Real>(device->free_bytes());
-  return on_every_rank(comm_of(matrix), fits) ? std::move(space) : make_host_space();
+std::unique_ptr<MemorySpace> Multigrid::choose_space(const Request& request) {
+  if (!request.offloads && !is_on_device(pc_->pmat)) return make_host_space();
+  // The set-up's peak, and the vectors of the cycle and of a solve.
+  Placement placement = place_on_device(pc_->pmat, {7, 16});
+  refusal_ = placement.refusal;
+  return placement.device ? std::move(placement.device) : make_host_space();
 }
 
-}  // namespace
-
 Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
-    : pc_(pc), space_(space_with_room_for(pc->pmat)), cycle_(*space_), operator_(*space_) {
+    : pc_(pc), space_(choose_space(request)), cycle_(*space_), operator_(*space_) {
   const OwnedMat matrix = readable(pc->pmat);
   AmgSettings settings = request.settings;
   if (!space_->kernels().executor().is_host()) settings = settings.for_device();

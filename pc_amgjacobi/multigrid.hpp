@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/operator/operator.hpp"
+#include "kernels/operator/placement.hpp"
 #include "pc_amgjacobi/adaptation/decision.hpp"
 #include "pc_amgjacobi/adaptation/drift.hpp"
 #include "pc_amgjacobi/adaptation/slow_modes.hpp"
@@ -15,6 +16,7 @@ struct Request {
   AmgSettings settings;
   Coordinates coordinates;
   EdgeElements edges;
+  PetscBool offloads = offloads_by_default();
 };
 
 /// What the adaptation adds to the request.
@@ -44,6 +46,8 @@ class Multigrid {
   void prepare_transpose();
 
   MemorySpace& space() const { return *space_; }
+  /// Why it works on the host, if it was meant for a device.
+  const std::string& refusal() const { return refusal_; }
   const Arrangement& arrangement() const { return *arrangement_; }
   const Hierarchy& hierarchy() const { return *hierarchy_; }
   Cycle& cycle() { return cycle_; }
@@ -71,10 +75,12 @@ class Multigrid {
   Vec signs() const { return signs_; }
 
  private:
+  std::unique_ptr<MemorySpace> choose_space(const Request& request);
   void share_finest_level();
   void load(Mat matrix, const SplitMatrix& entries);
 
   PC pc_;
+  std::string refusal_;
   std::unique_ptr<MemorySpace> space_;
   std::optional<Arrangement> arrangement_;
   std::optional<Hierarchy> hierarchy_;

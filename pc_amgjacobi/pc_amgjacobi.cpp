@@ -104,6 +104,10 @@ void read_options(PC pc, OptionItems items) {
   };
   for (const Setting<Index>& setting : {sweeps, passes, coarsest_size, max_levels}) read(setting);
   read(threshold);
+  PetscBool& offloads = preconditioner_of(pc).request.offloads;
+  const PetscBool offloaded = offloads;
+  read_offload(options, offloads);
+  if (offloads != offloaded) set_up_again(pc);
 }
 
 void view(PC pc, PetscViewer viewer) {

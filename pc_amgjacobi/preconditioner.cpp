@@ -48,6 +48,8 @@ void Preconditioner::set_up() {
 
 void Preconditioner::read_matrix(const std::function<void()>& work) {
   ++generation_;
+  // New levels need not upload the pattern again.
+  const std::shared_ptr<const void> uploads = plans_ ? multigrid().space().uploads : nullptr;
   try {
     try {
       work();

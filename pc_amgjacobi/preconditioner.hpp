@@ -62,8 +62,8 @@ class Preconditioner final : public NativePreconditioner {
   bool refuses_load(KSP ksp) override;
   Operator& matrix() override { return multigrid().matrix(); }
   Vec signs() const override { return multigrid().signs(); }
-  bool shares_vectors_with(const Backend& kernels) const override {
-    return multigrid().space().kernels().on_host() == kernels.on_host() &&
+  bool shares_vectors(bool on_host) const override {
+    return multigrid().space().kernels().on_host() == on_host &&
            !multigrid().arrangement().embedding();
   }
   void apply(Pipeline& queue, const Scalar* b, Scalar* x) override {

@@ -5,14 +5,13 @@
 namespace sstepcg {
 namespace {
 
-/// Says nothing unless the matrix is on a device.
-void view_placement(PetscViewer viewer, Mat matrix, MemorySpace& space,
-                    const Arrangement& arrangement, const Hierarchy& hierarchy) {
-  const Device* device = space.kernels().executor().device();
-  if (!device && is_on_device(matrix))
-    return print_line(viewer, "set up and applied on the host, for want of device memory");
+/// Says nothing unless a device has been asked for.
+void view_placement(PetscViewer viewer, Mat matrix, const Multigrid& multigrid) {
+  const Device* device = multigrid.space().kernels().executor().device();
+  if (!multigrid.refusal().empty())
+    return print_line(viewer, "set up and applied on the host, " + multigrid.refusal());
   if (!device) return view_foreign_device(viewer, matrix);
-  const std::vector<LevelSummary>& levels = hierarchy.summary();
+  const std::vector<LevelSummary>& levels = multigrid.hierarchy().summary();
   const auto first = std::find_if(levels.begin(), levels.end(),
                                   [](const LevelSummary& level) { return level.is_on_host; });
   const std::string reason =
@@ -24,7 +23,7 @@ void view_placement(PetscViewer viewer, Mat matrix, MemorySpace& space,
                                std::to_string(first - levels.begin()) + ", which " + reason);
   if (!is_aij(matrix))
     print_line(viewer, "the entries were read on the host, because the matrix is not AIJ");
-  if (arrangement.took_host())
+  if (multigrid.arrangement().took_host())
     print_line(viewer, "the nodes were found on the host, because the rows are not in whole nodes");
   if (reduce_all(comm_of(matrix), static_cast<Real>(device->spilled_bytes()), MPI_MAX) > 0)
     print_line(viewer, "some levels spill into host memory, for want of device memory");
@@ -97,7 +96,7 @@ void view_plan(PetscViewer viewer, Mat matrix, const Plan& plan) {
                                 : " rows, in place of the coarse levels, are") +
                            " solved exactly on one host core, by " + factor_package(size.is_large));
   }
-  view_placement(viewer, matrix, multigrid.space(), multigrid.arrangement(), multigrid.hierarchy());
+  view_placement(viewer, matrix, multigrid);
   view_levels(viewer, multigrid.arrangement(), multigrid.hierarchy(), multigrid.cycle(), plan.form);
 }
 

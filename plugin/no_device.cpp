@@ -12,6 +12,7 @@ void launch_items(Device& /*device*/, Index /*items*/, const Arguments&... /*arg
 bool is_on_device(Vec /*vector*/) { return false; }
 bool is_wholly_on_device(Vec /*vector*/) { return false; }
 bool is_on_device(Mat /*matrix*/) { return false; }
+Obstacle start_device() { return Obstacle::no_cuda; }
 
 std::unique_ptr<MemorySpace> make_device_space(DenseKernels /*dense*/) {
   fail(PETSC_COMM_SELF, PETSC_ERR_SUP, "sstepcg was built without CUDA");

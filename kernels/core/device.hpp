@@ -34,6 +34,8 @@ class Device {
   virtual void trim_if_short() {}
   /// What the device has left for anyone.
   virtual std::size_t free_bytes() { return SIZE_MAX; }
+  /// The same for all the ranks that share the device.
+  virtual std::uint64_t identity() { return 0; }
 
   /// The source may be freed as soon as it returns.
   virtual void upload(void* to, const void* from, std::size_t bytes) = 0;

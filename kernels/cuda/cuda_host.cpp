@@ -5,6 +5,8 @@
 #include <stdexcept>
 #include <string>
 
+#include "kernels/core/hash.hpp"
+
 namespace sstepcg {
 namespace {
 
@@ -29,6 +31,11 @@ void check_cuda(cudaError_t code, const char* call) {
   if (succeeds(code)) return;
   if (code == cudaErrorMemoryAllocation) throw std::bad_alloc();
   throw std::runtime_error(std::string(call) + " failed: " + cudaGetErrorString(code));
+}
+
+bool has_gpu() {
+  int devices = 0;
+  return succeeds(cudaGetDeviceCount(&devices)) && devices > 0;
 }
 
 bool has_spilled(const void* address) {
@@ -102,6 +109,19 @@ void CudaHost::trim_if_short() {
 }
 
 std::size_t CudaHost::free_bytes() { return free_and_total_bytes().first; }
+
+std::uint64_t CudaHost::identity() {
+  // Asking for a device's properties can take milliseconds.
+  static std::map<int, std::uint64_t> known;
+  int device = 0;
+  check_cuda(cudaGetDevice(&device), "cudaGetDevice");
+  if (known.count(device) == 0) {
+    cudaDeviceProp properties{};
+    check_cuda(cudaGetDeviceProperties(&properties, device), "cudaGetDeviceProperties");
+    known[device] = hash_of(&properties.uuid, sizeof properties.uuid);
+  }
+  return known[device];
+}
 
 void CudaHost::FreePinned::operator()(char* memory) const {
   static_cast<void>(cudaDeviceSynchronize());

@@ -15,6 +15,8 @@ namespace sstepcg {
 /// Throws std::bad_alloc if memory ran out, and leaves CUDA usable.
 void check_cuda(cudaError_t code, const char* call);
 
+bool has_gpu();
+
 /// Whether this is in an array that had no room on the device, and lies in pinned host memory.
 bool has_spilled(const void* address);
 
@@ -37,6 +39,7 @@ class CudaHost : public Device {
   void trim() override;
   void trim_if_short() override;
   std::size_t free_bytes() override;
+  std::uint64_t identity() override;
 
   /// A small copy does not wait for the stream.
   void upload(void* to, const void* from, std::size_t bytes) override;

@@ -2,6 +2,8 @@
 
 #include <petsc/private/matimpl.h>
 
+#include "kernels/operator/uploaded_matrix.hpp"
+
 namespace sstepcg {
 namespace {
 
@@ -77,6 +79,14 @@ std::optional<Index> DirichletRows::loaded_empty_row(KSP ksp, Vec b) const {
 }
 
 Real DirichletRows::weight_of_columns(Mat matrix) const {
+  if (is_offloaded(matrix, *space_)) {
+    // The rows are far fewer than the entries of the vectors that would cross the bus.
+    const std::unique_ptr<MemorySpace> host = make_host_space();
+    DirichletRows on_host;
+    on_host.space_ = host.get();
+    on_host.rows_ = Executor().copy_of(rows_);
+    return on_host.weight_of_columns(matrix);
+  }
   OwnedVec held;
   OwnedVec image;
   check(MatCreateVecs(matrix, held.out(), image.out()));

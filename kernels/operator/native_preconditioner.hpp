@@ -68,9 +68,9 @@ class NativePreconditioner {
   /// null.
   virtual Vec signs() const = 0;
 
-  /// Whether it works in these kernels' memory, and each rank on its own rows of the matrix. Only
+  /// Whether it works on that side of the bus, and each rank on its own rows of the matrix. Only
   /// then does the operator have an order, which is that of the vectors below.
-  virtual bool shares_vectors_with(const Backend& kernels) const = 0;
+  virtual bool shares_vectors(bool on_host) const = 0;
 
   /// Queues x = B·b. Its last steps may be left in the queue.
   virtual void apply(Pipeline& queue, const Scalar* b, Scalar* x) = 0;

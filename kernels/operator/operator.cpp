@@ -2,6 +2,7 @@
 
 #include "kernels/distributed/blocked_matrix.hpp"
 #include "kernels/operator/petsc_matrix.hpp"
+#include "kernels/operator/uploaded_matrix.hpp"
 
 namespace sstepcg {
 
@@ -11,10 +12,23 @@ void Operator::follow(Mat matrix) {
   fingerprint_ = fingerprint_of(matrix);
   has_seen_edit_ = is_packed_ = false;
   finest_level_ = nullptr;
+  values_.reset();
   dirichlet_rows.reset();
 }
 
-bool Operator::copy_is_outdated() const { return fingerprint_of(matrix_) != fingerprint_; }
+bool Operator::copy_is_outdated() const {
+  return fingerprint_of(matrix_) != fingerprint_ || (values_ && hash_of_values(matrix_) != values_);
+}
+
+void Operator::note_values() {
+  if (is_aij(matrix_) && is_offloaded(matrix_, *space_))
+    values_ = UploadedMatrix::of(matrix_, *space_)->hash();
+}
+
+void Operator::use_finest_level(PackedMatrix* level) {
+  finest_level_ = level;
+  if (level) note_values();
+}
 
 void Operator::set_order(std::shared_ptr<const Numbering> numbering, int block_size) {
   numbering_ = std::move(numbering);
@@ -44,6 +58,7 @@ void Operator::pack(SplitMatrix entries) {
   finest_level_ = nullptr;
   has_seen_edit_ = was_edited();
   fingerprint_ = fingerprint_of(matrix_);
+  note_values();
 }
 
 }  // namespace sstepcg

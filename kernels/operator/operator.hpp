@@ -22,6 +22,9 @@ class Operator {
   /// and since the copy was made.
   bool was_edited() const { return has_seen_edit_ || copy_is_outdated(); }
   bool copy_is_outdated() const;
+  /// Whether that looks at every value, and not at a sample. It does for an offloaded matrix, whose
+  /// own product would have to cross the bus to check ours.
+  bool checks_every_value() const { return values_.has_value(); }
 
   /// The numbering is that of the matrix in blocks of this size. Drops the copy.
   void set_order(std::shared_ptr<const Numbering> numbering, int block_size);
@@ -44,16 +47,20 @@ class Operator {
   void drop_copy();
   /// Uses the finest level of a multigrid, which must outlive that use, in place of a copy. Null
   /// ends it.
-  void use_finest_level(PackedMatrix* level) { finest_level_ = level; }
+  void use_finest_level(PackedMatrix* level);
 
   /// Empty until someone has looked for them in the present values.
   std::optional<DirichletRows> dirichlet_rows;
 
  private:
+  void note_values();
+
   MemorySpace* space_;
   Mat matrix_ = nullptr;
   Version version_;
   std::uint64_t fingerprint_ = 0;
+  /// The hash of those from which the copy was made.
+  std::optional<std::uint64_t> values_;
   bool has_seen_edit_ = false;
   std::shared_ptr<const Numbering> numbering_;
   int block_size_ = 1;

@@ -4,49 +4,26 @@
 
 #include "kernels/core/hash.hpp"
 #include "kernels/distributed/row_exchange.hpp"
+#include "kernels/operator/uploaded_matrix.hpp"
 
 namespace sstepcg {
 namespace {
-
-/// What the device lacked of a block.
-struct Uploads {
-  Csr arrays;
-  std::shared_ptr<const Csr> pattern;
-};
-
-CsrView view_on_device(Mat block, MemorySpace& space, Uploads& uploads) {
-  const Executor executor = space.kernels().executor();
-  CsrView view = pattern_of(block);
-  const Index entries = view.entries();
-  // A block with no entries may have nothing on the device to ask about.
-  const auto [values, columns, pattern] =
-      entries > 0 ? space.resident_arrays(block, view) : MemorySpace::Resident{};
-  if (!values) return (uploads.arrays = copy_of(view_of(block), executor)).view();
-  uploads.pattern = pattern;
-  return {
-      view.rows, view.columns, pattern->start.data(), columns ? columns : pattern->column.data(),
-      values,    {},           executor.device(),     entries};
-}
 
 bool is_sbaij(Mat matrix) { return has_type(matrix, {MATSEQSBAIJ, MATMPISBAIJ}); }
 
 SplitMatrix view_aij(Mat aij, MemorySpace* space) {
   const Blocks blocks = blocks_of(aij);
-  const auto kept =
-      std::make_shared<std::tuple<OwnedMat, Uploads, Uploads>>(share(aij), Uploads(), Uploads());
-  const auto view = [&](Mat block, Uploads& uploaded) {
-    if (!block) return CsrView{};
-    const bool stays = !space || space->kernels().executor().is_host();
-    return stays ? view_of(block) : view_on_device(block, *space, uploaded);
-  };
-  const CsrView own = view(blocks.own, std::get<1>(*kept));
-  const CsrView ghost = view(blocks.ghost, std::get<2>(*kept));
+  const bool stays = !space || space->kernels().executor().is_host();
+  const auto uploads = stays ? nullptr : UploadedMatrix::of(aij, *space);
+  const SplitRows rows =
+      uploads ? uploads->update(aij, *space)
+              : SplitRows(view_of(blocks.own), blocks.ghost ? view_of(blocks.ghost) : CsrView{});
   return {aij->rmap,
           aij->cmap,
-          own,
-          ghost,
-          {blocks.ghost_columns, blocks.ghost_columns + ghost.columns},
-          kept};
+          rows.own,
+          rows.ghost,
+          {blocks.ghost_columns, blocks.ghost_columns + rows.ghost.columns},
+          std::make_shared<std::pair<OwnedMat, decltype(uploads)>>(share(aij), uploads)};
 }
 
 SplitMatrix copy_rows(Mat matrix, bool upper_only) {

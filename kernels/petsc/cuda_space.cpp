@@ -1,7 +1,7 @@
 // The device side of memory_space.hpp. Every call to PETSc's CUDA interface is in this file, and
-// none is made until the program has created a CUDA vector of its own.
-#include "kernels/core/hash.hpp"
+// none is made until the program has a device vector of its own, or has asked for offloading.
 #include "kernels/cuda/cuda_backend.hpp"
+#include "kernels/petsc/options.hpp"
 #include "kernels/petsc/vector_copies.hpp"
 
 #include <petsc/private/vecimpl.h>
@@ -40,8 +40,35 @@ bool receives_early() {
   return minor == 20 || (minor == 21 && patch <= 2);
 }
 
+/// On PETSc's stream, and in its log.
+class PetscCudaHost : public CudaHost {
+ public:
+  cudaStream_t stream() override {
+    cudaStream_t current = nullptr;
+    check(PetscGetCurrentCUDAStream(&current));
+    return current;
+  }
+
+  cublasHandle_t blas() override {
+    cublasHandle_t handle = nullptr;
+    check(PetscCUBLASGetHandle(&handle));
+    return handle;
+  }
+
+  void start_timer() override { check(PetscLogGpuTimeBegin()); }
+  void stop_timer() override { check(PetscLogGpuTimeEnd()); }
+
+ private:
+  void log_upload(std::size_t bytes) override {
+    check(PetscLogCpuToGpu(static_cast<double>(bytes)));
+  }
+  void log_download(std::size_t bytes) override {
+    check(PetscLogGpuToCpu(static_cast<double>(bytes)));
+  }
+};
+
 /// Any other vector is copied through the host.
-class CudaSpace final : public MemorySpace, public CudaHost {
+class CudaSpace final : public MemorySpace, public PetscCudaHost {
  public:
   explicit CudaSpace(DenseKernels dense) : backend_(make_cuda_backend(*this, dense)) {
     // Until PETSc has chosen the rank's device, cudaMalloc would use the first.
@@ -53,7 +80,7 @@ class CudaSpace final : public MemorySpace, public CudaHost {
   Backend& kernels() override { return *backend_; }
   void log_flops(double flops) override { check(PetscLogGpuFlops(flops)); }
 
-  Resident resident_arrays(Mat block, const CsrView& pattern) override {
+  Resident resident_arrays(Mat block) override {
     const Index* columns = nullptr;
     Scalar* values = nullptr;
     PetscMemType memory = PETSC_MEMTYPE_HOST;
@@ -62,8 +89,10 @@ class CudaSpace final : public MemorySpace, public CudaHost {
     check(MatSeqAIJGetCSRAndMemType(block, nullptr, has_columns ? &columns : nullptr, &values,
                                     &memory));
     if (!PetscMemTypeCUDA(memory)) return {};
-    return {values, columns, uploaded(pattern, !columns)};
+    return {values, columns};
   }
+
+  std::shared_ptr<Device> lasting_device() override { return std::make_shared<PetscCudaHost>(); }
 
   Scalar* open(Vec vector, Access access) override {
     if (!is_resident(vector)) return copies_.open(vector, access);
@@ -91,6 +120,8 @@ class CudaSpace final : public MemorySpace, public CudaHost {
     copies_.hold(vector);
     return {vector, VectorCopies::release};
   }
+  void delay_download(Vec vector) override { VectorCopies::delay_download(vector); }
+  void finish_download(Vec vector) override { copies_.finish_download(vector); }
 
   // With a device array of its own, a wrapper is left valid on the device each time that it is
   // reset. Without one, the next VecCUDAPlaceArray would upload it.
@@ -131,51 +162,14 @@ class CudaSpace final : public MemorySpace, public CudaHost {
   }
 
  private:
-  /// Once for a pattern. A matrix has two blocks, so the last two are kept.
-  std::shared_ptr<const Csr> uploaded(const CsrView& pattern, bool with_columns) {
-    const std::size_t columns = with_columns ? pattern.entries() : 0;
-    const std::uint64_t hash = hash_of(pattern.start, (pattern.rows + 1) * sizeof(Index)) +
-                               3 * hash_of(pattern.column, columns * sizeof(Index));
-    if (!patterns_[0].second || patterns_[0].first != hash) std::swap(patterns_[0], patterns_[1]);
-    if (!patterns_[0].second || patterns_[0].first != hash) {
-      Csr copy;
-      copy.start = backend_->executor().copy_of(pattern.start, {}, pattern.rows + 1);
-      copy.column = backend_->executor().copy_of(pattern.column, {}, columns);
-      patterns_[0] = {hash, std::make_shared<const Csr>(std::move(copy))};
-    }
-    return patterns_[0].second;
-  }
-
   void copy_entries(Scalar* to, const Scalar* from, Vec model) {
     const Executor device = backend_->executor();
     device.copy(to, from, device, local_size(model));
   }
 
-  cudaStream_t stream() override {
-    cudaStream_t current = nullptr;
-    check(PetscGetCurrentCUDAStream(&current));
-    return current;
-  }
-
-  cublasHandle_t blas() override {
-    cublasHandle_t handle = nullptr;
-    check(PetscCUBLASGetHandle(&handle));
-    return handle;
-  }
-
-  void log_upload(std::size_t bytes) override {
-    check(PetscLogCpuToGpu(static_cast<double>(bytes)));
-  }
-  void log_download(std::size_t bytes) override {
-    check(PetscLogGpuToCpu(static_cast<double>(bytes)));
-  }
-  void start_timer() override { check(PetscLogGpuTimeBegin()); }
-  void stop_timer() override { check(PetscLogGpuTimeEnd()); }
-
   bool receives_early_ = receives_early();
   std::unique_ptr<Backend> backend_;
   VectorCopies copies_{*backend_};
-  std::array<std::pair<std::uint64_t, std::shared_ptr<const Csr>>, 2> patterns_;
 };
 
 }  // namespace
@@ -203,6 +197,20 @@ bool is_on_device(Mat matrix) {
     check(MatGetBindingPropagates(matrix, &is_bound));
   return on_any_rank(comm_of(matrix),
                      !is_bound && (name == VECCUDA || name == VECSEQCUDA || name == VECMPICUDA));
+}
+
+Obstacle start_device() {
+  if (!has_gpu()) return Obstacle::no_gpu;
+  // PETSc aborts here if its MPI is not GPU-aware, which a host program has had no reason to say.
+  if (!PetscDeviceInitialized(PETSC_DEVICE_CUDA) && !word_option("-use_gpu_aware_mpi") &&
+      !word_option("-sf_use_gpu_aware_mpi"))
+    use_gpu_aware_mpi = PETSC_FALSE;
+  check(PetscPushErrorHandler(PetscReturnErrorHandler, nullptr));
+  cudaStream_t stream = nullptr;
+  const bool has_started = PetscDeviceInitialize(PETSC_DEVICE_CUDA) == PETSC_SUCCESS &&
+                           PetscGetCurrentCUDAStream(&stream) == PETSC_SUCCESS;
+  check(PetscPopErrorHandler());
+  return has_started ? Obstacle::none : Obstacle::failed_start;
 }
 
 std::unique_ptr<MemorySpace> make_device_space(DenseKernels dense) {

@@ -19,12 +19,15 @@ class MemorySpace {
     const Scalar* values = nullptr;
     /// Null unless they are of PETSc's own integer type.
     const Index* columns = nullptr;
-    /// Where each row starts, and the columns if those are null. The device's own starts leave out
-    /// empty rows where there are many.
-    std::shared_ptr<const Csr> pattern;
   };
   /// A sequential AIJ matrix's arrays, if it keeps them in a device's memory that is this space.
-  virtual Resident resident_arrays(Mat /*block*/, const CsrView& /*pattern*/) { return {}; }
+  virtual Resident resident_arrays(Mat /*block*/) { return {}; }
+  /// The executor's device, for arrays that may outlive this space.
+  virtual std::shared_ptr<Device> lasting_device() {
+    return {std::shared_ptr<Device>(), kernels().executor().device()};
+  }
+  /// Keeps what was last uploaded of a matrix. See UploadedMatrix.
+  std::shared_ptr<const void> uploads;
 
   /// A Vec's entries, wherever it keeps them, for the kernels. Close it before PETSc uses the Vec
   /// again.
@@ -33,6 +36,10 @@ class MemorySpace {
   /// While the result lives, a Vec that this space must copy is copied again only if its state has
   /// changed.
   virtual std::shared_ptr<void> hold(Vec /*vector*/) { return {}; }
+  /// Between these two calls, what is written to a held Vec may reach only its copy, and so PETSc
+  /// must not use the Vec.
+  virtual void delay_download(Vec /*vector*/) {}
+  virtual void finish_download(Vec /*vector*/) {}
 
   /// A Vec like `model`, to be lent columns. It need not have entries of its own.
   virtual OwnedVec make_wrapper(Vec model) = 0;
@@ -71,6 +78,11 @@ inline void view_foreign_device(PetscViewer viewer, Mat matrix) {
           "kernels take only unbound CUDA objects and Kokkos on CUDA, and the matrix is ") +
           object(matrix)->type_name);
 }
+
+/// Why a rank cannot use a device, from the mildest cause to the gravest.
+enum class Obstacle { none, no_room, failed_start, no_gpu, no_cuda };
+/// Starts this rank's GPU, for a program that has put nothing on it. It raises no error.
+Obstacle start_device();
 
 /// Has PETSc choose the rank's device first.
 std::unique_ptr<MemorySpace> make_device_space(DenseKernels dense);

@@ -20,13 +20,16 @@ VectorCopies::Copy& VectorCopies::claim(Vec vector) {
   const auto idle = std::find_if(copies_.begin(), copies_.end(),
                                  [](const Copy& copy) { return copy.users == 0; });
   Copy& copy = idle == copies_.end() ? copies_.emplace_back() : *idle;
-  if (const Index rows = local_size(vector); rows > copy.capacity)
-    copy = {device_->allocate(rows), rows, nullptr, 0, {}};
+  if (const Index rows = local_size(vector); rows > copy.capacity) {
+    copy.entries = device_->allocate(rows);
+    copy.capacity = rows;
+  }
   copies_in_use().push_back(&copy);
   copy.vector = vector;
   copy.users = 1;
   // Between solves, a program may write to an array that it has lent the Vec, and change no state.
   copy.state.reset();
+  copy.is_delayed = copy.is_ahead = false;
   return copy;
 }
 
@@ -38,7 +41,7 @@ void VectorCopies::release(Vec vector) noexcept {
 Scalar* VectorCopies::open(Vec vector, Access access) {
   Copy& copy = claim(vector);
   try {
-    if (access != Access::write && copy.state != state_of(vector)) {
+    if (access != Access::write && !copy.is_ahead && copy.state != state_of(vector)) {
       upload(vector, copy.entries.get());
       copy.state = state_of(vector);
     }
@@ -53,9 +56,26 @@ void VectorCopies::close(Vec vector, Access access) {
   Copy& copy = **place_of(vector);
   release(vector);
   if (access == Access::read) return;
-  copy.state.reset();
-  download(copy.entries.get(), vector);
-  copy.state = state_of(vector);
+  copy.is_ahead = true;
+  if (!copy.is_delayed) write_back(copy);
+}
+
+void VectorCopies::delay_download(Vec vector) {
+  if (const auto place = place_of(vector); place != copies_in_use().end())
+    (*place)->is_delayed = true;
+}
+
+void VectorCopies::finish_download(Vec vector) {
+  const auto place = place_of(vector);
+  if (place == copies_in_use().end()) return;
+  (*place)->is_delayed = false;
+  if ((*place)->is_ahead) write_back(**place);
+}
+
+void VectorCopies::write_back(Copy& copy) {
+  download(copy.entries.get(), copy.vector);
+  copy.state = state_of(copy.vector);
+  copy.is_ahead = false;
 }
 
 void VectorCopies::upload(Vec vector, Scalar* to) {

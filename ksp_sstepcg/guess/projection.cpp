@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "kernels/operator/petsc_matrix.hpp"
-#include "ksp_sstepcg/system/system.hpp"
+#include "ksp_sstepcg/krylov_solver.hpp"
 
 namespace sstepcg {
 namespace {
@@ -55,7 +55,7 @@ Projection::Projection(KSP ksp, Vec model, int most)
     : ksp_(ksp),
       most_(most),
       layout_(share(model->map)),
-      work_(ksp->pc->mat, model, SSTEPCG_KERNELS_FUSED),
+      work_(ksp->pc->mat, model, SSTEPCG_KERNELS_FUSED, KrylovSolver::offloads(ksp)),
       sums_(comm_of(ksp), work_),
       packing_(work_.space()) {
   // Beside the basis: the newest vector, a batch of images, two for another order, and the base
@@ -69,7 +69,8 @@ bool Projection::serves(KSP ksp, Vec solution, int most) const {
   PetscBool is_alike = PETSC_FALSE;
   if (static_cast<PetscLayout>(layout_)->comm == solution->map->comm)
     check(PetscLayoutCompare(layout_, solution->map, &is_alike));
-  return is_alike && most == most_ && work_.serve(ksp->pc->mat, solution, SSTEPCG_KERNELS_FUSED);
+  return is_alike && most == most_ &&
+         work_.serve(ksp->pc->mat, solution, SSTEPCG_KERNELS_FUSED, KrylovSolver::offloads(ksp));
 }
 
 void Projection::forget() {
@@ -100,7 +101,7 @@ void Projection::follow_matrix() {
   if (NativePreconditioner::is_behind(ksp_->pc)) check(PCSetUp(ksp_->pc));
   NativePreconditioner* multigrid = NativePreconditioner::of(ksp_->pc);
   const bool fits = multigrid && multigrid->matrix().is_of(matrix) &&
-                    multigrid->shares_vectors_with(work_.kernels());
+                    multigrid->shares_vectors(work_.kernels().on_host());
   shared_ = fits ? &multigrid->matrix() : nullptr;
   const bool multiplies = fits && is_own_solver(ksp_);
   if (!packing_.follow(multiplies ? matrix : nullptr, 0, multiplies ? shared_ : nullptr)) return;

@@ -12,7 +12,7 @@ constexpr Real deep_in_solve = 1e-9;
 /// Every call is collective.
 class BestSolution {
  public:
-  explicit BestSolution(KSP ksp) : ksp_(ksp) {}
+  BestSolution(KSP ksp, MemorySpace& space) : ksp_(ksp), space_(&space) {}
 
   bool exists() const { return x_ != nullptr; }
   bool is_settled() const { return is_settled_; }
@@ -38,17 +38,26 @@ class BestSolution {
   }
 
   /// Exchanges it with the user's x.
-  void exchange() { check(VecSwap(x_, ksp_->vec_sol)); }
+  void exchange() {
+    space_->finish_download(x_);
+    check(VecSwap(x_, ksp_->vec_sol));
+  }
 
  private:
   void keep(Iterate& iterate, Real norm) {
-    if (!x_) check(VecDuplicate(ksp_->vec_sol, x_.out()));
+    if (!x_) {
+      check(VecDuplicate(ksp_->vec_sol, x_.out()));
+      held_ = space_->hold(x_);
+    }
+    space_->delay_download(x_);
     iterate.build(x_);
     norm_ = norm;
   }
 
   KSP ksp_;
+  MemorySpace* space_;
   OwnedVec x_;
+  std::shared_ptr<void> held_;
   Real norm_ = std::numeric_limits<Real>::infinity();
   Real last_norm_ = norm_;
   /// Only an x with a smaller true residual replaces the copy.

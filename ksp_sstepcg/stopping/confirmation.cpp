@@ -21,7 +21,7 @@ Confirmation::Confirmation(KSP ksp, System& system, Iterate& iterate, UserTest& 
       iterate_(&iterate),
       test_(&test),
       guess_size_(guess_size),
-      best_(ksp) {}
+      best_(ksp, system.work.space()) {}
 
 Verdict Confirmation::confirm(Real recurrence_norm) {
   recurrence_has_met_test_ = true;
@@ -62,6 +62,8 @@ Verdict Confirmation::judge(Real recurrence_norm, bool is_predicted) {
   const bool has_own_word = has_own_test(ksp_) && ksp_->reason > 0;
   if (has_own_word && has_fallen_behind && stop_at_floor(truth)) return Verdict::finished;
 
+  // A last monitor, or a program's own test, may read x itself.
+  if (has_own_test(ksp_) || test_->would_accept(truth.norm)) iterate_->commit();
   iterate_->show(truth.column());
   if (!test_->has_reported_step()) {
     test_->report(truth.norm);
@@ -171,6 +173,7 @@ void Confirmation::conclude() {
 void Confirmation::keep_the_better() {
   const auto measure = [&] {
     const TrueResidual truth(ksp_, *system_, *iterate_);
+    iterate_->commit();
     return std::pair(truth.norm, is_at_floor_ ? 0
                                               : height_above_floor(ksp_, *system_, truth.plain_norm,
                                                                    truth.norm, guess_size_));

@@ -4,7 +4,7 @@ namespace sstepcg {
 
 TrueResidual::TrueResidual(KSP ksp, System& system, Iterate& iterate)
     : system_(&system), iterate_(&iterate) {
-  iterate.commit();
+  system.operators.packing().is_verified() ? iterate.commit_for_kernels() : iterate.commit();
   ColumnPool& pool = system.work.pool();
   system.operators.true_residual(column_ = pool.take());
   Scalar* spare = pool.take();

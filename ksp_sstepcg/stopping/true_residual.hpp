@@ -1,4 +1,5 @@
-// What the user's own MatMult says of a solve. Every call is collective.
+// What the user's own MatMult, or a verified copy of the matrix, says of a solve. Every call is
+// collective.
 #pragma once
 
 #include "ksp_sstepcg/system/iterate.hpp"

@@ -35,11 +35,20 @@ void Iterate::add_correction(Vec solution) {
   system_->work.pool().release(so_far);
 }
 
+void Iterate::copy_to(Vec copy) {
+  WorkVectors& work = system_->work;
+  if (local_size(copy) != work.rows())
+    fail(PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "The vector for the solution has another size");
+  with_entries(work.space(), ksp_->vec_sol, Access::read, [&](const Scalar* x) {
+    with_entries(work.space(), copy, Access::write, [&](Scalar* entries) {
+      work.kernels().combine({entries, 1, x}, {0, work.rows()});
+    });
+  });
+  add_correction(copy);
+}
+
 void Iterate::build(Vec solution) {
-  if (solution != ksp_->vec_sol) {
-    check(VecCopy(ksp_->vec_sol, solution));
-    return add_correction(solution);
-  }
+  if (solution != ksp_->vec_sol) return copy_to(solution);
   // What goes into x leaves the correction, which keeps just the steps ahead.
   Columns directions = directions_ahead_;
   std::vector<Scalar> lengths = lengths_ahead_;
@@ -58,6 +67,16 @@ bool Iterate::build_residual(Vec residual) {
 }
 
 void Iterate::commit() {
+  move_correction_to_x();
+  system_->work.space().finish_download(ksp_->vec_sol);
+}
+
+void Iterate::commit_for_kernels() {
+  system_->work.space().delay_download(ksp_->vec_sol);
+  move_correction_to_x();
+}
+
+void Iterate::move_correction_to_x() {
   if (!has_correction_) return;
   add_correction(ksp_->vec_sol);
   system_->work.fill(correction_, 0);

@@ -40,11 +40,16 @@ class Iterate {
   void show(const Scalar* column) { shown_ = column; }
   /// Brings the user's x to that step, and gives up the steps ahead.
   void commit();
+  /// The same, but only the kernels may read x until the next commit(). An offloaded x
+  /// then comes down once, however often it is tested.
+  void commit_for_kernels();
   /// Takes over a column from the pool.
   void replace_residual(Scalar* column);
 
  private:
   void add_correction(Vec solution);
+  void copy_to(Vec copy);
+  void move_correction_to_x();
 
   KSP ksp_;
   System* system_;

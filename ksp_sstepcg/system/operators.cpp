@@ -1,6 +1,7 @@
 #include "ksp_sstepcg/system/operators.hpp"
 
 #include "kernels/operator/petsc_matrix.hpp"
+#include "kernels/operator/uploaded_matrix.hpp"
 
 namespace sstepcg {
 
@@ -48,8 +49,8 @@ void Operators::choose_paths(bool petsc_projects) {
   is_pointwise_ = !petsc_projects && has_pointwise_preconditioner(ksp_);
   block_size_ = petsc_projects ? 0 : diagonal_block_size(ksp_);
 
-  const bool fits =
-      multigrid_ && !ksp_->transpose_solve && multigrid_->shares_vectors_with(work_->kernels());
+  const bool fits = multigrid_ && !ksp_->transpose_solve &&
+                    multigrid_->shares_vectors(work_->kernels().on_host());
   native_ = fits ? multigrid_ : nullptr;
   // PETSc projects a null space out in the user's order.
   Operator* shared = native_ ? &native_->matrix() : nullptr;
@@ -70,9 +71,15 @@ const Scalar* Operators::read_preconditioner() {
   if (diagonal_) {
     Scalar* ones = pool.take();
     work_->fill(ones, 1);
-    work_->through_petsc(ones, diagonal_,
-                         [&](Vec in, Vec out) { return PCApply(ksp_->pc, in, out); });
-    work_->kernels().combine({diagonal_, 1, diagonal_, {least_weight, ones}}, {0, work_->rows()});
+    // An offloaded solver keeps the diagonal, which would otherwise cross the bus for each solve.
+    const bool is_kept = is_offloaded(matrix_, work_->space());
+    if (is_kept && !blocks_) upload_blocks();
+    if (!is_kept) {
+      work_->through_petsc(ones, diagonal_,
+                           [&](Vec in, Vec out) { return PCApply(ksp_->pc, in, out); });
+    }
+    const Scalar* weights = is_kept ? blocks_.get() : diagonal_;
+    work_->kernels().combine({diagonal_, 1, weights, {least_weight, ones}}, {0, work_->rows()});
     pool.release(ones);
     renumber(diagonal_);
   }
@@ -84,9 +91,13 @@ const Scalar* Operators::read_preconditioner() {
 }
 
 void Operators::find_diagonal_blocks() {
-  if (is_pointwise_ || block_size_ == 0 || blocks_ || !packing_.packed()) return;
+  if (!is_pointwise_ && block_size_ > 0 && !blocks_ && packing_.packed()) upload_blocks();
+}
+
+void Operators::upload_blocks() {
   Array<Scalar> blocks = probe_blocks(ksp_, block_size_);
-  blocks_ = work_->kernels().allocate(blocks.size());
+  // Not null even on a rank with no rows, which must take the same collective steps as the rest.
+  blocks_ = work_->kernels().allocate(blocks.size() + 1);
   if (packing_.ordering())
     return packing_.ordering()->to_new(blocks.data(), blocks_.get(), block_size_);
   work_->kernels().upload(blocks_.get(), blocks.data(), blocks.size());
@@ -166,6 +177,13 @@ void Operators::add_to(Vec vector, const Scalar* column) {
 }
 
 void Operators::true_residual(Scalar* column) {
+  if (packing_.is_verified()) {
+    Scalar* x = work_->pool().take();
+    load(ksp_->vec_sol, x);
+    load(ksp_->vec_rhs, column);
+    multiply({column, -1, x, {1, column}});
+    return work_->pool().release(x);
+  }
   Scalar* x = work_->are_like_solution() ? nullptr : work_->pool().take();
   if (!work_->are_like_solution()) {
     work_->queue().flush();

@@ -70,7 +70,7 @@ class Operators {
   void load(Vec vector, Scalar* column);
   void store(const Scalar* column, Vec vector);
   void add_to(Vec vector, const Scalar* column);
-  /// b − A·x with the user's own vectors and MatMult.
+  /// b − A·x with the user's own vectors, and with MatMult unless the packed copy is verified.
   void true_residual(Scalar* column);
   /// A·in by MatMult, with both vectors in the user's order. Then they are renumbered.
   void multiply_as_given(Scalar* in, Scalar* out);
@@ -79,6 +79,7 @@ class Operators {
   /// From the user's numbering to that of the packed matrix.
   void renumber(Scalar* column);
   void find_diagonal_blocks();
+  void upload_blocks();
 
   KSP ksp_;
   WorkVectors* work_;
@@ -91,7 +92,7 @@ class Operators {
   bool is_pointwise_ = false;
   Scalar* diagonal_ = nullptr;
   int block_size_ = 0;
-  /// The inverse blocks of point-block Jacobi, once the matrix is packed.
+  /// The inverse blocks of point-block Jacobi, once the matrix is packed, or an offloaded diagonal.
   Buffer blocks_;
   NativePreconditioner* multigrid_ = nullptr;
   /// Our multigrid again, if its cycle can run on the work vectors as they are.

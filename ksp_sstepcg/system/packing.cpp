@@ -6,6 +6,7 @@
 
 #include "kernels/distributed/blocked_matrix.hpp"
 #include "kernels/operator/petsc_matrix.hpp"
+#include "kernels/operator/uploaded_matrix.hpp"
 
 namespace sstepcg {
 namespace {
@@ -73,7 +74,7 @@ DirichletRows& Packing::dirichlet_rows() {
 bool Packing::worth_packing(Real products_ahead) {
   if (!matrix_ || packed() || is_refused_) return false;
   const Real products = products_ + products_ahead;
-  if (products >= products_to_repay_reading) return true;
+  if (products >= products_to_repay_reading || is_offloaded(matrix_, *space_)) return true;
   if (!is_aij(matrix_)) return false;
   if (!in_use().has_layout() && !space_->kernels().on_host())
     return products >= products_to_repay_planning;

@@ -48,7 +48,9 @@ class Packing {
   const std::string& description() const { return description_; }
 
   /// Whether the matrix may have changed, unnoticed, since the copy was made.
-  bool may_be_outdated() { return packed() && !is_new_; }
+  bool may_be_outdated() { return packed() && !is_new_ && !is_verified(); }
+  /// Whether the copy was compared with every value when the attempt began. The same on every rank.
+  bool is_verified() { return packed() && in_use().checks_every_value(); }
   /// The next follow() copies the entries again.
   void outdate() { is_outdated_ = true; }
 

@@ -1,5 +1,7 @@
 #include "ksp_sstepcg/system/preconditioner.hpp"
 
+#include "kernels/operator/petsc_matrix.hpp"
+
 namespace sstepcg {
 
 MatNullSpace null_space_of(KSP ksp) {
@@ -38,6 +40,17 @@ Array<Scalar> probe_blocks(KSP ksp, int size) {
     });
   }
   return blocks;
+}
+
+std::string tie_to_host(KSP ksp) {
+  if (ksp->transpose_solve || !multiplies_as_stored(ksp->pc->mat))
+    return "because this product with the matrix is PETSc's";
+  if (diagonal_block_size(ksp) > 0) return {};
+  check(PCSetUp(ksp->pc));
+  const NativePreconditioner* multigrid = NativePreconditioner::of(ksp->pc);
+  return multigrid && multigrid->shares_vectors(false)
+             ? ""
+             : "because the preconditioner takes its vectors there";
 }
 
 }  // namespace sstepcg

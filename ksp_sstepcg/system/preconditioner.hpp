@@ -17,4 +17,8 @@ bool has_pointwise_preconditioner(KSP ksp);
 /// Collective. B's diagonal blocks, by rows, found by applying it to one component at a time.
 Array<Scalar> probe_blocks(KSP ksp, int size);
 
+/// Collective. What would take the solver's vectors to the host at every step, to follow "on the
+/// host, ". Empty if nothing would.
+std::string tie_to_host(KSP ksp);
+
 }  // namespace sstepcg

@@ -17,8 +17,8 @@ inline Real fewest_products(KSP ksp) {
 
 class System {
  public:
-  System(KSP ksp, SStepCGKernels kernels)
-      : work(ksp->pc->mat, ksp->vec_sol, kernels),
+  System(KSP ksp, SStepCGKernels kernels, bool offloads)
+      : work(ksp->pc->mat, ksp->vec_sol, kernels, offloads),
         operators(ksp, work),
         sums(comm_of(ksp), work),
         ksp_(ksp) {}

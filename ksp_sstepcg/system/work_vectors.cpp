@@ -1,5 +1,6 @@
 #include "ksp_sstepcg/system/work_vectors.hpp"
 
+#include "kernels/operator/placement.hpp"
 #include "kernels/operator/sign_passes.hpp"
 
 namespace sstepcg {
@@ -30,14 +31,22 @@ OwnedVec model_for(Mat matrix, Vec solution, bool is_of_matrix) {
 
 }  // namespace
 
-WorkVectors::WorkVectors(Mat matrix, Vec solution, SStepCGKernels kernels)
+WorkVectors::WorkVectors(Mat matrix, Vec solution, SStepCGKernels kernels, bool offloads)
     : choice_(kernels),
+      offloads_(offloads),
       kinds_(kinds_of_vectors(matrix, solution)),
       rows_(local_size(solution)),
       are_like_solution_(!is_on_device(matrix)) {
   const OwnedVec model = model_for(matrix, solution, !are_like_solution_);
-  space_ = make_space_for<Vec>(
-      model, kernels == SSTEPCG_KERNELS_CUBLAS ? DenseKernels::cublas : DenseKernels::own);
+  const DenseKernels dense =
+      kernels == SSTEPCG_KERNELS_CUBLAS ? DenseKernels::cublas : DenseKernels::own;
+  if (offloads && are_like_solution_) {
+    // Our copy of the matrix while it is planned, and the vectors of a block.
+    Placement placement = place_on_device(matrix, {2, 24}, dense);
+    space_ = std::move(placement.device);
+    refusal_ = placement.refusal;
+  }
+  if (!space_) space_ = make_space_for<Vec>(model, dense);
   input_ = space_->make_wrapper(model);
   output_ = space_->make_wrapper(model);
   queue_.emplace(*space_, rows_, are_fused());
@@ -48,8 +57,8 @@ std::string WorkVectors::kinds_of_vectors(Mat matrix, Vec solution) {
   return vector_type_of(matrix) + object(solution)->type_name;
 }
 
-bool WorkVectors::serve(Mat matrix, Vec solution, SStepCGKernels kernels) const {
-  return kernels == choice_ && local_size(solution) == rows_ &&
+bool WorkVectors::serve(Mat matrix, Vec solution, SStepCGKernels kernels, bool offloads) const {
+  return kernels == choice_ && offloads == offloads_ && local_size(solution) == rows_ &&
          kinds_of_vectors(matrix, solution) == kinds_;
 }
 

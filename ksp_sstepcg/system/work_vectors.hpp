@@ -12,10 +12,13 @@ namespace sstepcg {
 
 class WorkVectors {
  public:
-  /// Collective. They are like the matrix's vectors if those are on a device, and else like x.
-  WorkVectors(Mat matrix, Vec solution, SStepCGKernels kernels);
+  /// Collective. They are like the matrix's vectors if those are on a device, and else like x. With
+  /// `offloads` they go to a device in any case, if there is one with room.
+  WorkVectors(Mat matrix, Vec solution, SStepCGKernels kernels, bool offloads);
 
-  bool serve(Mat matrix, Vec solution, SStepCGKernels kernels) const;
+  bool serve(Mat matrix, Vec solution, SStepCGKernels kernels, bool offloads) const;
+  /// Why they were not offloaded, if they were meant to be.
+  const std::string& refusal() const { return refusal_; }
   /// Frees every column, and makes room for so many, and for so many staged coefficients.
   void begin_solve(int columns, int coefficients);
 
@@ -42,6 +45,8 @@ class WorkVectors {
   static std::string kinds_of_vectors(Mat matrix, Vec solution);
 
   SStepCGKernels choice_;
+  bool offloads_;
+  std::string refusal_;
   std::string kinds_;
   Index rows_;
   bool are_like_solution_;

@@ -14,22 +14,24 @@ add_executable(emulated_tests
   ${SSTEPCG_CUDA_KERNELS} ${SSTEPCG_CUDA_PASSES} ${SSTEPCG_CUDA_HOST_CODE} ../support/host_program.cpp
   emulator/accesses.cpp emulator/blas.cpp emulator/kokkos_matrices.cpp emulator/memory.cpp
   emulator/petsc_device.cpp emulator/petsc_vectors.cpp emulator/stream.cpp emulator/threads.cpp
-  count_test.cpp device_subjects.cpp emulator_test.cpp fault_test.cpp sector_test.cpp set_up_count_test.cpp)
+  count_test.cpp device_subjects.cpp emulator_test.cpp fault_test.cpp kokkos_test.cpp offload_count_test.cpp
+  sector_test.cpp set_up_count_test.cpp)
 target_include_directories(emulated_tests BEFORE PRIVATE emulator)
 sstepcg_precompile(emulated_tests ../support/catch.hpp)
 target_compile_options(emulated_tests PRIVATE -fsanitize=address -g1)
 set(stand_ins
   MatMult PetscGetVersionNumber
   MatSeqAIJGetArrayRead MatSeqAIJGetCSRAndMemType PetscCUBLASGetHandle PetscDeviceInitialize
-  PetscGetCurrentCUDAStream PetscInitializeNoArguments PetscSFBcastEnd PetscSFBcastWithMemTypeBegin
-  VecCUDAPlaceArray VecCUDAResetArray)
+  PetscDeviceInitialized   PetscGetCurrentCUDAStream PetscInitializeNoArguments PetscSFBcastEnd PetscSFBcastWithMemTypeBegin
+  VecCUDAPlaceArray VecCUDAResetArray VecGetArrayAndMemType VecGetArrayReadAndMemType
+  VecGetArrayWriteAndMemType VecRestoreArrayAndMemType VecRestoreArrayWriteAndMemType)
 foreach(bytes 1 2 4 8 16 N)
   list(APPEND stand_ins __asan_load${bytes} __asan_store${bytes})
 endforeach()
 list(TRANSFORM stand_ins PREPEND LINKER:--wrap=)
 target_link_options(emulated_tests PRIVATE -fsanitize=address ${stand_ins})
 
-add_library(device_solve_tests OBJECT placement_test.cpp solve_test.cpp)
+add_library(device_solve_tests OBJECT offload_test.cpp placement_test.cpp solve_test.cpp)
 target_link_libraries(device_solve_tests PRIVATE test_support)
 set(shared_by_both test_support test_runner model_problems kernel_tests multigrid_properties device_solve_tests sstepcg_objects)
 target_link_libraries(emulated_tests PRIVATE ${shared_by_both} Boost::context)
@@ -56,15 +58,18 @@ list(FILTER SSTEPCG_CUDA_KERNELS EXCLUDE REGEX scan_and_sort)
 add_test(NAME cuda_registers COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check_registers.sh
   ${CMAKE_CUDA_COMPILER} ${SSTEPCG_CUDA_PASSES} --expt-relaxed-constexpr -I${PROJECT_SOURCE_DIR} -I${PETSC_PREFIX}/include ${SSTEPCG_PETSC_CFLAGS} ${SSTEPCG_CUDA_KERNELS})
 
-add_executable(gpu_tests device_subjects.cpp gpu_program.cpp)
+add_executable(gpu_tests device_subjects.cpp gpu_program.cpp large_test.cpp)
 target_link_libraries(gpu_tests PRIVATE ${shared_by_both} sstepcg_device)
 add_mpi_test(gpu_kernels 1 $<TARGET_FILE:gpu_tests> [kernels])
 foreach(ranks 1 2)
   add_mpi_test(gpu_solves ${ranks} $<TARGET_FILE:gpu_tests> [device])
+  add_mpi_test(gpu_large ${ranks} $<TARGET_FILE:gpu_tests> [large])
 endforeach()
+# They fill the GPU.
+set_tests_properties(gpu_large_1 gpu_large_2 PROPERTIES RUN_SERIAL ON)
 add_mpi_test(gpu_benchmark 1 $<TARGET_FILE:kernel_benchmark> -gpu -n 40)
 add_petsc_options("-mat_type aijcusparse -vec_type cuda -use_gpu_aware_mpi 0"
-  gpu_kernels_1 gpu_solves_1 gpu_solves_2 gpu_benchmark_1)
+  gpu_kernels_1 gpu_solves_1 gpu_solves_2 gpu_large_1 gpu_large_2 gpu_benchmark_1)
 # PETSc says so if MPI is not GPU-aware, and the test is then skipped.
 add_mpi_test(gpu_aware_solves 2 $<TARGET_FILE:gpu_tests> [device])
 add_petsc_options("-mat_type aijcusparse -vec_type cuda -use_gpu_aware_mpi 1" gpu_aware_solves_2)

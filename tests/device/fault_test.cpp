@@ -1,5 +1,6 @@
 // What a GPU, or the PETSc beside it, may do that an ordinary run on the emulator does not.
 #include "kernels/petsc/memory_space.hpp"
+#include "tests/device/full_device.hpp"
 #include "tests/device/traffic.hpp"
 
 namespace sstepcg::testing {
@@ -85,6 +86,25 @@ TEST_CASE("a multigrid whose room is taken on one rank spills, and changes no di
     CHECK(cramped.solve(b).residual == reference.residual);
     if (room == 0) CHECK(contains(cramped.view(), "spill into host memory"));
     CHECK(cudaGetLastError() == cudaSuccess);
+  }
+}
+
+TEST_CASE("PETSc is never told that pinned memory is the device's", "[device]") {
+  const Setting limit(controls.most_bytes, emulator::allocated_bytes() + 30'000'000);
+  const Traffic cost = traffic_of([] { check_pinned_fallback(grid_matrix("varcoef", 12)); });
+  CHECK((cost.pinned_exchanges > 0) == (ranks() > 1));
+}
+
+TEST_CASE("ranks that share a GPU must all fit in it", "[device]") {
+  const OwnedMat matrix = grid_matrix("box27", 10);
+  // A set-up counts on seven.
+  const auto ten_copies = static_cast<std::size_t>(120 * entries_in(matrix));
+  for (const bool are_sharing : {false, true}) {
+    const Setting chosen(controls.device, are_sharing ? 0 : rank());
+    const Setting limit(controls.most_bytes, emulator::allocated_bytes() + ten_copies);
+    const Solver solver(matrix, amg);
+    check(PCSetUp(solver.pc()));
+    CHECK(contains(solver.view(), "for want of device memory") == (are_sharing && ranks() > 1));
   }
 }
 

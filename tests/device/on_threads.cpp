@@ -71,6 +71,7 @@ void launch_items(Device& /*device*/, Index items, const Arguments&... arguments
 bool is_on_device(Vec /*vector*/) { return false; }
 bool is_wholly_on_device(Vec /*vector*/) { return false; }
 bool is_on_device(Mat /*matrix*/) { return thread_count() > 0; }
+Obstacle start_device() { return Obstacle::no_gpu; }
 
 std::unique_ptr<MemorySpace> make_device_space(DenseKernels /*dense*/) {
   static Threads threads;

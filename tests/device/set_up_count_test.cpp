@@ -1,5 +1,6 @@
 // What a multigrid's set-up asks of the device. docs/gpu.md quotes what these print.
 #include "benchmarks/meshes.hpp"
+#include "kernels/operator/petsc_matrix.hpp"
 #include "tests/device/traffic.hpp"
 
 namespace sstepcg::testing {
@@ -115,6 +116,19 @@ TEST_CASE("new values stay on the device", "[device][counts]") {
   CHECK(cost.matrix_reads == 0);
   CHECK(contains(solver.view(), "packed copy"));
   CHECK(share < 0.1);
+}
+
+TEST_CASE("new values do not read the pattern on the host", "[device][counts]") {
+  const OwnedMat matrix = grid_matrix("varcoef", 12);
+  const std::unique_ptr<MemorySpace> space = make_space_for<Mat>(matrix);
+  const std::uint64_t pattern = entries_of(matrix, space.get()).pattern();
+  check(MatScale(matrix, 2));
+  // Whatever read the host's starts would now find another pattern, and upload it.
+  Index& start = const_cast<Index*>(pattern_of(blocks_of(matrix).own).start)[1];
+  const Setting spoilt(start, start + 1);
+  const Traffic cost =
+      traffic_of([&] { CHECK(entries_of(matrix, space.get()).pattern() == pattern); });
+  CHECK(cost.uploads == 0);
 }
 
 TEST_CASE("the multigrid has the same bits in any order of threads", "[set-up]") {

@@ -3,6 +3,28 @@
 #include "tests/support/hard_systems.hpp"
 
 namespace sstepcg::testing {
+namespace {
+
+struct Triplets {
+  std::vector<Index> rows;
+  std::vector<Index> columns;
+  std::vector<Scalar> values;
+};
+
+/// As from elements: each entry comes in two parts, and most rows belong to another rank.
+Triplets triplets_of(const Rule& rule) {
+  Triplets triplets;
+  for (Index row = rank(); row < rule.rows; row += ranks()) {
+    for (const auto& [column, value] : rule.row(row)) {
+      triplets.rows.insert(triplets.rows.end(), 2, row);
+      triplets.columns.insert(triplets.columns.end(), 2, column);
+      triplets.values.insert(triplets.values.end(), 2, value / 2);
+    }
+  }
+  return triplets;
+}
+
+}  // namespace
 
 TEST_CASE("device solves take KSPCG's steps", "[device]") {
   const OwnedMat matrix = grid_matrix("varcoef", 8);
@@ -22,7 +44,7 @@ TEST_CASE("device solves take KSPCG's steps", "[device]") {
   }
 }
 
-TEST_CASE("the multigrid on the device", "[device]") {
+TEST_CASE("the multigrid on the device", "[device][anywhere]") {
   const OwnedMat scalar = grid_matrix("jump", 16);
   const Beam beam = make_beam(3, 12);
   for (const auto& [matrix, most_steps] : {std::pair<Mat, Index>(scalar, 25), {beam.matrix, 70}}) {
@@ -67,7 +89,7 @@ TEST_CASE("a lost wall or a cut gets a new set-up on the device, and a mild chan
   }
 }
 
-TEST_CASE("the guess from earlier solutions on the device", "[device]") {
+TEST_CASE("the guess from earlier solutions on the device", "[device][anywhere]") {
   const OwnedMat matrix = grid_matrix("varcoef", 8);
   for (const std::string& pc : {jacobi, amg}) {
     Solver solver(matrix, sstep + pc + "-ksp_guess_type projection -ksp_rtol 1e-11");
@@ -81,7 +103,8 @@ TEST_CASE("the guess from earlier solutions on the device", "[device]") {
   }
 }
 
-TEST_CASE("device solves with an empty rank, a null space, a history and a guess", "[device]") {
+TEST_CASE("device solves with an empty rank, a null space, a history and a guess",
+          "[device][anywhere]") {
   const Rule rule = diffusion(named_grid("neumann", 6));
   const OwnedMat matrix = assemble(rule, PETSC_COMM_WORLD, rank() == 0 ? rule.rows : 0);
   attach_constant_null_space(matrix);
@@ -92,7 +115,43 @@ TEST_CASE("device solves with an empty rank, a null space, a history and a guess
   }
 }
 
-TEST_CASE("many columns on the device", "[device]") {
+TEST_CASE("point-block Jacobi on the device, with an empty rank", "[device][anywhere]") {
+  const Rule rule = diffusion(named_grid("varcoef", 9));
+  const OwnedMat matrix = assemble(rule, PETSC_COMM_WORLD, rank() == 0 ? rule.rows : 0);
+  Solver solver(matrix, pfcg + "-pc_type pbjacobi");
+  for (const std::uint64_t seed : {1, 2})
+    check_solved(solver.solve(consistent_right_side(matrix, seed)));
+  CHECK(contains(solver.view(), "packed copy"));
+}
+
+TEST_CASE("COO assembly, with new values and then a new pattern", "[device][anywhere]") {
+  const Rule sparse = diffusion(named_grid("varcoef", 9));
+  const Rule rough = diffusion(named_grid("jump", 9));
+  const Rule dense = diffusion(named_grid("box27", 9));
+  for (const std::string& pc : {jacobi, amg}) {
+    CAPTURE(pc);
+    OwnedMat matrix;
+    check(MatCreate(PETSC_COMM_WORLD, matrix.out()));
+    check(MatSetSizes(matrix, PETSC_DECIDE, PETSC_DECIDE, sparse.rows, sparse.rows));
+    check(MatSetFromOptions(matrix));
+    Solver solver(matrix, sstep + pc + "-ksp_rtol 1e-10");
+    for (const Rule* rule : {&sparse, &rough, &dense}) {
+      Triplets triplets = triplets_of(*rule);
+      if (rule != &rough) {
+        check(MatSetPreallocationCOO(matrix, length(triplets.rows), triplets.rows.data(),
+                                     triplets.columns.data()));
+      }
+      check(MatSetValuesCOO(matrix, triplets.values.data(), INSERT_VALUES));
+      const OwnedMat reference = assemble(*rule);
+      const OwnedVec b = consistent_right_side(reference);
+      const OwnedVec x = zero_like(b);
+      check_solved(solver.solve(b, x));
+      CHECK(relative_residual(reference, b, x) < 1e-9);
+    }
+  }
+}
+
+TEST_CASE("many columns on the device", "[device][anywhere]") {
   const OwnedMat matrix = grid_matrix("varcoef", 6);
   const OwnedMat b = right_sides(matrix, 6, [](Index k) { return k < 2 ? 0 : 1; });
   for (const std::string& pc : {jacobi, amg}) check_columns(matrix, sstep + pc, b);

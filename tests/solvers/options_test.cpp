@@ -21,6 +21,28 @@ void check_round_trip(Handle handle, PetscErrorCode (*setter)(Handle, Value),
 
 }  // namespace
 
+TEST_CASE("with no GPU, -sstepcg_offload solves on the host and says why") {
+  const OwnedMat matrix = grid_matrix("varcoef", 8);
+  const OwnedVec b = consistent_right_side(matrix);
+  for (const std::string& options : {sstep + jacobi, pfcg + amg, cg + amg}) {
+    Solver plain(matrix, options);
+    Solver asked(matrix, options + "-sstepcg_offload 1");
+    // With no prefix, it reaches every solver.
+    check(PetscOptionsSetValue(nullptr, "-sstepcg_offload", nullptr));
+    Solver by_default(matrix, options);
+    Solver exempt(matrix, options + "-sstepcg_offload 0");
+    check(PetscOptionsClearValue(nullptr, "-sstepcg_offload"));
+    for (Solver* solver : {&plain, &asked, &by_default, &exempt}) {
+      check_solved(solver->solve(b));
+      const std::string view = solver->view();
+      const bool has_declined = contains(view, "on the host, because a rank has no GPU") ||
+                                contains(view, "on the host, because sstepcg was built without");
+      const bool has_offloaded = contains(view, "CUDA kernels") || contains(view, "on the device");
+      CHECK((has_declined != has_offloaded) == (solver == &asked || solver == &by_default));
+    }
+  }
+}
+
 TEST_CASE("each option has a setter and a getter") {
   const OwnedMat matrix = grid_matrix("poisson", 3);
   const Solver solver(

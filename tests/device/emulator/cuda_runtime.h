@@ -1,6 +1,7 @@
 // As much of CUDA as the kernels use, for a host compiler. For tests only.
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <functional>
@@ -37,7 +38,8 @@ enum cudaError_t {
   cudaErrorInvalidValue,
   cudaErrorInvalidDevice,
   cudaErrorMemoryAllocation,
-  cudaErrorLaunchFailure
+  cudaErrorLaunchFailure,
+  cudaErrorNoDevice
 };
 enum cudaMemcpyKind {
   cudaMemcpyHostToDevice,
@@ -62,6 +64,10 @@ struct cudaMemPoolProps {
 
 enum cudaMemoryType { cudaMemoryTypeUnregistered, cudaMemoryTypeHost, cudaMemoryTypeDevice };
 
+struct cudaDeviceProp {
+  std::array<int, 4> uuid;
+};
+
 struct cudaPointerAttributes {
   cudaMemoryType type;
 };
@@ -80,7 +86,9 @@ constexpr unsigned cudaHostAllocMapped = 2;
 cudaError_t cudaHostAlloc(void** memory, std::size_t bytes, unsigned flags);
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total);
 cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* address);
+cudaError_t cudaGetDeviceCount(int* count);
 cudaError_t cudaGetDevice(int* device);
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device);
 cudaError_t cudaMemPoolCreate(cudaMemPool_t* pool, const cudaMemPoolProps* properties);
 cudaError_t cudaMemPoolSetAttribute(cudaMemPool_t pool, cudaMemPoolAttr attribute, void* value);
 cudaError_t cudaMemPoolTrimTo(cudaMemPool_t pool, std::size_t bytes);

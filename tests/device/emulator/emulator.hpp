@@ -23,6 +23,12 @@ struct Controls {
   std::pair<const char*, const char*> uncounted;
   /// cudaMalloc fails until PETSc has done so.
   bool has_chosen_device = false;
+  bool has_gpu = true;
+  /// Whether PETSc fails to start it, as after -device_enable none.
+  bool fails_to_start = false;
+  bool has_gpu_aware_mpi = true;
+  /// At first, the rank. Ranks with one number share a GPU, though each has its own memory here.
+  int device = 0;
   std::size_t most_bytes = SIZE_MAX;
   /// Whether cudaMemGetInfo is unaware of that limit, as when another rank takes the memory later.
   bool hides_limit = false;

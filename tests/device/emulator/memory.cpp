@@ -179,8 +179,18 @@ cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const vo
   return cudaSuccess;
 }
 
+cudaError_t cudaGetDeviceCount(int* count) {
+  *count = controls.has_gpu ? controls.device + 1 : 0;
+  return controls.has_gpu ? cudaSuccess : remember(cudaErrorNoDevice);
+}
+
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device) {
+  properties->uuid = {7, device, 0, 0};
+  return cudaSuccess;
+}
+
 cudaError_t cudaGetDevice(int* device) {
-  *device = 0;
+  *device = controls.device;
   return controls.has_chosen_device ? cudaSuccess : remember(cudaErrorInvalidDevice);
 }
 

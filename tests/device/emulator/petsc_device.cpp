@@ -1,6 +1,7 @@
 // Stands in for the rest of PETSc's CUDA side: the device, a matrix's values, and PetscSF.
 #include <petscdevice_cuda.h>
 
+#include <cstdlib>
 #include <cstring>
 #include <deque>
 #include <map>
@@ -67,14 +68,22 @@ extern "C" {
 PetscErrorCode __wrap_PetscInitializeNoArguments() {
   return guarded([] {
     check(__real_PetscInitializeNoArguments());
+    controls.device = rank_in(PETSC_COMM_WORLD);
     register_device_vectors();
     register_kokkos_matrices();
   });
 }
 
 PetscErrorCode __wrap_PetscDeviceInitialize(PetscDeviceType type) {
+  if (!controls.has_gpu || controls.fails_to_start)
+    return raise(PETSC_COMM_SELF, PETSC_ERR_GPU, "The device cannot start", Location::here());
+  if (!controls.has_chosen_device && use_gpu_aware_mpi && !controls.has_gpu_aware_mpi) std::abort();
   controls.has_chosen_device = type == PETSC_DEVICE_CUDA;
   return PETSC_SUCCESS;
+}
+
+PetscBool __wrap_PetscDeviceInitialized(PetscDeviceType /*type*/) {
+  return controls.has_chosen_device ? PETSC_TRUE : PETSC_FALSE;
 }
 
 PetscErrorCode __wrap_PetscGetCurrentCUDAStream(cudaStream_t* current) {

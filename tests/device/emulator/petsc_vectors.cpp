@@ -23,6 +23,15 @@ struct Mirror {
 };
 
 std::map<Vec, Mirror> mirrors;
+/// PETSc's own scatters ask for memory types too, and would go on to call the real CUDA. They get
+/// the host's array.
+bool is_plugin_asking = false;
+
+template <class... Arguments>
+PetscErrorCode ask_as_plugin(PetscErrorCode (*function)(Arguments...), Arguments... arguments) {
+  const Setting asking(is_plugin_asking, true);
+  return function(arguments...);
+}
 
 Scalar* host_array(Vec vector) { return *static_cast<Scalar**>(vector->data); }
 bool is_kokkos(Vec vector) { return has_type(vector, {VECSEQKOKKOS, VECMPIKOKKOS}); }
@@ -56,19 +65,22 @@ Scalar* on_device(Vec vector, bool reads) {
 
 template <bool Reads, class Entry>
 PetscErrorCode get_on_device(Vec vector, Entry** entries, PetscMemType* memory) {
-  return guarded([&] {
-    *entries = on_device(vector, Reads);
-    if (memory) *memory = PETSC_MEMTYPE_CUDA;
-  });
+  if (memory) *memory = is_plugin_asking ? PETSC_MEMTYPE_CUDA : PETSC_MEMTYPE_HOST;
+  if (!is_plugin_asking) return get_on_host<true, false>(vector, entries);
+  return guarded([&] { *entries = on_device(vector, Reads); });
+}
+
+PetscErrorCode mark_written(Vec vector, bool is_on_device) {
+  Mirror& mirror = mirrors.at(vector);
+  mirror.device_is_valid = is_on_device;
+  mirror.host_is_valid = !is_on_device;
+  // Kokkos leaves the state to PETSc's interface.
+  return is_kokkos(vector) ? PETSC_SUCCESS : PetscObjectStateIncrease(object(vector));
 }
 
 template <class... Unused>
-PetscErrorCode mark_written_on_device(Vec vector, Unused... /*unused*/) {
-  Mirror& mirror = mirrors.at(vector);
-  mirror.device_is_valid = true;
-  mirror.host_is_valid = false;
-  // Kokkos leaves the state to PETSc's interface.
-  return is_kokkos(vector) ? PETSC_SUCCESS : PetscObjectStateIncrease(object(vector));
+PetscErrorCode restore_written(Vec vector, Unused... /*unused*/) {
+  return mark_written(vector, is_plugin_asking);
 }
 
 PetscErrorCode bind_cuda_vector(Vec vector, PetscBool to_host) {
@@ -79,9 +91,8 @@ PetscErrorCode bind_cuda_vector(Vec vector, PetscBool to_host) {
   ops->getarrayandmemtype = to_host ? nullptr : get_on_device<true, Scalar>;
   ops->getarrayreadandmemtype = to_host ? nullptr : get_on_device<true, const Scalar>;
   ops->getarraywriteandmemtype = to_host ? nullptr : get_on_device<false, Scalar>;
-  ops->restorearrayandmemtype = to_host ? nullptr : mark_written_on_device<Scalar**>;
-  ops->restorearraywriteandmemtype =
-      to_host ? nullptr : mark_written_on_device<Scalar**, PetscMemType*>;
+  ops->restorearrayandmemtype = to_host ? nullptr : restore_written<Scalar**>;
+  ops->restorearraywriteandmemtype = to_host ? nullptr : restore_written<Scalar**, PetscMemType*>;
   Scalar* entries = nullptr;
   return get_on_host<true, true>(vector, &entries);
 }
@@ -94,7 +105,7 @@ void give_kokkos_operations(Vec vector) {
   ops->restorearray = get_on_host<false, true>;
   ops->getarrayandmemtype = get_on_device<true>;
   ops->getarraywriteandmemtype = get_on_device<false>;
-  ops->restorearrayandmemtype = mark_written_on_device;
+  ops->restorearrayandmemtype = restore_written;
   ops->bindtocpu = [](Vec self, PetscBool /*to_host*/) {
     return raise(comm_of(self), PETSC_ERR_SUP, "A Kokkos vector cannot be bound", Location::here());
   };
@@ -162,6 +173,33 @@ void register_device_vectors() {
 // NOLINTBEGIN(clang-diagnostic-reserved-*): the linker's --wrap asks for these names.
 extern "C" {
 
+decltype(VecGetArrayAndMemType) __real_VecGetArrayAndMemType, __real_VecGetArrayWriteAndMemType;
+decltype(VecGetArrayReadAndMemType) __real_VecGetArrayReadAndMemType;
+decltype(VecRestoreArrayAndMemType) __real_VecRestoreArrayAndMemType,
+    __real_VecRestoreArrayWriteAndMemType;
+
+PetscErrorCode __wrap_VecGetArrayAndMemType(Vec vector, Scalar** entries, PetscMemType* memory) {
+  return ask_as_plugin(__real_VecGetArrayAndMemType, vector, entries, memory);
+}
+
+PetscErrorCode __wrap_VecGetArrayReadAndMemType(Vec vector, const Scalar** entries,
+                                                PetscMemType* memory) {
+  return ask_as_plugin(__real_VecGetArrayReadAndMemType, vector, entries, memory);
+}
+
+PetscErrorCode __wrap_VecGetArrayWriteAndMemType(Vec vector, Scalar** entries,
+                                                 PetscMemType* memory) {
+  return ask_as_plugin(__real_VecGetArrayWriteAndMemType, vector, entries, memory);
+}
+
+PetscErrorCode __wrap_VecRestoreArrayAndMemType(Vec vector, Scalar** entries) {
+  return ask_as_plugin(__real_VecRestoreArrayAndMemType, vector, entries);
+}
+
+PetscErrorCode __wrap_VecRestoreArrayWriteAndMemType(Vec vector, Scalar** entries) {
+  return ask_as_plugin(__real_VecRestoreArrayWriteAndMemType, vector, entries);
+}
+
 /// As a debugging PETSc does, it checks the kinds of the vector and of the memory.
 PetscErrorCode __wrap_VecCUDAPlaceArray(Vec vector, const Scalar* entries) {
   return guarded([&] {
@@ -171,7 +209,7 @@ PetscErrorCode __wrap_VecCUDAPlaceArray(Vec vector, const Scalar* entries) {
       fail(PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "This array cannot be placed");
     mirror.displaced = own;
     mirror.device = const_cast<Scalar*>(entries);
-    check(mark_written_on_device(vector));
+    check(mark_written(vector, true));
     ++traffic.loans;
   });
 }
@@ -181,7 +219,7 @@ PetscErrorCode __wrap_VecCUDAResetArray(Vec vector) {
     on_device(vector, true);
     Mirror& mirror = mirrors.at(vector);
     mirror.device = std::exchange(mirror.displaced, nullptr);
-    check(mark_written_on_device(vector));
+    check(mark_written(vector, true));
   });
 }
 }
