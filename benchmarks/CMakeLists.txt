@@ -19,6 +19,12 @@ if(NOT PETSC_IS_COMPLEX)
   target_link_libraries(kernel_benchmark PRIVATE model_problems sstepcg_objects sstepcg_device)
 endif()
 
+if(SSTEPCG_CUDA)
+  add_executable(gpu_probe gpu_probe.cpp)
+  target_include_directories(gpu_probe PRIVATE ${PROJECT_SOURCE_DIR})
+  target_link_libraries(gpu_probe PRIVATE PkgConfig::SSTEPCG_PETSC CUDA::cudart)
+endif()
+
 # The same benchmark for SimGrid's MPI, with the plugin and a static PETSc inside it.
 set(SSTEPCG_SIMGRID_PETSC "" CACHE PATH "A PETSc from scripts/build-petsc.sh simgrid")
 if(SSTEPCG_SIMGRID_PETSC)

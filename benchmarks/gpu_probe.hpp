@@ -9,7 +9,7 @@
 
 namespace sstepcg {
 
-/// A driver that is there but fails does not count: the run then goes ahead, and says why.
+/// A driver that is there but fails does not count: that is a failure, and not a skip.
 inline bool has_no_gpu() {
 #ifdef PETSC_HAVE_CUDA
   int devices = 0;

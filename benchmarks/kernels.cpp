@@ -1,6 +1,7 @@
 // Times each hot kernel on n³ rows a rank, and prints one line of JSON for each.
 //
-//   -n SIDE   -gpu (our CUDA kernels and cuBLAS, instead of the CPU's)
+//   -n SIDE   -gpu (cuBLAS and our CUDA kernels, instead of the CPU's)
+//   -products 0 (leave out the sparse products, whose matrices take long to assemble)
 #include <algorithm>
 
 #include "benchmarks/gpu_probe.hpp"
@@ -20,7 +21,7 @@ class Bench {
     while (length(v_) < pool_.capacity()) kernels.fill(v_.emplace_back(pool_.take()), 1, all_.end);
   }
 
-  void run() {
+  void run(bool with_products) {
     // Three streams in and one back out, with next to no arithmetic.
     time("bandwidth", 32, [&] {
       kernels_->combine({v_[0], 0.5, v_[1], {0.25, v_[0]}, {0.25, v_[2]}}, all_);
@@ -29,6 +30,7 @@ class Bench {
       kernels_->update(FlexibleUpdate{1e-9, 0.5, v_[0], v_[1], v_[2], v_[3], v_[4], v_[5]}, all_);
     });
     for (const int s : {4, 8, 16}) time_block(s);
+    if (!with_products) return;
     // The entries of the matrix that a row's product reads, and four vector entries. The CPU reads
     // a slice's description too, and keeps equal slices once.
     const int slice = kernels_->on_host() ? 2 : 0;
@@ -95,16 +97,18 @@ int main(int argc, char** argv) {
   constexpr int skipped = 77;
   PetscInt side = 128;
   PetscBool on_gpu = PETSC_FALSE;
+  PetscBool with_products = PETSC_TRUE;
   PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
   PetscCall(PetscOptionsGetInt(nullptr, nullptr, "-n", &side, nullptr));
   PetscCall(PetscOptionsGetBool(nullptr, nullptr, "-gpu", &on_gpu, nullptr));
+  PetscCall(PetscOptionsGetBool(nullptr, nullptr, "-products", &with_products, nullptr));
   bool skip = false;
   PetscCall(guarded([&] {
-    if (!on_gpu) return Bench(make_host_space()->kernels(), side).run();
+    if (!on_gpu) return Bench(make_host_space()->kernels(), side).run(with_products);
     skip = has_no_gpu();
     if (skip) return check(PetscPrintf(PETSC_COMM_WORLD, "Skipped: no GPU is present\n"));
-    for (const DenseKernels dense : {DenseKernels::own, DenseKernels::cublas})
-      Bench(make_device_space(dense)->kernels(), side).run();
+    for (const DenseKernels dense : {DenseKernels::cublas, DenseKernels::own})
+      Bench(make_device_space(dense)->kernels(), side).run(with_products);
   }));
   PetscCall(PetscFinalize());
   return skip ? skipped : 0;

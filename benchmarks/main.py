@@ -6,7 +6,6 @@ import re
 from pathlib import Path
 
 import experiments
-import gpu_report
 import plots
 import tables
 from runner import Runner
@@ -63,10 +62,9 @@ def main() -> None:
     )
     parser.add_argument("--build", type=Path, required=True)
     parser.add_argument("--mpiexec", default="mpiexec")
-    parser.add_argument("--ranks", type=int, help="default 2, or 1 with --cuda")
+    parser.add_argument("--ranks", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--matrices", type=Path, help="a folder of Matrix Market files")
-    parser.add_argument("--cuda", action="store_true")
     parser.add_argument("--redraw", action="store_true", help="measure nothing")
     parser.add_argument("--launcher", help="for scaling on a real cluster, such as srun or mpiexec")
     parser.add_argument(
@@ -79,13 +77,10 @@ def main() -> None:
     given = parser.parse_args()
     if unknown := set(given.names) - {"scaling", *experiments.ON_CPU}:
         parser.error(f"no experiment is called {unknown.pop()}")
-    ranks = given.ranks or (1 if given.cuda else 2)
-    runner = Runner(given.build, given.mpiexec, ranks, given.rounds, given.matrices)
+    runner = Runner(given.build, given.mpiexec, given.ranks, given.rounds, given.matrices)
     study = Study(given.launcher, given.boxes, given.side, given.options)
     if given.launcher:
         run_on_cluster(runner, study)
-    elif given.cuda:
-        gpu_report.write(runner, describe_machine(runner) + ".")
     else:
         run_on_cpu(runner, [] if given.redraw else given.names or list(experiments.ON_CPU), study)
 

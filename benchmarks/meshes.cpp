@@ -294,12 +294,16 @@ OwnedMat assemble(const Mesh& mesh) {
   PetscInt own = PETSC_DECIDE;
   check(PetscSplitOwnership(PETSC_COMM_WORLD, &own, &nodes));
   OwnedMat matrix = assemble(finite_elements(mesh), PETSC_COMM_WORLD, own * mesh.components);
-  if (mesh.components == 1) return matrix;
+  describe_nodes(mesh, matrix);
+  return matrix;
+}
+
+void describe_nodes(const Mesh& mesh, Mat matrix) {
+  if (mesh.components == 1) return;
   check(MatSetBlockSize(matrix, mesh.components));
   Owned<MatNullSpace, MatNullSpaceDestroy> modes;
   check(MatNullSpaceCreateRigidBody(coordinates_of(mesh, matrix), modes.out()));
   check(MatSetNearNullSpace(matrix, modes));
-  return matrix;
 }
 
 OwnedVec coordinates_of(const Mesh& mesh, Mat matrix) {

@@ -40,8 +40,10 @@ Rule discontinuous_elements(const Mesh& mesh);
 /// p1, p2, inclusions, fibres, flat, solid-p1, solid-p2 or plate, with about side³ nodes.
 std::optional<Mesh> named_mesh(const std::string& name, Index side);
 
-/// With a block for each node, and for elasticity with the rigid-body modes attached.
+/// With its nodes described.
 OwnedMat assemble(const Mesh& mesh);
+/// Gives the matrix a block for each node, and for elasticity the rigid-body modes.
+void describe_nodes(const Mesh& mesh, Mat matrix);
 
 /// The coordinates of the nodes, for a matrix with three rows to each.
 OwnedVec coordinates_of(const Mesh& mesh, Mat matrix);

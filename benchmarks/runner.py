@@ -11,7 +11,6 @@ from typing import Any
 
 Run = dict[str, Any]
 Race = dict[str, Run]
-SKIPPED = 77
 
 
 def records_in(output: str) -> list[Run]:
@@ -34,7 +33,7 @@ class Runner:
         done = subprocess.run(
             command + options.split(), capture_output=True, text=True, stdin=subprocess.DEVNULL
         )
-        if done.returncode not in (0, SKIPPED):
+        if done.returncode != 0:
             print(f"  failed: {done.stderr[:400]}", file=sys.stderr)
         return done
 

@@ -8,7 +8,9 @@
 //   -renew                             afterwards, time a set-up for new values
 //   -columns K                         solve for K right-hand sides with KSPMatSolve
 //   -boxes K                           give each of K³ ranks a box of the grid, and not a slab
-//   -warm                              set up and solve once beforehand, with another KSP
+//   -warm SIDE                         first solve the same problem at this size, with another KSP
+//   -save FILE                         only assemble the matrix, and write it
+//   -load FILE                         read that in place of assembling it
 //   -events                            report the time in the plugin's events
 #include <petscdevice.h>
 #include <sys/resource.h>
@@ -34,9 +36,8 @@ std::string option(const char* name, const char* fallback = "") {
   return !given ? fallback : text[0] ? text.data() : "1";
 }
 
-OwnedMat make_matrix() {
+OwnedMat make_matrix(Index side) {
   const std::string name = option("-problem", "poisson");
-  const Index side = std::stoi(option("-n", "32"));
   if (const std::optional<Mesh> mesh = named_mesh(name, side)) return assemble(*mesh);
   if (const std::optional<EdgeGrid> grid = named_edges(name, side))
     return assemble(curl_curl(*grid));
@@ -45,6 +46,23 @@ OwnedMat make_matrix() {
   if (const int boxes = std::stoi(option("-boxes", "0")))
     return assemble(in_boxes(rule, side, boxes));
   return assemble(option("-shuffle").empty() ? rule : shuffled(rule, size_of(PETSC_COMM_WORLD)));
+}
+
+Owned<PetscViewer, PetscViewerDestroy> binary_file(const std::string& path, PetscFileMode mode) {
+  Owned<PetscViewer, PetscViewerDestroy> file;
+  check(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path.c_str(), mode, file.out()));
+  return file;
+}
+
+OwnedMat load_matrix(const std::string& path, Index side) {
+  const std::optional<Mesh> mesh = named_mesh(option("-problem"), side);
+  OwnedMat matrix;
+  check(MatCreate(PETSC_COMM_WORLD, matrix.out()));
+  if (mesh) check(MatSetBlockSize(matrix, mesh->components));
+  check(MatSetFromOptions(matrix));
+  check(MatLoad(matrix, binary_file(path, FILE_MODE_READ)));
+  if (mesh) describe_nodes(*mesh, matrix);
+  return matrix;
 }
 
 /// The stiffness grows steadily along x, by the factor at the far end.
@@ -138,26 +156,41 @@ void describe_edges(PC pc, const EdgeGrid& grid, Mat matrix) {
                          geometry.coordinates.data()));
 }
 
-Owned<KSP, KSPDestroy> make_solver(Mat matrix) {
+Owned<KSP, KSPDestroy> make_solver(Mat matrix, Index side) {
+  check(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
   Owned<KSP, KSPDestroy> ksp;
   check(KSPCreate(PETSC_COMM_WORLD, ksp.out()));
   check(KSPSetOperators(ksp, matrix, matrix));
   check(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
   check(KSPSetTolerances(ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, 30000));
   check(KSPSetFromOptions(ksp));
-  if (const auto grid = named_edges(option("-problem"), std::stoi(option("-n", "32"))))
+  if (const auto grid = named_edges(option("-problem"), side))
     describe_edges(static_cast<KSP>(ksp)->pc, *grid, matrix);
   return ksp;
 }
 
+/// A GPU loads each kernel, and its libraries start, when they are first used.
+void warm_up(Index side) {
+  const OwnedMat matrix = make_matrix(side);
+  const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
+  check(KSPSolve(make_solver(matrix, side), b, b));
+}
+
 void run() {
   if (!option("-events").empty()) check(PetscLogDefaultBegin());
-  const OwnedMat matrix = make_matrix();
-  check(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
+  const Index side = std::stoi(option("-n", "32"));
+  const OwnedMat matrix =
+      option("-load").empty() ? make_matrix(side) : load_matrix(option("-load"), side);
+  if (!option("-save").empty())
+    return check(MatView(matrix, binary_file(option("-save"), FILE_MODE_WRITE)));
   const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
   const OwnedVec x = make_vector(matrix, [](Index /*row*/) { return 0; });
-  if (!option("-warm").empty()) check(KSPSolve(make_solver(matrix), b, x));
-  const Owned<KSP, KSPDestroy> ksp = make_solver(matrix);
+  if (!option("-warm").empty()) {
+    warm_up(std::stoi(option("-warm")));
+    // A device matrix goes up at its first product.
+    check(MatMult(matrix, b, x));
+  }
+  const Owned<KSP, KSPDestroy> ksp = make_solver(matrix, side);
 
   const double megabytes_before = peak_megabytes();
   // The set-up must meet the slow network too, since it plans for the one that it finds.

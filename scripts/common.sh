@@ -77,3 +77,6 @@ build() {
   cmake --build "$folder" --parallel "$(nproc)" --target "${@:-all}" >"$folder/build.log" 2>&1 ||
     { tail -n 60 "$folder/build.log" >&2 && return 1; }
 }
+
+# build_gpu_programs FOLDER. All that benchmarks/gpu_run.py starts.
+build_gpu_programs() { build "$1" sstepcg gpu_tests gpu_probe kernel_benchmark solve_benchmark; }

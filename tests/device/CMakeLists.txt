@@ -75,6 +75,15 @@ add_mpi_test(gpu_aware_solves 2 $<TARGET_FILE:gpu_tests> [device])
 add_petsc_options("-mat_type aijcusparse -vec_type cuda -use_gpu_aware_mpi 1" gpu_aware_solves_2)
 set_property(TEST gpu_aware_solves_2 PROPERTY SKIP_REGULAR_EXPRESSION "MPI is not GPU-aware")
 
+# The archive's runner: with stand-ins for a GPU's programs, and with the real ones on the host.
+add_test(NAME gpu_runner COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/runner_test.py)
+set(runner python3 -B ${PROJECT_SOURCE_DIR}/benchmarks/gpu_run.py)
+set(on_host --host --build ${PROJECT_BINARY_DIR} --mpiexec ${MPIEXEC_EXECUTABLE})
+add_test(NAME gpu_runner_tests COMMAND ${runner} tests ${on_host})
+add_test(NAME gpu_runner_report COMMAND ${runner} report ${CMAKE_CURRENT_BINARY_DIR}/report ${on_host})
+set_tests_properties(gpu_runner_tests gpu_runner_report PROPERTIES PROCESSORS 2
+  ENVIRONMENT "${test_environment};PETSC_OPTIONS=" FAIL_REGULAR_EXPRESSION "failed|stopped|not run")
+
 set(architectures_test ${CMAKE_CURRENT_SOURCE_DIR}/architectures_test.cmake)
 add_test(NAME cuda_architectures COMMAND ${CMAKE_COMMAND} -P ${architectures_test})
 add_test(NAME cuda_architecture_too_old COMMAND ${CMAKE_COMMAND} -DTOO_OLD=ON -P ${architectures_test})
