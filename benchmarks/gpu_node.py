@@ -75,13 +75,14 @@ class Node:
         folders = [str(folder), *known] if first else [*known, str(folder)]
         self.environment["LD_LIBRARY_PATH"] = ":".join(folders)
 
-    def missing_libraries(self, program: str) -> list[str]:
+    def missing_libraries(self, programs: Sequence[str]) -> list[str]:
         """As ldd does, which a bare node may lack."""
         environment = self.environment | {"LD_TRACE_LOADED_OBJECTS": "1"}
-        listed = subprocess.run(
-            [self.folder / program], env=environment, capture_output=True, text=True, check=False
+        lists = (
+            subprocess.run([self.folder / program], env=environment, capture_output=True, text=True)
+            for program in programs
         )
-        return list(dict.fromkeys(re.findall(r"(\S+) => not found", listed.stdout)))
+        return sorted({n for done in lists for n in re.findall(r"(\S+) => not found", done.stdout)})
 
     def find_libraries(self, programs: Sequence[str]) -> None:
         if (self.folder / "lib").is_dir():
@@ -90,20 +91,19 @@ class Node:
         if (driver := Path("/usr/local/nvidia/lib64")).is_dir():
             self.add_libraries(driver)
         folders = library_folders()
-        for program in programs:
-            unused = list(folders)
-            # A library that is found may need others in turn.
-            while missing := self.missing_libraries(program):
-                holders = [path for path in unused if any((path / n).exists() for n in missing)]
-                if not holders:
-                    raise Unusable(
-                        f"{program} needs {', '.join(missing)}. It was sought in LD_LIBRARY_PATH "
-                        f"({os.environ.get('LD_LIBRARY_PATH') or 'empty'}), in the system's "
-                        f"folders, under nvidia/ in Python's ({':'.join(filter(None, sys.path))}) "
-                        f"and in {', '.join(map(str, folders))}. Add its folder to LD_LIBRARY_PATH."
-                    )
-                unused.remove(holders[0])
-                self.add_libraries(holders[0])
+        unused = list(folders)
+        # A library that is found may need others in turn.
+        while missing := self.missing_libraries(programs):
+            holders = [path for path in unused if any((path / n).exists() for n in missing)]
+            if not holders:
+                raise Unusable(
+                    f"{', '.join(missing)} not found. The search took in LD_LIBRARY_PATH "
+                    f"({os.environ.get('LD_LIBRARY_PATH') or 'empty'}), the system's folders, "
+                    f"{', '.join(map(str, folders))}, and nvidia/*/lib in each of Python's "
+                    f"({':'.join(filter(None, sys.path))}). Add the folder to LD_LIBRARY_PATH."
+                )
+            unused.remove(holders[0])
+            self.add_libraries(holders[0])
 
     def probe(self) -> dict[str, str | int | bool]:
         """What gpu_probe.cpp prints. The GPU's name is empty if there is none."""

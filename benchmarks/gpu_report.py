@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -140,8 +141,8 @@ class Report:
                 return
             totals: dict[Solver, float] = {}
             for solver in solvers:
-                timed = ["-load", matrix, "-warm", str(side // 4), "-solves", "3", "-renew"]
-                self.time_solver(solver, [*which, *timed], totals)
+                timed = f"-warm {side // 4} -solves 3 -renew -describe".split()
+                self.time_solver(solver, [*which, "-load", matrix, *timed], totals)
 
     def has_time_for(self, name: str) -> bool:
         if self.node.seconds_left() < 3:
@@ -174,7 +175,9 @@ class Report:
             totals[solver] = run["total"]
             gain = f"{totals[solver.peer] / run['total']:.2f}×" if solver.peer in totals else ""
             times = (f"{1e3 * run[part]:.1f}" for part in ("setup", "new_values", "solve"))
-            self.row(solver.name, run["steps"], *times, gain)
+            fallback = re.search(r"(?:applied|solved) (on the host, .*)", outcome.output)
+            name = f"{solver.name} ({fallback[1]})" if fallback else solver.name
+            self.row(name, run["steps"], *times, gain)
             return
         # A peer's failure is a finding. Ours is a fault, unless the report's own time ran out.
         self.has_failure |= solver.peer is not None and self.node.seconds_left() > 0

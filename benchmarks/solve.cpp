@@ -9,6 +9,7 @@
 //   -columns K                         solve for K right-hand sides with KSPMatSolve
 //   -boxes K                           give each of K³ ranks a box of the grid, and not a slab
 //   -warm SIDE                         first solve the same problem at this size, with another KSP
+//   -describe                          afterwards, and so untimed, print what -ksp_view would
 //   -save FILE                         only assemble the matrix, and write it
 //   -load FILE                         read that in place of assembling it
 //   -events                            report the time in the plugin's events
@@ -230,6 +231,7 @@ void run() {
        << ", \"added_megabytes\": " << peak_megabytes() - megabytes_before << ", \"rows\": " << rows
        << ", \"ranks\": " << size_of(PETSC_COMM_WORLD);
   report_counts(json, counts);
+  if (!option("-describe").empty()) check(KSPView(ksp, PETSC_VIEWER_STDOUT_WORLD));
   if (!option("-renew").empty()) json << ", \"new_values\": " << seconds_to_renew(ksp, matrix);
   if (!option("-events").empty()) report_events(json);
   json << ", \"residual\": " << std::fmin(relative_residual(matrix, b, x), 1e300) << "}";

@@ -4,7 +4,7 @@
 #   portable   as cuda, with an MPI and a BLAS that can be carried to another machine
 #   --dry-run  prints PETSc's configure options, and builds nothing
 # CUDAARCHS names the GPUs, as for CMake: 90, or "80;90". By default they are this machine's.
-# HYPRE_DIR adds hypre, from its source or from an installation that uses the same MPI.
+# HYPRE_DIR adds hypre to a CUDA build, from its source or from an installation that uses the same MPI.
 # SSTEPCG_PETSC_OPTIMISATION replaces -O2.
 set -euo pipefail
 
@@ -35,7 +35,7 @@ if [[ $flavour == cuda || $flavour == portable ]]; then
     "CUDAFLAGS+=-gencode arch=compute_$newest,code=compute_$newest")
 fi
 
-if [[ -n ${HYPRE_DIR:-} && $flavour != simgrid ]]; then
+if [[ -n ${HYPRE_DIR:-} && -n ${architectures:-} ]]; then
   hypre=$(realpath -e "$HYPRE_DIR")
   name+=-hypre$(cksum <<<"$hypre" | cut -d' ' -f1)
   if [[ -f $hypre/include/HYPRE.h ]]; then options+=("--with-hypre-dir=$hypre"); else options+=("--download-hypre=$hypre"); fi

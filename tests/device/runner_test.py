@@ -112,7 +112,7 @@ class Tests(OnFakeNode):
         ):
             subprocess.run(["cc", "-xc", "-", *options], input=source, text=True, check=True)
         output = self.run_runner("tests", status=1)
-        self.assertRegex(output, r"needs libcufake\.so\. It was sought in .*/usr/local/cuda/lib64")
+        self.assertRegex(output, r"libcufake\.so not found\. The search .*/usr/local/cuda/lib64")
         self.environment["PYTHONPATH"] = str(self.folder / "site")
         self.assertIn("passed  kernels", self.run_runner("tests"))
 
@@ -140,6 +140,11 @@ class Report(OnFakeNode):
         self.assertLess(time.monotonic() - start, 60)
         self.assertIn("| sstepcg, Jacobi | 9 |", (self.folder / "early").read_text())
         self.assertRegex(text, r"(?s)GAMG \| stopped after.*not run: no time was left")
+
+    def test_a_row_says_if_it_fell_back_to_the_host(self):
+        view = "echo solved on the host, for want of device memory"
+        self.solvers(f"*offload*) {view}; echo '{SOLVED % (1, 1e-7)}' ;;")
+        self.assertIn("offloaded (on the host, for want of device memory) | 9 |", self.report())
 
     def test_a_wrong_answer_of_ours_fails_the_report_and_a_peers_does_not(self):
         self.solvers(f"*gamg*) echo '{SOLVED % (1, 0.5)}' ;;")
