@@ -10,7 +10,7 @@ namespace sstepcg {
 namespace {
 
 const Choices presets = {"default", "bootcmatch"};
-const Choices cycles = {"v", "amli", "w"};
+const Choices cycles = {"v", "amli"};
 const Choices coarsenings = {"auto", "matching", "neighbourhoods"};
 constexpr const char* preset_option = "-pc_amgjacobi_preset";
 constexpr const char* cycle_option = "-pc_amgjacobi_cycle";

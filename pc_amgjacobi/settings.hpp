@@ -91,13 +91,11 @@ struct AmgSettings {
     return std::tie(preset, cycle, coarsening, adapts, sweeps, passes, threshold, coarsest_size,
                     max_levels);
   }
-  /// Such a user gets the same cycle whatever messages cost.
-  bool always_matches() const { return coarsening == PC_AMGJACOBI_COARSENING_MATCHING; }
 
   /// On a device, a second visit costs launches, and plain aggregates are poor without it.
   AmgSettings for_device() const {
     AmgSettings suited = *this;
-    if (cycle == PC_AMGJACOBI_CYCLE_AMLI) suited.cycle = PC_AMGJACOBI_CYCLE_V;
+    suited.cycle = PC_AMGJACOBI_CYCLE_V;
     suited.parts.reorders = suited.parts.matches_regular_grids = false;
     return suited;
   }

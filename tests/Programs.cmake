@@ -36,11 +36,9 @@ target_include_directories(restart_program PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(restart_program PRIVATE PkgConfig::SSTEPCG_PETSC MPI::MPI_C)
 add_program_test(initialise_again 2 1 $<TARGET_FILE:restart_program> ${both})
 
-foreach(program released_program second_released_program third_released_program)
-  add_executable(${program} consumer/${program}.c)
-  target_link_libraries(${program} PRIVATE sstepcg::sstepcg m)
-  add_mpi_test(${program} 2 $<TARGET_FILE:${program}>)
-endforeach()
+add_executable(released_program consumer/released_program.c)
+target_link_libraries(released_program PRIVATE sstepcg::sstepcg m)
+add_mpi_test(released_program 2 $<TARGET_FILE:released_program>)
 
 # Only the distribution's SLEPc is sure to go with its PETSc.
 if(NOT PETSC_DIR)

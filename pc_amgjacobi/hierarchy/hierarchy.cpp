@@ -109,11 +109,11 @@ bool Hierarchy::suits_plain_aggregates(const Candidates& candidates) const {
     return false;
   if (!settings_.parts.smooths_scalar_problems) return true;
   const Diagonal& rows = finest.diagonal;
-  if (!settings_.parts.matches_regular_grids) return settings_.always_matches();
+  if (!settings_.parts.matches_regular_grids) return false;
   constexpr Real widest_stencil = 12;
   constexpr Real chain_stencil = 3;
   const bool is_wide = rows.all_entries > widest_stencil * static_cast<Real>(finest.all_rows());
-  if (!settings_.always_matches() && (is_wide || rows.longest_row <= chain_stencil)) return false;
+  if (is_wide || rows.longest_row <= chain_stencil) return false;
   if (!candidates.is_constant || rows.loose_rows > few_rows * rows.coupled_rows) return false;
   const Real banded = is_mostly_banded(finest.matrix.own()) &&
                               has_even_coefficients(finest.matrix.own()) &&
@@ -130,7 +130,7 @@ bool Hierarchy::wants_another_level() const {
 
 bool Hierarchy::link_next_level(Candidates& candidates, bool& plain) {
   const Level& fine = levels_.back();
-  const bool may_switch = settings_.parts.smooths_scalar_problems && !settings_.always_matches();
+  const bool may_switch = settings_.parts.smooths_scalar_problems;
   // Below the finest level, plain aggregates are poor without a second visit.
   const bool waits_on_messages = !fine.is_finest && !messages_allow_second_visit();
   if (may_switch && waits_on_messages) plain = false;
@@ -203,7 +203,6 @@ Real Hierarchy::visits_so_far() const {
 }
 
 bool Hierarchy::messages_allow_second_visit() const {
-  if (settings_.cycle == PC_AMGJACOBI_CYCLE_W || settings_.always_matches()) return true;
   const auto product = [&](const LevelSummary& level) {
     return settings_.network.product(level.entries, level.ranks, level.most_ghosts);
   };
@@ -231,7 +230,7 @@ bool Hierarchy::may_share_exchanges(int index) const {
   constexpr Real least_cost = 0.05;
   const LevelSummary& level = summary_[index];
   const LevelSummary& finest = summary_[0];
-  if (level.ranks == 1 || settings_.always_matches() ||
+  if (level.ranks == 1 ||
       levels_[index].diagonal.severed_rows > most_severed * static_cast<Real>(finest.rows))
     return false;
   // On a device, each exchange also waits for the stream.
@@ -241,8 +240,7 @@ bool Hierarchy::may_share_exchanges(int index) const {
 
 bool Hierarchy::can_rescale() const {
   return levels() > 1 && candidates_ == 1 && summary_[0].node_size == 1 && !is_plain_ &&
-         !has_auxiliary_spaces_ && settings_.parts.polynomial == Polynomial::chebyshev &&
-         settings_.cycle != PC_AMGJACOBI_CYCLE_W;
+         !has_auxiliary_spaces_ && settings_.parts.polynomial == Polynomial::chebyshev;
 }
 
 bool Hierarchy::may_round(int index) const {

@@ -11,6 +11,10 @@
 namespace sstepcg {
 namespace {
 
+bool matches(const AmgSettings& settings) {
+  return settings.coarsening == PC_AMGJACOBI_COARSENING_MATCHING;
+}
+
 /// How to coarsen one level. The figures were tuned on meshes of many kinds.
 struct LevelRecipe {
   Real threshold;
@@ -38,16 +42,16 @@ LevelRecipe recipe_for(const Level& fine, int candidates, const AmgSettings& set
 Membership aggregate(const Level& fine, const StrongGraph& graph, Real threshold, int candidates,
                      const AmgSettings& settings, const RankSelector& select_ranks) {
   Aggregates pairs;
-  if (settings.always_matches()) {
+  if (matches(settings)) {
     pairs = match(fine, graph, settings);
   } else {
     pairs.of_row = fine.executor().filled<Index>(fine.nodes() + fine.halo->ghosts(), no_aggregate);
   }
   GrowingAggregates aggregates(fine, std::move(pairs.of_row));
-  const OwnedLayout made = make_layout(
-      fine.matrix.comm(), settings.always_matches()
-                              ? pairs.count
-                              : aggregate_neighbourhoods(fine, graph, threshold, aggregates));
+  const OwnedLayout made =
+      make_layout(fine.matrix.comm(),
+                  matches(settings) ? pairs.count
+                                    : aggregate_neighbourhoods(fine, graph, threshold, aggregates));
   // Smoothing ties each aggregate to about thirty others.
   return aggregates.finish(made, select_ranks(made, 30.0 * candidates * candidates));
 }
@@ -71,9 +75,8 @@ std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& 
                                                  bool coarsens_quickly) {
   const Shape shape{fine.node_size(), candidates.count};
   const bool rounds = settings.parts.rounds_entries && (candidates.is_constant || shape.width > 1);
-  Transfer::Kind kind{settings.always_matches() ? "matching, " : "neighbourhoods, ",
-                      {1, 1.15},
-                      {rounds ? 1.0 : 0.0}};
+  Transfer::Kind kind{
+      matches(settings) ? "matching, " : "neighbourhoods, ", {1, 1.15}, {rounds ? 1.0 : 0.0}};
   const LevelRecipe recipe = recipe_for(fine, shape.width, settings, coarsens_quickly);
   const Array<Scalar> values = coupled_values(fine, std::move(candidates));
   const StrongGraph graph = find_strong_edges(fine, values, shape.width, recipe.threshold);

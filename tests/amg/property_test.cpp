@@ -123,8 +123,8 @@ TEST_CASE("the cycle is linear, symmetric and positive on every partition",
          {"", "-pc_amgjacobi_preset bootcmatch",
           ("-pc_amgjacobi_cycle v -pc_amgjacobi_sweeps 1 -pc_amgjacobi_coarsening matching "
            "-pc_amgjacobi_passes 1"),
-          "-pc_amgjacobi_cycle w -pc_amgjacobi_coarsening neighbourhoods",
-          "-pc_amgjacobi_max_levels 1", "-pc_amgjacobi_max_levels 2 -pc_amgjacobi_sweeps 11"}) {
+          "-pc_amgjacobi_coarsening neighbourhoods", "-pc_amgjacobi_max_levels 1",
+          "-pc_amgjacobi_max_levels 2 -pc_amgjacobi_sweeps 11"}) {
       CAPTURE(seed, options);
       check_cycle(matrix, options);
     }

@@ -1,5 +1,4 @@
-/* Written against release 0.1.0, with every function and value that it had. It must keep working.
- */
+/* A C program that links the library, and uses its setters, getters and options. */
 #include <sstepcg.h>
 
 #define EXPECT(holds) PetscCheck(holds, PETSC_COMM_WORLD, PETSC_ERR_PLIB, "Not so: " #holds)

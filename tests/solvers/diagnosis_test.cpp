@@ -52,14 +52,14 @@ TEST_CASE("a singular matrix with a load that it cannot meet is named as the cau
 }
 
 TEST_CASE("a definite matrix whose residual passes the divergence tolerance gets that advice") {
-  // With plain aggregates, the first step raises this residual about a thousandfold.
+  // With aggregates of pairs, the first step raises this residual about a thousandfold.
   const OwnedMat matrix = assemble(chain(20000));
   const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
-  const std::string plain = sstep + amg + "-pc_amgjacobi_coarsening matching -ksp_rtol 1e-5 ";
-  Solver solver(matrix, plain + "-ksp_divtol 100");
+  const std::string pairs = sstep + amg + "-pc_amgjacobi_coarsening matching -ksp_rtol 1e-5 ";
+  Solver solver(matrix, pairs + "-ksp_divtol 100");
   CHECK(solver.solve(b).reason == KSP_DIVERGED_DTOL);
   CHECK(contains(solver.view(), "raise -ksp_divtol"));
-  CHECK(Solver(matrix, plain + "-ksp_divtol 1e6").solve(b).residual <= 1e-5);
+  CHECK(Solver(matrix, pairs + "-ksp_divtol 1e6").solve(b).residual <= 1e-5);
 
   const OwnedMat insulated = assemble(diffusion(named_grid("neumann", 8)));
   Solver hopeless(insulated, sstep + "-ksp_divtol 100");
