@@ -93,7 +93,7 @@ sstepcg_layer(pc FOLDERS pc_amgjacobi ON operator SOURCES
   adaptation/plans.cpp adaptation/prices.cpp adaptation/slow_error.cpp adaptation/slow_modes.cpp adaptation/sparse_factor.cpp
   coarsening/aggregate_graph.cpp coarsening/matching.cpp coarsening/membership.cpp coarsening/near_null.cpp
   coarsening/neighbourhoods.cpp coarsening/spanning_forest.cpp coarsening/strength.cpp cycle/coarsest.cpp cycle/cycle.cpp
-  cycle/rescaling.cpp cycle/smoother.cpp cycle/user_order.cpp hierarchy/hierarchy.cpp hierarchy/merging.cpp
+  cycle/rescaling.cpp cycle/smoother.cpp cycle/stage.cpp cycle/user_order.cpp hierarchy/hierarchy.cpp hierarchy/merging.cpp
   input/arrangement.cpp input/candidates.cpp input/edge_elements.cpp input/embedding.cpp
   input/nodes.cpp input/readable.cpp hypre_methods.cpp
   level/diagonal.cpp multigrid.cpp other_solvers.cpp pc_amgjacobi.cpp petsc_levels.cpp preconditioner.cpp

@@ -188,8 +188,7 @@ void Preconditioner::leave_bets(bool can_restart) {
   if (multigrid().lags() && !can_restart) return catch_up({}, cannot_restart);
   const bool is_allowed =
       user_ == User::own_solver || (user_ == User::krylov_method && multigrid().is_dominant());
-  if (plans_->current().form == Cycle::Form::diagonal && !is_allowed && !lacks_levels_)
-    require_levels();
+  if (plans_->current().form == Form::diagonal && !is_allowed && !lacks_levels_) require_levels();
 }
 
 void Preconditioner::require_levels() {

@@ -30,9 +30,9 @@ void view_placement(PetscViewer viewer, Mat matrix, const Multigrid& multigrid) 
 }
 
 void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hierarchy& hierarchy,
-                 const Cycle& cycle, Cycle::Form form) {
+                 const Cycle& cycle, Form form) {
   std::vector<LevelSummary> levels = hierarchy.summary();
-  if (form != Cycle::Form::levels) levels.resize(1);
+  if (form != Form::levels) levels.resize(1);
   const bool is_reordered = arrangement.numbering()->ordering() != nullptr;
   if (lacks_rotations(arrangement, hierarchy)) print_line(viewer, rotations_advice);
   if (arrangement.drops_entries())
@@ -54,8 +54,8 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
     check(PetscViewerASCIIPrintf(
         viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d %6d %7d  %s\n", k, levels[k].rows,
         levels[k].entries, levels[k].ranks, cycle.visits(k), levels[k].node_size,
-        smoother && form != Cycle::Form::diagonal ? smoother->sweeps() : 0, method.c_str()));
-    if (smoother && form != Cycle::Form::diagonal && smoother->shares_exchanges())
+        smoother && form != Form::diagonal ? smoother->sweeps() : 0, method.c_str()));
+    if (smoother && form != Form::diagonal && smoother->shares_exchanges())
       sharing += " " + std::to_string(k);
     rows += static_cast<Real>(levels[k].rows);
     entries += levels[k].entries;
@@ -65,18 +65,18 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
       viewer, "  grid complexity: %.3f, operator complexity: %.3f, coarsest level: %s\n",
       rows / std::max<Real>(static_cast<Real>(levels[0].rows), 1),
       entries / std::max<Real>(levels[0].entries, 1),
-      form == Cycle::Form::diagonal                                         ? "diagonal"
-      : form == Cycle::Form::factor || hierarchy.solves_coarsest_directly() ? "direct"
-                                                                            : "smoothed"));
+      form == Form::diagonal                                         ? "diagonal"
+      : form == Form::factor || hierarchy.solves_coarsest_directly() ? "direct"
+                                                                     : "smoothed"));
 }
 
 }  // namespace
 
 void view_plan(PetscViewer viewer, Mat matrix, const Plan& plan) {
   const Multigrid& multigrid = *plan.multigrid;
-  if (plan.form == Cycle::Form::diagonal) {
+  if (plan.form == Form::diagonal) {
     print_line(viewer, "only the diagonal is applied");
-  } else if (multigrid.is_refreshed() && plan.form == Cycle::Form::levels) {
+  } else if (multigrid.is_refreshed() && plan.form == Form::levels) {
     print_line(viewer, "the aggregates were made for earlier values");
   }
   if (multigrid.lags()) {
@@ -90,11 +90,11 @@ void view_plan(PetscViewer viewer, Mat matrix, const Plan& plan) {
   }
   if (plan.exact_rows) {
     const ExactRows::Size& size = plan.exact_rows->size();
-    print_line(viewer, rounded_text(size.rows) +
-                           (plan.form == Cycle::Form::levels
-                                ? " slow rows are"
-                                : " rows, in place of the coarse levels, are") +
-                           " solved exactly on one host core, by " + factor_package(size.is_large));
+    print_line(viewer,
+               rounded_text(size.rows) +
+                   (plan.form == Form::levels ? " slow rows are"
+                                              : " rows, in place of the coarse levels, are") +
+                   " solved exactly on one host core, by " + factor_package(size.is_large));
   }
   view_placement(viewer, matrix, multigrid);
   view_levels(viewer, multigrid.arrangement(), multigrid.hierarchy(), multigrid.cycle(), plan.form);

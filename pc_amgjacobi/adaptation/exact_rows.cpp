@@ -133,7 +133,7 @@ void ExactRows::factorise() {
   diagonal_ = Array<Real>();
 }
 
-void ExactRows::correct(Pipeline& queue, const Scalar* residual, Scalar* x) {
+void ExactRows::apply(Pipeline& queue, const Scalar* residual, Scalar* x) {
   const int lanes = queue.lanes();
   const Index count = gather_->rows();
   if (lanes > lanes_)

@@ -5,14 +5,14 @@
 #include <optional>
 
 #include "kernels/backend/column_pool.hpp"
-#include "kernels/distributed/pipeline.hpp"
 #include "pc_amgjacobi/adaptation/sparse_factor.hpp"
+#include "pc_amgjacobi/cycle/correction.hpp"
 #include "pc_amgjacobi/level/level.hpp"
 
 namespace sstepcg {
 
 /// Every call is collective. The first two may throw a MoveFailure.
-class ExactRows {
+class ExactRows final : public Correction {
  public:
   /// What the analysis found, equal on all ranks.
   struct Size {
@@ -30,8 +30,10 @@ class ExactRows {
 
   const Size& size() const { return size_; }
 
-  /// x += A⁻¹·residual on these rows, for vectors with the queue's number of lanes.
-  void correct(Pipeline& queue, const Scalar* residual, Scalar* x);
+  /// x += A⁻¹·residual on these rows.
+  void apply(Pipeline& queue, const Scalar* residual, Scalar* x) override;
+  /// Rounding a stiff entry would swamp the soft ones beside it.
+  bool needs_exact_residual() const override { return true; }
 
  private:
   /// The upper triangle, scaled to a unit diagonal, with global columns.

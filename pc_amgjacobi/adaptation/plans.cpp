@@ -5,8 +5,6 @@
 namespace sstepcg {
 namespace {
 
-using Form = Cycle::Form;
-
 /// The most that a rank needs beside the present multigrid, for so many copies of its rows.
 Real bytes_for(const Multigrid& multigrid, Real copies) {
   const LevelSummary& finest = multigrid.hierarchy().summary()[0];
@@ -54,14 +52,14 @@ Plan Plans::rebuilt(const Recipe& recipe) const {
 
 void Plans::use(Plan plan) {
   current_ = std::move(plan);
-  Cycle::Correction correction;
-  if (ExactRows* rows = current_.exact_rows.get()) {
-    correction = [rows](Pipeline& queue, const Scalar* residual, Scalar* x) {
-      rows->correct(queue, residual, x);
-    };
-  }
-  multigrid().cycle().set_form(current_.form, std::move(correction),
-                               multigrid().hierarchy().finest_rows());
+  Cycle& cycle = multigrid().cycle();
+  if (current_.form == Form::diagonal)
+    return cycle.use_diagonal_alone(multigrid().hierarchy().finest_rows());
+  std::vector<Correction*> corrections;
+  if (current_.exact_rows) corrections.push_back(current_.exact_rows.get());
+  if (current_.form == Form::levels && cycle.coarse_correction())
+    corrections.push_back(cycle.coarse_correction());
+  cycle.use_corrections(std::move(corrections));
 }
 
 const SlowError& Plans::slow_error() {

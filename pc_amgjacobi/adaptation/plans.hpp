@@ -10,21 +10,22 @@
 
 namespace sstepcg {
 
+enum class Form { levels, factor, diagonal };
+
 struct Plan {
   /// Plans that differ only on the finest level share it.
   std::shared_ptr<Multigrid> multigrid;
-  Cycle::Form form = Cycle::Form::levels;
+  Form form = Form::levels;
   /// A patch beside the levels, or the whole factor in their place.
   std::shared_ptr<ExactRows> exact_rows = nullptr;
   /// Empty until it has been looked at, on the present values.
   std::optional<SlowError> slow_error = {};
 
-  bool is_ordinary() const { return form == Cycle::Form::levels && !exact_rows; }
+  bool is_ordinary() const { return form == Form::levels && !exact_rows; }
   /// Whether it may resolve a mode less well than a new set-up's levels would.
   bool is_cheap() const {
-    if (form == Cycle::Form::diagonal) return !multigrid->is_dominant();
-    return form == Cycle::Form::levels && multigrid->is_refreshed() &&
-           multigrid->hierarchy().levels() > 1;
+    if (form == Form::diagonal) return !multigrid->is_dominant();
+    return form == Form::levels && multigrid->is_refreshed() && multigrid->hierarchy().levels() > 1;
   }
 };
 
@@ -72,8 +73,8 @@ class Plans {
   };
 
   Real work_of_cycle() const;
-  Real work_of_step(Cycle::Form form, const ExactRows::Size* exact) const;
-  Price price_of_exact_rows(Cycle::Form form, const std::optional<ExactRows::Size>& size) const;
+  Real work_of_step(Form form, const ExactRows::Size* exact) const;
+  Price price_of_exact_rows(Form form, const std::optional<ExactRows::Size>& size) const;
   Price price_of(Move move) const;
   Real work_of_slow_error() const;
   const SlowError& slow_error();

@@ -5,8 +5,6 @@
 namespace sstepcg {
 namespace {
 
-using Form = Cycle::Form;
-
 // In steps of the ordinary cycle.
 constexpr Real steps_for_a_set_up = 18;
 /// Reading the user's matrix again.

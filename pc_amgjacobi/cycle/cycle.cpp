@@ -1,28 +1,9 @@
 #include "pc_amgjacobi/cycle/cycle.hpp"
 
-#include <cmath>
-
 #include "kernels/distributed/row_exchange.hpp"
 #include "pc_amgjacobi/cycle/coarsest.hpp"
 
 namespace sstepcg {
-namespace {
-
-/// Two visits are weighted as the Chebyshev polynomial on this range of the coarse cycle's
-/// spectrum.
-constexpr Real amli_low = 0.3;
-constexpr Real amli_high = 1;
-
-}  // namespace
-
-void Cycle::Stage::allocate(Backend& kernels, int lanes, bool is_finest) {
-  pool = ColumnPool(kernels, static_cast<std::size_t>(rows) * lanes, is_finest ? 1 : 4);
-  scratch = pool.take();
-  if (is_finest) return;
-  b = pool.take();
-  x = pool.take();
-  second_x = pool.take();
-}
 
 void Cycle::load(Hierarchy& hierarchy, bool shares_finest) {
   shares_finest_ = shares_finest;
@@ -45,12 +26,15 @@ void Cycle::add_stages(Hierarchy& hierarchy) {
   for (int level = 0; level < hierarchy.levels(); ++level) {
     Stage& stage = stages_.emplace_back(*space_, hierarchy.level(level).matrix.own().scalar_rows());
     stage.allocate(space_->kernels(), lanes_, level == 0);
-    if (level + 1 == hierarchy.levels()) break;
+  }
+  for (int level = 0; level + 1 < hierarchy.levels(); ++level) {
+    CoarseCorrection& correction = coarse_.emplace_back(stages_[level], stages_[level + 1]);
     const Transfer& transfer = hierarchy.transfer(level);
-    stage.restrictor.emplace(*space_, transfer.restrictor(), transfer.kind().precision);
+    correction.restrictor.emplace(*space_, transfer.restrictor(), transfer.kind().precision);
     hierarchy.release_transfer(level);
-    stage.prolongator.emplace(*space_, transfer.prolongator(), transfer.kind().precision,
-                              transfer.halo());
+    correction.prolongator.emplace(*space_, transfer.prolongator(), transfer.kind().precision,
+                                   transfer.halo());
+    stages_[level].corrections = {&correction};
   }
 }
 
@@ -61,9 +45,9 @@ void Cycle::plan_visits(const Hierarchy& hierarchy, bool may_revisit) {
     stage.is_visited_twice = may_revisit && hierarchy.is_visited_twice(level);
     is_v_cycle &= !stage.is_visited_twice;
     // Below the finest level, a stretch would push the spectrum out of the range of two visits.
-    stage.correction_weight = level == 0 ? hierarchy.transfer(0).kind().advice.stretch : 1;
+    coarse_[level].weight = level == 0 ? hierarchy.transfer(0).kind().advice.stretch : 1;
     if (level > 0 && is_v_cycle)
-      stages_[level - 1].correction_weight *=
+      coarse_[level - 1].weight *=
           hierarchy.transfer(level - 1).kind().advice.stretch_for_one_visit;
   }
 }
@@ -121,14 +105,19 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
                                         hierarchy.may_share_exchanges(index)});
 }
 
-void Cycle::set_form(Form form, Correction correction, const FinestRows& finest) {
-  form_ = form;
-  correction_ = std::move(correction);
-  std::optional<Smoother>& smoother = stages_[0].smoother;
-  if (!smoother) return;
-  if (form == Form::diagonal) smoother->prepare_jacobi(finest.diagonal);
-  // Rounding a stiff entry would swamp the soft ones beside it.
-  smoother->forbid_rounding(correction_ != nullptr);
+void Cycle::use_corrections(std::vector<Correction*> corrections) {
+  Stage& finest = stages_[0];
+  finest.corrections = std::move(corrections);
+  if (!finest.smoother) return;
+  finest.smoother->use_sweeps();
+  finest.smoother->forbid_rounding(
+      std::any_of(finest.corrections.begin(), finest.corrections.end(),
+                  [](const Correction* correction) { return correction->needs_exact_residual(); }));
+}
+
+void Cycle::use_diagonal_alone(const FinestRows& finest) {
+  use_corrections({});
+  if (stages_[0].smoother) stages_[0].smoother->use_diagonal(finest.diagonal);
 }
 
 void Cycle::store_exactly(const Level& finest) {
@@ -164,55 +153,7 @@ void Cycle::apply(Pipeline& queue, const Scalar* b, Scalar* x) {
     lanes_ = queue.lanes();
   }
   for (Stage& stage : stages_) stage.queue.set_lanes(queue.lanes());
-  solve(0, queue, b, x);
-}
-
-void Cycle::solve(int level, Pipeline& queue, const Scalar* b, Scalar* result) {
-  Stage& stage = stages_[level];
-  Scalar* x = result;
-  Scalar* spare = stage.scratch;
-  if (!stage.smoother) return queue.multiply(*stage.matrix, {x, 1, b});
-  if (form_ == Form::diagonal) return stage.smoother->apply_jacobi(queue, b, x);
-  const bool has_exact_rows = level == 0 && correction_;
-  if (!stage.prolongator && !has_exact_rows) {
-    // An odd number of sweeps ends in the vector that starts as the spare.
-    if (stage.smoother->sweeps() % 2 == 1) std::swap(x, spare);
-    return stage.smoother->smooth(queue, b, true, x, spare);
-  }
-  const auto solve_exact_rows = [&] {
-    stage.smoother->residual(queue, spare, b, x);
-    correction_(queue, spare, x);
-  };
-  stage.smoother->smooth(queue, b, true, x, spare);
-  if (has_exact_rows) solve_exact_rows();
-  if (stage.prolongator && form_ == Form::levels) {
-    Stage& coarse = stages_[level + 1];
-    stage.smoother->residual(queue, spare, b, x, stage.root);
-    queue.flush();
-    coarse.queue.transfer(*stage.restrictor, {coarse.b, 1, spare, {}, {}, coarse.inverse_root});
-    correct(level + 1);
-    queue.transfer(*stage.prolongator,
-                   {x, stage.correction_weight, coarse.x, {1, x}, {}, stage.root});
-    if (has_exact_rows) solve_exact_rows();
-  }
-  stage.smoother->smooth(queue, b, false, x, spare);
-}
-
-/// Solves a coarse level for its own b, by one cycle or by two (AMLI).
-void Cycle::correct(int level) {
-  Stage& stage = stages_[level];
-  solve(level, stage.queue, stage.b, stage.x);
-  if (stage.is_visited_twice) {
-    const Real middle = (amli_high + amli_low) / 2;
-    const Real offset = (amli_high - amli_low) / std::sqrt(8.0);
-    const Real first = 1 / (middle + offset);
-    const Real second = 1 / (middle - offset);
-    stage.queue.multiply(*stage.matrix, {stage.b, -first, stage.x, {1, stage.b}});
-    solve(level, stage.queue, stage.b, stage.second_x);
-    stage.queue.combine({stage.x, first, stage.x, {second, stage.second_x}});
-  }
-  if (stage.inverse_root) stage.queue.combine({stage.x, 1, stage.x, {}, {}, stage.inverse_root});
-  stage.queue.flush();
+  stages_[0].solve(queue, b, x);
 }
 
 }  // namespace sstepcg

@@ -1,12 +1,9 @@
-// The multigrid cycle, on the back end: a fixed symmetric definite operator made of products,
-// and of a sparse factor where a hard system needs one. Two visits to a level are combined by a
-// polynomial, as in AMLI (Axelsson and Vassilevski, 1989).
+// The multigrid cycle: a fixed symmetric definite operator, made of one stage for each level.
 #pragma once
 
 #include <deque>
 
-#include "kernels/backend/column_pool.hpp"
-#include "pc_amgjacobi/cycle/smoother.hpp"
+#include "pc_amgjacobi/cycle/stage.hpp"
 #include "pc_amgjacobi/hierarchy/hierarchy.hpp"
 
 namespace sstepcg {
@@ -33,13 +30,11 @@ class Cycle {
   /// The finest matrix, if every rank has it to the last bit.
   PackedMatrix* exact_matrix() { return is_exact_ ? &*stages_[0].matrix : nullptr; }
 
-  /// What the finest level does between its sweeps. With the diagonal, there are no sweeps either.
-  enum class Form { levels, factor, diagonal };
-  /// Adds to x an exact solve for the residual, on some rows or on all.
-  using Correction = std::function<void(Pipeline&, const Scalar* residual, Scalar* x)>;
-  /// With the levels, a correction comes before the coarse one and after it. New values need this
-  /// call again.
-  void set_form(Form form, Correction correction, const FinestRows& finest);
+  /// The finest level's correction from the next, or null if there is none.
+  Correction* coarse_correction() { return coarse_.empty() ? nullptr : &coarse_.front(); }
+  // Each of these says what the finest level does, until the next load().
+  void use_corrections(std::vector<Correction*> corrections);
+  void use_diagonal_alone(const FinestRows& finest);
   /// Collective. Replaces a rounded copy of the finest matrix.
   void store_exactly(const Level& finest);
 
@@ -63,51 +58,20 @@ class Cycle {
   void apply(Pipeline& queue, const Scalar* b, Scalar* x);
 
  private:
-  struct Stage {
-    Stage(MemorySpace& space, Index row_count) : rows(row_count), queue(space, row_count) {}
-    void allocate(Backend& kernels, int lanes, bool is_finest);
-
-    Index rows;
-    Pipeline queue;
-    ColumnPool pool;
-    Scalar* scratch = nullptr;
-    // Coarse levels only.
-    Scalar* b = nullptr;
-    Scalar* x = nullptr;
-    Scalar* second_x = nullptr;
-
-    /// The level's matrix, or its inverse for the direct solve.
-    std::optional<PackedMatrix> matrix;
-    std::optional<PackedMatrix> adjoint;
-    Precision precision;
-    std::optional<Smoother> smoother;
-    bool is_visited_twice = false;
-    std::optional<PackedMatrix> restrictor;
-    std::optional<PackedMatrix> prolongator;
-    Real correction_weight = 1;
-
-    /// A rescaled stage solves for S·x. These are S and S⁻¹, or else null.
-    Scalar* root = nullptr;
-    Scalar* inverse_root = nullptr;
-    ColumnPool scales;
-  };
-
   void add_stages(Hierarchy& hierarchy);
   void plan_visits(const Hierarchy& hierarchy, bool may_revisit);
   Index sweeps_on(const Hierarchy& hierarchy, int level) const;
   void load_stage(const Hierarchy& hierarchy, int index);
-  void solve(int level, Pipeline& queue, const Scalar* b, Scalar* x);
-  void correct(int level);
   void swap_adjoints();
 
   MemorySpace* space_;
   std::deque<Stage> stages_;
+  /// That of each stage but the last.
+  std::deque<CoarseCorrection> coarse_;
   /// The level whose inverse the last stage holds, on the host, for rescale().
   Level coarsest_;
   bool shares_finest_ = false;
   bool is_exact_ = false;
-  Form form_ = Form::levels;
-  Correction correction_;
   /// The most that the stages have room for.
   int lanes_ = 1;
 };

@@ -58,13 +58,13 @@ void Cycle::rescale(const Hierarchy& hierarchy, const Array<Real>& old_diagonal)
   Scalar* old_mass = finest.scratch;
   Scalar* new_mass = spare.take();
   kernels.fill(stages_[1].x, 1, stages_[1].rows);
-  finest.prolongator->apply({old_mass, 1, stages_[1].x});
+  coarse_[0].prolongator->apply({old_mass, 1, stages_[1].x});
   executor.for_each<weigh_by_diagonals>(finest.rows, old_diagonal, hierarchy.level(0).diagonal.mass,
                                         old_mass, new_mass);
   for (int level = 1; level < length(stages_); ++level) {
     Stage& stage = stages_[level];
-    stages_[level - 1].restrictor->apply({stage.b, 1, std::exchange(old_mass, stage.b)});
-    stages_[level - 1].restrictor->apply({stage.x, 1, std::exchange(new_mass, stage.x)});
+    coarse_[level - 1].restrictor->apply({stage.b, 1, std::exchange(old_mass, stage.b)});
+    coarse_[level - 1].restrictor->apply({stage.x, 1, std::exchange(new_mass, stage.x)});
     if (stage.scales.capacity() == 0) stage.scales = ColumnPool(kernels, stage.rows, 3);
     stage.scales.release_all();
     Scalar* root = stage.root = stage.scales.take();

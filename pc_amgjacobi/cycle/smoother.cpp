@@ -114,7 +114,8 @@ void Smoother::scale(Pipeline& queue, Scalar* out, Real weight, const Scalar* in
   queue.combine({out, weight, in, plus, {}, inverse_.data()});
 }
 
-void Smoother::prepare_jacobi(const Array<Real>& diagonal) {
+void Smoother::use_diagonal(const Array<Real>& diagonal) {
+  uses_diagonal_ = true;
   if (uses_blocks() || !jacobi_.empty()) return;
   const Executor executor = Executor::of(inverse_);
   jacobi_ = executor.array<Scalar>(inverse_.size());
@@ -122,8 +123,12 @@ void Smoother::prepare_jacobi(const Array<Real>& diagonal) {
                                      jacobi_);
 }
 
-void Smoother::apply_jacobi(Pipeline& queue, const Scalar* b, Scalar* x) const {
-  uses_blocks() ? scale(queue, x, 1, b) : queue.combine({x, 1, b, {}, {}, jacobi_.data()});
+void Smoother::solve(Pipeline& queue, const Scalar* b, Scalar* x, Scalar* spare) const {
+  if (uses_diagonal_)
+    return uses_blocks() ? scale(queue, x, 1, b) : queue.combine({x, 1, b, {}, {}, jacobi_.data()});
+  // An odd number of sweeps ends in the vector that starts as the spare.
+  if (sweeps() % 2 == 1) std::swap(x, spare);
+  smooth(queue, b, true, x, spare);
 }
 
 void Smoother::shift_by(Scalar* shift, Index sweeps) {

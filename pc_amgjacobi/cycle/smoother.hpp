@@ -41,10 +41,12 @@ class Smoother {
   void apply_diagonal(Pipeline& queue, const Scalar* b, Scalar* x) const {
     scale(queue, x, 1 / bound_, b);
   }
-  /// `diagonal` is the level's, with 0 for the rows that are not coupled.
-  void prepare_jacobi(const Array<Real>& diagonal);
-  /// Jacobi's preconditioner, or that of the nodes' blocks.
-  void apply_jacobi(Pipeline& queue, const Scalar* b, Scalar* x) const;
+  /// x from b by the smoother alone: by its sweeps, or by Jacobi's preconditioner.
+  void solve(Pipeline& queue, const Scalar* b, Scalar* x, Scalar* spare) const;
+  /// Has solve() apply Jacobi's preconditioner, or that of the nodes' blocks. `diagonal` is the
+  /// level's, with 0 for the rows that are not coupled.
+  void use_diagonal(const Array<Real>& diagonal);
+  void use_sweeps() { uses_diagonal_ = false; }
   /// For scalar entries. From now on A is the matrix plus this diagonal, which must outlive that
   /// use.
   void shift_by(Scalar* shift, Index sweeps);
@@ -62,6 +64,7 @@ class Smoother {
   bool may_round_;
   int block_size_;
   bool shares_exchanges_;
+  bool uses_diagonal_ = false;
   Array<Scalar> inverse_;
   Array<Scalar> jacobi_;
   const Scalar* shift_ = nullptr;
