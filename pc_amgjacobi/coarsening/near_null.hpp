@@ -3,6 +3,7 @@
 
 #include "pc_amgjacobi/input/candidates.hpp"
 #include "pc_amgjacobi/level/level.hpp"
+#include "pc_amgjacobi/problem/signs.hpp"
 
 namespace sstepcg {
 

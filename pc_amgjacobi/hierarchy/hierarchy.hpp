@@ -1,6 +1,7 @@
 // The levels of the multigrid, and the loop that makes them.
 #pragma once
 
+#include "pc_amgjacobi/problem/signs.hpp"
 #include "pc_amgjacobi/transfer/transfer.hpp"
 
 namespace sstepcg {

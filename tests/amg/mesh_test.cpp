@@ -2,7 +2,7 @@
 #include "benchmarks/meshes.hpp"
 #include "kernels/operator/petsc_matrix.hpp"
 #include "pc_amgjacobi/coarsening/strength.hpp"
-#include "pc_amgjacobi/level/diagonal.hpp"
+#include "pc_amgjacobi/problem/signs.hpp"
 #include "pc_amgjacobi/transfer/weight_passes.hpp"
 #include "tests/support/solver.hpp"
 
