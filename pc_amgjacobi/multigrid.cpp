@@ -3,6 +3,7 @@
 #include "kernels/distributed/network.hpp"
 #include "kernels/operator/petsc_matrix.hpp"
 #include "pc_amgjacobi/input/readable.hpp"
+#include "pc_amgjacobi/problem/signs.hpp"
 #include "pc_amgjacobi/view.hpp"
 
 namespace sstepcg {
@@ -15,46 +16,41 @@ std::unique_ptr<MemorySpace> Multigrid::choose_space(const Request& request) {
   return placement.device ? std::move(placement.device) : make_host_space();
 }
 
-Multigrid::Multigrid(PC pc, const Request& request, const Recipe& recipe)
-    : pc_(pc), space_(choose_space(request)), cycle_(*space_), operator_(*space_) {
+Multigrid::Multigrid(PC pc, const Request& request, const AmgSettings& settings, Levels levels,
+                     const SlowModes* modes)
+    : pc_(pc),
+      space_(choose_space(request)),
+      settings_(settings),
+      preset_(settings, !space_->kernels().executor().is_host()),
+      levels_(levels),
+      cycle_(*space_),
+      operator_(*space_) {
   const OwnedMat matrix = readable(pc->pmat);
-  AmgSettings settings = request.settings;
-  if (!space_->kernels().executor().is_host()) settings = settings.for_device();
-  settings.parts.matches_regular_grids &= !recipe.avoids_plain_aggregates;
-
   const SplitMatrix entries = entries_of(matrix, space_.get());
   std::optional<SplitMatrix> maps;
   if (request.edges.are_given()) maps = nodal_maps(request.edges, request.coordinates, matrix);
   Arrangement::Start start;
   arrangement_.emplace(pc, *space_, entries, request.coordinates, maps.has_value(),
-                       settings.parts.reorders, start);
+                       preset_.reorders, start);
   operator_.set_order(arrangement_->numbering(), arrangement_->node_size());
-  settings.network =
+  const Network network =
       Network::of(object(pc), settings.adapts).confirmed_by(*arrangement_->numbering()->halo());
-  if (recipe.modes) {
+  if (modes) {
     const int node_size = arrangement_->node_size();
     learned_candidates_ = modes_to_add(start.candidates.count, node_size);
-    start.candidates =
-        with_modes(comm_of(pc), std::move(start.candidates), node_size, *recipe.modes);
+    start.candidates = with_modes(comm_of(pc), std::move(start.candidates), node_size, *modes);
   }
-  hierarchy_.emplace(std::move(start.matrix), arrangement_->numbering()->halo(), settings,
-                     start.candidates.count);
-  may_skip_levels_ = recipe.may_skip_levels;
-  avoids_plain_aggregates_ = recipe.avoids_plain_aggregates;
-  if (hierarchy_->wants_another_level()) {
-    const Level& finest = hierarchy_->level(0);
-    has_skipped_levels_ = may_skip_levels_ && is_ruled_by_mass(finest.matrix, finest.diagonal);
-    const SignSurvey signs =
-        has_skipped_levels_ || maps ? SignSurvey{} : survey_signs(finest.matrix, finest.diagonal);
-    may_have_edges_ = may_skip_levels_ && signs.are_like_edges && start.candidates.is_constant;
-    has_skipped_levels_ |= may_have_edges_;
-    if (!has_skipped_levels_ && maps) {
-      hierarchy_->coarsen_through(
-          make_auxiliary_transfer(finest, *maps, arrangement_->numbering()->ordering()));
-    } else if (!has_skipped_levels_) {
-      hierarchy_->coarsen(std::move(start.candidates), signs);
-    }
-  }
+  preset_.size_for(start.matrix.row_layout()->N * arrangement_->node_size());
+  hierarchy_.emplace(std::move(start.matrix), arrangement_->numbering()->halo(),
+                     preset_.aggregation, network, start.candidates.count);
+
+  const Level& finest = hierarchy_->level(0);
+  Problem problem = survey(finest, std::move(start.candidates), maps.has_value(), preset_, levels);
+  const Plan plan = first_plan(kind_ = problem.kind, preset_);
+  std::unique_ptr<Transfer> auxiliary;
+  if (plan.find<AuxiliarySpaces>())
+    auxiliary = make_auxiliary_transfer(finest, *maps, arrangement_->numbering()->ordering());
+  hierarchy_->follow(plan, std::move(problem.candidates), std::move(auxiliary));
   maps.reset();
   drift_ = Drift(*hierarchy_);
   load(matrix, entries);
@@ -71,9 +67,10 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
   FinestRows before = hierarchy_->refresh_finest(arrangement_->apply(entries));
   if (!is_refreshed_) drift_.note_set_up(std::move(before.diagonal));
   const Level& finest = hierarchy_->level(0);
-  const bool could_skip = has_skipped_levels_ || (may_skip_levels_ && hierarchy_->levels() > 1);
-  NewValues values = has_skipped_levels_ ? NewValues{} : drift_.measure(*hierarchy_);
-  values.suits_diagonal = could_skip && is_ruled_by_mass(finest.matrix, finest.diagonal);
+  NewValues values = plan().has_levels() ? drift_.measure(*hierarchy_) : NewValues{};
+  const bool may_lack_levels = levels_ == Levels::if_needed && preset_.takes_remedies &&
+                               (!plan().has_levels() || hierarchy_->levels() > 1);
+  values.suits_diagonal = may_lack_levels && is_ruled_by_mass(finest.matrix, finest.diagonal);
   const Renewal renewal = choose(values);
   if (renewal == Renewal::anew) return false;
   lags_ = renewal == Renewal::smoother && hierarchy_->levels() > 1;
@@ -88,7 +85,7 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
 }
 
 void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
-  cycle_.load(*hierarchy_, operator_.is_used() || has_skipped_levels_);
+  cycle_.load(*hierarchy_, operator_.is_used() || !plan().has_levels());
   if (lags_ && hierarchy_->can_rescale()) cycle_.rescale(*hierarchy_, drift_.old_diagonal());
   const Diagonal& rows = hierarchy_->level(0).diagonal;
   const bool are_all_coupled =
@@ -123,8 +120,8 @@ void Multigrid::store_exactly() {
 Level Multigrid::finest_level() const {
   SplitMatrix entries = arrangement_->apply(entries_of(readable(pc_->pmat), space_.get()));
   const std::shared_ptr<const Halo> halo = arrangement_->numbering()->halo();
-  Diagonal diagonal = finest_diagonal(entries, *halo, hierarchy_->settings().parts);
-  return {std::move(entries), halo, std::move(diagonal), true, true};
+  Diagonal diagonal = finest_diagonal(entries, *halo, plan().smoother);
+  return {std::move(entries), halo, std::move(diagonal), true};
 }
 
 void Multigrid::prepare_transpose() {

@@ -8,6 +8,7 @@
 #include "pc_amgjacobi/adaptation/slow_modes.hpp"
 #include "pc_amgjacobi/cycle/user_order.hpp"
 #include "pc_amgjacobi/input/edge_elements.hpp"
+#include "pc_amgjacobi/problem/problem.hpp"
 
 namespace sstepcg {
 
@@ -19,19 +20,13 @@ struct Request {
   PetscBool offloads = offloads_by_default();
 };
 
-/// What the adaptation adds to the request.
-struct Recipe {
-  /// Leaves out the coarse levels if the matrix looks as if the diagonal alone would be quicker.
-  bool may_skip_levels = false;
-  bool avoids_plain_aggregates = false;
-  /// Added to the near-null space.
-  const SlowModes* modes = nullptr;
-};
-
 /// Every call that reads the matrix is collective, and may throw BadDiagonal.
 class Multigrid {
  public:
-  Multigrid(PC pc, const Request& request, const Recipe& recipe);
+  /// Surveys the matrix, and builds its first plan. `settings` replace those of the request, and
+  /// `modes` are added to the near-null space.
+  Multigrid(PC pc, const Request& request, const AmgSettings& settings, Levels levels,
+            const SlowModes* modes = nullptr);
 
   /// Takes new values on the same pattern, as far as choose() says. If the pattern has changed, the
   /// answer is to start anew, or a coarse level no longer fits its aggregates, it returns false,
@@ -54,18 +49,17 @@ class Multigrid {
   const Cycle& cycle() const { return cycle_; }
   UserOrder& user_order() { return *user_order_; }
 
-  bool has_skipped_levels() const { return has_skipped_levels_; }
-  /// Whether they were skipped only because the signs of the couplings are like those of edge
-  /// elements.
-  bool may_have_edges() const { return may_have_edges_; }
+  const AmgSettings& settings() const { return settings_; }
+  const Preset& preset() const { return preset_; }
+  Kind kind() const { return kind_; }
+  /// The plan that it was built for.
+  const Plan& plan() const { return hierarchy_->plan(); }
   /// Whether the diagonal is so dominant that Jacobi's method is sure to be quick.
   bool is_dominant() const { return is_dominant_; }
   /// Whether the coarse matrices are those of earlier values.
   bool lags() const { return lags_; }
   /// How many slow modes were added to the near-null space.
   int learned_candidates() const { return learned_candidates_; }
-  /// The part of the recipe that later set-ups on this pattern keep.
-  Recipe lasting_recipe() const { return {false, avoids_plain_aggregates_}; }
   bool is_refreshed() const { return is_refreshed_; }
 
   // Of the present values.
@@ -82,15 +76,15 @@ class Multigrid {
   PC pc_;
   std::string refusal_;
   std::unique_ptr<MemorySpace> space_;
+  AmgSettings settings_;
+  Preset preset_;
+  Levels levels_;
+  Kind kind_ = Kind::small;
   std::optional<Arrangement> arrangement_;
   std::optional<Hierarchy> hierarchy_;
   Drift drift_;
   Cycle cycle_;
   std::optional<UserOrder> user_order_;
-  bool may_skip_levels_ = false;
-  bool avoids_plain_aggregates_ = false;
-  bool has_skipped_levels_ = false;
-  bool may_have_edges_ = false;
   bool is_dominant_ = false;
   bool lags_ = false;
   int learned_candidates_ = 0;

@@ -114,7 +114,7 @@ void view(PC pc, PetscViewer viewer) {
   if (!is_ascii(viewer)) return;
   if (has_type(pc, {PCHYPRE}))
     print_line(viewer, "this is amgjacobi, in place of hypre, because of -sstepcg_replace hypre");
-  const AmgSettings& settings = preconditioner_of(pc).settings_in_use();
+  const AmgSettings& settings = settings_of(pc);
   check(PetscViewerASCIIPrintf(
       viewer,
       "  preset: %s, cycle: %s, sweeps: %" PetscInt_FMT ", passes: %" PetscInt_FMT

@@ -56,7 +56,7 @@ void Preconditioner::read_matrix(const std::function<void()>& work) {
     } catch (const BadDiagonal&) {
       // Finds the fault again, to name its row in the user's numbering.
       const SplitMatrix entries = entries_of(readable(pc_->pmat));
-      finest_diagonal(entries, Halo(entries), request.settings.parts);
+      finest_diagonal(entries, Halo(entries), SmootherPlan{});
       throw;
     }
   } catch (const BadDiagonal& bad) {
@@ -70,15 +70,14 @@ void Preconditioner::read_matrix(const std::function<void()>& work) {
 
 void Preconditioner::build() {
   discard();
-  plans_.emplace(pc_, request, Recipe{true});
+  plans_.emplace(pc_, request, request.settings, Levels::if_needed);
   controller_.start(plans_->work_of_set_up());
   if (plans_->has_vast_near_null_space()) warn_of_lost_gradient();
 }
 
-void Preconditioner::rebuild(bool may_skip_levels) {
-  Recipe recipe = multigrid().lasting_recipe();
-  recipe.may_skip_levels = may_skip_levels;
-  plans_.emplace(pc_, request, recipe);
+void Preconditioner::rebuild(Levels levels) {
+  const AmgSettings settings = multigrid().settings();
+  plans_.emplace(pc_, request, settings, levels);
   if (plans_->has_vast_near_null_space()) warn_of_lost_gradient();
 }
 
@@ -120,9 +119,9 @@ bool Preconditioner::take_new_values() {
   if (!values) return false;
   controller_.take_new_values(*values, chosen, all - products, products, may_lag);
   if (!is_refreshed) {
-    rebuild(true);
+    rebuild(Levels::if_needed);
     const bool was_chosen = chosen == Renewal::anew && values->fits_aggregates;
-    controller_.start_anew(before, !multigrid().has_skipped_levels(), was_chosen ? "" : outgrown);
+    controller_.start_anew(before, multigrid().plan().has_levels(), was_chosen ? "" : outgrown);
     return true;
   }
   try {
@@ -178,7 +177,7 @@ void Preconditioner::catch_up(const ConvergenceRate& pace, const std::string& re
     });
     controller_.catch_up(before, pace, reason);
     if (is_refreshed) return plans_->follow_new_values(false);
-    rebuild(false);
+    rebuild(Levels::always);
     controller_.start_anew(before, true, outgrown);
   });
 }
@@ -188,7 +187,7 @@ void Preconditioner::leave_bets(bool can_restart) {
   if (multigrid().lags() && !can_restart) return catch_up({}, cannot_restart);
   const bool is_allowed =
       user_ == User::own_solver || (user_ == User::krylov_method && multigrid().is_dominant());
-  if (plans_->current().form == Form::diagonal && !is_allowed && !lacks_levels_) require_levels();
+  if (plans_->plan().smoother.is_diagonal_alone && !is_allowed && !lacks_levels_) require_levels();
 }
 
 void Preconditioner::require_levels() {
@@ -289,7 +288,7 @@ bool Preconditioner::carry_out(Action action, const ConvergenceRate& pace) {
 
 bool Preconditioner::can_fall_back(KSP ksp) const {
   return may_adapt(ksp) &&
-         (plans_->has_previous() || !plans_->current().is_ordinary() || multigrid().lags());
+         (plans_->has_previous() || !plans_->plan().is_ordinary() || multigrid().lags());
 }
 
 bool Preconditioner::fall_back(const ConvergenceRate& pace) {
@@ -300,7 +299,7 @@ bool Preconditioner::fall_back(const ConvergenceRate& pace) {
   controller_.end_attempt(prices(), pace);
   try {
     if (plans_->has_previous()) plans_->go_back();
-    if (!plans_->current().is_ordinary()) plans_->make(Move::levels);
+    if (!plans_->plan().is_ordinary()) plans_->make(Move::levels);
     plans_->keep();
   } catch (const MoveFailure&) {
     return false;
@@ -323,7 +322,7 @@ bool Preconditioner::doubts(KSP ksp, const Answer& answer) {
 void Preconditioner::make_full_plan(const ConvergenceRate& pace) {
   const Prices before = prices();
   read_matrix([&] {
-    rebuild(false);
+    rebuild(Levels::always);
     controller_.distrust(before, pace);
   });
 }
@@ -376,7 +375,9 @@ std::vector<OwnedMat> Preconditioner::prolongators() const {
   }
   std::optional<Multigrid> with_levels;
   const Multigrid& source =
-      multigrid().has_skipped_levels() ? with_levels.emplace(pc_, request, Recipe{}) : multigrid();
+      multigrid().plan().has_levels()
+          ? multigrid()
+          : with_levels.emplace(pc_, request, request.settings, Levels::always);
   return petsc_prolongators(source.arrangement(), source.hierarchy());
 }
 

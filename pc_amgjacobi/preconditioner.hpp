@@ -43,9 +43,6 @@ class Preconditioner final : public NativePreconditioner {
   std::vector<OwnedMat> prolongators() const;
   std::vector<OwnedMat> coarse_operators() const;
   void view(PetscViewer viewer) const;
-  const AmgSettings& settings_in_use() const {
-    return plans_ ? multigrid().hierarchy().settings() : request.settings;
-  }
 
   void begin_solve(KSP ksp) override;
   bool wants_review(KSP ksp, const ConvergenceRate& pace) const override;
@@ -81,7 +78,7 @@ class Preconditioner final : public NativePreconditioner {
   Prices prices() const;
   void build();
   /// Sets up again on the same pattern.
-  void rebuild(bool may_skip_levels);
+  void rebuild(Levels levels);
   void warn_of_lost_gradient();
   void catch_up(const ConvergenceRate& pace, const std::string& reason);
   bool take_new_values();

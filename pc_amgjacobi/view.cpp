@@ -30,9 +30,10 @@ void view_placement(PetscViewer viewer, Mat matrix, const Multigrid& multigrid) 
 }
 
 void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hierarchy& hierarchy,
-                 const Cycle& cycle, Form form) {
+                 const Cycle& cycle, const Plan& plan) {
+  const bool has_sweeps = !plan.smoother.is_diagonal_alone;
   std::vector<LevelSummary> levels = hierarchy.summary();
-  if (form != Form::levels) levels.resize(1);
+  if (!plan.has_levels()) levels.resize(1);
   const bool is_reordered = arrangement.numbering()->ordering() != nullptr;
   if (lacks_rotations(arrangement, hierarchy)) print_line(viewer, rotations_advice);
   if (arrangement.drops_entries())
@@ -51,12 +52,11 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
     const Smoother* smoother = cycle.smoother(k);
     const std::string method =
         k + 1 < length(levels) ? hierarchy.transfer(k).kind().method : "none";
-    check(PetscViewerASCIIPrintf(
-        viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d %6d %7d  %s\n", k, levels[k].rows,
-        levels[k].entries, levels[k].ranks, cycle.visits(k), levels[k].node_size,
-        smoother && form != Form::diagonal ? smoother->sweeps() : 0, method.c_str()));
-    if (smoother && form != Form::diagonal && smoother->shares_exchanges())
-      sharing += " " + std::to_string(k);
+    check(PetscViewerASCIIPrintf(viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d %6d %7d  %s\n",
+                                 k, levels[k].rows, levels[k].entries, levels[k].ranks,
+                                 cycle.visits(k), levels[k].node_size,
+                                 smoother && has_sweeps ? smoother->sweeps() : 0, method.c_str()));
+    if (smoother && has_sweeps && smoother->shares_exchanges()) sharing += " " + std::to_string(k);
     rows += static_cast<Real>(levels[k].rows);
     entries += levels[k].entries;
   }
@@ -65,18 +65,20 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
       viewer, "  grid complexity: %.3f, operator complexity: %.3f, coarsest level: %s\n",
       rows / std::max<Real>(static_cast<Real>(levels[0].rows), 1),
       entries / std::max<Real>(levels[0].entries, 1),
-      form == Form::diagonal                                         ? "diagonal"
-      : form == Form::factor || hierarchy.solves_coarsest_directly() ? "direct"
-                                                                     : "smoothed"));
+      !has_sweeps                                                  ? "diagonal"
+      : !plan.has_levels() || hierarchy.solves_coarsest_directly() ? "direct"
+                                                                   : "smoothed"));
 }
 
 }  // namespace
 
-void view_plan(PetscViewer viewer, Mat matrix, const Plan& plan) {
-  const Multigrid& multigrid = *plan.multigrid;
-  if (plan.form == Form::diagonal) {
+void view_plan(PetscViewer viewer, Mat matrix, const BuiltPlan& built) {
+  const Multigrid& multigrid = *built.multigrid;
+  const Plan& plan = built.plan;
+  print_line(viewer, "plan: " + plan.description());
+  if (plan.smoother.is_diagonal_alone) {
     print_line(viewer, "only the diagonal is applied");
-  } else if (multigrid.is_refreshed() && plan.form == Form::levels) {
+  } else if (multigrid.is_refreshed() && plan.has_levels()) {
     print_line(viewer, "the aggregates were made for earlier values");
   }
   if (multigrid.lags()) {
@@ -88,16 +90,15 @@ void view_plan(PetscViewer viewer, Mat matrix, const Plan& plan) {
     print_line(viewer, "near-null vectors learned from the slow modes: " +
                            std::to_string(multigrid.learned_candidates()));
   }
-  if (plan.exact_rows) {
-    const ExactRows::Size& size = plan.exact_rows->size();
-    print_line(viewer,
-               rounded_text(size.rows) +
-                   (plan.form == Form::levels ? " slow rows are"
+  if (built.exact_rows) {
+    const ExactRows::Size& size = built.exact_rows->size();
+    print_line(viewer, rounded_text(size.rows) +
+                           (plan.has_levels() ? " slow rows are"
                                               : " rows, in place of the coarse levels, are") +
-                   " solved exactly on one host core, by " + factor_package(size.is_large));
+                           " solved exactly on one host core, by " + factor_package(size.is_large));
   }
   view_placement(viewer, matrix, multigrid);
-  view_levels(viewer, multigrid.arrangement(), multigrid.hierarchy(), multigrid.cycle(), plan.form);
+  view_levels(viewer, multigrid.arrangement(), multigrid.hierarchy(), multigrid.cycle(), plan);
 }
 
 }  // namespace sstepcg

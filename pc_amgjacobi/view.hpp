@@ -19,6 +19,6 @@ inline bool lacks_rotations(const Arrangement& arrangement, const Hierarchy& hie
 }
 
 /// Collective. `matrix` is the user's.
-void view_plan(PetscViewer viewer, Mat matrix, const Plan& plan);
+void view_plan(PetscViewer viewer, Mat matrix, const BuiltPlan& built);
 
 }  // namespace sstepcg

@@ -29,36 +29,38 @@ void run_move(PC pc, Real bytes, const std::function<void()>& work) {
 
 }  // namespace
 
-Plans::Plans(PC pc, const Request& request, Recipe recipe) : pc_(pc), request_(&request) {
-  recipe.may_skip_levels &= request.settings.adapts && request.settings.parts.takes_remedies;
-  current_ = rebuilt(recipe);
-  may_have_edges_ = multigrid().may_have_edges();
-  if (may_have_edges_) {
-    has_vast_near_null_space_ = sstepcg::has_vast_near_null_space(
-        multigrid().space(), multigrid().cycle(), multigrid().hierarchy().finest_rows());
-    if (!has_vast_near_null_space_) {
-      current_ = {};
-      current_ = rebuilt({});
-    }
+Plans::Plans(PC pc, const Request& request, const AmgSettings& settings, Levels levels)
+    : pc_(pc), request_(&request) {
+  std::shared_ptr<Multigrid> first = set_up(settings, levels);
+  may_have_edges_ = first->kind() == Kind::like_edges;
+  has_vast_near_null_space_ =
+      may_have_edges_ && sstepcg::has_vast_near_null_space(first->space(), first->cycle(),
+                                                           first->hierarchy().finest_rows());
+  if (may_have_edges_ && !has_vast_near_null_space_) {
+    first.reset();
+    first = set_up(settings, Levels::always);
   }
-  use(current_);
+  adopt({first->plan(), first});
 }
 
-Plan Plans::rebuilt(const Recipe& recipe) const {
+std::shared_ptr<Multigrid> Plans::set_up(const AmgSettings& settings, Levels levels,
+                                         const SlowModes* modes) const {
   const Logged logged(Event::amg_setup);
-  auto multigrid = std::make_shared<Multigrid>(pc_, *request_, recipe);
-  return {multigrid, multigrid->has_skipped_levels() ? Form::diagonal : Form::levels};
+  return std::make_shared<Multigrid>(pc_, *request_, settings, levels, modes);
 }
 
-void Plans::use(Plan plan) {
-  current_ = std::move(plan);
+void Plans::adopt(BuiltPlan built) {
+  current_ = std::move(built);
   Cycle& cycle = multigrid().cycle();
-  if (current_.form == Form::diagonal)
+  if (plan().smoother.is_diagonal_alone)
     return cycle.use_diagonal_alone(multigrid().hierarchy().finest_rows());
   std::vector<Correction*> corrections;
-  if (current_.exact_rows) corrections.push_back(current_.exact_rows.get());
-  if (current_.form == Form::levels && cycle.coarse_correction())
-    corrections.push_back(cycle.coarse_correction());
+  for (const CorrectionPlan& wanted : plan().corrections) {
+    Correction* part = std::holds_alternative<ExactSolve>(wanted) ? current_.exact_rows.get()
+                                                                  : cycle.coarse_correction();
+    // An aggregation may have made no level.
+    if (part) corrections.push_back(part);
+  }
   cycle.use_corrections(std::move(corrections));
 }
 
@@ -72,19 +74,18 @@ const SlowError& Plans::slow_error() {
   return *current_.slow_error;
 }
 
-std::shared_ptr<ExactRows> Plans::analyse(Move move) {
+std::shared_ptr<ExactRows> Plans::analyse(const ExactSolve& solve) {
   const PetscLayout nodes = multigrid().hierarchy().finest_rows().nodes;
   std::shared_ptr<ExactRows> rows;
-  if (move == Move::factor || slow_error().kind == SlowError::local) {
-    run_move(pc_, bytes_for(multigrid(), move == Move::patch ? 1 : 3), [&] {
+  if (solve.is_whole || slow_error().kind == SlowError::local) {
+    run_move(pc_, bytes_for(multigrid(), solve.is_whole ? 3 : 1), [&] {
       const Level level = multigrid().finest_level();
       rows = std::make_shared<ExactRows>(
           multigrid().space(), level,
-          move == Move::patch ? slow_error().nodes : std::vector<bool>(nodes->n, true));
+          solve.is_whole ? std::vector<bool>(nodes->n, true) : slow_error().nodes);
     });
   }
-  (move == Move::patch ? findings_.patch : findings_.factor) =
-      rows ? rows->size() : ExactRows::Size{};
+  (solve.is_whole ? findings_.factor : findings_.patch) = rows ? rows->size() : ExactRows::Size{};
   return rows && rows->size().rows > 0 && std::isfinite(rows->size().flops) ? rows : nullptr;
 }
 
@@ -93,7 +94,7 @@ bool Plans::look_at(Move move) {
   findings_.has_failed[move] = true;
   if (move == Move::patch || move == Move::factor) {
     analysed_.reset();
-    analysed_ = analyse(analysed_for_ = move);
+    analysed_ = analyse(analysed_for_ = {move == Move::factor});
   } else {
     slow_error();
   }
@@ -101,29 +102,37 @@ bool Plans::look_at(Move move) {
   return std::isfinite(price_of(move).entry);
 }
 
-Plan Plans::plan_after(Move move) {
-  Plan plan{current_.multigrid};
-  Recipe recipe = multigrid().lasting_recipe();
+BuiltPlan Plans::build(const Plan& plan) {
+  BuiltPlan built{plan, current_.multigrid};
+  const auto* solve = plan.find<ExactSolve>();
+  if (!solve) return built;
+  const bool is_analysed = analysed_ && analysed_for_.is_whole == solve->is_whole;
+  built.exact_rows = is_analysed ? std::move(analysed_) : analyse(*solve);
+  if (!built.exact_rows) throw MoveFailure{"as there are no such rows"};
+  built.exact_rows->factorise();
+  if (!multigrid().cycle().exact_matrix())
+    run_move(pc_, bytes_for(multigrid(), 2), [&] { multigrid().store_exactly(); });
+  return built;
+}
+
+BuiltPlan Plans::after(Move move) {
+  const Plan& first = multigrid().plan();
+  AmgSettings settings = multigrid().settings();
   switch (move) {
-    case Move::diagonal: plan.form = Form::diagonal; return plan;
-    case Move::factor: plan.form = Form::factor; [[fallthrough]];
-    case Move::patch:
-      plan.exact_rows = analysed_ && analysed_for_ == move ? std::move(analysed_) : analyse(move);
-      if (!plan.exact_rows) throw MoveFailure{"as there are no such rows"};
-      plan.exact_rows->factorise();
-      // Rounding a stiff entry would swamp the soft ones beside it.
-      if (!multigrid().cycle().exact_matrix()) {
-        run_move(pc_, bytes_for(multigrid(), 2), [&] { multigrid().store_exactly(); });
-      }
-      return plan;
+    case Move::diagonal: return build(diagonal_alone(first));
+    case Move::factor: return build(whole_factor(first));
+    case Move::patch: return build(with_patch(first));
     case Move::levels:
-      if (!multigrid().has_skipped_levels()) return plan;
+      if (first.has_levels()) return build(first);
       break;
-    case Move::smoothed_aggregates: recipe.avoids_plain_aggregates = true; break;
+    case Move::smoothed_aggregates:
+      settings.coarsening = PC_AMGJACOBI_COARSENING_NEIGHBOURHOODS;
+      break;
     case Move::new_products:
     case Move::candidates:
     case Move::new_aggregates: break;
   }
+  BuiltPlan built;
   run_move(pc_, bytes_for(multigrid(), move == Move::candidates ? 8 : 3), [&] {
     std::optional<ErrorSample> error;
     if (move == Move::candidates) {
@@ -131,39 +140,38 @@ Plan Plans::plan_after(Move move) {
                     few_lanes);
       error->reduce(Iteration::cycle, weights_for_smooth_modes(16));
       if (!std::isfinite(error->share())) throw MoveFailure{"as the cycle diverges on its own"};
-      recipe.modes = &error->modes();
+      built.slow_error = current_.slow_error;
     }
-    plan = rebuilt(recipe);
-    if (move == Move::candidates) plan.slow_error = current_.slow_error;
+    built.multigrid = set_up(settings, Levels::always, error ? &error->modes() : nullptr);
+    built.plan = built.multigrid->plan();
   });
-  return plan;
+  return built;
 }
 
 void Plans::make(Move move) {
   findings_.has_failed[move] = true;
-  Plan plan = plan_after(move);
+  BuiltPlan built = after(move);
   findings_.has_failed[move] = false;
   analysed_.reset();
   // New aggregates are what a solver with no history would have, so they need no way back.
-  previous_ = move == Move::new_aggregates ? Plan{} : current_;
+  previous_ = move == Move::new_aggregates ? BuiltPlan{} : current_;
   if (move == Move::new_aggregates) findings_ = {};
-  use(std::move(plan));
+  adopt(std::move(built));
 }
 
 void Plans::keep() { previous_ = {}; }
 
-void Plans::go_back() { use(std::exchange(previous_, {})); }
+void Plans::go_back() { adopt(std::exchange(previous_, {})); }
 
 void Plans::follow_new_values(bool renews) {
-  const Form form = current_.form;
-  const bool had_exact_rows = current_.exact_rows != nullptr;
+  const Plan before = plan();
   previous_ = {};
   findings_.patch.reset();
   findings_.has_failed = {};
   // What the slow error showed was of the old values.
   has_vast_near_null_space_ = false;
-  use({current_.multigrid, multigrid().has_skipped_levels() ? Form::diagonal : Form::levels});
-  if (had_exact_rows && renews) use(plan_after(form == Form::factor ? Move::factor : Move::patch));
+  adopt(build(multigrid().plan()));
+  if (before.find<ExactSolve>() && renews) adopt(build(before));
 }
 
 }  // namespace sstepcg

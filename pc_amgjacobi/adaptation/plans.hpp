@@ -10,22 +10,20 @@
 
 namespace sstepcg {
 
-enum class Form { levels, factor, diagonal };
-
-struct Plan {
+/// A plan, and the parts that carry it out.
+struct BuiltPlan {
+  Plan plan;
   /// Plans that differ only on the finest level share it.
   std::shared_ptr<Multigrid> multigrid;
-  Form form = Form::levels;
-  /// A patch beside the levels, or the whole factor in their place.
+  /// If the plan has an exact solve.
   std::shared_ptr<ExactRows> exact_rows = nullptr;
   /// Empty until it has been looked at, on the present values.
   std::optional<SlowError> slow_error = {};
 
-  bool is_ordinary() const { return form == Form::levels && !exact_rows; }
   /// Whether it may resolve a mode less well than a new set-up's levels would.
   bool is_cheap() const {
-    if (form == Form::diagonal) return !multigrid->is_dominant();
-    return form == Form::levels && multigrid->is_refreshed() && multigrid->hierarchy().levels() > 1;
+    if (plan.smoother.is_diagonal_alone) return !multigrid->is_dominant();
+    return plan.has_levels() && multigrid->is_refreshed() && multigrid->hierarchy().levels() > 1;
   }
 };
 
@@ -33,9 +31,10 @@ struct Plan {
 class Plans {
  public:
   /// Sets up the first plan. It may throw BadDiagonal.
-  Plans(PC pc, const Request& request, Recipe recipe);
+  Plans(PC pc, const Request& request, const AmgSettings& settings, Levels levels);
 
-  const Plan& current() const { return current_; }
+  const BuiltPlan& current() const { return current_; }
+  const Plan& plan() const { return current_.plan; }
   Multigrid& multigrid() const { return *current_.multigrid; }
   /// Whether the levels were left out because they could not help.
   bool has_vast_near_null_space() const { return has_vast_near_null_space_; }
@@ -73,26 +72,31 @@ class Plans {
   };
 
   Real work_of_cycle() const;
-  Real work_of_step(Form form, const ExactRows::Size* exact) const;
-  Price price_of_exact_rows(Form form, const std::optional<ExactRows::Size>& size) const;
+  /// Of the ordinary cycle.
+  Real work_of_step() const;
+  Real work_of_step(const Plan& plan, const ExactRows::Size* exact = nullptr) const;
+  Price price_of_exact_rows(const Plan& plan, const std::optional<ExactRows::Size>& size) const;
   Price price_of(Move move) const;
   Real work_of_slow_error() const;
   const SlowError& slow_error();
-  std::shared_ptr<ExactRows> analyse(Move move);
-  Plan plan_after(Move move);
-  Plan rebuilt(const Recipe& recipe) const;
-  void use(Plan plan);
+  std::shared_ptr<ExactRows> analyse(const ExactSolve& solve);
+  std::shared_ptr<Multigrid> set_up(const AmgSettings& settings, Levels levels,
+                                    const SlowModes* modes = nullptr) const;
+  BuiltPlan after(Move move);
+  /// On the present multigrid.
+  BuiltPlan build(const Plan& plan);
+  void adopt(BuiltPlan built);
 
   PC pc_;
   const Request* request_;
-  Plan current_;
-  Plan previous_;
+  BuiltPlan current_;
+  BuiltPlan previous_;
   Findings findings_;
   bool may_have_edges_ = false;
   bool has_vast_near_null_space_ = false;
-  /// From the last look, for the move that it priced.
+  /// From the last look, for the solve that it priced.
   std::shared_ptr<ExactRows> analysed_;
-  Move analysed_for_ = Move::patch;
+  ExactSolve analysed_for_;
 };
 
 }  // namespace sstepcg

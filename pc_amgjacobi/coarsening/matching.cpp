@@ -103,24 +103,24 @@ std::pair<Array<Index>, Array<Real>> match_by_suitor(const WeightedGraph& graph,
 }
 
 /// Collective.
-bool is_last_pass(MPI_Comm comm, Index pass, Index groups, const AmgSettings& settings) {
-  return pass == settings.passes || (settings.parts.stops_between_passes &&
-                                     reduce_all(comm, static_cast<Real>(groups), MPI_SUM) <=
-                                         static_cast<Real>(settings.coarsest_size));
+bool is_last_pass(MPI_Comm comm, Index pass, Index groups, const Aggregation& plan) {
+  return pass == plan.passes ||
+         (plan.stops_between_passes && reduce_all(comm, static_cast<Real>(groups), MPI_SUM) <=
+                                           static_cast<Real>(plan.coarsest_size));
 }
 
-Aggregates aggregate_by_suitor(MPI_Comm comm, WeightedGraph graph, const AmgSettings& settings) {
+Aggregates aggregate_by_suitor(MPI_Comm comm, WeightedGraph graph, const Aggregation& plan) {
   const Executor executor = graph.matrix.executor();
   Aggregates aggregates;
   Csr contracted;
   Array<Real> kept_diagonal;
   for (Index pass = 1;; ++pass) {
-    auto [pair_of, diagonal] = match_by_suitor(graph, settings.threshold);
+    auto [pair_of, diagonal] = match_by_suitor(graph, plan.threshold);
     aggregates.count = length(diagonal);
     if (pass == 1) aggregates.of_row = executor.copy_of(pair_of);
     if (pass > 1)
       executor.for_each<follow_pair>(length(aggregates.of_row), pair_of, aggregates.of_row);
-    if (is_last_pass(comm, pass, aggregates.count, settings)) return aggregates;
+    if (is_last_pass(comm, pass, aggregates.count, plan)) return aggregates;
 
     const Csr p =
         single_entries(executor, graph.matrix.rows, aggregates.count, pair_of.data(), graph.smooth);
@@ -133,24 +133,24 @@ Aggregates aggregate_by_suitor(MPI_Comm comm, WeightedGraph graph, const AmgSett
 
 }  // namespace
 
-Aggregates match(MPI_Comm comm, const WeightedGraph& graph, const AmgSettings& settings) {
+Aggregates match(MPI_Comm comm, const WeightedGraph& graph, const Aggregation& plan) {
   const Logged logged(Event::amg_match);
-  if (settings.parts.matching == Matching::suitor || graph.matrix.device)
-    return aggregate_by_suitor(comm, graph, settings);
+  if (plan.matching == Matching::suitor || graph.matrix.device)
+    return aggregate_by_suitor(comm, graph, plan);
   AggregateGraph groups(graph.matrix, graph.smooth, graph.diagonal);
   for (Index pass = 1;; ++pass) {
-    groups.merge(match_greedily(groups, settings.threshold));
-    if (is_last_pass(comm, pass, groups.vertices(), settings)) return groups.release();
+    groups.merge(match_greedily(groups, plan.threshold));
+    if (is_last_pass(comm, pass, groups.vertices(), plan)) return groups.release();
   }
 }
 
-Aggregates match(const Level& level, const StrongGraph& graph, const AmgSettings& settings) {
+Aggregates match(const Level& level, const StrongGraph& graph, const Aggregation& plan) {
   const Index nodes = graph.nodes();
   Array<Real> degree = level.executor().array<Real>(nodes);
   const Csr laplacian =
       write_rows<write_laplacian>(Csr::unwritten(level.executor(), nodes, nodes, {}),
                                   level.matrix.entries(), graph.view(), degree);
-  return match(level.matrix.comm(), {laplacian.view(), nullptr, degree.data()}, settings);
+  return match(level.matrix.comm(), {laplacian.view(), nullptr, degree.data()}, plan);
 }
 
 }  // namespace sstepcg

@@ -16,9 +16,9 @@ namespace sstepcg {
 /// Suitor ignores an edge that is under the threshold at both of its ends. In the greedy matching,
 /// which a device leaves to Suitor, each vertex in turn takes its strongest free neighbour, if that
 /// is within the threshold of its strongest edge, and otherwise joins the strongest's group.
-Aggregates match(MPI_Comm comm, const WeightedGraph& graph, const AmgSettings& settings);
+Aggregates match(MPI_Comm comm, const WeightedGraph& graph, const Aggregation& plan);
 
 /// Matches on the strong graph, for nodes of any size.
-Aggregates match(const Level& level, const StrongGraph& graph, const AmgSettings& settings);
+Aggregates match(const Level& level, const StrongGraph& graph, const Aggregation& plan);
 
 }  // namespace sstepcg

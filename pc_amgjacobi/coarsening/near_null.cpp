@@ -95,7 +95,7 @@ std::optional<Relaxed> first_guess(const Level& level, SignSurvey signs) {
 
 }  // namespace
 
-Candidates relaxed_candidate(const Level& level, SignSurvey signs) {
+RelaxedCandidate relaxed_candidate(const Level& level, SignSurvey signs) {
   std::optional<Relaxed> start = first_guess(level, signs);
   if (!start) return {};
   Array<Scalar> w = relax_until_smooth(level, std::move(*start));
@@ -108,7 +108,7 @@ Candidates relaxed_candidate(const Level& level, SignSurvey signs) {
     faded_rows = reduce_all(level.matrix.comm(), mine.sum[0], MPI_SUM);
   }
   w.resize(level.nodes());
-  return {1, std::move(w), false, 2 * faded_rows > level.diagonal.coupled_rows};
+  return {{1, std::move(w), false}, 2 * faded_rows > level.diagonal.coupled_rows};
 }
 
 Array<Scalar> coupled_values(const Level& level, Candidates candidates) {

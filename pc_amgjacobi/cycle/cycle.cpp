@@ -53,14 +53,11 @@ void Cycle::plan_visits(const Hierarchy& hierarchy, bool may_revisit) {
 }
 
 Index Cycle::sweeps_on(const Hierarchy& hierarchy, int level) const {
-  const AmgSettings& settings = hierarchy.settings();
-  const AmgParts& parts = settings.parts;
-  if (level + 1 == hierarchy.levels())
-    return parts.coarsest_sweeps > 0 ? parts.coarsest_sweeps : 2 * settings.sweeps;
+  if (level + 1 == hierarchy.levels()) return hierarchy.coarsest_sweeps();
+  const SmootherPlan& plan = hierarchy.smoother_on(level);
   // A level that is visited twice does as well with half the sweeps.
-  const bool halves = parts.polynomial == Polynomial::chebyshev && stages_[level].is_visited_twice;
-  const Index sweeps = settings.sweeps + (level == 0 && hierarchy.leans_on_smoother() ? 1 : 0);
-  return halves ? (sweeps + 1) / 2 : sweeps;
+  const bool halves = plan.polynomial == Polynomial::chebyshev && stages_[level].is_visited_twice;
+  return halves ? (plan.sweeps + 1) / 2 : plan.sweeps;
 }
 
 void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
@@ -88,8 +85,7 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
   // A device's levels have no overlap, whose rows would have to pass through the host.
   const OverlapPlan overlap =
       space_->kernels().executor().is_host() && hierarchy.summary()[index].ranks > 1
-          ? OverlapPlan::weigh(level.matrix, 2 * static_cast<int>(sweeps) + 1,
-                               hierarchy.settings().network)
+          ? OverlapPlan::weigh(level.matrix, 2 * static_cast<int>(sweeps) + 1, hierarchy.network())
           : OverlapPlan{};
   // The residual between two visits needs the smallest eigenvalues too, and ranks that share a row
   // must agree on it. The solver borrows level 0.
@@ -101,8 +97,8 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
   store(level.matrix, level.halo, stage.precision = precision);
   stage.matrix->deepen(level.matrix, overlap);
   stage.smoother.emplace(*space_, level, *stage.matrix,
-                         Smoother::Plan{hierarchy.settings().parts.polynomial, sweeps, may_round,
-                                        hierarchy.may_share_exchanges(index)});
+                         Smoother::Sweeps{hierarchy.smoother_on(index).polynomial, sweeps,
+                                          may_round, hierarchy.may_share_exchanges(index)});
 }
 
 void Cycle::use_corrections(std::vector<Correction*> corrections) {

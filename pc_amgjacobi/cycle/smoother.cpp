@@ -27,14 +27,14 @@ std::vector<Real> chebyshev_weights(Index sweeps, Index highest_degree) {
   return weights;
 }
 
-Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix, Plan plan)
+Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix, Sweeps wanted)
     : space_(&space),
       matrix_(&matrix),
-      can_round_(plan.may_round),
-      may_round_(plan.may_round),
+      can_round_(wanted.may_round),
+      may_round_(wanted.may_round),
       block_size_(level.diagonal.has_blocks ? level.node_size() : 1),
-      shares_exchanges_(plan.may_share_exchanges && plan.polynomial == Polynomial::chebyshev &&
-                        plan.sweeps == 2 && level.node_size() == 1 &&
+      shares_exchanges_(wanted.may_share_exchanges && wanted.polynomial == Polynomial::chebyshev &&
+                        wanted.count == 2 && level.node_size() == 1 &&
                         !level.diagonal.has_scaled_bound && !matrix.overlap()) {
   const Diagonal& rows = level.diagonal;
   inverse_ = level.executor().copy_of(uses_blocks() ? rows.inverse_blocks : rows.inverse_bound);
@@ -44,12 +44,12 @@ Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix,
   // An overlap knows it by its address, which a rank with no rows must have too.
   if (inverse_.empty()) inverse_ = space.kernels().executor().array<Scalar>(1);
   if (Overlap* overlap = matrix.overlap()) overlap->declare_constant(inverse_.data(), block_size_);
-  if (plan.polynomial == Polynomial::jacobi) {
-    weights_.assign(plan.sweeps, 1);
+  if (wanted.polynomial == Polynomial::jacobi) {
+    weights_.assign(wanted.count, 1);
     return;
   }
   weights_ = chebyshev_weights(
-      plan.sweeps, uses_blocks() ? highest_degree_for_blocks : highest_degree_for_scalars);
+      wanted.count, uses_blocks() ? highest_degree_for_blocks : highest_degree_for_scalars);
   if (!uses_blocks()) return;
   // The polynomial of degree 2 still damps an eigenvalue 25% over its bound; that of degree 4, 9%.
   bound_ = std::max((sweeps() <= 2 ? 1.05 : 1.2) * measure_bound(level), 1.0);

@@ -17,16 +17,16 @@ std::vector<Real> chebyshev_weights(Index sweeps, Index highest_degree);
 
 class Smoother {
  public:
-  struct Plan {
+  struct Sweeps {
     Polynomial polynomial;
-    Index sweeps;
+    Index count;
     bool may_round;
     /// Only two Chebyshev sweeps on a plain l1 diagonal do, as no others are known to be safe.
     bool may_share_exchanges;
   };
 
   /// Collective. `matrix` is the level's, and must outlive the smoother.
-  Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix, Plan plan);
+  Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix, Sweeps wanted);
 
   int sweeps() const { return length(weights_); }
   bool shares_exchanges() const { return shares_exchanges_; }

@@ -1,7 +1,7 @@
 // The levels of the multigrid, and the loop that makes them.
 #pragma once
 
-#include "pc_amgjacobi/problem/signs.hpp"
+#include "kernels/distributed/network.hpp"
 #include "pc_amgjacobi/transfer/transfer.hpp"
 
 namespace sstepcg {
@@ -30,28 +30,27 @@ struct FinestRows {
 /// BadDiagonal.
 class Hierarchy {
  public:
-  /// With the finest level alone.
-  Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, const AmgSettings& settings,
-            int candidates);
-  bool wants_another_level() const;
-  /// Adds the coarse levels.
-  void coarsen(Candidates candidates, SignSurvey signs);
-  /// The same for edge elements, given the transfer to their nodal spaces.
-  void coarsen_through(std::unique_ptr<Transfer> auxiliary);
+  /// With the finest level alone. `limits` has the smoother and the size of the coarsest level.
+  Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, const Aggregation& limits,
+            const Network& network, int candidates);
+  /// Adds the levels of the plan's corrections. `auxiliary` is the transfer to any auxiliary
+  /// spaces.
+  void follow(const Plan& plan, Candidates candidates, std::unique_ptr<Transfer> auxiliary = {});
 
   /// The next two calls keep the transfers, and recompute the levels from new values on the same
   /// pattern. The first returns what was kept of the old values.
   FinestRows refresh_finest(SplitMatrix matrix);
   void refresh_coarse();
 
-  const AmgSettings& settings() const { return settings_; }
+  const Plan& plan() const { return plan_; }
+  const SmootherPlan& smoother_on(int index) const {
+    return index == 0 ? plan_.smoother : links_[index - 1].smoother;
+  }
+  /// For a coarsest level that is not solved directly.
+  Index coarsest_sweeps() const;
+  const Network& network() const { return network_; }
   /// The number of near-null vectors on the finest level.
   int candidates() const { return candidates_; }
-  bool is_plain() const { return is_plain_; }
-  bool has_auxiliary_spaces() const { return has_auxiliary_spaces_; }
-  /// Whether the finest level has many modes that no coarse level holds, as with edge elements or a
-  /// modal basis.
-  bool leans_on_smoother() const { return has_auxiliary_spaces_ || has_sparse_candidates_; }
   /// Whether the coarse levels are scalar, have the constant for their candidate, and do well with
   /// one visit each, as Cycle::rescale() needs.
   bool can_rescale() const;
@@ -86,28 +85,29 @@ class Hierarchy {
     std::unique_ptr<Transfer> transfer;
     /// The coarse level's halo.
     std::shared_ptr<const Halo> halo;
+    /// Of the coarse level.
+    SmootherPlan smoother;
     /// Whether the cycle visits the fine level twice.
     bool is_visited_twice = false;
   };
 
-  bool suits_plain_aggregates(const Candidates& candidates) const;
   OwnedLayout select_ranks(PetscLayout made, Real values_each) const;
   // The next three are about the last level so far.
   Real visits_so_far() const;
   bool messages_allow_second_visit() const;
   bool wants_second_visit(bool plain) const;
-  void add_coarse_levels(Candidates candidates);
-  bool link_next_level(Candidates& candidates, bool& plain);
+  void aggregate(Candidates candidates);
+  bool link_next_level(Candidates& candidates, bool is_first, bool& plain);
   void add_level(Link& link);
   void add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>& halo, Array<Real> mass);
 
-  AmgSettings settings_;
+  Plan plan_;
+  /// That of the last levels.
+  Aggregation aggregation_;
+  Network network_;
   std::shared_ptr<const Halo> finest_halo_;
   int candidates_;
-  bool is_plain_ = false;
-  bool has_sparse_candidates_ = false;
   bool has_constant_modes_ = false;
-  bool has_auxiliary_spaces_ = false;
   std::vector<Level> levels_;
   FinestRows finest_rows_;
   std::vector<Link> links_;

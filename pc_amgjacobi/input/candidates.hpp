@@ -14,8 +14,6 @@ struct Candidates {
   Array<Scalar> values;
   /// The one vector of ones has no values.
   bool is_constant = true;
-  /// Whether they vanish on most rows, which the coarse levels then leave to the smoother.
-  bool are_sparse = false;
 };
 
 struct Coordinates {

@@ -38,7 +38,7 @@ bool require_definite_parts(const SplitMatrix& matrix, const Halo& halo, const T
   return true;
 }
 
-Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts,
+Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const SmootherPlan& smoother,
                      Array<Real> mass, bool is_finest) {
   const Executor executor = matrix.executor();
   const Index nodes = matrix.own().rows;
@@ -73,14 +73,14 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
   // A coarse node's rows are mixtures of its candidates, which no row can represent alone.
   const bool has_plain_rows = is_finest || size == 1;
   Array<Real> scale;
-  rows.has_scaled_bound = parts.tightens_bound && has_plain_rows &&
+  rows.has_scaled_bound = smoother.tightens_bound && has_plain_rows &&
                           all.sum[Survey::badly_scaled] > 1e-3 * all.sum[Survey::live];
   if (rows.has_scaled_bound) {
     scale = executor.array<Real>(count);
     executor.for_each<invert_root>(count, rows.coupled, scale);
     halo.extend(scale, size);
   }
-  rows.has_blocks = size > 1 && size <= BlockScaling::largest_size && parts.tightens_bound;
+  rows.has_blocks = size > 1 && size <= BlockScaling::largest_size && smoother.tightens_bound;
   if (rows.has_blocks) rows.inverse_blocks = executor.array<Scalar>(nodes * matrix.shape().area());
   // An empty row gets a small weight, so that a load on it cannot hide from the preconditioned
   // norm.
@@ -91,10 +91,10 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
       executor.tally<bound_rows>(
           nodes, matrix.rows(),
           RowBounds{rows.coupled.data(), rows.inverse_bound.data(), rows.inverse_blocks.data(),
-                    rows.mass.data(), scale.data(), has_plain_rows ? parts.dominance : 0,
+                    rows.mass.data(), scale.data(), has_plain_rows ? smoother.dominance : 0,
                     is_finest ? of_empty : 0, is_finest ? 0 : rounding_margin}));
   rows.coupled_rows = bounded.sum[RowBounds::coupled_rows];
-  rows.may_round = parts.rounds_entries && bounded.sum[RowBounds::delicate_blocks] == 0;
+  rows.may_round = smoother.rounds_entries && bounded.sum[RowBounds::delicate_blocks] == 0;
   if (rows.may_round && largest > 0 &&
       -mine.most[Survey::minus_least_diagonal] > single_range * largest)
     rows.precision.single_scale = std::ldexp(1.0, std::ilogb(largest));
@@ -103,13 +103,14 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const AmgParts
 
 }  // namespace
 
-Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts) {
-  return diagonal_of(matrix, halo, parts, {}, true);
+Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo,
+                         const SmootherPlan& smoother) {
+  return diagonal_of(matrix, halo, smoother, {}, true);
 }
 
-Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts,
+Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, const SmootherPlan& smoother,
                          Array<Real> mass) {
-  return diagonal_of(matrix, halo, parts, std::move(mass), false);
+  return diagonal_of(matrix, halo, smoother, std::move(mass), false);
 }
 
 }  // namespace sstepcg

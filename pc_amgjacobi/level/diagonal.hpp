@@ -5,7 +5,7 @@
 #include "kernels/backend/backend.hpp"
 #include "kernels/distributed/halo.hpp"
 #include "pc_amgjacobi/level/shares.hpp"
-#include "pc_amgjacobi/settings.hpp"
+#include "pc_amgjacobi/plan/plan.hpp"
 
 namespace sstepcg {
 
@@ -14,7 +14,7 @@ struct Diagonal {
   Array<Real> coupled;
   /// The inverse of a diagonal D with the spectrum of D⁻¹A in [0, 1]; 0 for a null row.
   Array<Scalar> inverse_bound;
-  /// The inverse of each node's diagonal block, if the level has blocks and the preset uses them.
+  /// The inverse of each node's diagonal block, if the level has blocks and its smoother uses them.
   Array<Scalar> inverse_blocks;
   /// The finest level's aᵢᵢ, summed into this level. It has the sign of the row's part of the
   /// matrix, and rounding errors are relative to it.
@@ -58,8 +58,8 @@ struct BadDiagonal {
 };
 
 /// Collective. Names the rows as this matrix numbers them.
-Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts);
-Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, const AmgParts& parts,
+Diagonal finest_diagonal(const SplitMatrix& matrix, const Halo& halo, const SmootherPlan& smoother);
+Diagonal coarse_diagonal(const SplitMatrix& matrix, const Halo& halo, const SmootherPlan& smoother,
                          Array<Real> mass);
 
 }  // namespace sstepcg

@@ -11,8 +11,6 @@ struct Level {
   std::shared_ptr<const Halo> halo;
   Diagonal diagonal;
   bool is_finest = false;
-  /// Whether its unknowns are those of a mesh, and not aggregates.
-  bool is_on_mesh = false;
 
   Executor executor() const { return matrix.executor(); }
   int node_size() const { return matrix.shape().height; }

@@ -167,26 +167,26 @@ class Summation final : public Transfer {
 }  // namespace
 
 std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& candidates,
-                                              const AmgSettings& settings,
+                                              const Aggregation& plan,
                                               const RankSelector& select_ranks) {
   const Executor executor = fine.executor();
-  const bool has_ones = candidates.is_constant && !settings.parts.normalises_prolongators;
+  const bool has_ones = candidates.is_constant && !plan.normalises_prolongators;
   const Array<Scalar> values = executor.take(std::exchange(candidates, {}).values);
   const Scalar* smooth = values.empty() ? nullptr : values.data();
-  Aggregates aggregates = match(
-      fine.matrix.comm(), {fine.matrix.own(), smooth, fine.diagonal.coupled.data()}, settings);
+  Aggregates aggregates =
+      match(fine.matrix.comm(), {fine.matrix.own(), smooth, fine.diagonal.coupled.data()}, plan);
   OwnedLayout made = make_layout(fine.matrix.comm(), aggregates.count);
   const OwnedLayout held =
       select_ranks(made, fine.diagonal.all_entries / static_cast<Real>(fine.all_rows()));
 
-  Transfer::Kind kind{"matching, plain", {settings.parts.plain_stretch}, {has_ones ? 1.0 : 0.0}};
+  Transfer::Kind kind{"matching, plain", {plan.plain_stretch}, {has_ones ? 1.0 : 0.0}};
   if (has_ones && executor.is_host() && static_cast<PetscLayout>(held) == made)
     return std::make_unique<Summation>(std::move(kind), fine, std::move(aggregates),
                                        std::move(made));
 
   const ColumnNumbers coarse = columns_of_aggregates(made, held);
   Csr p = single_entries(executor, fine.nodes(), coarse.count(), aggregates.of_row.data(), smooth);
-  if (settings.parts.normalises_prolongators) candidates = orthonormalise(p, nullptr, coarse);
+  if (plan.normalises_prolongators) candidates = orthonormalise(p, nullptr, coarse);
   return std::make_unique<GalerkinTransfer>(std::move(kind),
                                             Galerkin(fine, std::move(p), coarse, 1));
 }

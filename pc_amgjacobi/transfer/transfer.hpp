@@ -70,18 +70,25 @@ class GalerkinTransfer : public Transfer {
 /// matrix, says which ranks are to hold them.
 using RankSelector = std::function<OwnedLayout(PetscLayout made, Real values_each)>;
 
+/// Where in an aggregation a level is.
+enum class Depth {
+  /// Its unknowns are those of a mesh.
+  first,
+  coarse,
+  /// Its messages are dear, so a scalar one takes larger aggregates, and fewer levels follow.
+  waiting_on_messages
+};
+
 // Both are collective, and replace the candidates with those of the coarse level.
 
 /// For one candidate: P has one entry per row.
 std::unique_ptr<Transfer> make_plain_transfer(const Level& fine, Candidates& candidates,
-                                              const AmgSettings& settings,
+                                              const Aggregation& plan,
                                               const RankSelector& select_ranks);
-/// Each aggregate gets a column per candidate, which reaches a little way past it. With
-/// `coarsens_quickly`, a scalar coarse level takes larger aggregates, so that fewer levels follow.
+/// Each aggregate gets a column per candidate, which reaches a little way past it.
 std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& candidates,
-                                                 const AmgSettings& settings,
-                                                 const RankSelector& select_ranks,
-                                                 bool coarsens_quickly);
+                                                 const Aggregation& plan,
+                                                 const RankSelector& select_ranks, Depth depth);
 
 /// Collective. From edge elements to their nodal spaces. `maps` are those of nodal_maps(), in the
 /// user's order, and `ordering` is the level's, if it has another.

@@ -3,6 +3,7 @@
 #include "kernels/operator/petsc_matrix.hpp"
 #include "pc_amgjacobi/coarsening/matching.hpp"
 #include "pc_amgjacobi/hierarchy/hierarchy.hpp"
+#include "pc_amgjacobi/problem/problem.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
@@ -56,11 +57,13 @@ SplitMatrix entries_on_any_device(Mat matrix) {
   return entries_of(matrix, make_space_for(matrix).get());
 }
 
-Hierarchy hierarchy_of(SplitMatrix matrix, Candidates candidates, const AmgSettings& settings) {
+Hierarchy hierarchy_of(SplitMatrix matrix, Candidates candidates, Preset preset) {
+  preset.size_for(matrix.row_layout()->N * matrix.shape().height);
   auto halo = std::make_shared<const Halo>(matrix);
-  Hierarchy hierarchy(std::move(matrix), std::move(halo), settings, candidates.count);
-  hierarchy.coarsen(std::move(candidates),
-                    survey_signs(hierarchy.level(0).matrix, hierarchy.level(0).diagonal));
+  Hierarchy hierarchy(std::move(matrix), std::move(halo), preset.aggregation, {}, candidates.count);
+  Problem problem =
+      survey(hierarchy.level(0), std::move(candidates), false, preset, Levels::always);
+  hierarchy.follow(first_plan(problem.kind, preset), std::move(problem.candidates));
   return hierarchy;
 }
 
@@ -85,11 +88,11 @@ std::pair<Array<Index>, std::vector<int>> match_once(const CsrView& matrix, Matc
     for (Index k = matrix.start[row]; k < matrix.start[row + 1]; ++k)
       diagonal[row] += matrix.column[k] == row ? std::real(matrix.value[k]) : 0;
   }
-  AmgSettings settings;
-  settings.parts.matching = method;
-  settings.passes = 1;
-  settings.threshold = 0;
-  const Aggregates groups = match(PETSC_COMM_SELF, {matrix, nullptr, diagonal.data()}, settings);
+  Aggregation plan;
+  plan.matching = method;
+  plan.passes = 1;
+  plan.threshold = 0;
+  const Aggregates groups = match(PETSC_COMM_SELF, {matrix, nullptr, diagonal.data()}, plan);
   std::vector<int> sizes(groups.count);
   for (const Index group : groups.of_row) ++sizes.at(group);
   return {groups.of_row, sizes};
@@ -138,7 +141,7 @@ TEST_CASE("each coarse operator is PETSc's Galerkin product, also after a refres
       CAPTURE(seed, preset);
       const OwnedMat matrix = seeded_matrix(seed);
       Hierarchy hierarchy =
-          hierarchy_of(entries_on_any_device(matrix), {}, AmgSettings::of(preset));
+          hierarchy_of(entries_on_any_device(matrix), {}, {AmgSettings::of(preset), false});
       check_galerkin(hierarchy);
       check(MatShift(matrix, 1e-3));
       check(MatScale(matrix, 3));
@@ -156,8 +159,7 @@ TEST_CASE("each coarse operator is PETSc's Galerkin product, also after a refres
     Candidates candidates{count, Array<Scalar>(blocks.own().scalar_rows() * count), false};
     for (std::size_t k = 0; k < candidates.values.size(); ++k)
       candidates.values[k] = (k / count % 3 == k % count ? 1 : 0) + 0.01 * uniform(k);
-    check_galerkin(hierarchy_of(blocks.shared(), std::move(candidates),
-                                AmgSettings::of(PC_AMGJACOBI_DEFAULT)));
+    check_galerkin(hierarchy_of(blocks.shared(), std::move(candidates), {{}, false}));
   }
 }
 
@@ -166,9 +168,10 @@ TEST_CASE("plain aggregates may have far longer rows than the fine matrix", "[se
   const OwnedMat matrix = assemble(edited(random_definite(4000, 1), [](Index row, Row& entries) {
     for (auto& [column, value] : entries) value = column == row ? value : -std::abs(value);
   }));
-  AmgSettings settings;
-  settings.parts.smooths_scalar_problems = settings.parts.relaxes_candidate = false;
-  const Hierarchy hierarchy = hierarchy_of(entries_on_any_device(matrix), {}, settings);
+  Preset preset({}, false);
+  preset.aggregation.prolongators = Prolongators::plain;
+  preset.relaxes_candidate = false;
+  const Hierarchy hierarchy = hierarchy_of(entries_on_any_device(matrix), {}, preset);
   check_galerkin(hierarchy);
   const auto row_length = [&](int level) {
     return hierarchy.summary()[level].entries / static_cast<Real>(hierarchy.summary()[level].rows);

@@ -1,0 +1,47 @@
+#include "pc_amgjacobi/plan/plan.hpp"
+
+namespace sstepcg {
+namespace {
+
+std::string name_of(const Aggregation& aggregation) {
+  return aggregation.prolongators == Prolongators::smoothed ? "smoothed aggregation"
+                                                            : "plain aggregation";
+}
+
+std::string name_of(const AuxiliarySpaces& spaces) {
+  return "auxiliary spaces (" + spaces.inside->description() + ")";
+}
+
+std::string name_of(const ExactSolve& solve) {
+  return solve.is_whole ? "a whole factor" : "an exact patch";
+}
+
+}  // namespace
+
+std::string Plan::description() const {
+  if (smoother.is_diagonal_alone) return "the diagonal alone";
+  std::string text = smoother.polynomial == Polynomial::chebyshev ? "Chebyshev" : "Jacobi";
+  text += " sweeps";
+  for (const CorrectionPlan& correction : corrections)
+    text += ", " + std::visit([](const auto& kind) { return name_of(kind); }, correction);
+  return text;
+}
+
+Plan diagonal_alone(Plan plan) {
+  plan.smoother.is_diagonal_alone = true;
+  plan.corrections.clear();
+  return plan;
+}
+
+Plan with_patch(Plan plan) {
+  plan.corrections.insert(plan.corrections.begin(), ExactSolve{false});
+  return plan;
+}
+
+Plan whole_factor(Plan plan) {
+  plan.smoother.is_diagonal_alone = false;
+  plan.corrections = {ExactSolve{true}};
+  return plan;
+}
+
+}  // namespace sstepcg

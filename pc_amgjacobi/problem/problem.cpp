@@ -1,0 +1,105 @@
+#include "pc_amgjacobi/problem/problem.hpp"
+
+#include "pc_amgjacobi/coarsening/near_null.hpp"
+#include "pc_amgjacobi/problem/signs.hpp"
+
+namespace sstepcg {
+namespace {
+
+/// Rows of some kind are too few to decide anything under this share of all.
+constexpr Real few_rows = 0.01;
+
+/// For a banded matrix, by how many decades a sample of couplings differ from the next row's. Boxes
+/// then cut through the paths that carry the flow, and a plane has far fewer paths to spare.
+bool has_even_coefficients(const CsrView& matrix) {
+  Real decades = 0;
+  Real couplings = 0;
+  Index longest = 0;
+  for (std::size_t sample = 0; sample < 256 && matrix.rows > 1; ++sample) {
+    const Index row = sampled(sample, matrix.rows - 1);
+    const Index count = matrix.row_length(row);
+    const Scalar* values = matrix.value + matrix.start[row];
+    const auto zeros = static_cast<Index>(std::count(values, values + count, Scalar{0}));
+    longest = std::max(longest, count - zeros);
+    for (Index k = matrix.start[row];
+         k < matrix.start[row + 1] && count == matrix.row_length(row + 1); ++k) {
+      const Real step = std::abs(std::log10(std::abs(matrix.value[k] / matrix.value[k + count])));
+      if (matrix.column[k] == row || !std::isfinite(step)) continue;
+      decades += step;
+      ++couplings;
+    }
+  }
+  const bool is_plane = longest == 5 || longest == 9;
+  return decades <= (is_plane ? 0.25 : 0.9) * couplings;
+}
+
+/// Collective. On such a matrix pairs line up into boxes, and the coarse levels are such matrices
+/// again. They are so cheap to make and to visit that they win in spite of more steps, unless a
+/// wide stencil makes each step dear. On a chain the boxes are lines, too long for the smoother to
+/// reach across.
+bool is_regular_grid(const Level& finest) {
+  constexpr Real widest_stencil = 12;
+  constexpr Real chain_stencil = 3;
+  const Diagonal& rows = finest.diagonal;
+  const auto all_rows = static_cast<Real>(finest.all_rows());
+  if (rows.all_entries > widest_stencil * all_rows || rows.longest_row <= chain_stencil ||
+      rows.loose_rows > few_rows * rows.coupled_rows)
+    return false;
+  const SplitMatrix& matrix = finest.matrix;
+  const bool is_regular = is_mostly_banded(matrix.own()) && has_even_coefficients(matrix.own()) &&
+                          is_mostly_banded(matrix.ghost());
+  const Real regular_rows = is_regular ? static_cast<Real>(finest.nodes()) : 0;
+  return 2 * reduce_all(matrix.comm(), regular_rows, MPI_SUM) > all_rows;
+}
+
+}  // namespace
+
+Problem survey(const Level& finest, Candidates given, bool has_gradient, const Preset& preset,
+               Levels levels) {
+  const Diagonal& rows = finest.diagonal;
+  const bool may_lack_levels = levels == Levels::if_needed && preset.takes_remedies;
+  if (!needs_another_level(preset.aggregation, 1, finest.all_rows())) return {Kind::small, {}};
+  if (may_lack_levels && is_ruled_by_mass(finest.matrix, rows)) return {Kind::mass, {}};
+  if (has_gradient) return {Kind::edges, {}};
+  if (finest.node_size() > 1 || given.count > 1) return {Kind::system, std::move(given)};
+  if (!given.is_constant) return {Kind::scalar, std::move(given)};
+
+  const SignSurvey signs = survey_signs(finest.matrix, rows);
+  if (may_lack_levels && signs.are_like_edges) return {Kind::like_edges, {}};
+  if (preset.relaxes_candidate &&
+      (rows.unbalanced_rows > few_rows * rows.coupled_rows || signs.hide_smooth_vector)) {
+    auto [candidate, is_sparse] = relaxed_candidate(finest, signs);
+    if (!candidate.is_constant)
+      return {is_sparse ? Kind::modal : Kind::scalar, std::move(candidate)};
+  }
+  const bool is_grid =
+      preset.aggregation.prolongators == Prolongators::plain_while_cheap && is_regular_grid(finest);
+  return {is_grid ? Kind::grid : Kind::scalar, {}};
+}
+
+Plan first_plan(Kind kind, const Preset& preset) {
+  const Aggregation& for_grids = preset.aggregation;
+  Aggregation smoothed = for_grids;
+  smoothed.prolongators = Prolongators::smoothed;
+  const Aggregation& for_scalars =
+      for_grids.prolongators == Prolongators::plain ? for_grids : smoothed;
+  const SmootherPlan& usual = for_grids.smoother;
+  // For a finest level with many modes that no coarse level holds.
+  SmootherPlan stronger = usual;
+  ++stronger.sweeps;
+
+  Plan ordinary{usual, {smoothed}};
+  switch (kind) {
+    case Kind::mass:
+    case Kind::like_edges: return diagonal_alone(ordinary);
+    case Kind::edges: return {stronger, {AuxiliarySpaces{std::make_shared<Plan>(ordinary)}}};
+    case Kind::grid: return {usual, {for_grids}};
+    case Kind::modal: return {stronger, {for_scalars}};
+    case Kind::scalar: return {usual, {for_scalars}};
+    case Kind::small:
+    case Kind::system: break;
+  }
+  return ordinary;
+}
+
+}  // namespace sstepcg

@@ -1,0 +1,43 @@
+// What kind of matrix it is, and the plan that suits that kind. Nothing else switches on it.
+#pragma once
+
+#include "pc_amgjacobi/input/candidates.hpp"
+#include "pc_amgjacobi/level/level.hpp"
+#include "pc_amgjacobi/plan/preset.hpp"
+
+namespace sstepcg {
+
+enum class Kind {
+  /// Too few rows for a second level.
+  small,
+  /// A mass term rules every row.
+  mass,
+  /// Edge elements with their gradient.
+  edges,
+  /// The signs of edge elements, and no gradient. Levels may be of no use.
+  like_edges,
+  /// Several unknowns to a node, or several candidates.
+  system,
+  /// The M-matrix of a regular grid, with even coefficients and a narrow stencil.
+  grid,
+  /// A modal or hierarchical basis, whose smoothest vector vanishes on most rows.
+  modal,
+  /// Any other mesh or graph.
+  scalar
+};
+
+struct Problem {
+  Kind kind;
+  Candidates candidates;
+};
+
+/// Whether a set-up may leave out the levels of a matrix that seems not to need them.
+enum class Levels { if_needed, always };
+
+/// Collective. It looks for no kind that would make no difference under this preset.
+Problem survey(const Level& finest, Candidates given, bool has_gradient, const Preset& preset,
+               Levels levels);
+
+Plan first_plan(Kind kind, const Preset& preset);
+
+}  // namespace sstepcg
