@@ -2,24 +2,9 @@
 
 #include <sstream>
 
+#include "pc_amgjacobi/adaptation/moves.hpp"
+
 namespace sstepcg {
-namespace {
-
-const char* name_of(Move move) {
-  switch (move) {
-    case Move::new_products: return "new coarse matrices";
-    case Move::new_aggregates: return "new aggregates";
-    case Move::smoothed_aggregates: return "smoothed aggregates";
-    case Move::patch: return "an exact patch";
-    case Move::diagonal: return "the diagonal alone";
-    case Move::levels: return "the ordinary cycle";
-    case Move::candidates: return "more near-null vectors";
-    case Move::factor: break;
-  }
-  return "a whole factor";
-}
-
-}  // namespace
 
 std::string rounded_text(Real value) {
   std::ostringstream text;
@@ -43,8 +28,8 @@ std::vector<std::string> Account::lines(Real product) const {
       ", set-ups: " + to_string(set_ups) + ", moves: " + to_string(moves) +
       ", counted work: " + rounded_text(product > 0 ? work / product : 0) + " products"};
   for (const Entry& entry : entries) {
-    lines.push_back("solve " + to_string(entry.solve) + ": " + name_of(entry.move) + ", because " +
-                    entry.reason + ": " + entry.outcome);
+    lines.push_back("solve " + to_string(entry.solve) + ": " + rule_for(entry.move).name +
+                    ", because " + entry.reason + ": " + entry.outcome);
   }
   return lines;
 }

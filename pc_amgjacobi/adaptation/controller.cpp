@@ -6,18 +6,11 @@
 namespace sstepcg {
 namespace {
 
-/// Rates that differ by less than this factor are taken to be equal.
-constexpr Real noise = 1.2;
+bool is_remedy(Move move) { return rule_for(move).is_remedy; }
 
-bool is_renewal(Move move) { return move == Move::new_products || move == Move::new_aggregates; }
-bool is_remedy(Move move) { return !is_renewal(move) && move != Move::levels; }
-
-/// The steps that an attempt must have taken before its forecast may bring this move about.
 Real steps_of_evidence(Move move, const ConvergenceRate& pace, Real expected_steps_per_digit) {
-  if (move == Move::smoothed_aggregates || move == Move::patch) return 8;
-  if (is_remedy(move)) return 16;
-  // A solid's residual grows at first, so the whole solve must be overdue.
-  return 1 + expected_steps_per_digit * (pace.digits + pace.digits_left);
+  const Real fixed = rule_for(move).steps_of_evidence;
+  return fixed > 0 ? fixed : 1 + expected_steps_per_digit * (pace.digits + pace.digits_left);
 }
 
 }  // namespace
@@ -51,29 +44,15 @@ Real Controller::fresh_steps_per_digit(const Prices& prices) const {
   return may_be_easier ? std::min(fresh, usual_steps_per_digit) : fresh;
 }
 
-Real Controller::expected_steps_per_digit(Move move, const Prices& prices, Rate now) const {
-  if (experience_[move].steps_per_digit) return *experience_[move].steps_per_digit;
-  switch (move) {
-    case Move::new_products: return noise * lag_.rate_without().value_or(usual_steps_per_digit);
-    case Move::new_aggregates: return noise * fresh_steps_per_digit(prices);
-    case Move::smoothed_aggregates:
-      // They gain nothing where plain ones are at their best, as on Poisson's equation.
-      return std::clamp(0.6 * now.steps_per_digit, 1.4, usual_steps_per_digit);
-    case Move::patch:
-    case Move::levels: return usual_steps_per_digit;
-    case Move::diagonal:
-      // The sweeps of a cycle do the work of about three steps.
-      return 3 * now.steps_per_digit;
-    case Move::candidates: return std::max(now.steps_per_digit / 8, usual_steps_per_digit);
-    case Move::factor: break;
-  }
-  return prices.factor_is_exact ? 0.3 : now.steps_per_digit / 4;
-}
-
 Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
                         const ConvergenceRate& pace) const {
   const Price& price = prices.of[move];
-  const Rate rate{expected_steps_per_digit(move, prices, now.rate), price.work_per_step};
+  const Evidence evidence{now.rate.steps_per_digit, fresh_steps_per_digit(prices),
+                          lag_.rate_without().value_or(usual_steps_per_digit),
+                          prices.factor_is_exact};
+  const Rate rate{
+      experience_[move].steps_per_digit.value_or(rule_for(move).expected_rate(evidence)),
+      price.work_per_step};
   // Many solves on one matrix can repay smoothed aggregates, even if none is slow.
   const bool is_wanted = now.rate.steps_per_digit > slow_steps_per_digit ||
                          (move == Move::smoothed_aggregates && pace.steps == 0);
@@ -302,7 +281,7 @@ void Controller::make(Move move, const Prices& before, const ConvergenceRate& pa
     // would favour whichever is newer, so both are measured, and the gain must be clear.
     const bool needs_solve = !before.factor_is_exact;
     if (needs_solve && pace.steps > 0) now->rate.steps_per_digit = pace.steps / pace.digits;
-    if (needs_solve) now->rate.work_per_step /= noise;
+    if (needs_solve) now->rate.work_per_step /= noise_in_rates;
     trial_ = {move, now->rate, std::clamp(pace.steps, 8.0, 32.0), entry, needs_solve};
   }
   if (move == Move::levels && !before.has_levels) work_at_levels_ = HUGE_VAL;

@@ -6,18 +6,9 @@
 
 #include "pc_amgjacobi/adaptation/account.hpp"
 #include "pc_amgjacobi/adaptation/lag.hpp"
+#include "pc_amgjacobi/adaptation/moves.hpp"
 
 namespace sstepcg {
-
-/// What a move costs, as far as the matrix shows.
-struct Price {
-  /// Infinite if the move cannot be made.
-  Real entry = HUGE_VAL;
-  Real work_per_step = 0;
-  /// If positive, `entry` is only a guess, and a look at the matrix of this much work must
-  /// come first.
-  Real look = 0;
-};
 
 struct Prices {
   /// The work of a step under the present plan.
@@ -109,7 +100,6 @@ class Controller {
   std::optional<Action> check_trial(const Outlook& now, const ConvergenceRate& pace) const;
   Offer offer(Move move, const Prices& prices, const Outlook& now,
               const ConvergenceRate& pace) const;
-  Real expected_steps_per_digit(Move move, const Prices& prices, Rate now) const;
   Real fresh_steps_per_digit(const Prices& prices) const;
   std::string reason_for_move(const Prices& prices, const ConvergenceRate& pace) const;
   void close_trial(const std::string& outcome);

@@ -1,7 +1,7 @@
 // The decisions of the adaptation, as pure functions of counts and rates.
 //
-// A plan is one form of the preconditioner, and a move changes the plan. Work is counted in matrix
-// entries read by the busiest rank, never timed, so all ranks agree and results are reproducible.
+// Work is counted in matrix entries read by the busiest rank, so all ranks agree. The price of a
+// message is the one figure that may have been timed, once for each set-up.
 #pragma once
 
 #include <array>
@@ -12,23 +12,16 @@
 
 namespace sstepcg {
 
+/// See moves.cpp.
 enum class Move {
-  /// Make the Galerkin products, in place of coarse matrices that lag behind the values.
   new_products,
-  /// Set up again, in place of aggregates that were made for earlier values.
   new_aggregates,
-  /// Replace plain aggregates with smoothed ones.
   smoothed_aggregates,
-  /// Solve a few stiff rows exactly, before and after the coarse correction.
   patch,
-  /// Apply the diagonal alone.
   diagonal,
-  /// Apply the ordinary cycle, in place of the diagonal, a patch or a factor.
   levels,
-  /// Add the cycle's slow errors to the near-null space, and set up again.
   candidates,
-  /// Replace the coarse levels with a sparse Cholesky factor.
-  factor,
+  factor
 };
 constexpr std::array<Move, 8> all_moves = {
     Move::new_products, Move::new_aggregates, Move::smoothed_aggregates, Move::patch,

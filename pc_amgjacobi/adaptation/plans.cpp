@@ -92,14 +92,20 @@ std::shared_ptr<ExactRows> Plans::analyse(const ExactSolve& solve) {
 bool Plans::look_at(Move move) {
   // Until it has succeeded.
   findings_.has_failed[move] = true;
-  if (move == Move::patch || move == Move::factor) {
+  const Proposal proposal = propose(move);
+  const Plan* plan = std::get_if<Plan>(&proposal);
+  if (const ExactSolve* solve = plan ? plan->find<ExactSolve>() : nullptr) {
     analysed_.reset();
-    analysed_ = analyse(analysed_for_ = {move == Move::factor});
+    analysed_ = analyse(analysed_for_ = *solve);
   } else {
     slow_error();
   }
   findings_.has_failed[move] = false;
-  return std::isfinite(price_of(move).entry);
+  return std::isfinite(rule_for(move).price(*this).entry);
+}
+
+Proposal Plans::propose(Move move) const {
+  return rule_for(move).propose(multigrid().plan(), multigrid().settings());
 }
 
 BuiltPlan Plans::build(const Plan& plan) {
@@ -115,34 +121,18 @@ BuiltPlan Plans::build(const Plan& plan) {
   return built;
 }
 
-BuiltPlan Plans::after(Move move) {
-  const Plan& first = multigrid().plan();
-  AmgSettings settings = multigrid().settings();
-  switch (move) {
-    case Move::diagonal: return build(diagonal_alone(first));
-    case Move::factor: return build(whole_factor(first));
-    case Move::patch: return build(with_patch(first));
-    case Move::levels:
-      if (first.has_levels()) return build(first);
-      break;
-    case Move::smoothed_aggregates:
-      settings.coarsening = PC_AMGJACOBI_COARSENING_NEIGHBOURHOODS;
-      break;
-    case Move::new_products:
-    case Move::candidates:
-    case Move::new_aggregates: break;
-  }
+BuiltPlan Plans::build(const SetUp& order) {
   BuiltPlan built;
-  run_move(pc_, bytes_for(multigrid(), move == Move::candidates ? 8 : 3), [&] {
+  run_move(pc_, bytes_for(multigrid(), order.learns_candidates ? 8 : 3), [&] {
     std::optional<ErrorSample> error;
-    if (move == Move::candidates) {
+    if (order.learns_candidates) {
       error.emplace(multigrid().space(), multigrid().cycle(), multigrid().hierarchy().finest_rows(),
                     few_lanes);
       error->reduce(Iteration::cycle, weights_for_smooth_modes(16));
       if (!std::isfinite(error->share())) throw MoveFailure{"as the cycle diverges on its own"};
       built.slow_error = current_.slow_error;
     }
-    built.multigrid = set_up(settings, Levels::always, error ? &error->modes() : nullptr);
+    built.multigrid = set_up(order.settings, Levels::always, error ? &error->modes() : nullptr);
     built.plan = built.multigrid->plan();
   });
   return built;
@@ -150,7 +140,7 @@ BuiltPlan Plans::after(Move move) {
 
 void Plans::make(Move move) {
   findings_.has_failed[move] = true;
-  BuiltPlan built = after(move);
+  BuiltPlan built = std::visit([&](const auto& wanted) { return build(wanted); }, propose(move));
   findings_.has_failed[move] = false;
   analysed_.reset();
   // New aggregates are what a solver with no history would have, so they need no way back.

@@ -1,6 +1,4 @@
-// The plan in use and the one before it, the price of each move from there, and the making of the
-// moves. A new kind of plan needs a Move, its price and its making here, and the rate that the
-// controller expects of it.
+// The plan in use and the one before it, what their parts cost, and the making of a move.
 #pragma once
 
 #include "pc_amgjacobi/adaptation/controller.hpp"
@@ -9,6 +7,9 @@
 #include "pc_amgjacobi/multigrid.hpp"
 
 namespace sstepcg {
+
+/// The work of an entry of a dense block, which has no index of its own.
+constexpr Real entry_in_a_block = 0.6;
 
 /// A plan, and the parts that carry it out.
 struct BuiltPlan {
@@ -51,6 +52,13 @@ class Plans {
   Real work_of_product() const;
   /// Of making the exact rows again for new values.
   Real work_of_renewal() const;
+  /// Of a set-up with levels, and of a Krylov step with their ordinary cycle.
+  Real work_of_levels() const;
+  Real work_of_step() const;
+  Real work_of_diagonal_step() const;
+  /// Of reading the slow error, or 0 if it has been read.
+  Real work_of_look() const { return current_.slow_error ? 0 : work_of_slow_error(); }
+  Price price_of(ExactSolve solve) const;
 
   /// Finds the move's true price. Returns whether it can be made at all.
   bool look_at(Move move);
@@ -72,17 +80,14 @@ class Plans {
   };
 
   Real work_of_cycle() const;
-  /// Of the ordinary cycle.
-  Real work_of_step() const;
-  Real work_of_step(const Plan& plan, const ExactRows::Size* exact = nullptr) const;
-  Price price_of_exact_rows(const Plan& plan, const std::optional<ExactRows::Size>& size) const;
-  Price price_of(Move move) const;
+  Real work_of_step_with(ExactSolve solve, const ExactRows::Size& size) const;
   Real work_of_slow_error() const;
   const SlowError& slow_error();
   std::shared_ptr<ExactRows> analyse(const ExactSolve& solve);
   std::shared_ptr<Multigrid> set_up(const AmgSettings& settings, Levels levels,
                                     const SlowModes* modes = nullptr) const;
-  BuiltPlan after(Move move);
+  Proposal propose(Move move) const;
+  BuiltPlan build(const SetUp& order);
   /// On the present multigrid.
   BuiltPlan build(const Plan& plan);
   void adopt(BuiltPlan built);

@@ -11,6 +11,8 @@ namespace sstepcg {
 /// What fresh levels take on an ordinary problem, and what counts as slow.
 constexpr Real usual_steps_per_digit = 1.75;
 constexpr Real slow_steps_per_digit = 5;
+/// Rates that differ by less than this factor are taken to be equal.
+constexpr Real noise_in_rates = 1.2;
 
 struct SolveSum {
   Real steps = 0;
