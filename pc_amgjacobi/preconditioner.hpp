@@ -43,6 +43,9 @@ class Preconditioner final : public NativePreconditioner {
   std::vector<OwnedMat> prolongators() const;
   std::vector<OwnedMat> coarse_operators() const;
   void view(PetscViewer viewer) const;
+  const Account& account() const { return controller_.account(); }
+  /// Once it is set up.
+  const Plan& plan() const { return plans_->plan(); }
 
   void begin_solve(KSP ksp) override;
   bool wants_review(KSP ksp, const ConvergenceRate& pace) const override;

@@ -76,11 +76,8 @@ void view_plan(PetscViewer viewer, Mat matrix, const BuiltPlan& built) {
   const Multigrid& multigrid = *built.multigrid;
   const Plan& plan = built.plan;
   print_line(viewer, "plan: " + plan.description());
-  if (plan.smoother.is_diagonal_alone) {
-    print_line(viewer, "only the diagonal is applied");
-  } else if (multigrid.is_refreshed() && plan.has_levels()) {
+  if (multigrid.is_refreshed() && plan.has_levels())
     print_line(viewer, "the aggregates were made for earlier values");
-  }
   if (multigrid.lags()) {
     print_line(viewer, multigrid.hierarchy().can_rescale()
                            ? "so were the coarse matrices, which are rescaled"

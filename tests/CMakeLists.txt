@@ -31,7 +31,8 @@ add_compile_options(-O0)
 add_library(test_runner OBJECT support/runner.cpp)
 target_include_directories(test_runner PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(test_runner PUBLIC Catch2::Catch2)
-add_library(test_support OBJECT support/hard_systems.cpp support/main.cpp support/matrices.cpp support/solver.cpp)
+add_library(test_support OBJECT support/hard_systems.cpp support/main.cpp support/matrices.cpp
+  support/multigrid.cpp support/solver.cpp)
 target_link_libraries(test_support PUBLIC model_problems sstepcg_dependencies Catch2::Catch2)
 
 add_library(multigrid_properties OBJECT
@@ -41,7 +42,7 @@ target_link_libraries(multigrid_properties PRIVATE test_support)
 add_executable(unit_tests support/host_program.cpp
   amg/accuracy_test.cpp amg/attempts_test.cpp amg/decision_test.cpp amg/lag_test.cpp amg/memory_test.cpp
   amg/mesh_test.cpp amg/new_values_test.cpp
-  amg/no_harm_test.cpp amg/other_solvers_test.cpp amg/quality_test.cpp amg/solid_test.cpp
+  amg/no_harm_test.cpp amg/other_solvers_test.cpp amg/plan_test.cpp amg/quality_test.cpp amg/solid_test.cpp
   reader/reader_test.cpp
   solvers/application_test.cpp solvers/columns_test.cpp solvers/convergence_test.cpp
   solvers/diagnosis_test.cpp solvers/hard_input_test.cpp solvers/history_test.cpp solvers/random_history_test.cpp

@@ -9,16 +9,24 @@
 
 namespace sstepcg {
 
+enum class Fate { on_trial, kept, kept_though_no_better, undone, dropped_with_matrix, not_made };
+
 struct Account {
   struct Entry {
     Move move;
     /// The number of the solve in which, or before which, it was made.
     long solve;
     std::string reason;
-    std::string outcome;
+    Fate fate;
+    /// Why it was undone or not made.
+    std::string cause;
   };
 
-  void add(Move move, std::string reason, std::string outcome);
+  void add(Move move, std::string reason, Fate fate, std::string cause = {});
+  /// Of the move that is on trial.
+  void settle(Fate fate, const std::string& cause = {});
+  /// Among the latest entries.
+  long count(Fate fate) const;
   /// `product` is the work of one product with the matrix, which is the unit shown.
   std::vector<std::string> lines(Real product) const;
 

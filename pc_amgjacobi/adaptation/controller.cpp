@@ -148,7 +148,7 @@ bool Controller::keeps_exact_rows(Real renewal, const Prices& prices) const {
 }
 
 void Controller::start(Real work) {
-  if (trial_) close_trial("dropped with the matrix");
+  if (trial_) close_trial(Fate::dropped_with_matrix);
   Account account = std::move(account_);
   *this = Controller();
   account_ = std::move(account);
@@ -162,7 +162,7 @@ void Controller::take_new_values(const NewValues& values, Renewal renewal, Real 
   lag_.take_new_values(lags ? std::optional(values.spread) : std::nullopt, present_);
   account_.lagged += lags ? 1 : 0;
   // The trial's plan before is gone, but the ordinary cycle is always on offer.
-  if (trial_ && trial_->move != Move::new_aggregates) close_trial("kept");
+  if (trial_ && trial_->move != Move::new_aggregates) close_trial(Fate::kept);
   ++account_.new_values;
   may_lag_ = may_lag;
   work_of_products_ += lags ? 0 : products;
@@ -177,7 +177,7 @@ void Controller::take_new_values(const NewValues& values, Renewal renewal, Real 
 void Controller::catch_up(const Prices& before, const ConvergenceRate& pace, std::string reason) {
   if (reason.empty()) lag_.learn_from_failure();
   account_.add(Move::new_products,
-               reason.empty() ? reason_for_move(before, pace) : std::move(reason), "kept");
+               reason.empty() ? reason_for_move(before, pace) : std::move(reason), Fate::kept);
   end_attempt(before, pace);
   spend(before.of[Move::new_products].entry);
   lag_.end();
@@ -244,7 +244,7 @@ void Controller::end_solve(const Prices& prices, const ConvergenceRate& pace, En
   // New aggregates are what a solver with no history would have, so they stay.
   is_hard_when_fresh_ = true;
   penalise(trial_->move, trial_->entry / 2);
-  close_trial("no better, but kept");
+  close_trial(Fate::kept_though_no_better);
 }
 
 void Controller::penalise(Move move, Real waste) {
@@ -268,12 +268,12 @@ std::string Controller::reason_for_move(const Prices& prices, const ConvergenceR
 
 void Controller::make(Move move, const Prices& before, const ConvergenceRate& pace,
                       std::string reason) {
-  if (trial_) close_trial("kept");
+  if (trial_) close_trial(Fate::kept);
   std::optional<Outlook> now = outlook(before, pace);
   const bool is_checked = now && reason.empty();
   const Real entry = std::isfinite(before.of[move].entry) ? before.of[move].entry : 0;
   account_.add(move, reason.empty() ? reason_for_move(before, pace) : std::move(reason),
-               is_checked ? "on trial" : "kept");
+               is_checked ? Fate::on_trial : Fate::kept);
   end_attempt(before, pace);
   spend(entry);
   if (is_checked) {
@@ -304,13 +304,13 @@ void Controller::make(Move move, const Prices& before, const ConvergenceRate& pa
 
 void Controller::fail(Move move, const Prices& prices, const ConvergenceRate& pace,
                       const std::string& cause) {
-  account_.add(move, reason_for_move(prices, pace), "not made, " + cause);
+  account_.add(move, reason_for_move(prices, pace), Fate::not_made, cause);
   penalise(move, prices.of[move].entry + prices.of[move].look);
 }
 
 void Controller::keep() {
   experience_[trial_->move].penalty = 0;
-  close_trial("kept");
+  close_trial(Fate::kept);
 }
 
 void Controller::go_back(const Prices& prices, const ConvergenceRate& pace) {
@@ -323,23 +323,21 @@ void Controller::go_back(const Prices& prices, const ConvergenceRate& pace) {
   if (is_remedy(trial.move) && trial.move != Move::smoothed_aggregates)
     work_of_remedies_ -= trial.entry;
   end_attempt(prices, pace);
-  close_trial("undone, as it was no quicker");
+  close_trial(Fate::undone, "as it was no quicker");
   forget_rates();
 }
 
 void Controller::drop_remedies(const std::string& reason, bool for_good) {
-  if (trial_) close_trial("undone");
-  account_.add(Move::levels, reason, "kept");
+  if (trial_) close_trial(Fate::undone);
+  account_.add(Move::levels, reason, Fate::kept);
   experience_[Move::levels].steps_per_digit.reset();
   work_of_remedies_ = 0;
   is_frozen_ = for_good;
   forget_rates();
 }
 
-void Controller::close_trial(const std::string& outcome) {
-  for (Account::Entry& entry : account_.entries) {
-    if (entry.outcome == "on trial") entry.outcome = outcome;
-  }
+void Controller::close_trial(Fate fate, const std::string& cause) {
+  account_.settle(fate, cause);
   trial_.reset();
 }
 

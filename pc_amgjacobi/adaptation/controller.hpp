@@ -102,7 +102,7 @@ class Controller {
               const ConvergenceRate& pace) const;
   Real fresh_steps_per_digit(const Prices& prices) const;
   std::string reason_for_move(const Prices& prices, const ConvergenceRate& pace) const;
-  void close_trial(const std::string& outcome);
+  void close_trial(Fate fate, const std::string& cause = {});
   void penalise(Move move, Real waste);
   void forget_rates();
 

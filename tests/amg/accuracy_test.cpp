@@ -4,6 +4,7 @@
 
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -183,7 +184,7 @@ TEST_CASE("stale levels solve a mode that the plain residual cannot see") {
   solver.solve(image_of(matrix, exact));
   check(MatShift(matrix, -1e-8));
   CHECK(solver.solve(image_of(matrix, exact), x).reason == KSP_CONVERGED_RTOL);
-  CHECK(contains(solver.view(), "(1 lagged)"));
+  CHECK(account_of(solver).lagged == 1);
   CHECK(relative_error(x, exact) < 1e-3);
 }
 
@@ -282,7 +283,7 @@ TEST_CASE("the verdict on edge elements does not outlive their values") {
   const OwnedMat matrix = assemble(curls);
   Solver solver(matrix, both + "-ksp_rtol 1e-4");
   stderr_of([&] { solver.solve(consistent_right_side(matrix)); });
-  CHECK(contains(solver.view(), "only the diagonal"));
+  CHECK(has_diagonal_alone(solver));
   const OwnedMat laplacian = assemble(edited(curls, [](Index row, Row& entries) {
     Real sum = 1e-4;
     for (auto& [column, value] : entries) sum += column == row ? 0 : 1;
@@ -292,7 +293,7 @@ TEST_CASE("the verdict on edge elements does not outlive their values") {
   check(MatCopy(laplacian, matrix, SAME_NONZERO_PATTERN));
   CHECK(solver.solve(consistent_right_side(matrix)).steps ==
         solve(laplacian, both + "-ksp_rtol 1e-4").steps);
-  CHECK(!contains(solver.view(), "only the diagonal"));
+  CHECK(!has_diagonal_alone(solver));
 }
 
 TEST_CASE("with a Pmat unlike the matrix, adapting costs little and ends", "[long]") {
@@ -309,8 +310,8 @@ TEST_CASE("with a Pmat unlike the matrix, adapting costs little and ends", "[lon
     Solver solver(matrix, options);
     check(KSPSetOperators(solver, matrix, even));
     for (int solve = 0; solve < 12; ++solve) check_solved(solver.solve(b));
-    work.push_back(count_in_view(solver, "counted work: "));
-    CHECK(count_in_view(solver, "moves: ") <= 4);
+    work.push_back(account_of(solver).work);
+    CHECK(account_of(solver).moves <= 4);
   }
   CHECK(work[0] <= 1.5 * work[1]);
 }

@@ -3,13 +3,14 @@
 #include "tests/support/address_limit.hpp"
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
 
 const std::string hard = amg + "-ksp_rtol 1e-6 -ksp_divtol 1e20 ";
 
-bool has_moved(const Solver& solver) { return count_in_view(solver, "moves: ") > 0; }
+bool has_moved(const Solver& solver) { return account_of(solver).moves > 0; }
 
 Real preconditioned_norm(PC pc, Vec vector, bool is_natural) {
   const OwnedVec image = zero_like(vector);
@@ -43,7 +44,7 @@ TEST_CASE("monitors and the history hear of each step once, across a restart") {
     std::iota(expected.begin(), expected.end(), 0);
     CHECK(heard == expected);
     CHECK(static_cast<Index>(static_cast<KSP>(solver)->res_hist_len) == outcome.steps + 1);
-    CHECK(count_in_view(solver, "iterations: ") == outcome.steps);
+    CHECK(account_of(solver).steps == outcome.steps);
   }
 }
 
@@ -109,7 +110,7 @@ TEST_CASE("many columns converge when stale aggregates are renewed under them") 
   const OwnedMat b = right_sides(matrix, 4);
   const OwnedMat x = copy_of(b);
   check(KSPMatSolve(solver, b, x));
-  CHECK(contains(solver.view(), "new aggregates"));
+  CHECK(account_of(solver).set_ups == 2);
   for (Index k = 0; k < 4; ++k)
     CHECK(relative_residual(matrix, column_of(b, k, matrix), column_of(x, k, matrix)) < 1.001e-4);
 }
@@ -123,7 +124,7 @@ TEST_CASE("a factor takes symmetric values on a pattern that is not symmetric") 
   CHECK(solver.solve(even_load(matrix)).residual < 1.001e-6);
   // A factor on one rank gives way to learning if it is LU, or if more ranks would wait for it.
   if (has_supernodes() && std::is_same_v<Scalar, Real> && ranks() <= 2)
-    CHECK(contains(solver.view(), "in place of the coarse levels"));
+    CHECK(has_whole_factor(solver));
 }
 
 TEST_CASE("a factor takes a singular system, in the preconditioned norm") {
@@ -136,7 +137,7 @@ TEST_CASE("a factor takes a singular system, in the preconditioned norm") {
     INFO(solver.view());
     CHECK(outcome.reason > 0);
     CHECK(outcome.residual < 1e-6);
-    CHECK(contains(solver.view(), "in place of the coarse levels"));
+    CHECK(has_whole_factor(solver));
   }
 }
 
@@ -196,7 +197,7 @@ TEST_CASE("stiff rows on a stencil are not rounded beside their patch") {
   Solver solver(matrix, sstep + hard + "-ksp_norm_type preconditioned");
   solver.solve(b);
   INFO(solver.view());
-  CHECK(contains(solver.view(), "slow rows are solved exactly"));
+  CHECK(has_patch(solver));
   const std::string form = std::is_same_v<Scalar, Real> ? "stencil" : "compressed rows";
   CHECK(contains(solver.view(), "the preconditioner's packed copy of the matrix, in " + form));
   CHECK(solver.solve(b).steps <= 15);

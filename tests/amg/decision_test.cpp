@@ -141,7 +141,7 @@ TEST_CASE("a move that was no quicker is undone, and not tried again soon", "[se
   CHECK(move_of(controller.next(prices_with_factor(), stalled(16, 10)), Action::keep));
   REQUIRE(move_of(controller.next(prices_with_factor(), stalled(16, 280)), Action::go_back));
   controller.go_back(prices_with_factor(), stalled(16, 280));
-  CHECK(contains(controller.account().lines(1).back(), "undone"));
+  CHECK(controller.account().count(Move::factor, Fate::undone) == 1);
   for (int solve = 0; solve < 20; ++solve) {
     CHECK(!controller.next(prices, stalled(64, 300)));
     controller.end_solve(prices, finished(340), Ending::met_tolerance);

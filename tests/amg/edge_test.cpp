@@ -4,6 +4,7 @@
 #include "benchmarks/edges.hpp"
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -84,7 +85,7 @@ TEST_CASE("edge elements take new values and many columns") {
     grid.conductivity = [=](const Place& /*at*/) { return conductivity; };
     check(MatCopy(assemble(curl_curl(grid)), matrix, SAME_NONZERO_PATTERN));
     check_quickly_solved(solver.solve(consistent_right_side(matrix)), 20);
-    if (conductivity == 0.3) CHECK(count_in_view(solver, "set-ups: ") == 1);
+    if (conductivity == 0.3) CHECK(account_of(solver).set_ups == 1);
   }
 
   const OwnedMat b = right_sides(matrix, 5);
@@ -112,7 +113,7 @@ TEST_CASE("edge elements whose gradient was lost get one warning, which names th
     Solver solver(matrix, method + amg);
     CHECK(contains(stderr_of([&] { solver.solve(b); }), "-sstepcg_replace hypre"));
     // Only our own solver can confirm an answer under the diagonal alone.
-    CHECK(contains(solver.view(), "only the diagonal") == (method == sstep));
+    CHECK(has_diagonal_alone(solver) == (method == sstep));
     check(MatScale(matrix, 2));
     CHECK(stderr_of([&] { solver.solve(b); }).empty());
   }

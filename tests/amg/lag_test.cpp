@@ -1,6 +1,7 @@
 // Coarse matrices that lag behind the values: how they are rescaled, and how a bad bet is left.
 #include "benchmarks/meshes.hpp"
 #include "tests/support/columns.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -85,7 +86,7 @@ TEST_CASE("a grid whose values keep changing gets smoothed aggregates, and keeps
   CHECK(!contains(solver.view(), "matching, plain"));
   check(MatCopy(assemble(diffusion(named_grid("aniso", 24))), matrix, SAME_NONZERO_PATTERN));
   check_solved(solver.solve(b));
-  CHECK(count_in_view(solver, "set-ups: ") == 3);
+  CHECK(account_of(solver).set_ups == 3);
   CHECK(!contains(solver.view(), "matching, plain"));
 }
 
@@ -104,8 +105,8 @@ TEST_CASE("coarse matrices do not lag behind a mass term that the diagonal barel
     INFO(solver.view());
     CHECK(outcome.residual <= 1e-6);
     CHECK(outcome.steps <= 2 * Solver(matrix, options).solve(b).steps);
-    CHECK(!contains(solver.view(), "lagged"));
-    CHECK(count_in_view(solver, "set-ups: ") == set_ups);
+    CHECK(account_of(solver).lagged == 0);
+    CHECK(account_of(solver).set_ups == set_ups);
   }
 }
 
@@ -119,7 +120,7 @@ TEST_CASE("a lag outlives PETSc's own test, which applies the preconditioner to 
     CHECK(relative_error(x, direct_solution(matrix, b)) < 1e-4);
     check(MatScale(matrix, 1.1));
   }
-  CHECK(contains(solver.view(), "(3 lagged)"));
+  CHECK(account_of(solver).lagged == 3);
 }
 
 }  // namespace sstepcg::testing

@@ -4,7 +4,7 @@
 #include "pc_amgjacobi/coarsening/strength.hpp"
 #include "pc_amgjacobi/problem/signs.hpp"
 #include "pc_amgjacobi/transfer/weight_passes.hpp"
-#include "tests/support/solver.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -80,7 +80,7 @@ TEST_CASE("a chain gets smoothed aggregates from the start, and takes few steps"
     const Outcome outcome = solver.solve(make_vector(matrix, [](Index /*row*/) { return 1; }));
     CHECK(outcome.residual <= 1e-5);
     CHECK(outcome.steps <= 15);
-    CHECK(count_in_view(solver, "set-ups: ") == 1);
+    CHECK(account_of(solver).set_ups == 1);
     CHECK(!contains(solver.view(), "matching, plain"));
   }
 }

@@ -4,6 +4,7 @@
 #include "benchmarks/meshes.hpp"
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -56,7 +57,7 @@ TEST_CASE("products that reuse their patterns give the cycle of a first set-up")
       check(PCApply(solver.pc(), b, later));
       CHECK(relative_distance(later, first) < 1e-6);
     }
-    CHECK(count_in_view(solver, "set-ups: ") == 1);
+    CHECK(account_of(solver).set_ups == 1);
   }
 }
 
@@ -70,7 +71,7 @@ TEST_CASE("coarse matrices lag under our solver alone, and catch up for anyone e
       check(MatScale(matrix, 1.05));
       check_quickly_solved(solver.solve(b), steps + 2);
     }
-    CHECK(contains(solver.view(), "(4 lagged)") == (method == sstep));
+    CHECK(account_of(solver).lagged == (method == sstep ? 4 : 0));
     const OwnedVec old = zero_like(b);
     const OwnedVec fresh = zero_like(b);
     check(PCApply(solver.pc(), b, old));

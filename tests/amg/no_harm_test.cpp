@@ -1,6 +1,7 @@
 // The adaptation against the same solver without it.
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -8,7 +9,7 @@ namespace {
 const std::string tolerances = "-ksp_rtol 1e-6 -ksp_divtol 1e20 -ksp_max_it 3000 ";
 const std::string fixed = " -pc_amgjacobi_adapt 0";
 
-Real work_of(const Solver& solver) { return count_in_view(solver, "counted work: "); }
+Real work_of(const Solver& solver) { return account_of(solver).work; }
 
 /// `hardness`, from 0 to 1, changes the values and not the pattern.
 OwnedMat hard_system(int kind, Real hardness) {
@@ -34,7 +35,7 @@ OwnedMat hard_system(int kind, Real hardness) {
 
 TEST_CASE("whatever converges without adaptation converges with it, in at most 1.5 times the work",
           "[long]") {
-  Real moves = 0;
+  long moves = 0;
   for (std::uint64_t seed = 0; seed < 24; ++seed) {
     std::uint64_t draws = 1000 * seed;
     const auto draw = [&] { return uniform(++draws); };
@@ -67,8 +68,8 @@ TEST_CASE("whatever converges without adaptation converges with it, in at most 1
         CHECK(outcome.residual <= std::max(1.001e-6, 3 * expected.residual));
       CHECK(work_of(adapting) <= 1.5 * work_of(plain));
     }
-    moves += count_in_view(adapting, "moves: ");
-    CHECK(count_in_view(plain, "moves: ") == 0);
+    moves += account_of(adapting).moves;
+    CHECK(account_of(plain).moves == 0);
   }
   CHECK(moves >= 12);
 }
@@ -83,7 +84,7 @@ TEST_CASE("with a Pmat unlike the matrix, no remedy stays", "[long]") {
     for (int solve = 0; solve < 30; ++solve) CHECK(solver->solve(even_load(matrix)).reason > 0);
   }
   INFO(adapting.view());
-  CHECK(contains(adapting.view(), "undone"));
+  CHECK(account_of(adapting).count(Fate::undone) > 0);
   CHECK(levels_of(adapting) == levels_of(plain));
   CHECK(work_of(adapting) <= 1.3 * work_of(plain));
 }
@@ -96,10 +97,10 @@ TEST_CASE("new values for every solve buy no factor that each would pay for agai
     for (int solve = 0; solve < 2; ++solve) check_solved(solver.solve(even_load(matrix)));
   }
   INFO(solver.view());
-  CHECK(count_in_view(solver, "solves: ") == 80);
-  CHECK(count_in_view(solver, "new values: ") == 39);
-  CHECK(count_in_view(solver, "set-ups: ") == 1);
-  CHECK(count_in_view(solver, "moves: ") == 0);
+  CHECK(account_of(solver).solves == 80);
+  CHECK(account_of(solver).new_values == 39);
+  CHECK(account_of(solver).set_ups == 1);
+  CHECK(account_of(solver).moves == 0);
 }
 
 TEST_CASE("without adaptation the preconditioner depends on the matrix alone") {

@@ -1,6 +1,6 @@
 // The multigrid under solvers that are not ours, and inside other solvers.
 #include "tests/support/hard_systems.hpp"
-#include "tests/support/solver.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -175,7 +175,7 @@ TEST_CASE("coordinates that are given again leave a reused preconditioner as it 
       if (is_reused && step == 1) points[0] += 0.1;
     }
     CHECK(norms[2] == Approx(is_reused ? norms[0] : norms[0] / 4));
-    CHECK(count_in_view(solver, "set-ups: ") == 1);
+    CHECK(account_of(solver).set_ups == 1);
   }
 }
 
@@ -185,7 +185,7 @@ TEST_CASE("transposed solves of an easy system buy no remedy") {
   Solver solver(matrix, cg + amg);
   for (int solve = 0; solve < 30; ++solve) check(KSPSolveTranspose(solver, b, zero_like(b)));
   check_solved(solver.solve(b));
-  CHECK(count_in_view(solver, "moves: ") == 0);
+  CHECK(account_of(solver).moves == 0);
 }
 
 TEST_CASE("an error in a monitor leaves the KSP's settings as they were", "[errors]") {

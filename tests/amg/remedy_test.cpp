@@ -2,6 +2,7 @@
 #include "benchmarks/meshes.hpp"
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -68,7 +69,7 @@ TEST_CASE("stiff rows are factored wherever the vectors are", "[device]") {
   const Outcome outcome = solver.solve(even_load(matrix));
   CHECK(outcome.reason > 0);
   CHECK(outcome.residual < 1.001e-6);
-  CHECK(contains(solver.view(), "slow rows are solved exactly"));
+  CHECK(has_patch(solver));
 }
 
 TEST_CASE("a fourth-order operator gets learned candidates", "[long]") {
@@ -93,7 +94,7 @@ TEST_CASE("a large factor neither takes the program's options nor loses them", "
   INFO(solver.view());
   CHECK(outcome.reason > 0);
   CHECK(outcome.residual < 1.001e-6);
-  CHECK(contains(solver.view(), "in place of the coarse levels"));
+  CHECK(has_whole_factor(solver));
 #ifdef PETSC_HAVE_MUMPS
   CHECK(contains(solver.view(), "by mumps"));
 #endif
@@ -109,7 +110,7 @@ TEST_CASE("edge elements are no solid, and get the diagonal alone") {
   const OwnedVec b = consistent_right_side(matrix);
   check_quickly_solved(solver.solve(b), Solver(matrix, cg).solve(b).steps + 2);
   INFO(solver.view());
-  CHECK(contains(solver.view(), "only the diagonal is applied"));
+  CHECK(has_diagonal_alone(solver));
   CHECK(contains(solver.view(), "no discrete gradient attached"));
   CHECK(!contains(solver.view(), "rotations"));
 }
@@ -120,7 +121,7 @@ TEST_CASE("rough coefficients get smoothed aggregates, and even ones plain") {
     Solver solver(matrix, both);
     check_quickly_solved(solver.solve(consistent_right_side(matrix)), 25);
     CHECK(contains(levels_of(solver), "plain") == (decades == 0));
-    CHECK(count_in_view(solver, "moves: ") == 0);
+    CHECK(account_of(solver).moves == 0);
   }
 }
 

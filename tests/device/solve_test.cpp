@@ -1,6 +1,7 @@
 // Whole solves through the device branch. PETSC_OPTIONS picks the objects' types.
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -85,7 +86,7 @@ TEST_CASE("a lost wall or a cut gets a new set-up on the device, and a mild chan
     check(MatCopy(plate.matrix(), matrix, SAME_NONZERO_PATTERN));
     check_solved(solver.solve(consistent_right_side(matrix)));
     CHECK(contains(solver.view(), "set up on the device"));
-    CHECK(count_in_view(solver, "set-ups: ") == (wall == cut ? 1 : 2));
+    CHECK(account_of(solver).set_ups == (wall == cut ? 1 : 2));
   }
 }
 
