@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(sstepcg VERSION 0.1.0 LANGUAGES C CXX
+project(sstepcg VERSION 0.2.0 LANGUAGES C CXX
   DESCRIPTION "Communication-reduced conjugate gradients and AMG for PETSc")
 
 option(SSTEPCG_BUILD_TESTS "Build the tests" OFF)

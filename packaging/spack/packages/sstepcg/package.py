@@ -11,7 +11,7 @@ class Sstepcg(CMakePackage, CudaPackage):
     has_code = False
     license("MIT")
 
-    version("0.1.0")
+    version("0.2.0")
 
     depends_on("c", type="build")
     depends_on("cxx", type="build")
