@@ -4,7 +4,6 @@
 
 #include "kernels/operator/petsc_matrix.hpp"
 #include "kernels/petsc/dense_columns.hpp"
-#include "pc_amgjacobi/adaptation/optional_work.hpp"
 #include "pc_amgjacobi/input/readable.hpp"
 #include "pc_amgjacobi/petsc_levels.hpp"
 #include "pc_amgjacobi/view.hpp"
@@ -13,7 +12,6 @@ namespace sstepcg {
 namespace {
 
 constexpr const char* cannot_restart = "the solver cannot change its plan";
-constexpr const char* outgrown = "couplings had changed too much for the old ones";
 
 /// Whether the KSP adapts to whatever preconditioner it finds, and runs to a tolerance. The others
 /// rely on its scale, on bounds of its spectrum, or on vectors that they keep between solves.
@@ -42,12 +40,13 @@ void Preconditioner::set_up() {
   if (std::exchange(is_outdated_, false)) discard();
   read_matrix([&] {
     const bool has_same_pattern = plans_ && pc_->setupcalled && pc_->flag == SAME_NONZERO_PATTERN;
-    if (!has_same_pattern || !request.settings.adapts || !take_new_values()) build();
+    if (!has_same_pattern || !request.settings.adapts ||
+        !controller_.take_new_values(user_ == User::own_solver))
+      build();
   });
 }
 
 void Preconditioner::read_matrix(const std::function<void()>& work) {
-  ++generation_;
   // New levels need not upload the pattern again.
   const std::shared_ptr<const void> uploads = plans_ ? multigrid().space().uploads : nullptr;
   try {
@@ -69,13 +68,33 @@ void Preconditioner::read_matrix(const std::function<void()>& work) {
 }
 
 void Preconditioner::build() {
+  ++generation_;
   discard();
   plans_.emplace(pc_, request, request.settings, Levels::if_needed);
   controller_.start(plans_->work_of_set_up());
   if (plans_->has_vast_near_null_space()) warn_of_lost_gradient();
 }
 
-void Preconditioner::rebuild(Levels levels) {
+bool Preconditioner::make(Move move) {
+  const bool has_set_up = plans_->make(move);
+  ++generation_;
+  return has_set_up;
+}
+
+void Preconditioner::go_back() {
+  ++generation_;
+  plans_->go_back();
+}
+
+bool Preconditioner::refresh(const RenewalChoice& choose) {
+  ++generation_;
+  const PageCache::Run reusing(pages_);
+  return plans_->refresh(choose);
+}
+
+void Preconditioner::set_up(Levels levels) {
+  ++generation_;
+  const PageCache::Run reusing(pages_);
   const AmgSettings settings = multigrid().settings();
   plans_.emplace(pc_, request, settings, levels);
   if (plans_->has_vast_near_null_space()) warn_of_lost_gradient();
@@ -91,48 +110,6 @@ Prices Preconditioner::prices() const {
   Prices allowed = plans_->prices();
   if (user_ != User::own_solver) allowed.of[Move::diagonal] = {};
   return allowed;
-}
-
-bool Preconditioner::take_new_values() {
-  const PageCache::Run reusing(pages_);
-  if (controller_.must_go_back()) carry_out({Action::go_back, {}}, {});
-  Prices before = prices();
-  const Real renewal = plans_->work_of_renewal();
-  const bool had_exact_rows = plans_->current().exact_rows != nullptr;
-  const bool renews = had_exact_rows && controller_.keeps_exact_rows(renewal, before);
-  // Galerkin products are due anyway.
-  before.of[Move::new_aggregates].entry -= plans_->work_of_new_values();
-
-  std::optional<NewValues> values;
-  Renewal chosen = Renewal::anew;
-  const Real products = plans_->work_of_coarse_matrices();
-  const Real all = plans_->work_of_new_values();
-  const bool may_lag = user_ == User::own_solver;
-  bool is_refreshed = false;
-  {
-    const Logged logged(Event::amg_setup);
-    is_refreshed = multigrid().refresh([&](const NewValues& seen) {
-      values = seen;
-      return chosen = controller_.renewal_for(seen, before, products, may_lag);
-    });
-  }
-  if (!values) return false;
-  controller_.take_new_values(*values, chosen, all - products, products, may_lag);
-  if (!is_refreshed) {
-    rebuild(Levels::if_needed);
-    const bool was_chosen = chosen == Renewal::anew && values->fits_aggregates;
-    controller_.start_anew(before, multigrid().plan().has_levels(), was_chosen ? "" : outgrown);
-    return true;
-  }
-  try {
-    plans_->follow_new_values(renews);
-    controller_.spend(renews ? renewal : 0);
-    if (had_exact_rows && !renews)
-      controller_.drop_remedies("factoring the new values might not pay", false);
-  } catch (const MoveFailure& failure) {
-    controller_.drop_remedies("the factor for the new values was not made, " + failure.cause, true);
-  }
-  return true;
 }
 
 void Preconditioner::report_failure(const BadDiagonal& bad, bool as_error) {
@@ -167,40 +144,14 @@ void Preconditioner::serve(KSP ksp) {
   leave_bets(user_ == User::own_solver);
 }
 
-void Preconditioner::catch_up(const ConvergenceRate& pace, const std::string& reason) {
-  const Prices before = prices();
-  read_matrix([&] {
-    const PageCache::Run reusing(pages_);
-    const Logged logged(Event::amg_setup);
-    const bool is_refreshed = multigrid().refresh([](const NewValues& values) {
-      return values.fits_aggregates ? Renewal::products : Renewal::anew;
-    });
-    controller_.catch_up(before, pace, reason);
-    if (is_refreshed) return plans_->follow_new_values(false);
-    rebuild(Levels::always);
-    controller_.start_anew(before, true, outgrown);
-  });
-}
-
 void Preconditioner::leave_bets(bool can_restart) {
   if (!plans_ || !was_built_from(pc_->pmat)) return;
-  if (multigrid().lags() && !can_restart) return catch_up({}, cannot_restart);
+  if (multigrid().lags() && !can_restart)
+    return read_matrix([&] { controller_.demand(Move::new_products, {}, cannot_restart); });
   const bool is_allowed =
       user_ == User::own_solver || (user_ == User::krylov_method && multigrid().is_dominant());
-  if (plans_->plan().smoother.is_diagonal_alone && !is_allowed && !lacks_levels_) require_levels();
-}
-
-void Preconditioner::require_levels() {
-  const Prices before = prices();
-  try {
-    plans_->make(Move::levels);
-    plans_->keep();
-    controller_.make(Move::levels, before, {}, cannot_restart);
-    ++generation_;
-  } catch (const MoveFailure& failure) {
-    controller_.fail(Move::levels, before, {}, failure.cause);
-    lacks_levels_ = true;
-  }
+  if (plans_->plan().smoother.is_diagonal_alone && !is_allowed && !lacks_levels_)
+    lacks_levels_ = !controller_.demand(Move::levels, {}, cannot_restart);
 }
 
 bool Preconditioner::refuses_load(KSP ksp) {
@@ -231,59 +182,28 @@ void Preconditioner::begin_solve(KSP ksp) {
 }
 
 bool Preconditioner::wants_review(KSP ksp, const ConvergenceRate& pace) const {
-  return may_adapt(ksp) && controller_.next(prices(), pace);
+  return may_adapt(ksp) && controller_.next(pace);
 }
 
 bool Preconditioner::review(const ConvergenceRate& pace) {
   // A move would mix values that have changed unseen with levels that were made for the old ones.
   const bool is_edited = matrix().was_edited();
   bool has_changed = false;
-  while (const std::optional<Action> action = controller_.next(prices(), pace)) {
+  while (const std::optional<Action> action = controller_.next(pace)) {
     const bool reads_matrix = action->kind == Action::look || action->kind == Action::make;
     if (reads_matrix && on_any_rank(comm_of(pc_), is_edited)) {
-      controller_.end_attempt(prices(), pace);
+      controller_.end_attempt(pace);
       pc_->flag = SAME_NONZERO_PATTERN;
       set_up();
       return true;
     }
-    if ((has_changed = carry_out(*action, pace))) break;
+    read_matrix([&] { has_changed = controller_.carry_out(*action, pace); });
+    if (!plans_) return true;
+    if (has_changed) break;
   }
+  if (has_changed) check(PetscInfo(pc_, "amgjacobi, %s\n", account().lines(1).back().c_str()));
   plans_->forget_analysis();
   return has_changed;
-}
-
-bool Preconditioner::carry_out(Action action, const ConvergenceRate& pace) {
-  const Prices before = prices();
-  const Move move = action.move;
-  try {
-    switch (action.kind) {
-      case Action::look:
-        controller_.look_at(move, before.of[move].look, !plans_->look_at(move));
-        return false;
-      case Action::keep:
-        controller_.keep();
-        plans_->keep();
-        return false;
-      case Action::go_back:
-        controller_.go_back(before, pace);
-        plans_->go_back();
-        break;
-      case Action::make:
-        if (move == Move::new_products) {
-          catch_up(pace, {});
-          break;
-        }
-        plans_->make(move);
-        controller_.make(move, before, pace);
-        break;
-    }
-  } catch (const MoveFailure& failure) {
-    controller_.fail(move, before, pace, failure.cause);
-    return false;
-  }
-  check(PetscInfo(pc_, "amgjacobi, %s\n", controller_.account().lines(1).back().c_str()));
-  ++generation_;
-  return true;
 }
 
 bool Preconditioner::can_fall_back(KSP ksp) const {
@@ -292,21 +212,9 @@ bool Preconditioner::can_fall_back(KSP ksp) const {
 }
 
 bool Preconditioner::fall_back(const ConvergenceRate& pace) {
-  if (multigrid().lags()) {
-    catch_up(pace, "the solve failed without them");
-    return is_set_up();
-  }
-  controller_.end_attempt(prices(), pace);
-  try {
-    if (plans_->has_previous()) plans_->go_back();
-    if (!plans_->plan().is_ordinary()) plans_->make(Move::levels);
-    plans_->keep();
-  } catch (const MoveFailure&) {
-    return false;
-  }
-  controller_.drop_remedies("the solve failed without it", true);
-  ++generation_;
-  return true;
+  bool has_changed = false;
+  read_matrix([&] { has_changed = controller_.fall_back(pace); });
+  return has_changed;
 }
 
 // A preconditioner that is reused, or is part of another solver's operator, must stay as it is.
@@ -320,11 +228,7 @@ bool Preconditioner::doubts(KSP ksp, const Answer& answer) {
 }
 
 void Preconditioner::make_full_plan(const ConvergenceRate& pace) {
-  const Prices before = prices();
-  read_matrix([&] {
-    rebuild(Levels::always);
-    controller_.distrust(before, pace);
-  });
+  read_matrix([&] { controller_.distrust(pace); });
 }
 
 void Preconditioner::end_solve(KSP ksp, const ConvergenceRate& pace) {
@@ -333,8 +237,7 @@ void Preconditioner::end_solve(KSP ksp, const ConvergenceRate& pace) {
   if (ending == Ending::step_limit) fixed_steps_ = std::max(fixed_steps_, ksp->max_it);
   // Steps on other values, or by a method that is no Krylov one, say nothing about the plan.
   if (!is_krylov_solve(ksp) || !was_built_from(pc_->pmat)) ending = Ending::other;
-  controller_.end_solve(prices(), pace, ending);
-  if (!controller_.has_trial()) plans_->keep();
+  controller_.end_solve(pace, ending);
   // Edge elements with a large mass term show nothing at the set-up, but are slow all the same.
   if (plans_->may_have_edges() && ending == Ending::met_tolerance && !pc_->reusepreconditioner &&
       pace.steps > slow_steps_per_digit * std::max(pace.digits, 4.0))
@@ -344,7 +247,7 @@ void Preconditioner::end_solve(KSP ksp, const ConvergenceRate& pace) {
 void Preconditioner::count_fixed_solve(Index steps) {
   ConvergenceRate pace;
   pace.steps = static_cast<Real>(steps);
-  if (plans_) controller_.end_solve(prices(), pace, Ending::other);
+  if (plans_) controller_.end_solve(pace, Ending::other);
 }
 
 void Preconditioner::apply(Vec b, Vec x) {

@@ -1,5 +1,5 @@
-// The state behind PCAMGJACOBI. It sets up, carries out what the controller decides at the moments
-// when a change is allowed, and fails in PETSc's way.
+// The state behind PCAMGJACOBI. It sets up, lets the controller act at the moments when a change is
+// allowed, and fails in PETSc's way.
 //
 // The operator may change in PCSetUp(), between the attempts of our own solvers, and before a solve
 // that follows one which met its tolerance. A solve that tests nothing or stops at its step limit
@@ -7,15 +7,16 @@
 #pragma once
 
 #include "kernels/operator/native_preconditioner.hpp"
+#include "pc_amgjacobi/adaptation/controller.hpp"
 #include "pc_amgjacobi/adaptation/doubt.hpp"
 #include "pc_amgjacobi/adaptation/plans.hpp"
 
 namespace sstepcg {
 
 /// Every call that changes it is collective.
-class Preconditioner final : public NativePreconditioner {
+class Preconditioner final : public NativePreconditioner, private Plant {
  public:
-  explicit Preconditioner(PC pc) : pc_(pc) {}
+  explicit Preconditioner(PC pc) : pc_(pc), controller_(*this) {}
 
   Request request;
 
@@ -77,20 +78,21 @@ class Preconditioner final : public NativePreconditioner {
   void serve(KSP ksp);
   /// Runs work that sets up. If that fails, no plan is left.
   void read_matrix(const std::function<void()>& work);
-  /// Those of the moves that the calling KSP allows.
-  Prices prices() const;
   void build();
-  /// Sets up again on the same pattern.
-  void rebuild(Levels levels);
   void warn_of_lost_gradient();
-  void catch_up(const ConvergenceRate& pace, const std::string& reason);
-  bool take_new_values();
-  /// Returns whether the plan has changed.
-  bool carry_out(Action action, const ConvergenceRate& pace);
+
+  /// Those of the moves that the calling KSP allows.
+  Prices prices() const override;
+  bool look_at(Move move) override { return plans_->look_at(move); }
+  bool make(Move move) override;
+  void keep() override { plans_->keep(); }
+  void go_back() override;
+  bool refresh(const RenewalChoice& choose) override;
+  void set_up(Levels levels) override;
+
   /// Makes the coarse matrices or levels that were spared, unless the calling KSP can do without
   /// them.
   void leave_bets(bool can_restart);
-  void require_levels();
   void report_failure(const BadDiagonal& bad, bool as_error);
 
   PC pc_;

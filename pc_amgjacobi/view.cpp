@@ -1,6 +1,7 @@
 #include "pc_amgjacobi/view.hpp"
 
 #include "kernels/operator/petsc_matrix.hpp"
+#include "pc_amgjacobi/adaptation/account.hpp"
 
 namespace sstepcg {
 namespace {

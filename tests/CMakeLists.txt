@@ -41,7 +41,7 @@ target_link_libraries(multigrid_properties PRIVATE test_support)
 
 add_executable(unit_tests support/host_program.cpp
   amg/accuracy_test.cpp amg/attempts_test.cpp amg/decision_test.cpp amg/lag_test.cpp amg/memory_test.cpp
-  amg/mesh_test.cpp amg/new_values_test.cpp
+  amg/mesh_test.cpp amg/model_world_test.cpp amg/new_values_test.cpp
   amg/no_harm_test.cpp amg/other_solvers_test.cpp amg/plan_test.cpp amg/quality_test.cpp amg/solid_test.cpp
   reader/reader_test.cpp
   solvers/application_test.cpp solvers/columns_test.cpp solvers/convergence_test.cpp

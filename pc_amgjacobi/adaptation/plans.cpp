@@ -138,7 +138,7 @@ BuiltPlan Plans::build(const SetUp& order) {
   return built;
 }
 
-void Plans::make(Move move) {
+bool Plans::make(Move move) {
   findings_.has_failed[move] = true;
   BuiltPlan built = std::visit([&](const auto& wanted) { return build(wanted); }, propose(move));
   findings_.has_failed[move] = false;
@@ -146,22 +146,25 @@ void Plans::make(Move move) {
   // New aggregates are what a solver with no history would have, so they need no way back.
   previous_ = move == Move::new_aggregates ? BuiltPlan{} : current_;
   if (move == Move::new_aggregates) findings_ = {};
+  const bool has_set_up = built.multigrid != current_.multigrid;
   adopt(std::move(built));
+  return has_set_up;
 }
 
 void Plans::keep() { previous_ = {}; }
 
 void Plans::go_back() { adopt(std::exchange(previous_, {})); }
 
-void Plans::follow_new_values(bool renews) {
-  const Plan before = plan();
+bool Plans::refresh(const RenewalChoice& choose) {
+  const Logged logged(Event::amg_setup);
+  if (!multigrid().refresh(choose)) return false;
   previous_ = {};
   findings_.patch.reset();
   findings_.has_failed = {};
   // What the slow error showed was of the old values.
   has_vast_near_null_space_ = false;
   adopt(build(multigrid().plan()));
-  if (before.find<ExactSolve>() && renews) adopt(build(before));
+  return true;
 }
 
 }  // namespace sstepcg

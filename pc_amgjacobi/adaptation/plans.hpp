@@ -1,9 +1,10 @@
 // The plan in use and the one before it, what their parts cost, and the making of a move.
 #pragma once
 
-#include "pc_amgjacobi/adaptation/controller.hpp"
 #include "pc_amgjacobi/adaptation/exact_rows.hpp"
+#include "pc_amgjacobi/adaptation/plant.hpp"
 #include "pc_amgjacobi/adaptation/slow_error.hpp"
+#include "pc_amgjacobi/adaptation/solve_sum.hpp"
 #include "pc_amgjacobi/multigrid.hpp"
 
 namespace sstepcg {
@@ -60,16 +61,14 @@ class Plans {
   Real work_of_look() const { return current_.slow_error ? 0 : work_of_slow_error(); }
   Price price_of(ExactSolve solve) const;
 
-  /// Finds the move's true price. Returns whether it can be made at all.
+  // See Plant.
   bool look_at(Move move);
-  void make(Move move);
+  bool make(Move move);
   void keep();
   void go_back();
+  bool refresh(const RenewalChoice& choose);
   /// Frees what a look has gathered for a move that was then not made.
   void forget_analysis() { analysed_.reset(); }
-
-  /// After the multigrid has taken new values. Without `renews`, it drops the exact rows.
-  void follow_new_values(bool renews);
 
  private:
   /// What looks have found. An empty entry has not been looked at.

@@ -133,6 +133,12 @@ Prices Plans::prices() const {
   prices.work_per_step = solve ? work_of_step_with(*solve, current_.exact_rows->size())
                          : plan().has_levels() ? work_of_step()
                                                : work_of_diagonal_step();
+  prices.plan = solve                 ? (solve->is_whole ? Move::factor : Move::patch)
+                : plan().has_levels() ? Move::levels
+                                      : Move::diagonal;
+  prices.coarse_matrices = work_of_coarse_matrices();
+  prices.finest_level = work_of_new_values() - prices.coarse_matrices;
+  prices.exact_rows = work_of_renewal();
   prices.has_remedy = !plan().is_ordinary() || multigrid().learned_candidates() > 0;
   prices.has_levels = multigrid().plan().has_levels();
   prices.factor_is_exact = pc_->mat == pc_->pmat;

@@ -101,6 +101,9 @@ struct Plan {
   std::string description() const;
 };
 
+/// Whether a set-up may leave out the levels of a matrix that seems not to need them.
+enum class Levels { if_needed, always };
+
 // Each of these starts from the plan for which a multigrid was set up.
 Plan diagonal_alone(Plan plan);
 Plan with_patch(Plan plan);

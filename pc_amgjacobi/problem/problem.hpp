@@ -31,9 +31,6 @@ struct Problem {
   Candidates candidates;
 };
 
-/// Whether a set-up may leave out the levels of a matrix that seems not to need them.
-enum class Levels { if_needed, always };
-
 /// Collective. It looks for no kind that would make no difference under this preset.
 Problem survey(const Level& finest, Candidates given, bool has_gradient, const Preset& preset,
                Levels levels);

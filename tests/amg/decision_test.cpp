@@ -1,26 +1,9 @@
 // The adaptation's decisions, by tables of counts with no matrix.
-#include "pc_amgjacobi/adaptation/controller.hpp"
+#include "tests/amg/model_plant.hpp"
 #include "tests/support/solver.hpp"
 
 namespace sstepcg::testing {
 namespace {
-
-/// A step of the ordinary cycle is the unit of work.
-Prices ordinary_prices() {
-  Prices prices;
-  prices.work_per_step = 1;
-  prices.of[Move::new_aggregates] = {18, 1};
-  prices.of[Move::factor] = {60, 4};
-  return prices;
-}
-
-Prices prices_with_factor() {
-  Prices prices;
-  prices.work_per_step = 4;
-  prices.has_remedy = true;
-  prices.of[Move::levels] = {0, 1};
-  return prices;
-}
 
 ConvergenceRate stalled(Real steps, Real steps_to_go) {
   return {steps, 1, 1, 7, steps_to_go, steps_to_go / 2};
@@ -35,9 +18,22 @@ constexpr NewValues drifted{true};
 constexpr NewValues past_the_bound{true, false};
 NewValues with_spread(Real spread) { return {false, true, spread}; }
 
-bool starts_anew(const Controller& controller, const NewValues& values) {
-  return controller.renewal_for(values, ordinary_prices(), 6, false) == Renewal::anew;
-}
+/// A job whose only remedy is a factor.
+struct Job {
+  Job() { plant.models[Move::factor] = {60, 4}; }
+
+  void solve(const ConvergenceRate& pace) { controller.end_solve(pace, Ending::met_tolerance); }
+  Renewal renew(const NewValues& values, bool may_lag = false) {
+    const long set_ups = controller.account().set_ups;
+    plant.values = values;
+    REQUIRE(controller.take_new_values(may_lag));
+    if (controller.account().set_ups > set_ups) return Renewal::anew;
+    return plant.lags() ? Renewal::smoother : Renewal::products;
+  }
+
+  ModelPlant plant;
+  Controller controller{plant};
+};
 
 }  // namespace
 
@@ -95,110 +91,101 @@ TEST_CASE("a move has helped if a digit takes less work, within the step limit",
 }
 
 TEST_CASE("the controller leaves an easy job alone, however long", "[serial]") {
-  Controller controller;
-  const Prices prices = ordinary_prices();
+  Job job;
   for (int values = 0; values < 500; ++values) {
-    CHECK(!starts_anew(controller, {}));
-    controller.take_new_values({}, Renewal::products, 9);
+    CHECK(job.renew({}) == Renewal::products);
     // A good guess leaves few digits, or none.
     for (const ConvergenceRate& pace : {finished(14), finished(0, 0), finished(3, 1.6)}) {
-      CHECK(!controller.next(prices, {}));
-      controller.end_solve(prices, pace, Ending::met_tolerance);
+      CHECK(!job.controller.next({}));
+      job.solve(pace);
     }
   }
-  CHECK(controller.account().solves == 1500);
-  CHECK(controller.account().steps == 500 * 17);
+  CHECK(job.controller.account().solves == 1500);
+  CHECK(job.controller.account().steps == 500 * 17);
 }
 
 TEST_CASE("slow solves buy a factor only if one set of values repays it", "[serial]") {
-  const Prices prices = ordinary_prices();
   for (const bool has_new_values : {false, true}) {
-    Controller controller;
+    Job job;
     bool buys = false;
     for (int solve = 0; solve < 200 && !buys; ++solve) {
-      if (has_new_values) controller.take_new_values({}, Renewal::products, 9);
-      buys = move_of(controller.next(prices, {}), Action::make) == Move::factor;
-      controller.end_solve(prices, finished(48), Ending::met_tolerance);
+      if (has_new_values) job.renew({});
+      buys = move_of(job.controller.next({}), Action::make) == Move::factor;
+      job.solve(finished(48));
     }
     CHECK(buys == !has_new_values);
   }
 }
 
 TEST_CASE("nothing changes after a solve that stopped at its limit", "[serial]") {
-  Controller controller;
-  controller.end_solve(ordinary_prices(), finished(400), Ending::met_tolerance);
-  CHECK(controller.next(ordinary_prices(), {}));
-  controller.end_solve(ordinary_prices(), finished(400), Ending::step_limit);
-  CHECK(!controller.next(ordinary_prices(), {}));
+  Job job;
+  job.solve(finished(400));
+  CHECK(job.controller.next({}));
+  job.controller.end_solve(finished(400), Ending::step_limit);
+  CHECK(!job.controller.next({}));
 }
 
 TEST_CASE("a move that was no quicker is undone, and not tried again soon", "[serial]") {
-  Controller controller;
-  const Prices prices = ordinary_prices();
-  CHECK(!controller.next(prices, stalled(8, 300)));
-  REQUIRE(move_of(controller.next(prices, stalled(16, 300)), Action::make) == Move::factor);
-  controller.make(Move::factor, prices, stalled(16, 300));
-  CHECK(move_of(controller.next(prices_with_factor(), stalled(16, 10)), Action::keep));
-  REQUIRE(move_of(controller.next(prices_with_factor(), stalled(16, 280)), Action::go_back));
-  controller.go_back(prices_with_factor(), stalled(16, 280));
-  CHECK(controller.account().count(Move::factor, Fate::undone) == 1);
+  Job job;
+  Controller& controller = job.controller;
+  CHECK(!controller.next(stalled(8, 300)));
+  REQUIRE(move_of(controller.next(stalled(16, 300)), Action::make) == Move::factor);
+  controller.carry_out({Action::make, Move::factor}, stalled(16, 300));
+  CHECK(job.plant.plan() == Move::factor);
+  CHECK(move_of(controller.next(stalled(16, 10)), Action::keep));
+  REQUIRE(move_of(controller.next(stalled(16, 280)), Action::go_back));
+  controller.carry_out({Action::go_back, Move::factor}, stalled(16, 280));
+  CHECK(job.plant.plan() == Move::levels);
+  CHECK(controller.account().count(Fate::undone) == 1);
   for (int solve = 0; solve < 20; ++solve) {
-    CHECK(!controller.next(prices, stalled(64, 300)));
-    controller.end_solve(prices, finished(340), Ending::met_tolerance);
+    CHECK(!controller.next(stalled(64, 300)));
+    job.solve(finished(340));
   }
 }
 
 TEST_CASE("a price that is a guess calls for a look first", "[serial]") {
-  Prices prices = ordinary_prices();
-  prices.of[Move::factor].look = 10;
-  CHECK(move_of(Controller().next(prices, stalled(16, 300)), Action::look) == Move::factor);
+  Job job;
+  job.plant.models[Move::factor].look = 10;
+  CHECK(move_of(job.controller.next(stalled(16, 300)), Action::look) == Move::factor);
 }
 
 TEST_CASE("aggregates are renewed past their bound, or once they have lost enough", "[serial]") {
-  const Prices prices = ordinary_prices();
-  Controller controller;
-  CHECK(starts_anew(controller, drifted));
-  controller.end_solve(prices, finished(12), Ending::met_tolerance);
-  CHECK(!starts_anew(controller, drifted));
-  CHECK(starts_anew(controller, past_the_bound));
+  CHECK(Job().renew(drifted) == Renewal::anew);
+  Job job;
+  job.solve(finished(12));
+  CHECK(job.renew(past_the_bound) == Renewal::anew);
+  job.solve(finished(12));
   int solves = 0;
-  for (; !starts_anew(controller, drifted) && solves < 100; ++solves) {
-    controller.take_new_values(drifted, Renewal::products, 9);
-    controller.end_solve(prices, finished(16), Ending::met_tolerance);
-  }
+  for (; job.renew(drifted) != Renewal::anew && solves < 100; ++solves) job.solve(finished(15));
   CHECK(solves > 2);
   CHECK(solves < 20);
 }
 
 TEST_CASE("coarse matrices lag while that costs less than making them", "[serial]") {
-  const Prices prices = ordinary_prices();
-  Controller controller;
-  const auto renewal = [&](Real spread, bool may_lag = true) {
-    return controller.renewal_for(with_spread(spread), prices, 6 * prices.work_per_step, may_lag);
+  const auto after_a_solve = [](Real spread, bool may_lag) {
+    Job job;
+    job.solve(finished(12));
+    return job.renew(with_spread(spread), may_lag);
   };
-  CHECK(renewal(0.1) == Renewal::products);
-  controller.end_solve(prices, finished(12), Ending::met_tolerance);
-  CHECK(renewal(0.1) == Renewal::smoother);
-  CHECK(renewal(0.1, false) == Renewal::products);
-  CHECK(renewal(3) == Renewal::products);
-  CHECK(renewal(HUGE_VAL) == Renewal::products);
-  controller.take_new_values(with_spread(0.1), Renewal::smoother, 2);
-  controller.end_solve(prices, finished(20), Ending::met_tolerance);
-  CHECK(renewal(0.1) == Renewal::products);
+  CHECK(after_a_solve(0.1, false) == Renewal::products);
+  CHECK(after_a_solve(3, true) == Renewal::products);
+  CHECK(after_a_solve(HUGE_VAL, true) == Renewal::products);
+  Job job;
+  CHECK(job.renew(with_spread(0.1), true) == Renewal::products);
+  job.solve(finished(12));
+  CHECK(job.renew(with_spread(0.1), true) == Renewal::smoother);
+  job.solve(finished(20));
+  CHECK(job.renew(with_spread(0.1), true) == Renewal::products);
 }
 
 TEST_CASE("a small loss in each solve ends a lag once it has added up to the products",
           "[serial]") {
-  const Prices prices = ordinary_prices();
-  Controller controller;
-  controller.end_solve(prices, finished(12), Ending::met_tolerance);
+  Job job;
+  job.solve(finished(12));
   int lagged = 0;
-  for (; lagged < 50 &&
-         controller.renewal_for(with_spread(0.01), prices, 6.5, true) == Renewal::smoother;
-       ++lagged) {
-    controller.take_new_values(with_spread(0.01), Renewal::smoother, 2);
-    controller.end_solve(prices, finished(13), Ending::met_tolerance);
-  }
+  for (; lagged < 50 && job.renew(with_spread(0.01), true) == Renewal::smoother; ++lagged)
+    job.solve(finished(13));
+  // Each loses one step, and the products cost six.
   CHECK(lagged == 6);
 }
 
