@@ -68,14 +68,15 @@ check_packaged() {
   solves_unmodified "$(find "$work/unpacked" -name libsstepcg.so)"
 }
 
+flavour_of() { sed -E 's#(/petsc-[0-9.]+-[a-z]+)[^/]*$#\1#' <<<"$1"; }
 mpi_of() { grep -q -E 'PETSC_HAVE_(OMPI_MAJOR_VERSION|OPENMPI) ' "$1/include/petscconf.h" && echo open || echo other; }
 
 check_other_petsc() {
   local other tried=0
   for other in /usr/lib/petscdir/*/* "${XDG_CACHE_HOME:-$HOME/.cache}"/sstepcg/petsc-*; do
     [[ -f $other/include/petscconf.h && ! $other -ef $PETSC_DIR && $other != *-simgrid* ]] || continue
-    # Builds that differ only in their optimisation can share a plugin.
-    [[ ${other%-O?} != "${PETSC_DIR%-O?}" ]] || continue
+    # Builds that differ only in their optimisation, their GPUs or their hypre can share a plugin.
+    [[ $(flavour_of "$other") != "$(flavour_of "$PETSC_DIR")" ]] || continue
     # This mpicc cannot compile against a PETSc on another MPI.
     [[ $(mpi_of "$other") == "$(mpi_of "$PETSC_DIR")" ]] || continue
     PETSC_DIR=$other compile poisson "$(petsc_file "$other")"
