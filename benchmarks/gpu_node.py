@@ -151,7 +151,9 @@ class Node:
         finally:
             stop(process)
         reader.join(timeout=5)
-        return Outcome(status, "".join(lines), time.monotonic() - start)
+        # Open MPI gives its ranks a terminal, so Catch2 writes in colour.
+        output = re.sub(r"\x1b\[[\d;]*m", "", "".join(lines))
+        return Outcome(status, output, time.monotonic() - start)
 
 
 def stop(process: subprocess.Popen[str]) -> None:
