@@ -112,7 +112,7 @@ std::optional<Interruption> OneColumn::advance() {
   }
   if (const std::optional<Interruption> interruption = stop_->conclude()) return interruption;
   if (has_broken_down()) {
-    solver_->system().operators.store(start_, ksp_->vec_sol);
+    if (!stop_->has_best()) solver_->system().operators.store(start_, ksp_->vec_sol);
     return Interruption::breakdown;
   }
   state.iterate.reset();

@@ -1,6 +1,6 @@
 // A solve is a loop of attempts. An attempt runs with one preconditioner and one copy of the
-// matrix. When either changes, the next attempt starts from x as a new solve would, and keeps only
-// the count of steps and the user's target.
+// matrix. When either changes, the next attempt starts from the best x as a new solve would, and
+// keeps only the count of steps and the user's target.
 #pragma once
 
 #include "ksp_sstepcg/krylov_solver.hpp"

@@ -1,5 +1,5 @@
 // A copy of the best x so far. Past the floor of rounding, steps can ruin x, above all if the
-// matrix is singular.
+// matrix is singular. Each attempt leaves its best x to the next, which takes it as its first copy.
 #pragma once
 
 #include "ksp_sstepcg/system/iterate.hpp"

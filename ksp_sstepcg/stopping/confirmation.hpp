@@ -39,12 +39,15 @@ class Confirmation {
   Verdict confirm_update(bool is_predicted);
   /// Takes ‖Br‖ at this step, from a method that has it at no cost.
   void note_correction(Real norm) { correction_ = {ksp_->its, norm}; }
+  /// Sees the norm of the x from which a later attempt starts.
+  void watch_start(Real norm, Real first_norm) { best_.watch(*iterate_, norm, first_norm); }
   /// Sees the recurrence's norm at each step. Returns whether it has stalled deep in the solve.
   bool has_stalled(Real norm, Real first_norm);
   /// After the method has returned. A solve that has failed may get back a better x.
   void conclude();
   void end_not_finite();
 
+  bool has_best() const { return best_.exists(); }
   bool is_past_best(Real norm, Real first_norm) const { return best_.is_past(norm, first_norm); }
   std::optional<Interruption> interruption() const { return interruption_; }
 

@@ -56,7 +56,10 @@ Verdict Stopping::test(Real norm) {
     end_not_finite();
     return Verdict::finished;
   }
-  if (forecast_.is_empty()) forecast_.record(ksp_->its, norm);
+  if (forecast_.is_empty()) {
+    forecast_.record(ksp_->its, norm);
+    if (test_.has_reported_step()) confirmation_.watch_start(norm, progress_.first_norm);
+  }
   if (test_.has_reported_step()) return Verdict::proceed;
   // At step 0 the recurrence's residual is the true one.
   const bool needs_proof = ksp_->its > 0 && norm_type() != KSP_NORM_NONE;
@@ -82,7 +85,7 @@ Verdict Stopping::watch(Real norm) {
     const Real tolerance = ksp_->ttol > 0 ? ksp_->ttol : ksp_->rtol * progress_.first_norm;
     const ConvergenceRate pace =
         forecast_.predict(*lanczos_, tolerance / progress_.shown_scale, ksp_->max_it);
-    // Rounding is no fault of the preconditioner, and another attempt would lose the best x.
+    // Steps that rounding has spoilt are no fault of the preconditioner.
     if (!confirmation_.is_past_best(norm, progress_.first_norm) &&
         system_->operators.wants_review(pace))
       review_ = pace;

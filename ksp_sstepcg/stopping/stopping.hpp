@@ -37,6 +37,8 @@ class Stopping {
   bool wants_pause() const { return review_.has_value(); }
   void resume() { review_.reset(); }
   ConvergenceRate pace() const;
+  /// Whether a solve that fails gets back an x from deep in this attempt.
+  bool has_best() const { return confirmation_.has_best(); }
   /// For the next attempt.
   Progress progress() const;
   KSPNormType norm_type() const { return ksp_->normtype; }

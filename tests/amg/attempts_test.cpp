@@ -57,6 +57,43 @@ TEST_CASE("the step limit counts the steps of all attempts") {
   CHECK(outcome.steps == 30);
 }
 
+TEST_CASE("a breakdown deep in a solve leaves its best x to the ordinary cycle") {
+  const OwnedMat matrix = assemble(tied_grid(1e3));
+  // Multiplies as the matrix does, but for one NaN once the residual is small.
+  struct Faulty {
+    Mat matrix;
+    KSP ksp;
+    bool has_failed;
+  };
+  Solver solver(matrix, pfcg + hard + "-ksp_rtol 1e-14 -ksp_max_it 1000");
+  Faulty faulty{matrix, solver, false};
+  const auto multiply = [](Mat self, Vec in, Vec out) {
+    return guarded([&] {
+      Faulty* fault = nullptr;
+      check(MatShellGetContext(self, &fault));
+      check(MatMult(fault->matrix, in, out));
+      KSP ksp = fault->ksp;
+      if (fault->has_failed || ksp->its == 0 || ksp->rnorm > 1e-10 * ksp->rnorm0) return;
+      fault->has_failed = true;
+      ksp->max_it = ksp->its + 3;
+      check(fill_with_infinity(out));
+    });
+  };
+  const OwnedVec b = consistent_right_side(matrix);
+  solver.solve(b);
+  REQUIRE(has_patch(solver));
+  OwnedMat shell;
+  check(MatCreateShell(PETSC_COMM_WORLD, local_size(b), local_size(b), PETSC_DETERMINE,
+                       PETSC_DETERMINE, &faulty, shell.out()));
+  check(MatShellSetOperation(shell, MATOP_MULT, reinterpret_cast<void (*)()>(+multiply)));
+  check(KSPSetOperators(solver, shell, matrix));
+  const OwnedVec x = zero_like(b);
+  check(KSPSolve(solver, b, x));
+  CHECK(faulty.has_failed);
+  CHECK(!has_patch(solver));
+  CHECK(relative_residual(matrix, b, x) < 1e-8);
+}
+
 TEST_CASE("after a restart the tolerance is relative to b in the new preconditioner's norm") {
   const OwnedMat matrix = rubber_sheet(20);
   const OwnedVec b = even_load(matrix);
