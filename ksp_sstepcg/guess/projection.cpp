@@ -121,9 +121,9 @@ void Projection::find_base(Vec b, Vec x, bool has_own_guess) {
   DirichletRows& held = dirichlet_rows();
   const bool needs_values = held.may_need_values(ksp_, b);
   // The rows may have moved, and the newest vector has what its solve left in them.
-  for (int j = has_new_matrix_ ? 0 : length(basis_) - 1; j >= 0 && j < length(basis_); ++j) {
-    if (held.may_have_columns()) held.write(nullptr, basis_[j]);
-  }
+  const int first = has_new_matrix_ ? 0 : std::max(length(basis_) - 1, 0);
+  const int end = held.may_have_columns() ? length(basis_) : 0;
+  for (int j = first; j < end; ++j) held.write(nullptr, basis_[j]);
   if (!has_own_guess && !needs_values) return;
 
   work_.fill(base_ = work_.pool().take(), 0);
