@@ -174,6 +174,8 @@ TEST_CASE("jobs cost little more than the ordinary cycle or the best plan, and g
     helped += job.work < ordinary / 1.5 ? 1 : 0;
     far_from_best += has_true_prices && job.work > 2.5 * best ? 1 : 0;
     CAPTURE(seed, job.story);
+    // A move that is bought as soon as it would have paid, at half its true price.
+    CHECK(job.work <= 3 * ordinary);
     // Once on a forecast, and once more on a measurement.
     CHECK(job.most_entries <= 2);
   }

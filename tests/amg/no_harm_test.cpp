@@ -9,7 +9,41 @@ namespace {
 const std::string tolerances = "-ksp_rtol 1e-6 -ksp_divtol 1e20 -ksp_max_it 3000 ";
 const std::string fixed = " -pc_amgjacobi_adapt 0";
 
-Real work_of(const Solver& solver) { return account_of(solver).work; }
+/// A solver whose work is counted by the flops that its kernels and PETSc's factors log, and not by
+/// the controller's prices. The passes of a set-up log none, and take the time of these products.
+class Metered : public Solver {
+ public:
+  Metered(Mat matrix, const std::string& options) : Solver(matrix, options) {
+    MatInfo info;
+    check(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
+    flops_of_product_ = 2 * info.nz_used;
+  }
+
+  Outcome solve(Vec b) {
+    flops_ -= flops_so_far();
+    const Outcome outcome = Solver::solve(b);
+    flops_ += flops_so_far();
+    return outcome;
+  }
+
+  Real products() const {
+    constexpr Real for_a_set_up = 100;
+    constexpr Real for_coarse_matrices = 30;
+    const Account& account = account_of(*this);
+    return flops_ / flops_of_product_ + for_a_set_up * static_cast<Real>(account.set_ups) +
+           for_coarse_matrices * static_cast<Real>(account.new_values - account.lagged);
+  }
+
+ private:
+  static Real flops_so_far() {
+    PetscLogDouble flops = 0;
+    check(PetscGetFlops(&flops));
+    return reduce_all(PETSC_COMM_WORLD, flops, MPI_SUM);
+  }
+
+  Real flops_of_product_;
+  Real flops_ = 0;
+};
 
 /// `hardness`, from 0 to 1, changes the values and not the pattern.
 OwnedMat hard_system(int kind, Real hardness) {
@@ -48,8 +82,8 @@ TEST_CASE("whatever converges without adaptation converges with it, in at most 1
         pick(norm_types);
     const OwnedMat matrix = hard_system(kind, 0.5 + draw() / 2);
     const OwnedMat other = hard_system(kind, draw());
-    Solver adapting(matrix, options);
-    Solver plain(matrix, options + fixed);
+    Metered adapting(matrix, options);
+    Metered plain(matrix, options + fixed);
     const bool has_other_pmat = draw() < 0.2;
     for (KSP ksp : std::initializer_list<KSP>{adapting, plain})
       check(KSPSetOperators(ksp, matrix, has_other_pmat ? other : matrix));
@@ -66,7 +100,7 @@ TEST_CASE("whatever converges without adaptation converges with it, in at most 1
       CHECK(outcome.reason > 0);
       if (contains(options, "type unpreconditioned"))
         CHECK(outcome.residual <= std::max(1.001e-6, 3 * expected.residual));
-      CHECK(work_of(adapting) <= 1.5 * work_of(plain));
+      CHECK(adapting.products() <= 1.5 * plain.products());
     }
     moves += account_of(adapting).moves;
     CHECK(account_of(plain).moves == 0);
@@ -77,16 +111,16 @@ TEST_CASE("whatever converges without adaptation converges with it, in at most 1
 TEST_CASE("with a Pmat unlike the matrix, no remedy stays", "[long]") {
   const OwnedMat matrix = assemble(diffusion(checkerboard(16, 4, 3000)));
   const OwnedMat pmat = assemble(diffusion(named_grid("poisson", 16)));
-  Solver adapting(matrix, sstep + amg + tolerances);
-  Solver plain(matrix, sstep + amg + tolerances + fixed);
-  for (Solver* solver : {&adapting, &plain}) {
+  Metered adapting(matrix, sstep + amg + tolerances);
+  Metered plain(matrix, sstep + amg + tolerances + fixed);
+  for (Metered* solver : {&adapting, &plain}) {
     check(KSPSetOperators(*solver, matrix, pmat));
     for (int solve = 0; solve < 30; ++solve) CHECK(solver->solve(even_load(matrix)).reason > 0);
   }
   INFO(adapting.view());
   CHECK(account_of(adapting).count(Fate::undone) > 0);
   CHECK(levels_of(adapting) == levels_of(plain));
-  CHECK(work_of(adapting) <= 1.3 * work_of(plain));
+  CHECK(adapting.products() <= 1.3 * plain.products());
 }
 
 TEST_CASE("new values for every solve buy no factor that each would pay for again", "[long]") {

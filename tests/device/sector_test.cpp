@@ -47,7 +47,9 @@ void check_product(const std::string& name, Mat matrix) {
   CHECK(busy >= 0.85);
 }
 
-void check_set_up(const std::string& name, Mat matrix, Real most_for_a_row, Real most_share) {
+/// To cost no more than a solve of 100 cycles, a set-up may move the bytes of 500 products. New
+/// values must save at least half of that.
+void check_set_up(const std::string& name, Mat matrix) {
   CAPTURE(name);
   const Solver solver(matrix, cg + amg);
   const auto sectors = [&] {
@@ -58,8 +60,8 @@ void check_set_up(const std::string& name, Mat matrix, Real most_for_a_row, Real
   const Real again = sectors();
   print(name + ", sectors a row in a set-up", first / rows_of(matrix));
   print(name + ", new values over a set-up", again / first);
-  CHECK(first / rows_of(matrix) <= most_for_a_row);
-  CHECK(again <= most_share * first);
+  CHECK(32 * first <= 500 * entries_in(matrix) * (sizeof(Scalar) + 4));
+  CHECK(again <= first / 2);
 }
 
 }  // namespace
@@ -100,10 +102,9 @@ TEST_CASE("a product in sorted windows may be made in parts", "[one-rank][sector
 }
 
 TEST_CASE("a set-up fetches few sectors, and new values far fewer", "[one-rank][sectors]") {
-  check_set_up("grid", grid_matrix("varcoef", 26), 935, 1.0 / 3);
-  check_set_up("quadratic mesh", assemble(*named_mesh("p2", 22)), 2297, 1.0 / 3);
-  // Half of the rest is the products that bound the block smoother, which new values need too.
-  check_set_up("solid", assemble(*named_mesh("solid-p1", 14)), 4480, 0.42);
+  check_set_up("grid", grid_matrix("varcoef", 26));
+  check_set_up("quadratic mesh", assemble(*named_mesh("p2", 22)));
+  check_set_up("solid", assemble(*named_mesh("solid-p1", 14)));
 }
 
 }  // namespace sstepcg::testing
