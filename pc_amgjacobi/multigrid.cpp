@@ -27,11 +27,10 @@ Multigrid::Multigrid(PC pc, const Request& request, const AmgSettings& settings,
       operator_(*space_) {
   const OwnedMat matrix = readable(pc->pmat);
   const SplitMatrix entries = entries_of(matrix, space_.get());
-  std::optional<SplitMatrix> maps;
-  if (request.edges.are_given()) maps = nodal_maps(request.edges, request.coordinates, matrix);
+  std::vector<Space> spaces = auxiliary_spaces(request.edges, request.coordinates, matrix);
   Arrangement::Start start;
-  arrangement_.emplace(pc, *space_, entries, request.coordinates, maps.has_value(),
-                       preset_.reorders, start);
+  arrangement_.emplace(pc, *space_, entries, request.coordinates, !spaces.empty(), preset_.reorders,
+                       start);
   operator_.set_order(arrangement_->numbering(), arrangement_->node_size());
   const Network network =
       Network::of(object(pc), settings.adapts).confirmed_by(*arrangement_->numbering()->halo());
@@ -45,13 +44,12 @@ Multigrid::Multigrid(PC pc, const Request& request, const AmgSettings& settings,
                      preset_.aggregation, network, start.candidates.count);
 
   const Level& finest = hierarchy_->level(0);
-  Problem problem = survey(finest, std::move(start.candidates), maps.has_value(), preset_, levels);
+  Problem problem = survey(finest, std::move(start.candidates), length(spaces), preset_, levels);
   const Plan plan = first_plan(kind_ = problem.kind, preset_);
-  std::unique_ptr<Transfer> auxiliary;
-  if (plan.find<AuxiliarySpaces>())
-    auxiliary = make_auxiliary_transfer(finest, *maps, arrangement_->numbering()->ordering());
-  hierarchy_->follow(plan, std::move(problem.candidates), std::move(auxiliary));
-  maps.reset();
+  const Ordering* ordering = arrangement_->numbering()->ordering();
+  Array<Index> old_rows(ordering && !spaces.empty() ? finest.nodes() : 0);
+  for (Index row = 0; row < length(old_rows); ++row) old_rows[row] = ordering->old_row(row);
+  hierarchy_->follow(plan, std::move(problem.candidates), std::exchange(spaces, {}), old_rows);
   drift_ = Drift(*hierarchy_);
   load(matrix, entries);
   user_order_.emplace(*space_, *arrangement_, cycle_);

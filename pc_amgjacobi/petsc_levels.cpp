@@ -41,7 +41,7 @@ void fill_empty_diagonal(Mat matrix) {
 std::vector<OwnedMat> petsc_prolongators(const Arrangement& arrangement,
                                          const Hierarchy& hierarchy) {
   std::vector<OwnedMat> prolongators;
-  for (int k = 0; k + 1 < length(hierarchy.summary()); ++k) {
+  for (int k = 0; !hierarchy.is_coarsest(k); ++k) {
     const Ordering* ordering = k == 0 ? arrangement.numbering()->ordering() : nullptr;
     const SplitMatrix p = hierarchy.transfer(k).prolongator();
     OwnedMat matrix = to_petsc(ordering ? in_old_order(p, *ordering) : p.shared());

@@ -51,8 +51,10 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
   std::string sharing;
   for (int k = 0; k < length(levels); ++k) {
     const Smoother* smoother = cycle.smoother(k);
-    const std::string method =
-        k + 1 < length(levels) ? hierarchy.transfer(k).kind().method : "none";
+    const bool is_coarsest = k + 1 == length(levels) || hierarchy.is_coarsest(k);
+    std::string method = is_coarsest ? "none" : hierarchy.transfer(k).kind().method;
+    if (k > 0 && hierarchy.finer_level(k) != k - 1)
+      method += "; corrects level " + std::to_string(hierarchy.finer_level(k));
     check(PetscViewerASCIIPrintf(viewer, "  %5d %12" PetscInt_FMT " %14.0f %6d %7d %6d %7d  %s\n",
                                  k, levels[k].rows, levels[k].entries, levels[k].ranks,
                                  cycle.visits(k), levels[k].node_size,
@@ -66,9 +68,9 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
       viewer, "  grid complexity: %.3f, operator complexity: %.3f, coarsest level: %s\n",
       rows / std::max<Real>(static_cast<Real>(levels[0].rows), 1),
       entries / std::max<Real>(levels[0].entries, 1),
-      !has_sweeps                                                  ? "diagonal"
-      : !plan.has_levels() || hierarchy.solves_coarsest_directly() ? "direct"
-                                                                   : "smoothed"));
+      !has_sweeps                                                              ? "diagonal"
+      : !plan.has_levels() || hierarchy.is_solved_directly(length(levels) - 1) ? "direct"
+                                                                               : "smoothed"));
 }
 
 }  // namespace

@@ -31,8 +31,7 @@ bool fits(const Level& level, const Tally& all) {
 }  // namespace
 
 Drift::Drift(const Hierarchy& hierarchy) : of_products_(hierarchy.level(0).diagonal.shares) {
-  const int levels = hierarchy.levels() - (hierarchy.solves_coarsest_directly() ? 1 : 0);
-  for (int index = 0; index < levels; ++index) {
+  for (int index = 0; index < hierarchy.levels(); ++index) {
     const Level& level = hierarchy.level(index);
     const Array<Real>& coupled = level.diagonal.coupled;
     levels_.push_back({level.diagonal.shares, level.executor().array<int>(coupled.size())});
@@ -46,7 +45,7 @@ void Drift::note_products(const Level& finest) {
 }
 
 Tally Drift::losses_on(const Hierarchy& hierarchy, int index) const {
-  if (index >= length(levels_)) return {};
+  if (hierarchy.is_solved_directly(index)) return {};
   const Level& level = hierarchy.level(index);
   const Diagonal& now = level.diagonal;
   // A scalar coarse level's candidate is always the constant.

@@ -38,7 +38,6 @@ class Drift {
   /// Collective.
   Tally losses_on(const Hierarchy& hierarchy, int index) const;
 
-  /// Without a level that is solved directly.
   std::vector<Aggregated> levels_;
   /// The finest level as it was when the coarse matrices were made.
   std::shared_ptr<const Shares> of_products_;

@@ -28,32 +28,38 @@ void Cycle::add_stages(Hierarchy& hierarchy) {
     stage.allocate(space_->kernels(), lanes_, level == 0);
   }
   for (int level = 0; level + 1 < hierarchy.levels(); ++level) {
-    CoarseCorrection& correction = coarse_.emplace_back(stages_[level], stages_[level + 1]);
+    const int fine = hierarchy.finer_level(level + 1);
+    CoarseCorrection& correction = coarse_.emplace_back(stages_[fine], stages_[level + 1]);
     const Transfer& transfer = hierarchy.transfer(level);
     correction.restrictor.emplace(*space_, transfer.restrictor(), transfer.kind().precision);
     hierarchy.release_transfer(level);
     correction.prolongator.emplace(*space_, transfer.prolongator(), transfer.kind().precision,
                                    transfer.halo());
-    stages_[level].corrections = {&correction};
+    if (fine == level) {
+      stages_[fine].corrections = {&correction};
+    } else {
+      correction.sibling = std::exchange(coarse_[fine].sibling, &correction);
+    }
   }
 }
 
 void Cycle::plan_visits(const Hierarchy& hierarchy, bool may_revisit) {
-  bool is_v_cycle = true;
-  for (int level = 0; level + 1 < hierarchy.levels(); ++level) {
-    Stage& stage = stages_[level];
-    stage.is_visited_twice = may_revisit && hierarchy.is_visited_twice(level);
-    is_v_cycle &= !stage.is_visited_twice;
+  std::vector<bool> is_visited_once(hierarchy.levels(), true);
+  for (int level = 1; level < hierarchy.levels(); ++level) {
+    const int fine = hierarchy.finer_level(level);
+    stages_[level].is_visited_twice = may_revisit && hierarchy.is_visited_twice(level);
+    is_visited_once[level] = is_visited_once[fine] && !stages_[level].is_visited_twice;
+    const CycleAdvice& advice = hierarchy.transfer(level - 1).kind().advice;
+    Real& weight = coarse_[level - 1].weight;
     // Below the finest level, a stretch would push the spectrum out of the range of two visits.
-    coarse_[level].weight = level == 0 ? hierarchy.transfer(0).kind().advice.stretch : 1;
-    if (level > 0 && is_v_cycle)
-      coarse_[level - 1].weight *=
-          hierarchy.transfer(level - 1).kind().advice.stretch_for_one_visit;
+    weight = fine == 0 ? advice.stretch : std::min(advice.stretch, 1.0);
+    if (is_visited_once[level] && !hierarchy.is_coarsest(level))
+      weight *= advice.stretch_for_one_visit;
   }
 }
 
 Index Cycle::sweeps_on(const Hierarchy& hierarchy, int level) const {
-  if (level + 1 == hierarchy.levels()) return hierarchy.coarsest_sweeps();
+  if (hierarchy.is_coarsest(level)) return hierarchy.coarsest_sweeps();
   const SmootherPlan& plan = hierarchy.smoother_on(level);
   // A level that is visited twice does as well with half the sweeps.
   const bool halves = plan.polynomial == Polynomial::chebyshev && stages_[level].is_visited_twice;
@@ -71,7 +77,7 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
     if (stage.matrix) return stage.matrix->refresh(matrix, precision);
     stage.matrix.emplace(*space_, matrix, precision, halo);
   };
-  if (index + 1 == hierarchy.levels() && hierarchy.solves_coarsest_directly()) {
+  if (hierarchy.is_solved_directly(index)) {
     if (hierarchy.can_rescale()) {
       coarsest_.matrix = level.matrix.on({});
       coarsest_.halo = level.halo;

@@ -30,7 +30,7 @@ class Cycle {
   /// The finest matrix, if every rank has it to the last bit.
   PackedMatrix* exact_matrix() { return is_exact_ ? &*stages_[0].matrix : nullptr; }
 
-  /// The finest level's correction from the next, or null if there is none.
+  /// The finest level's correction from the coarse ones, or null if there is none.
   Correction* coarse_correction() { return coarse_.empty() ? nullptr : &coarse_.front(); }
   // Each of these says what the finest level does, until the next load().
   void use_corrections(std::vector<Correction*> corrections);
@@ -66,7 +66,7 @@ class Cycle {
 
   MemorySpace* space_;
   std::deque<Stage> stages_;
-  /// That of each stage but the last.
+  /// That from each stage but the first.
   std::deque<CoarseCorrection> coarse_;
   /// The level whose inverse the last stage holds, on the host, for rescale().
   Level coarsest_;

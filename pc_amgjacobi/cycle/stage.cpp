@@ -36,6 +36,7 @@ void CoarseCorrection::apply(Pipeline& queue, const Scalar* residual, Scalar* x)
     coarse.queue.combine({coarse.x, 1, coarse.x, {}, {}, coarse.inverse_root});
   coarse.queue.flush();
   queue.transfer(*prolongator, {x, weight, coarse.x, {1, x}, {}, fine_->root});
+  if (sibling) sibling->apply(queue, residual, x);
 }
 
 void CoarseCorrection::visit_again() {

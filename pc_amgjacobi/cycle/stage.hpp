@@ -39,7 +39,7 @@ struct Stage {
   ColumnPool scales;
 };
 
-/// Solves for the residual on the next stage, whether that holds aggregates or auxiliary spaces.
+/// Solves for the residual on a coarse stage, whether that holds aggregates or auxiliary spaces.
 /// Two visits are combined by a polynomial, as in AMLI (Axelsson and Vassilevski, 1989).
 class CoarseCorrection final : public Correction {
  public:
@@ -49,6 +49,8 @@ class CoarseCorrection final : public Correction {
   std::optional<PackedMatrix> restrictor;
   std::optional<PackedMatrix> prolongator;
   Real weight = 1;
+  /// The correction from another coarse stage, which is added for the same residual.
+  CoarseCorrection* sibling = nullptr;
 
  private:
   void visit_again();

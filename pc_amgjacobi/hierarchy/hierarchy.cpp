@@ -33,12 +33,19 @@ Hierarchy::Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo,
   refresh_finest(std::move(matrix));
 }
 
-void Hierarchy::follow(const Plan& plan, Candidates candidates,
-                       std::unique_ptr<Transfer> auxiliary) {
+void Hierarchy::follow(const Plan& plan, Candidates candidates, const std::vector<Space>& spaces,
+                       const Array<Index>& old_rows) {
   if (links_.empty()) plan_ = plan;
-  if (const auto* spaces = plan.find<AuxiliarySpaces>()) {
-    add_level(links_.emplace_back(Link{std::move(auxiliary), nullptr, spaces->inside->smoother}));
-    follow(*spaces->inside, {});
+  if (const auto* auxiliary = plan.find<AuxiliarySpaces>()) {
+    const int fine = levels() - 1;
+    for (int k = 0; k < length(spaces); ++k) {
+      const Plan& inside = auxiliary->inside[k];
+      Array<Index> order = old_rows;
+      links_.push_back(
+          {make_auxiliary_transfer(levels_[fine], spaces[k].map, order), fine, inside.smoother});
+      add_level(links_.back());
+      follow(inside, {}, spaces[k].inside, order);
+    }
   } else if (const auto* aggregation = plan.find<Aggregation>()) {
     aggregation_ = *aggregation;
     aggregate(std::move(candidates));
@@ -48,7 +55,7 @@ void Hierarchy::follow(const Plan& plan, Candidates candidates,
 void Hierarchy::aggregate(Candidates candidates) {
   const int first = levels();
   const auto goes_on = [&] {
-    return needs_another_level(aggregation_, levels(), levels_.back().all_rows());
+    return needs_another_level(aggregation_, length(path()) + 1, levels_.back().all_rows());
   };
   has_constant_modes_ =
       first == 1 && goes_on() && (candidates.is_constant || levels_[0].node_size() > 1);
@@ -83,7 +90,7 @@ bool Hierarchy::link_next_level(Candidates& candidates, bool is_first, bool& pla
   const RankSelector selector = [this](PetscLayout made, Real values_each) {
     return select_ranks(made, values_each);
   };
-  Link link{nullptr, nullptr, aggregation_.smoother};
+  Link link{nullptr, levels() - 1, aggregation_.smoother};
   if (plain) {
     link.transfer = make_plain_transfer(fine, candidates, aggregation_, selector);
     // Matching stays inside each rank, and fails where the strong edges leave it.
@@ -97,7 +104,7 @@ bool Hierarchy::link_next_level(Candidates& candidates, bool is_first, bool& pla
     link.transfer = make_smoothed_transfer(fine, candidates, aggregation_, selector, depth);
   const auto nodes = static_cast<Real>(link.transfer->coarse_layout()->N);
   if (nodes == 0 || nodes > stalled * static_cast<Real>(fine.matrix.row_layout()->N)) return false;
-  link.is_visited_twice = wants_second_visit(plain);
+  if (!fine.is_finest) links_.back().is_visited_twice = wants_second_visit(plain);
   links_.push_back(std::move(link));
   return true;
 }
@@ -111,9 +118,9 @@ OwnedLayout Hierarchy::select_ranks(PetscLayout made, Real values_each) const {
 
 void Hierarchy::add_level(Link& link) {
   const Logged logged(Event::amg_galerkin);
-  SplitMatrix matrix = link.transfer->galerkin(levels_.back());
+  SplitMatrix matrix = link.transfer->galerkin(levels_[link.fine]);
   if (!link.halo) link.halo = std::make_shared<const Halo>(matrix);
-  add_level(std::move(matrix), link.halo, link.transfer->coarse_mass(levels_.back()));
+  add_level(std::move(matrix), link.halo, link.transfer->coarse_mass(levels_[link.fine]));
 }
 
 void Hierarchy::add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>& halo,
@@ -143,10 +150,11 @@ void Hierarchy::add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>&
                                   level.diagonal.faint_rows > 0};
 }
 
-Real Hierarchy::visits_so_far() const {
-  Real visits = 1;
-  for (const Link& link : links_) visits *= link.is_visited_twice ? 2 : 1;
-  return visits;
+std::vector<int> Hierarchy::path() const {
+  std::vector<int> path;
+  for (int index = levels() - 1; index > 0; index = finer_level(index))
+    path.insert(path.begin(), index);
+  return path;
 }
 
 bool Hierarchy::messages_allow_second_visit() const {
@@ -156,7 +164,7 @@ bool Hierarchy::messages_allow_second_visit() const {
   // What exchanges and idle ranks add to the levels that are visited twice, this one included.
   Real waiting = 0;
   Real visits = 1;
-  for (int index = 1; index < levels(); ++index) {
+  for (const int index : path()) {
     if (index + 1 < levels() && !is_visited_twice(index)) continue;
     waiting +=
         (visits *= 2) * (product(summary_[index]) - summary_[index].entries / summary_[0].ranks);
@@ -166,9 +174,11 @@ bool Hierarchy::messages_allow_second_visit() const {
 
 // The work must still fall from level to level.
 bool Hierarchy::wants_second_visit(bool plain) const {
-  return aggregation_.may_visit_twice && levels() > 1 && messages_allow_second_visit() &&
-         2 * visits_so_far() * summary_.back().entries <=
-             std::pow(plain ? 0.75 : 0.8, levels() - 1) * summary_[0].entries;
+  const Real fall = plain ? 0.75 : 0.8;
+  Real work = 2 * summary_.back().entries;
+  for (const int index : path()) work *= (is_visited_twice(index) ? 2 : 1) / fall;
+  return aggregation_.may_visit_twice && messages_allow_second_visit() &&
+         work <= summary_[0].entries;
 }
 
 bool Hierarchy::may_share_exchanges(int index) const {
@@ -202,9 +212,9 @@ Index Hierarchy::coarsest_sweeps() const {
   return given > 0 ? given : 2 * aggregation_.smoother.sweeps;
 }
 
-bool Hierarchy::solves_coarsest_directly() const {
-  const Index rows = summary_.back().rows;
-  return aggregation_.coarsest_sweeps == 0 &&
+bool Hierarchy::is_solved_directly(int index) const {
+  const Index rows = summary_[index].rows;
+  return is_coarsest(index) && aggregation_.coarsest_sweeps == 0 &&
          rows <= std::min(largest_direct_solve, aggregation_.coarsest_size);
 }
 

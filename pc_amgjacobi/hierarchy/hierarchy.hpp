@@ -1,7 +1,9 @@
-// The levels of the multigrid, and the loop that makes them.
+// The levels of the multigrid, and the loop that makes them. They form a chain, or with several
+// auxiliary spaces a tree, in which each level is followed by all those below it.
 #pragma once
 
 #include "kernels/distributed/network.hpp"
+#include "pc_amgjacobi/input/space_maps.hpp"
 #include "pc_amgjacobi/transfer/transfer.hpp"
 
 namespace sstepcg {
@@ -33,9 +35,10 @@ class Hierarchy {
   /// With the finest level alone. `limits` has the smoother and the size of the coarsest level.
   Hierarchy(SplitMatrix matrix, std::shared_ptr<const Halo> halo, const Aggregation& limits,
             const Network& network, int candidates);
-  /// Adds the levels of the plan's corrections. `auxiliary` is the transfer to any auxiliary
-  /// spaces.
-  void follow(const Plan& plan, Candidates candidates, std::unique_ptr<Transfer> auxiliary = {});
+  /// Adds the levels of the plan's corrections, below the last level. `spaces` match the plan's
+  /// auxiliary ones. `old_rows` has the user's row for each of that level's, if they differ.
+  void follow(const Plan& plan, Candidates candidates, const std::vector<Space>& spaces,
+              const Array<Index>& old_rows);
 
   /// The next two calls keep the transfers, and recompute the levels from new values on the same
   /// pattern. The first returns what was kept of the old values.
@@ -73,27 +76,30 @@ class Hierarchy {
   bool may_round(int index) const;
   /// Whether two of the level's sweeps would gain more by sharing an exchange than they lost.
   bool may_share_exchanges(int index) const;
-  bool is_visited_twice(int index) const {
-    return index < length(links_) && links_[index].is_visited_twice;
+  bool is_visited_twice(int index) const { return index > 0 && links_[index - 1].is_visited_twice; }
+  /// The level that this one corrects.
+  int finer_level(int index) const { return links_[index - 1].fine; }
+  bool is_coarsest(int index) const {
+    return index + 1 == levels() || finer_level(index + 1) != index;
   }
-  bool solves_coarsest_directly() const;
-  /// Between level `index` and the next.
+  bool is_solved_directly(int index) const;
+  /// Between level `index` + 1 and its finer level.
   const Transfer& transfer(int index) const { return *links_[index].transfer; }
 
  private:
   struct Link {
     std::unique_ptr<Transfer> transfer;
-    /// The coarse level's halo.
-    std::shared_ptr<const Halo> halo;
-    /// Of the coarse level.
+    int fine;
+    // Of the coarse level.
     SmootherPlan smoother;
-    /// Whether the cycle visits the fine level twice.
+    std::shared_ptr<const Halo> halo = nullptr;
     bool is_visited_twice = false;
   };
 
   OwnedLayout select_ranks(PetscLayout made, Real values_each) const;
   // The next three are about the last level so far.
-  Real visits_so_far() const;
+  /// The coarse levels through which the cycle reaches it, and then itself.
+  std::vector<int> path() const;
   bool messages_allow_second_visit() const;
   bool wants_second_visit(bool plain) const;
   void aggregate(Candidates candidates);

@@ -2,8 +2,8 @@
 // space of the auxiliary-space method (Hiptmair and Xu, 2007) to the edges.
 #pragma once
 
-#include "kernels/distributed/split_matrix.hpp"
 #include "pc_amgjacobi/input/candidates.hpp"
+#include "pc_amgjacobi/input/space_maps.hpp"
 
 namespace sstepcg {
 
@@ -27,5 +27,9 @@ struct EdgeElements {
 /// entry for each space: the components of the vector fields, and then any gradients. It raises an
 /// error if what was given does not fit the matrix, or is too little.
 SplitMatrix nodal_maps(const EdgeElements& edges, const Coordinates& coordinates, Mat matrix);
+
+/// Collective. The spaces for whatever elements were described, or none.
+std::vector<Space> auxiliary_spaces(const EdgeElements& edges, const Coordinates& coordinates,
+                                    Mat matrix);
 
 }  // namespace sstepcg

@@ -9,7 +9,9 @@ std::string name_of(const Aggregation& aggregation) {
 }
 
 std::string name_of(const AuxiliarySpaces& spaces) {
-  return "auxiliary spaces (" + spaces.inside->description() + ")";
+  std::string list;
+  for (const Plan& plan : spaces.inside) list += (list.empty() ? "" : "; ") + plan.description();
+  return "auxiliary spaces (" + list + ")";
 }
 
 std::string name_of(const ExactSolve& solve) {

@@ -1,7 +1,6 @@
 // What to build for a level: a smoother and a list of corrections. A plan is a plain value.
 #pragma once
 
-#include <memory>
 #include <string>
 #include <variant>
 #include <vector>
@@ -66,9 +65,10 @@ inline bool needs_another_level(const Aggregation& aggregation, int levels, Inde
 
 struct Plan;
 
-/// The nodal spaces of edge elements, as one level with a plan of its own.
+/// Other spaces that hold what the smoother misses, as the nodal ones do for edge elements. Each is
+/// a level with a plan of its own, and their corrections are added together.
 struct AuxiliarySpaces {
-  std::shared_ptr<const Plan> inside;
+  std::vector<Plan> inside;
 };
 
 /// A sparse factor of the rows on which the slow error lives, or of all.

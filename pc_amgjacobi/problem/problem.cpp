@@ -54,13 +54,13 @@ bool is_regular_grid(const Level& finest) {
 
 }  // namespace
 
-Problem survey(const Level& finest, Candidates given, bool has_gradient, const Preset& preset,
+Problem survey(const Level& finest, Candidates given, int spaces, const Preset& preset,
                Levels levels) {
   const Diagonal& rows = finest.diagonal;
   const bool may_lack_levels = levels == Levels::if_needed && preset.takes_remedies;
   if (!needs_another_level(preset.aggregation, 1, finest.all_rows())) return {Kind::small, {}};
   if (may_lack_levels && is_ruled_by_mass(finest.matrix, rows)) return {Kind::mass, {}};
-  if (has_gradient) return {Kind::edges, {}};
+  if (spaces > 0) return {Kind::edges, {}};
   if (finest.node_size() > 1 || given.count > 1) return {Kind::system, std::move(given)};
   if (!given.is_constant) return {Kind::scalar, std::move(given)};
 
@@ -92,7 +92,7 @@ Plan first_plan(Kind kind, const Preset& preset) {
   switch (kind) {
     case Kind::mass:
     case Kind::like_edges: return diagonal_alone(ordinary);
-    case Kind::edges: return {stronger, {AuxiliarySpaces{std::make_shared<Plan>(ordinary)}}};
+    case Kind::edges: return {stronger, {AuxiliarySpaces{{ordinary}}}};
     case Kind::grid: return {usual, {for_grids}};
     case Kind::modal: return {stronger, {for_scalars}};
     case Kind::scalar: return {usual, {for_scalars}};

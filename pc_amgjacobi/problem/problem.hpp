@@ -31,8 +31,9 @@ struct Problem {
   Candidates candidates;
 };
 
-/// Collective. It looks for no kind that would make no difference under this preset.
-Problem survey(const Level& finest, Candidates given, bool has_gradient, const Preset& preset,
+/// Collective. `spaces` counts the auxiliary spaces that the user has described. It looks for no
+/// kind that would make no difference under this preset.
+Problem survey(const Level& finest, Candidates given, int spaces, const Preset& preset,
                Levels levels);
 
 Plan first_plan(Kind kind, const Preset& preset);

@@ -65,9 +65,10 @@ Array<Index> numbers_by_first_use(const Csr& rows, const SplitMatrix& maps) {
 }  // namespace
 
 std::unique_ptr<Transfer> make_auxiliary_transfer(const Level& fine, const SplitMatrix& maps,
-                                                  const Ordering* ordering) {
+                                                  Array<Index>& old_rows) {
   Csr joined(0, maps.shape(), fine.nodes(), maps.entries());
   const Array<Real> coupled = Executor().copy_of(fine.diagonal.coupled);
+  const bool is_reordered = on_any_rank(maps.comm(), !old_rows.empty());
   Index width = 1;
   for (Index row = 0; row < fine.nodes(); ++row) {
     // A Dirichlet row must keep its value.
@@ -75,14 +76,17 @@ std::unique_ptr<Transfer> make_auxiliary_transfer(const Level& fine, const Split
       joined.end_row();
       continue;
     }
-    append_joined_row(joined, maps.own(), maps.ghost(), ordering ? ordering->old_row(row) : row);
+    append_joined_row(joined, maps.own(), maps.ghost(), is_reordered ? old_rows[row] : row);
     width = std::max(width, joined.view().row_length(row));
   }
   ColumnNumbers columns = maps.column_numbers();
-  if (ordering) {
+  if (is_reordered) {
     const Array<Index> numbers = numbers_by_first_use(joined, maps);
     columns = ColumnNumbers(maps.column_layout());
     for (Index& node : joined.column) node = columns.local(numbers[node]);
+    old_rows.resize(columns.own());
+    for (Index node = 0; node < columns.own(); ++node)
+      old_rows[columns.local(numbers[node])] = node;
   }
   joined.columns = columns.count();
   const int spaces = maps.shape().width;

@@ -3,7 +3,6 @@
 
 #include <memory>
 
-#include "kernels/sparse/ordering.hpp"
 #include "pc_amgjacobi/input/candidates.hpp"
 #include "pc_amgjacobi/transfer/galerkin.hpp"
 
@@ -90,9 +89,9 @@ std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& 
                                                  const Aggregation& plan,
                                                  const RankSelector& select_ranks, Depth depth);
 
-/// Collective. From edge elements to their nodal spaces. `maps` are those of nodal_maps(), in the
-/// user's order, and `ordering` is the level's, if it has another.
+/// Collective. To the spaces of one map, whose rows are in the user's order. If the level has
+/// another, `old_rows` gives the user's row for each, and is replaced by the new level's.
 std::unique_ptr<Transfer> make_auxiliary_transfer(const Level& fine, const SplitMatrix& maps,
-                                                  const Ordering* ordering);
+                                                  Array<Index>& old_rows);
 
 }  // namespace sstepcg
