@@ -95,7 +95,7 @@ sstepcg_layer(pc FOLDERS pc_amgjacobi ON operator SOURCES
   coarsening/aggregate_graph.cpp coarsening/matching.cpp coarsening/membership.cpp coarsening/near_null.cpp
   coarsening/neighbourhoods.cpp coarsening/spanning_forest.cpp coarsening/strength.cpp cycle/coarsest.cpp cycle/cycle.cpp
   cycle/rescaling.cpp cycle/smoother.cpp cycle/stage.cpp cycle/user_order.cpp hierarchy/hierarchy.cpp hierarchy/merging.cpp
-  input/arrangement.cpp input/candidates.cpp input/edge_elements.cpp input/embedding.cpp
+  input/arrangement.cpp input/candidates.cpp input/edge_elements.cpp input/embedding.cpp input/face_elements.cpp
   input/nodes.cpp input/readable.cpp input/space_maps.cpp hypre_methods.cpp
   level/diagonal.cpp multigrid.cpp other_solvers.cpp pc_amgjacobi.cpp petsc_levels.cpp preconditioner.cpp
   plan/plan.cpp plan/preset.cpp problem/problem.cpp problem/signs.cpp

@@ -71,5 +71,8 @@ SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiGetMaxLevels(PC pc, PetscInt* levels);
 /* For edge elements: a row for each edge, and a column for each node. Give the nodes' coordinates
    with PCSetCoordinates(). The gradient is copied, and NULL removes it. */
 SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetDiscreteGradient(PC pc, Mat gradient);
+/* For face elements: a row for each face, and a column for each edge. Give the gradient and the
+   coordinates too. The curl is copied, and NULL removes it. */
+SSTEPCG_EXTERN PetscErrorCode PCAMGJacobiSetDiscreteCurl(PC pc, Mat curl);
 
 #endif

@@ -11,8 +11,8 @@ PetscErrorCode set_gradient(PC pc, Mat gradient) {
   return guarded([&] { edge_elements_to_change(pc).gradient = copy_of_attached(gradient); });
 }
 
-PetscErrorCode set_curl(PC pc, Mat /*curl*/) {
-  return guarded([&] { edge_elements_to_change(pc).has_curl = true; });
+PetscErrorCode set_curl(PC pc, Mat curl) {
+  return guarded([&] { edge_elements_to_change(pc).curl = copy_of_attached(curl); });
 }
 
 /// They are copied, as hypre does, so the program may use its vectors again.
@@ -29,19 +29,24 @@ PetscErrorCode set_constant_fields(PC pc, Vec along_x, Vec along_y, Vec along_z)
   });
 }
 
-PetscErrorCode set_interpolations(PC pc, PetscInt axes, Mat /*to_faces*/, Mat* /*to_faces_by_axis*/,
+/// One for each axis if all are given, or else the whole one if that is.
+std::vector<OwnedMat> copies_of(Mat whole, Mat* by_axis, Index axes) {
+  std::vector<OwnedMat> copies;
+  if (by_axis && std::count(by_axis, by_axis + axes, nullptr) == 0) {
+    for (Index axis = 0; axis < axes; ++axis) copies.push_back(copy_of_attached(by_axis[axis]));
+  } else if (whole) {
+    copies.push_back(copy_of_attached(whole));
+  }
+  return copies;
+}
+
+PetscErrorCode set_interpolations(PC pc, PetscInt axes, Mat to_faces, Mat* to_faces_by_axis,
                                   Mat to_edges, Mat* to_edges_by_axis) {
   return guarded([&] {
     require_range<PC, Index>(pc, "The dimension given to PCHYPRESetInterpolations", axes, 1, 3);
-    std::vector<OwnedMat> given;
-    if (to_edges_by_axis && std::count(to_edges_by_axis, to_edges_by_axis + axes, nullptr) == 0) {
-      for (Index axis = 0; axis < axes; ++axis)
-        given.push_back(copy_of_attached(to_edges_by_axis[axis]));
-    } else if (to_edges) {
-      given.push_back(copy_of_attached(to_edges));
-    }
     EdgeElements& edges = edge_elements_to_change(pc);
-    edges.interpolations = std::move(given);
+    edges.interpolations = copies_of(to_edges, to_edges_by_axis, axes);
+    edges.face_interpolations = copies_of(to_faces, to_faces_by_axis, axes);
     edges.axes_of_interpolations = static_cast<int>(axes);
   });
 }

@@ -1,4 +1,4 @@
-// Answers the calls by which a program describes its edge elements to hypre's AMS. PETSc's
+// Answers the calls by which a program describes its elements to hypre's AMS or ADS. PETSc's
 // PCHYPRESet functions only look for a method of the PC, so such a program needs no change.
 #pragma once
 

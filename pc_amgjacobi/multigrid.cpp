@@ -2,6 +2,7 @@
 
 #include "kernels/distributed/network.hpp"
 #include "kernels/operator/petsc_matrix.hpp"
+#include "pc_amgjacobi/input/face_elements.hpp"
 #include "pc_amgjacobi/input/readable.hpp"
 #include "pc_amgjacobi/problem/signs.hpp"
 #include "pc_amgjacobi/view.hpp"

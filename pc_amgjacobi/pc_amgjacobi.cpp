@@ -269,6 +269,12 @@ PetscErrorCode PCAMGJacobiSetDiscreteGradient(PC pc, Mat gradient) {
   });
 }
 
+PetscErrorCode PCAMGJacobiSetDiscreteCurl(PC pc, Mat curl) {
+  return set_on(pc, own_type_name(pc), [&] {
+    edge_elements_to_change(pc).curl = curl ? copy_of_attached(curl) : OwnedMat();
+  });
+}
+
 PetscErrorCode PCAMGJacobiSetSweeps(PC pc, PetscInt count) { return set(pc, sweeps, count); }
 PetscErrorCode PCAMGJacobiSetPasses(PC pc, PetscInt count) { return set(pc, passes, count); }
 PetscErrorCode PCAMGJacobiSetThreshold(PC pc, PetscReal share) { return set(pc, threshold, share); }

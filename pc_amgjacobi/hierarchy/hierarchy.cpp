@@ -42,7 +42,7 @@ void Hierarchy::follow(const Plan& plan, Candidates candidates, const std::vecto
       const Plan& inside = auxiliary->inside[k];
       Array<Index> order = old_rows;
       links_.push_back(
-          {make_auxiliary_transfer(levels_[fine], spaces[k].map, order), fine, inside.smoother});
+          {make_auxiliary_transfer(levels_[fine], spaces[k], order), fine, inside.smoother});
       add_level(links_.back());
       follow(inside, {}, spaces[k].inside, order);
     }

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "kernels/distributed/network.hpp"
-#include "pc_amgjacobi/input/space_maps.hpp"
 #include "pc_amgjacobi/transfer/transfer.hpp"
 
 namespace sstepcg {

@@ -28,7 +28,8 @@ std::vector<std::vector<Scalar>> constant_fields_from(const Coordinates& coordin
 
 }  // namespace
 
-SplitMatrix nodal_maps(const EdgeElements& edges, const Coordinates& coordinates, Mat matrix) {
+SplitMatrix nodal_maps(const EdgeElements& edges, const Coordinates& coordinates, Mat matrix,
+                       bool wants_gradients) {
   const SplitMatrix entries = entries_with_rows_of(matrix, edges.gradient, "the discrete gradient");
   Map gradient = map_of(entries);
   std::vector<Map> maps;
@@ -48,15 +49,8 @@ SplitMatrix nodal_maps(const EdgeElements& edges, const Coordinates& coordinates
       maps.push_back({share(gradient.nodes), gradient.rows, field.data()});
     }
   }
-  if (edges.has_mass) maps.push_back(std::move(gradient));
+  if (wants_gradients) maps.push_back(std::move(gradient));
   return side_by_side(maps, matrix->rmap);
-}
-
-std::vector<Space> auxiliary_spaces(const EdgeElements& edges, const Coordinates& coordinates,
-                                    Mat matrix) {
-  std::vector<Space> spaces;
-  if (edges.are_given()) spaces.push_back({nodal_maps(edges, coordinates, matrix)});
-  return spaces;
 }
 
 }  // namespace sstepcg

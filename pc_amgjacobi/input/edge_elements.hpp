@@ -1,5 +1,5 @@
-// What a program tells of its edge elements, and the maps that follow from it: from each nodal
-// space of the auxiliary-space method (Hiptmair and Xu, 2007) to the edges.
+// What a program tells of its edge or face elements, and the maps that follow from it: from each
+// nodal space of the auxiliary-space method (Hiptmair and Xu, 2007) to the edges.
 #pragma once
 
 #include "pc_amgjacobi/input/candidates.hpp"
@@ -17,19 +17,15 @@ struct EdgeElements {
   int axes_of_interpolations = 0;
   /// False if the program says that the matrix is curl-curl alone, which annihilates gradients.
   bool has_mass = true;
-  /// With a discrete curl the unknowns are faces, and the gradient does not lead to them.
-  bool has_curl = false;
-
-  bool are_given() const { return gradient && !has_curl; }
+  /// For face elements: the map from the edges, and those from the nodal vector fields.
+  OwnedMat curl;
+  std::vector<OwnedMat> face_interpolations;
 };
 
-/// Collective. A row for each of the matrix's, on the host. The block for an edge and a node has an
-/// entry for each space: the components of the vector fields, and then any gradients. It raises an
-/// error if what was given does not fit the matrix, or is too little.
-SplitMatrix nodal_maps(const EdgeElements& edges, const Coordinates& coordinates, Mat matrix);
-
-/// Collective. The spaces for whatever elements were described, or none.
-std::vector<Space> auxiliary_spaces(const EdgeElements& edges, const Coordinates& coordinates,
-                                    Mat matrix);
+/// Collective. A row for each of those of `matrix`. The block for an edge and a node has an entry
+/// for each space: the components of the vector fields, and then the gradients if they are wanted.
+/// It raises an error if what was given does not fit the matrix, or is too little.
+SplitMatrix nodal_maps(const EdgeElements& edges, const Coordinates& coordinates, Mat matrix,
+                       bool wants_gradients);
 
 }  // namespace sstepcg

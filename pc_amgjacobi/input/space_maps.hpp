@@ -11,6 +11,8 @@ struct Space {
   /// On the host. Each block has an entry for each of the spaces.
   SplitMatrix map;
   std::vector<Space> inside = {};
+  /// Whether an unknown that reaches a Dirichlet row is left out, and not just cut off there.
+  bool avoids_dirichlet_rows = false;
 };
 
 /// From one space, with global columns.

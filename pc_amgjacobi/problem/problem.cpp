@@ -60,7 +60,7 @@ Problem survey(const Level& finest, Candidates given, int spaces, const Preset& 
   const bool may_lack_levels = levels == Levels::if_needed && preset.takes_remedies;
   if (!needs_another_level(preset.aggregation, 1, finest.all_rows())) return {Kind::small, {}};
   if (may_lack_levels && is_ruled_by_mass(finest.matrix, rows)) return {Kind::mass, {}};
-  if (spaces > 0) return {Kind::edges, {}};
+  if (spaces > 0) return {spaces == 1 ? Kind::edges : Kind::faces, {}};
   if (finest.node_size() > 1 || given.count > 1) return {Kind::system, std::move(given)};
   if (!given.is_constant) return {Kind::scalar, std::move(given)};
 
@@ -89,10 +89,12 @@ Plan first_plan(Kind kind, const Preset& preset) {
   ++stronger.sweeps;
 
   Plan ordinary{usual, {smoothed}};
+  Plan for_edges{stronger, {AuxiliarySpaces{{ordinary}}}};
   switch (kind) {
     case Kind::mass:
     case Kind::like_edges: return diagonal_alone(ordinary);
-    case Kind::edges: return {stronger, {AuxiliarySpaces{{ordinary}}}};
+    case Kind::edges: return for_edges;
+    case Kind::faces: return {usual, {AuxiliarySpaces{{for_edges, ordinary}}}};
     case Kind::grid: return {usual, {for_grids}};
     case Kind::modal: return {stronger, {for_scalars}};
     case Kind::scalar: return {usual, {for_scalars}};

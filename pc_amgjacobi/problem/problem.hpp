@@ -14,6 +14,8 @@ enum class Kind {
   mass,
   /// Edge elements with their gradient.
   edges,
+  /// Face elements with their curl.
+  faces,
   /// The signs of edge elements, and no gradient. Levels may be of no use.
   like_edges,
   /// Several unknowns to a node, or several candidates.

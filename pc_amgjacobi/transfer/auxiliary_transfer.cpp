@@ -1,7 +1,7 @@
-// The additive auxiliary-space method for edge elements (Hiptmair and Xu, 2007; Kolev and
-// Vassilevski, 2009), as one more level. Its unknowns are those of all the nodal spaces, and its
-// matrix is PᴴAP without the couplings between spaces. So one multigrid serves them all, and they
-// share each exchange and each launch.
+// The additive auxiliary-space method (Hiptmair and Xu, 2007; Kolev and
+// Vassilevski, 2009), as one more level. Its unknowns are those of all the spaces of one map, and
+// its matrix is PᴴAP without the couplings between spaces. So one multigrid serves them all, and
+// they share each exchange and each launch.
 //
 // The gradient of a node that does not conduct has no energy. Such a row is rounding error, and is
 // left out as it is on any coarse level.
@@ -62,23 +62,46 @@ Array<Index> numbers_by_first_use(const Csr& rows, const SplitMatrix& maps) {
   return numbers;
 }
 
+/// Collective. Drops the columns that have an entry in a row which is not coupled.
+Csr without_dirichlet_columns(const Csr& joined, const SplitMatrix& maps,
+                              const Array<Real>& coupled) {
+  Array<Real> reached(maps.column_numbers().count(), 0);
+  for (Index row = 0; row < joined.rows(); ++row) {
+    if (coupled[row] == 0)
+      joined.view().visit_row(row, [&](Index column, Block /*entry*/) { reached[column] = 1; });
+  }
+  const Halo halo(maps);
+  halo.add_to_owners(reached, 1);
+  halo.extend(reached);
+  Csr kept(0, {}, joined.rows(), joined.column.size());
+  for (Index row = 0; row < joined.rows(); ++row) {
+    joined.view().visit_row(row, [&](Index column, Block entry) {
+      if (reached[column] == 0) kept.append(column, *entry.first);
+    });
+    kept.end_row();
+  }
+  return kept;
+}
+
 }  // namespace
 
-std::unique_ptr<Transfer> make_auxiliary_transfer(const Level& fine, const SplitMatrix& maps,
+std::unique_ptr<Transfer> make_auxiliary_transfer(const Level& fine, const Space& space,
                                                   Array<Index>& old_rows) {
+  const SplitMatrix& maps = space.map;
   Csr joined(0, maps.shape(), fine.nodes(), maps.entries());
   const Array<Real> coupled = Executor().copy_of(fine.diagonal.coupled);
   const bool is_reordered = on_any_rank(maps.comm(), !old_rows.empty());
   Index width = 1;
   for (Index row = 0; row < fine.nodes(); ++row) {
     // A Dirichlet row must keep its value.
-    if (coupled[row] == 0) {
+    if (coupled[row] == 0 && !space.avoids_dirichlet_rows) {
       joined.end_row();
       continue;
     }
     append_joined_row(joined, maps.own(), maps.ghost(), is_reordered ? old_rows[row] : row);
     width = std::max(width, joined.view().row_length(row));
   }
+  if (space.avoids_dirichlet_rows) joined = without_dirichlet_columns(joined, maps, coupled);
   ColumnNumbers columns = maps.column_numbers();
   if (is_reordered) {
     const Array<Index> numbers = numbers_by_first_use(joined, maps);
@@ -91,7 +114,9 @@ std::unique_ptr<Transfer> make_auxiliary_transfer(const Level& fine, const Split
   joined.columns = columns.count();
   const int spaces = maps.shape().width;
   Transfer::Kind kind{
-      std::to_string(spaces) + " auxiliary spaces", {weight_of_overlapping_spaces, 1}, {}};
+      spaces == 1 ? "an auxiliary space" : std::to_string(spaces) + " auxiliary spaces",
+      {weight_of_overlapping_spaces, 1},
+      {}};
   const auto widest = static_cast<int>(reduce_all(maps.comm(), static_cast<Real>(width), MPI_MAX));
   return std::make_unique<AuxiliaryTransfer>(
       std::move(kind),

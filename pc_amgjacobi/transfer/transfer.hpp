@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "pc_amgjacobi/input/candidates.hpp"
+#include "pc_amgjacobi/input/space_maps.hpp"
 #include "pc_amgjacobi/transfer/galerkin.hpp"
 
 namespace sstepcg {
@@ -89,9 +90,9 @@ std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& 
                                                  const Aggregation& plan,
                                                  const RankSelector& select_ranks, Depth depth);
 
-/// Collective. To the spaces of one map, whose rows are in the user's order. If the level has
+/// Collective. The space's map has its rows in the user's order. If the level has
 /// another, `old_rows` gives the user's row for each, and is replaced by the new level's.
-std::unique_ptr<Transfer> make_auxiliary_transfer(const Level& fine, const SplitMatrix& maps,
+std::unique_ptr<Transfer> make_auxiliary_transfer(const Level& fine, const Space& space,
                                                   Array<Index>& old_rows);
 
 }  // namespace sstepcg
