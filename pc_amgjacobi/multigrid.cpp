@@ -106,7 +106,7 @@ void Multigrid::load(Mat matrix, const SplitMatrix& entries) {
 }
 
 void Multigrid::share_finest_level() {
-  if (!cycle_.exact_matrix() || arrangement_->drops_entries()) return;
+  if (!cycle_.exact_matrix() || arrangement_->dropped() == Arrangement::rounding) return;
   operator_.drop_copy();
   operator_.use_finest_level(cycle_.exact_matrix());
 }

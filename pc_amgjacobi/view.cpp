@@ -37,8 +37,8 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
   if (!plan.has_levels()) levels.resize(1);
   const bool is_reordered = arrangement.numbering()->ordering() != nullptr;
   if (lacks_rotations(arrangement, hierarchy)) print_line(viewer, rotations_advice);
-  if (arrangement.drops_entries())
-    print_line(viewer, "most stored entries are zero to rounding, and are left out");
+  if (arrangement.dropped())
+    print_line(viewer, "many stored entries are zero to rounding, and are left out");
   if (arrangement.node_size() > 1 || is_reordered) {
     print_line(viewer, "unknowns: " + std::to_string(arrangement.node_size()) + " to a node" +
                            (arrangement.embedding() ? ", gathered" : "") +

@@ -7,24 +7,32 @@
 namespace sstepcg {
 namespace {
 
-/// Collective. Assembly stores every pair of an element's unknowns, even where the basis makes them
-/// orthogonal.
-bool is_mostly_rounding(const SplitMatrix& entries) {
+/// Collective. Returns EntryCounts.
+Tally sampled_entries(const SplitMatrix& entries, int node_size) {
   const Index samples = entries.own().rows > 0 ? 64 : 0;
-  const Tally all = reduce_all(entries.comm(),
-                               entries.executor().tally<sample_rounding>(samples, entries.rows()));
-  return all.sum[0] > 2 * all.sum[1];
+  return reduce_all(entries.comm(),
+                    entries.executor().tally<sample_entries>(samples, entries.rows(), node_size));
 }
 
-/// Drops the entries that are zero to rounding, and keeps the list of ghosts.
-SplitMatrix without_rounding(const SplitMatrix& entries) {
+/// Assembly stores every pair of an element's unknowns, even where the basis makes them orthogonal,
+/// or they are of components that do not meet.
+Arrangement::Dropped worth_dropping(const Tally& counts) {
+  constexpr Real stored_for_each = 1.9;
+  const Real needed = counts.sum[EntryCounts::over_rounding];
+  if (counts.sum[EntryCounts::nonzero] > stored_for_each * needed) return Arrangement::rounding;
+  return counts.sum[EntryCounts::stored] > stored_for_each * needed ? Arrangement::zeros
+                                                                    : Arrangement::nothing;
+}
+
+/// Keeps the list of ghosts.
+SplitMatrix without(Arrangement::Dropped dropped, const SplitMatrix& entries) {
   const auto kept = [&](const CsrView& part) {
     // The own part must lie with the executor even on a rank with no rows, or that rank would take
     // the host's branches alone.
     if (part.entries() == 0 && &part != &entries.own()) return Csr();
-    return write_rows<drop_rounding>(
-        Csr::unwritten(entries.executor(), part.rows, part.columns, {}), part.entries(), part,
-        entries.rows());
+    return write_rows<drop_zeros>(Csr::unwritten(entries.executor(), part.rows, part.columns, {}),
+                                  part.entries(), part, entries.rows(),
+                                  dropped == Arrangement::rounding);
   };
   return {entries.row_layout(), entries.column_layout(), kept(entries.own()), kept(entries.ghost()),
           entries.ghost_columns()};
@@ -62,6 +70,14 @@ Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
       are_edges ? Candidates{} : attached_candidates(pc, space);
   Nodes nodes =
       are_edges ? Nodes{} : find_nodes(entries, static_cast<int>(declared), candidates.count > 1);
+  const Tally counts = sampled_entries(entries, nodes.size);
+  // Components that are not coupled, as in the velocity of a Stokes flow, are so many scalar
+  // problems.
+  if (nodes.size > 1 && !nodes.rows && counts.sum[EntryCounts::across_components] == 0 &&
+      counts.sum[EntryCounts::within_component] > 0) {
+    nodes = {};
+    if (candidates.count > 1) candidates = {};
+  }
   if (nodes.rows) embedding_.emplace(entries, *nodes.rows);
   SplitMatrix matrix = embedding_ ? embedding_->apply(entries) : entries.shared();
   if (nodes.size > declared && !bears_out_nodes(matrix, nodes.size)) {
@@ -70,9 +86,9 @@ Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
     matrix = entries.shared();
   }
   node_size_ = nodes.size;
-  drops_entries_ = node_size_ == 1 && is_mostly_rounding(entries);
-  matrix = drops_entries_ ? without_rounding(entries) : in_blocks(matrix.on(executor_), node_size_);
-  pattern_ = drops_entries_ ? 3 * matrix.pattern() + entries.pattern() : entries.pattern();
+  dropped_ = node_size_ == 1 ? worth_dropping(counts) : nothing;
+  matrix = dropped_ ? without(dropped_, entries) : in_blocks(matrix.on(executor_), node_size_);
+  pattern_ = (dropped_ ? 3 * matrix.pattern() : 0) + entries.pattern();
   took_host_ = nodes.took_host || embedding_;
 
   // As in GAMG, coordinates that were given come first.
@@ -109,12 +125,12 @@ Arrangement::Arrangement(PC pc, MemorySpace& space, const SplitMatrix& entries,
 
 bool Arrangement::fits(const SplitMatrix& entries) const {
   const std::uint64_t pattern =
-      (drops_entries_ ? 3 * without_rounding(entries).pattern() : 0) + entries.pattern();
+      (dropped_ ? 3 * without(dropped_, entries).pattern() : 0) + entries.pattern();
   return on_every_rank(entries.comm(), pattern == pattern_);
 }
 
 SplitMatrix Arrangement::in_nodes(const SplitMatrix& entries) const {
-  if (drops_entries_) return without_rounding(entries);
+  if (dropped_) return without(dropped_, entries);
   return in_blocks(embedding_ ? embedding_->apply(entries).on(executor_) : entries.shared(),
                    node_size_);
 }

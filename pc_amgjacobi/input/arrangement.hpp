@@ -11,6 +11,9 @@ namespace sstepcg {
 /// Every call is collective.
 class Arrangement {
  public:
+  /// Which stored entries are left out, because about half of them or more are such.
+  enum Dropped { nothing, zeros, rounding };
+
   struct Start {
     SplitMatrix matrix;
     Candidates candidates;
@@ -35,8 +38,7 @@ class Arrangement {
   const std::shared_ptr<const Numbering>& numbering() const { return numbering_; }
   /// Whether the matrix looks like elasticity.
   bool has_displacements() const { return has_displacements_; }
-  /// Whether it leaves out entries that are zero to rounding, because most are.
-  bool drops_entries() const { return drops_entries_; }
+  Dropped dropped() const { return dropped_; }
 
  private:
   SplitMatrix in_nodes(const SplitMatrix& entries) const;
@@ -46,7 +48,7 @@ class Arrangement {
   bool took_host_ = false;
   int node_size_ = 1;
   bool has_displacements_ = false;
-  bool drops_entries_ = false;
+  Dropped dropped_ = nothing;
   std::optional<Embedding> embedding_;
   std::shared_ptr<const Numbering> numbering_;
 };

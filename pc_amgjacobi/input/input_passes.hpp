@@ -45,22 +45,31 @@ ANYWHERE Real rounding_in(const SplitRows& matrix, Index row, Index diagonal) {
   return 1e-13 * largest;
 }
 
-/// Counts all entries, and those that are more than rounding.
-ANYWHERE void sample_rounding(Index sample, Tally& tally, const SplitRows& matrix) {
+struct EntryCounts {
+  /// The last two count couplings among the rank's own columns that are more than rounding.
+  enum { stored, nonzero, over_rounding, within_component, across_components };
+};
+
+ANYWHERE void sample_entries(Index sample, Tally& tally, const SplitRows& matrix, int node_size) {
   const Index row = sampled(sample, matrix.own.rows);
   const Real least = rounding_in(matrix, row, row);
-  matrix.visit_row(row, [&](Index /*column*/, Block entry) {
-    tally.sum[0] += 1;
-    tally.count(1, !(std::abs(*entry.first) < least));
+  matrix.visit_row(row, [&](Index column, Block entry) {
+    const bool counts = !(std::abs(*entry.first) <= least);
+    tally.count(EntryCounts::stored, true);
+    tally.count(EntryCounts::nonzero, *entry.first != Scalar{0});
+    tally.count(EntryCounts::over_rounding, counts);
+    tally.count((column - row) % node_size == 0 ? EntryCounts::within_component
+                                                : EntryCounts::across_components,
+                counts && column != row && column < matrix.own.columns);
   });
 }
 
-ANYWHERE void drop_rounding(Index row, RowWriter out, const CsrView& part,
-                            const SplitRows& matrix) {
-  const Real least = rounding_in(matrix, row, row);
+ANYWHERE void drop_zeros(Index row, RowWriter out, const CsrView& part, const SplitRows& matrix,
+                         bool drops_rounding) {
+  const Real least = drops_rounding ? rounding_in(matrix, row, row) : 0;
   Index size = 0;
   part.visit_row(row, [&](Index column, Block entry) {
-    if (std::abs(*entry.first) < least) return;
+    if (std::abs(*entry.first) <= least) return;
     if (!out.is_counting()) {
       out.column[out.first(row) + size] = column;
       out.value[out.first(row) + size] = *entry.first;
