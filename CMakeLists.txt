@@ -98,7 +98,7 @@ sstepcg_layer(pc FOLDERS pc_amgjacobi ON operator SOURCES
   input/arrangement.cpp input/candidates.cpp input/edge_elements.cpp input/embedding.cpp input/face_elements.cpp
   input/nodes.cpp input/readable.cpp input/space_maps.cpp hypre_methods.cpp
   level/diagonal.cpp multigrid.cpp other_solvers.cpp pc_amgjacobi.cpp petsc_levels.cpp preconditioner.cpp
-  plan/plan.cpp plan/preset.cpp problem/problem.cpp problem/signs.cpp
+  plan/plan.cpp plan/preset.cpp problem/measures.cpp problem/problem.cpp problem/signs.cpp
   transfer/galerkin.cpp transfer/plain_transfer.cpp transfer/prolongator.cpp transfer/smoothed_transfer.cpp
   transfer/auxiliary_transfer.cpp view.cpp)
 sstepcg_layer(plugin FOLDERS plugin ON ksp pc SOURCES

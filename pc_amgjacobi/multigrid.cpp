@@ -4,7 +4,6 @@
 #include "kernels/operator/petsc_matrix.hpp"
 #include "pc_amgjacobi/input/face_elements.hpp"
 #include "pc_amgjacobi/input/readable.hpp"
-#include "pc_amgjacobi/problem/signs.hpp"
 #include "pc_amgjacobi/view.hpp"
 
 namespace sstepcg {
@@ -67,9 +66,15 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
   if (!is_refreshed_) drift_.note_set_up(std::move(before.diagonal));
   const Level& finest = hierarchy_->level(0);
   NewValues values = plan().has_levels() ? drift_.measure(*hierarchy_) : NewValues{};
-  const bool may_lack_levels = levels_ == Levels::if_needed && preset_.takes_remedies &&
-                               (!plan().has_levels() || hierarchy_->levels() > 1);
-  values.suits_diagonal = may_lack_levels && is_ruled_by_mass(finest.matrix, finest.diagonal);
+  if (plan().find<Aggregation>() && is_asymmetric(finest) == hierarchy_->is_symmetric())
+    values.fits_aggregates = false;
+  // Levels give way only where the row sums show a mass term, since a new set-up must measure it.
+  const bool may_lack_levels =
+      levels_ == Levels::if_needed && preset_.takes_remedies &&
+      (!plan().has_levels() ||
+       (hierarchy_->levels() > 1 &&
+        (finest.diagonal.stiff_rows == 0 || finest.diagonal.undominated_rows == 0)));
+  values.suits_diagonal = may_lack_levels && may_suit_diagonal(finest);
   const Renewal renewal = choose(values);
   if (renewal == Renewal::anew) return false;
   lags_ = renewal == Renewal::smoother && hierarchy_->levels() > 1;

@@ -15,6 +15,7 @@
 #include "pc_amgjacobi/cycle/rescaling_passes.hpp"
 #include "pc_amgjacobi/input/input_passes.hpp"
 #include "pc_amgjacobi/level/row_passes.hpp"
+#include "pc_amgjacobi/problem/survey_passes.hpp"
 #include "pc_amgjacobi/transfer/auxiliary_passes.hpp"
 #include "pc_amgjacobi/transfer/prolongator_passes.hpp"
 #include "pc_amgjacobi/transfer/weight_passes.hpp"
@@ -87,6 +88,12 @@ template struct Pass<add_point>;
 template struct Pass<write_rotations>;
 template struct Pass<survey_rows>;
 template struct Pass<sample_signs>;
+template struct Pass<mark_rough_row>;
+template struct Pass<count_smooth_region>;
+template struct Pass<start_lanczos>;
+template struct Pass<extend_lanczos>;
+template struct Pass<orthonormalise_lanczos>;
+template struct Pass<sample_asymmetry>;
 template struct Pass<mark_negative>;
 template struct Pass<find_conflict>;
 template struct Pass<invert_root>;

@@ -86,6 +86,32 @@ Dense regularised_inverse(Dense matrix) {
   return inverse;
 }
 
+Dense pseudo_inverse(Dense matrix) {
+  constexpr Real null_share = 1e-12;
+  const PetscBLASInt n = matrix.rows();
+  if (n == 0) return matrix;
+  // OpenBLAS's complex kernels read a stride past the end of their vectors.
+  Dense both(matrix.rows(), 2 * matrix.rows() + 2);
+  std::copy(matrix.values().begin(), matrix.values().end(), both.data());
+  for (int k = 0; k < n; ++k) both(k, matrix.rows() + k) = 1;
+  Scalar* inverse = &both(0, matrix.rows());
+  const PetscBLASInt room = 70 * n;
+  std::vector<Scalar> work(room);
+  std::vector<Real> values(6 * static_cast<std::size_t>(n));
+  PetscBLASInt rank = 0;
+  PetscBLASInt info = 0;
+#ifdef PETSC_USE_COMPLEX
+  LAPACKgelss_(&n, &n, &n, both.data(), &n, inverse, &n, values.data(), &null_share, &rank,
+               work.data(), &room, values.data() + n, &info);
+#else
+  LAPACKgelss_(&n, &n, &n, both.data(), &n, inverse, &n, values.data(), &null_share, &rank,
+               work.data(), &room, &info);
+#endif
+  require(info == 0, "gelss");
+  std::copy_n(inverse, matrix.values().size(), matrix.data());
+  return matrix;
+}
+
 std::vector<Real> tridiagonal_eigenvalues(std::vector<Real> diagonal, std::vector<Real> beside) {
   const PetscBLASInt n = length(diagonal);
   const PetscBLASInt one = 1;

@@ -36,6 +36,10 @@ Dense inverse_of_upper(const Dense& upper, int size);
 /// Directions with no more energy than rounding gives count as null, and are given a pivot of 1.
 Dense regularised_inverse(Dense matrix);
 
+/// For any square matrix whose entries are at most about 1. Directions that only rounding keeps
+/// from being null are left out.
+Dense pseudo_inverse(Dense matrix);
+
 /// Ascending. `beside` has one entry fewer than `diagonal`.
 std::vector<Real> tridiagonal_eigenvalues(std::vector<Real> diagonal, std::vector<Real> beside);
 

@@ -49,6 +49,8 @@ bool Controller::take_new_values(bool may_lag) {
   if (!is_refreshed) {
     const bool was_chosen = renewal == Renewal::anew && values->fits_aggregates;
     set_up_anew(Levels::if_needed, before, {}, was_chosen ? "" : outgrown);
+    // The set-up's own measurement has refused the diagonal.
+    if (values->suits_diagonal && plant_->prices().has_levels) work_at_levels_ = HUGE_VAL;
   } else if (before.exact_rows > 0) {
     renew_exact_rows(before, exact_rows_pay);
   }

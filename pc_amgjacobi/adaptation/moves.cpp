@@ -18,8 +18,11 @@ Proposal changed(const Plan& first, const AmgSettings& /*settings*/) {
 
 Real usual_rate(const Evidence& /*evidence*/) { return usual_steps_per_digit; }
 
+/// Factors read one triangle, and the slow error is found by a polynomial for a real spectrum.
 bool takes_remedies(const Plans& plans) {
-  return plans.multigrid().preset().takes_remedies && plans.multigrid().cycle().smoother(0);
+  const Multigrid& multigrid = plans.multigrid();
+  return multigrid.preset().takes_remedies && multigrid.cycle().smoother(0) &&
+         multigrid.hierarchy().is_symmetric();
 }
 bool may_mend_levels(const Plans& plans) {
   return takes_remedies(plans) && plans.plan().has_levels();

@@ -9,7 +9,7 @@ namespace sstepcg {
 namespace {
 
 /// For a matrix that lies on one rank.
-SplitMatrix local_inverse(const SplitMatrix& matrix, const Array<Real>& mass) {
+SplitMatrix local_inverse(const SplitMatrix& matrix, const Array<Real>& mass, bool is_symmetric) {
   const Csr own = scalar_form(matrix.own());
   const auto size = static_cast<int>(own.rows());
   // Scaled by its mass, the matrix is positive, and carries rounding errors of one known size.
@@ -24,15 +24,14 @@ SplitMatrix local_inverse(const SplitMatrix& matrix, const Array<Real>& mass) {
     }
   }
   // A Dirichlet column that was left in has no mirror image, and must not gain one.
-  for (int i = 0; i < size; ++i) {
+  for (int i = 0; i < size && is_symmetric; ++i) {
     for (int j = 0; j < size; ++j) scaled(i, j) = scaled(j, i) == Scalar{0} ? 0 : scaled(i, j);
   }
-  const Dense inverse = regularised_inverse(std::move(scaled));
+  const Dense inverse = (is_symmetric ? regularised_inverse : pseudo_inverse)(std::move(scaled));
 
   Csr rows(size, {}, size, inverse.values().size());
   for (int i = 0; i < size; ++i) {
-    for (int j = 0; j < size; ++j)
-      rows.append(j, (signed_scale(i) * scale[j]) * conjugate(inverse(j, i)));
+    for (int j = 0; j < size; ++j) rows.append(j, (scale[i] * signed_scale(j)) * inverse(i, j));
     rows.end_row();
   }
   const OwnedLayout layout = scaled_layout(matrix.row_layout(), matrix.shape().height);
@@ -41,7 +40,7 @@ SplitMatrix local_inverse(const SplitMatrix& matrix, const Array<Real>& mass) {
 
 }  // namespace
 
-SplitMatrix coarsest_inverse(const Level& level) {
+SplitMatrix coarsest_inverse(const Level& level, bool is_symmetric) {
   Array<Real> mass = Executor().copy_of(level.diagonal.mass);
   // An empty row of the finest level keeps the smoother's weight.
   if (level.is_finest) {
@@ -52,13 +51,13 @@ SplitMatrix coarsest_inverse(const Level& level) {
   }
   const SplitMatrix matrix = level.matrix.on({});
   PetscLayout layout = matrix.row_layout();
-  if (ranks_with_rows(layout) <= 1) return local_inverse(matrix, mass);
+  if (ranks_with_rows(layout) <= 1) return local_inverse(matrix, mass, is_symmetric);
 
   const OwnedLayout one_rank = merge_ranks(layout, 1);
   std::vector<Index> nodes(static_cast<PetscLayout>(one_rank)->n);
   std::iota(nodes.begin(), nodes.end(), 0);
-  const SplitMatrix inverse =
-      local_inverse(moved_to(one_rank, matrix), Halo(layout, nodes).fetch(mass, level.node_size()));
+  const SplitMatrix inverse = local_inverse(
+      moved_to(one_rank, matrix), Halo(layout, nodes).fetch(mass, level.node_size()), is_symmetric);
   return moved_to(scaled_layout(layout, level.node_size()), inverse);
 }
 

@@ -6,6 +6,6 @@
 namespace sstepcg {
 
 /// Collective. A scalar, definite matrix that inverts the level on its range, singular or not.
-SplitMatrix coarsest_inverse(const Level& level);
+SplitMatrix coarsest_inverse(const Level& level, bool is_symmetric);
 
 }  // namespace sstepcg

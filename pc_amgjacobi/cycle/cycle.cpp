@@ -83,7 +83,7 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
       coarsest_.halo = level.halo;
       coarsest_.diagonal.mass = Executor().copy_of(level.diagonal.mass);
     }
-    return store(coarsest_inverse(level), nullptr, {});
+    return store(coarsest_inverse(level, hierarchy.is_symmetric()), nullptr, {});
   }
 
   const Index sweeps = sweeps_on(hierarchy, index);
@@ -134,9 +134,9 @@ void Cycle::load_adjoints(const Hierarchy& hierarchy) {
   for (int index = 0; index < length(stages_); ++index) {
     Stage& stage = stages_[index];
     const Level& level = hierarchy.level(index);
-    // The direct solve is Hermitian as it is.
-    if (stage.smoother)
-      stage.adjoint.emplace(*space_, adjoint(level.matrix, *level.halo), stage.precision);
+    const SplitMatrix matrix =
+        stage.smoother ? level.matrix.shared() : coarsest_inverse(level, hierarchy.is_symmetric());
+    stage.adjoint.emplace(*space_, adjoint(matrix, Halo(matrix)), stage.precision);
   }
 }
 

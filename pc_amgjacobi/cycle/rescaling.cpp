@@ -71,8 +71,8 @@ void Cycle::rescale(const Hierarchy& hierarchy, const Array<Real>& old_diagonal)
     Scalar* inverse_root = stage.inverse_root = stage.scales.take();
     executor.for_each<take_root_of_growth>(stage.rows, old_mass, new_mass, root, inverse_root);
     if (!stage.smoother) {
-      stage.matrix->refresh(
-          coarsest_inverse(rescaled(coarsest_, Executor().copy_of(root, executor, stage.rows))));
+      stage.matrix->refresh(coarsest_inverse(
+          rescaled(coarsest_, Executor().copy_of(root, executor, stage.rows)), true));
       stage.root = stage.inverse_root = nullptr;
       return;
     }

@@ -198,7 +198,7 @@ bool Hierarchy::may_share_exchanges(int index) const {
 bool Hierarchy::can_rescale() const {
   return levels() > 1 && candidates_ == 1 && summary_[0].node_size == 1 &&
          plan_.find<Aggregation>() && !plan_.has_plain_aggregates() &&
-         aggregation_.smoother.polynomial == Polynomial::chebyshev;
+         aggregation_.smoother.polynomial == Polynomial::chebyshev && is_symmetric();
 }
 
 bool Hierarchy::may_round(int index) const {

@@ -50,6 +50,7 @@ class Hierarchy {
   }
   /// For a coarsest level that is not solved directly.
   Index coarsest_sweeps() const;
+  bool is_symmetric() const { return aggregation_.is_symmetric; }
   const Network& network() const { return network_; }
   /// The number of near-null vectors on the finest level.
   int candidates() const { return candidates_; }

@@ -25,6 +25,10 @@ struct Survey {
   enum Most { largest_sum, minus_least_diagonal, not_finite, zero_diagonal, longest, ghosts };
 };
 
+/// With this share of the diagonal in the row sums, Jacobi's condition number is about 50, and its
+/// cheap steps gain digits as quickly as a cycle's.
+constexpr Real ruling_mass = 0.03;
+
 struct EntrySums {
   Real plain = 0;
   Real magnitude = 0;
@@ -95,9 +99,6 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
   // The diagonal has about half of a row's magnitude, so this is most of its couplings.
   constexpr Real severing_share = 0.35;
   constexpr Real faint_energy = 1e-8;
-  // With this share of the diagonal in the row sums, Jacobi's condition number is about 50, and its
-  // cheap steps gain digits as quickly as a cycle's.
-  constexpr Real ruling_mass = 0.03;
 
   const int size = matrix.own.shape.height;
   prefetch(matrix.own.column + matrix.own.start[lesser(node + 16, matrix.own.rows)]);
@@ -160,7 +161,7 @@ ANYWHERE void survey_rows(Index node, Tally& tally, const SplitRows& matrix, Ind
 /// With N the couplings over the diagonal, `pairs` and `triangles` add to the traces of N² and N³.
 /// No signs or scales of the unknowns change those, and a Laplacian's triangles are never positive.
 struct SignSums {
-  enum { rows, mixed_rows, pairs, triangles, rows_in_triangles };
+  enum { rows, mixed_rows, pairs, triangles };
 };
 
 /// Only the mixed rows add to those, unless it `weighs_all`.
@@ -185,21 +186,18 @@ ANYWHERE void sample_signs(Index sample, Tally& tally, const SplitRows& matrix, 
   const auto share = [&](Index column, Block entry) {
     return column != row && coupled[column] != 0 ? *entry.first / coupled[column] : Scalar{0};
   };
-  bool is_in_triangle = false;
   own.visit_row(row, [&](Index j, Block to_j) {
     tally.sum[SignSums::pairs] += std::real(share(j, to_j) * conjugate(*to_j.first)) / coupled[row];
     if (own.row_length(j) > longest) return;
     own.visit_row(j, [&](Index k, Block across) {
       for (Index e = own.start[row]; e < own.start[row + 1] && k != j; ++e) {
         if (own.column[e] != k) continue;
-        is_in_triangle |= j != row && k != row;
         tally.sum[SignSums::triangles] +=
             std::real(share(j, to_j) * *across.first * conjugate(share(k, own.block(row, e)))) /
             coupled[row];
       }
     });
   });
-  tally.count(SignSums::rows_in_triangles, is_in_triangle);
 }
 
 /// Σⱼ|aᵢⱼ|·weightⱼ for one scalar row. The weights are followed by those of the ghosts.

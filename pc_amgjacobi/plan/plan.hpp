@@ -53,6 +53,8 @@ struct Aggregation {
   /// Of the coarse levels.
   SmootherPlan smoother;
   bool may_visit_twice = true;
+  /// Whether the coarsest matrix may be taken to be Hermitian.
+  bool is_symmetric = true;
   Index coarsest_size = 128;
   Index max_levels = 30;
   /// Zero solves the coarsest level directly.

@@ -1,6 +1,7 @@
 #include "pc_amgjacobi/problem/problem.hpp"
 
 #include "pc_amgjacobi/coarsening/near_null.hpp"
+#include "pc_amgjacobi/problem/measures.hpp"
 #include "pc_amgjacobi/problem/signs.hpp"
 
 namespace sstepcg {
@@ -8,6 +9,8 @@ namespace {
 
 /// Rows of some kind are too few to decide anything under this share of all.
 constexpr Real few_rows = 0.01;
+/// The ordinary cycle bears this much.
+constexpr Real slight_asymmetry = 0.01;
 
 /// For a banded matrix, by how many decades a sample of couplings differ from the next row's. Boxes
 /// then cut through the paths that carry the flow, and a plane has far fewer paths to spare.
@@ -52,15 +55,34 @@ bool is_regular_grid(const Level& finest) {
   return 2 * reduce_all(matrix.comm(), regular_rows, MPI_SUM) > all_rows;
 }
 
+/// Chebyshev's weights, in the sweeps and between two visits, amplify modes whose eigenvalues are
+/// not real.
+Plan for_asymmetry(Aggregation levels) {
+  levels.is_symmetric = levels.may_visit_twice = false;
+  if (!getenv("CHEB")) levels.smoother.polynomial = Polynomial::jacobi;
+  if (getenv("PLAIN")) levels.prolongators = Prolongators::plain;
+  if (getenv("STRETCH")) levels.plain_stretch = atof(getenv("STRETCH"));
+  if (getenv("TWICE")) levels.may_visit_twice = true;
+  return {levels.smoother, {levels}};
+}
+
 }  // namespace
+
+bool may_suit_diagonal(const Level& finest) { return !has_smooth_region(finest); }
+
+bool is_asymmetric(const Level& finest) { return asymmetry_of(finest) > slight_asymmetry; }
 
 Problem survey(const Level& finest, Candidates given, int spaces, const Preset& preset,
                Levels levels) {
   const Diagonal& rows = finest.diagonal;
   const bool may_lack_levels = levels == Levels::if_needed && preset.takes_remedies;
-  if (!needs_another_level(preset.aggregation, 1, finest.all_rows())) return {Kind::small, {}};
-  if (may_lack_levels && is_ruled_by_mass(finest.matrix, rows)) return {Kind::mass, {}};
-  if (spaces > 0) return {spaces == 1 ? Kind::edges : Kind::faces, {}};
+  const bool is_small = !needs_another_level(preset.aggregation, 1, finest.all_rows());
+  if (may_lack_levels && !is_small && rows.undominated_rows == 0) return {Kind::mass, {}};
+  if (spaces > 0 && !is_small) return {spaces == 1 ? Kind::edges : Kind::faces, {}};
+  if (is_asymmetric(finest)) return {Kind::asymmetric, std::move(given)};
+  if (is_small) return {Kind::small, {}};
+  if (may_lack_levels && may_suit_diagonal(finest) && is_well_conditioned(finest))
+    return {Kind::mass, {}};
   if (finest.node_size() > 1 || given.count > 1) return {Kind::system, std::move(given)};
   if (!given.is_constant) return {Kind::scalar, std::move(given)};
 
@@ -95,6 +117,7 @@ Plan first_plan(Kind kind, const Preset& preset) {
     case Kind::like_edges: return diagonal_alone(ordinary);
     case Kind::edges: return for_edges;
     case Kind::faces: return {usual, {AuxiliarySpaces{{for_edges, ordinary}}}};
+    case Kind::asymmetric: return for_asymmetry(smoothed);
     case Kind::grid: return {usual, {for_grids}};
     case Kind::modal: return {stronger, {for_scalars}};
     case Kind::scalar: return {usual, {for_scalars}};

@@ -10,8 +10,10 @@ namespace sstepcg {
 enum class Kind {
   /// Too few rows for a second level.
   small,
-  /// A mass term rules every row.
+  /// Well conditioned under Jacobi's preconditioner, as where a mass term rules.
   mass,
+  /// Not symmetric, as with convection.
+  asymmetric,
   /// Edge elements with their gradient.
   edges,
   /// Face elements with their curl.
@@ -37,6 +39,11 @@ struct Problem {
 /// kind that would make no difference under this preset.
 Problem survey(const Level& finest, Candidates given, int spaces, const Preset& preset,
                Levels levels);
+
+/// Collective. The cheap part of the survey, for new values. Whether the diagonal alone is not
+/// ruled out, and whether the matrix is far from symmetric.
+bool may_suit_diagonal(const Level& finest);
+bool is_asymmetric(const Level& finest);
 
 Plan first_plan(Kind kind, const Preset& preset);
 

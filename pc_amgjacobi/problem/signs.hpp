@@ -1,4 +1,4 @@
-// What the signs of the couplings, and the row sums, say of a matrix.
+// What the signs of the couplings say of where to seek a smooth vector.
 #pragma once
 
 #include "pc_amgjacobi/level/diagonal.hpp"
@@ -21,9 +21,5 @@ struct SignSurvey {
 
 /// Collective.
 SignSurvey survey_signs(const SplitMatrix& matrix, const Diagonal& rows);
-
-/// Collective. Whether a mass term rules every row, so that the diagonal alone is quicker than
-/// levels. A few stiff rows would cost CG few steps, but could hide all of the error.
-bool is_ruled_by_mass(const SplitMatrix& matrix, const Diagonal& rows);
 
 }  // namespace sstepcg
