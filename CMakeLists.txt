@@ -89,7 +89,7 @@ sstepcg_layer(ksp FOLDERS ksp_sstepcg ON operator SOURCES
   system/preconditioner.cpp system/reductions.cpp system/system.cpp system/work_vectors.cpp)
 sstepcg_layer(pc FOLDERS pc_amgjacobi ON operator SOURCES
   adaptation/account.cpp adaptation/available_memory.cpp adaptation/controller.cpp adaptation/decision.cpp
-  adaptation/drift.cpp adaptation/elimination.cpp adaptation/exact_rows.cpp adaptation/lag.cpp adaptation/moves.cpp adaptation/offers.cpp
+  adaptation/drift.cpp adaptation/elimination.cpp adaptation/exact_rows.cpp adaptation/factor_cost.cpp adaptation/lag.cpp adaptation/moves.cpp adaptation/offers.cpp
   adaptation/optional_work.cpp adaptation/plans.cpp adaptation/prices.cpp adaptation/slow_error.cpp
   adaptation/slow_modes.cpp adaptation/sparse_factor.cpp
   coarsening/aggregate_graph.cpp coarsening/matching.cpp coarsening/membership.cpp coarsening/near_null.cpp

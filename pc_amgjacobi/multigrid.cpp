@@ -74,7 +74,8 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
       (!plan().has_levels() ||
        (hierarchy_->levels() > 1 &&
         (finest.diagonal.stiff_rows == 0 || finest.diagonal.undominated_rows == 0)));
-  values.suits_diagonal = may_lack_levels && may_suit_diagonal(finest);
+  values.needs_no_levels = plan().is_whole_factor() ? !is_asymmetric(finest)
+                                                    : may_lack_levels && may_suit_diagonal(finest);
   const Renewal renewal = choose(values);
   if (renewal == Renewal::anew) return false;
   lags_ = renewal == Renewal::smoother && hierarchy_->levels() > 1;
@@ -121,10 +122,10 @@ void Multigrid::store_exactly() {
   share_finest_level();
 }
 
-Level Multigrid::finest_level() const {
+Level Multigrid::finest_level(const SmootherPlan& smoother) const {
   SplitMatrix entries = arrangement_->apply(entries_of(readable(pc_->pmat), space_.get()));
   const std::shared_ptr<const Halo> halo = arrangement_->numbering()->halo();
-  Diagonal diagonal = finest_diagonal(entries, *halo, plan().smoother);
+  Diagonal diagonal = finest_diagonal(entries, *halo, smoother);
   return {std::move(entries), halo, std::move(diagonal), true};
 }
 

@@ -43,6 +43,7 @@ void Preconditioner::set_up() {
     if (!has_same_pattern || !request.settings.adapts ||
         !controller_.take_new_values(user_ == User::own_solver))
       build();
+    plans_->forget_analysis();
   });
 }
 
@@ -215,6 +216,11 @@ bool Preconditioner::fall_back(const ConvergenceRate& pace) {
   bool has_changed = false;
   read_matrix([&] { has_changed = controller_.fall_back(pace); });
   return has_changed;
+}
+
+bool Preconditioner::is_exact() const {
+  return plan().is_whole_factor() && pc_->mat == pc_->pmat &&
+         (!pc_->reusepreconditioner || was_built_from(pc_->pmat));
 }
 
 // A preconditioner that is reused, or is part of another solver's operator, must stay as it is.

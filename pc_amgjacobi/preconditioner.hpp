@@ -54,6 +54,7 @@ class Preconditioner final : public NativePreconditioner, private Plant {
   bool can_fall_back(KSP ksp) const override;
   bool is_on_trial() const { return plans_ && plans_->has_previous(); }
   bool fall_back(const ConvergenceRate& pace) override;
+  bool is_exact() const override;
   bool is_cheap(KSP ksp) const override;
   bool doubts(KSP ksp, const Answer& answer) override;
   void make_full_plan(const ConvergenceRate& pace) override;

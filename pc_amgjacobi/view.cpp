@@ -32,7 +32,7 @@ void view_placement(PetscViewer viewer, Mat matrix, const Multigrid& multigrid) 
 
 void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hierarchy& hierarchy,
                  const Cycle& cycle, const Plan& plan) {
-  const bool has_sweeps = !plan.smoother.is_diagonal_alone;
+  const bool has_sweeps = !plan.smoother.is_diagonal_alone && plan.smoother.sweeps > 0;
   std::vector<LevelSummary> levels = hierarchy.summary();
   if (!plan.has_levels()) levels.resize(1);
   const bool is_reordered = arrangement.numbering()->ordering() != nullptr;
@@ -68,7 +68,7 @@ void view_levels(PetscViewer viewer, const Arrangement& arrangement, const Hiera
       viewer, "  grid complexity: %.3f, operator complexity: %.3f, coarsest level: %s\n",
       rows / std::max<Real>(static_cast<Real>(levels[0].rows), 1),
       entries / std::max<Real>(levels[0].entries, 1),
-      !has_sweeps                                                              ? "diagonal"
+      plan.smoother.is_diagonal_alone                                          ? "diagonal"
       : !plan.has_levels() || hierarchy.is_solved_directly(length(levels) - 1) ? "direct"
                                                                                : "smoothed"));
 }
@@ -91,11 +91,12 @@ void view_plan(PetscViewer viewer, Mat matrix, const BuiltPlan& built) {
                            std::to_string(multigrid.learned_candidates()));
   }
   if (built.exact_rows) {
-    const ExactRows::Size& size = built.exact_rows->size();
-    print_line(viewer, rounded_text(size.rows) +
-                           (plan.has_levels() ? " slow rows are"
-                                              : " rows, in place of the coarse levels, are") +
-                           " solved exactly on one host core, by " + factor_package(size.is_large));
+    const FactorSize& size = built.exact_rows->size();
+    print_line(
+        viewer,
+        rounded_text(size.rows) +
+            (plan.has_levels() ? " slow rows are" : " rows, in place of the coarse levels, are") +
+            " solved exactly on one host core, by " + name_of(built.exact_rows->package()));
   }
   view_placement(viewer, matrix, multigrid);
   view_levels(viewer, multigrid.arrangement(), multigrid.hierarchy(), multigrid.cycle(), plan);

@@ -49,6 +49,8 @@ class NativePreconditioner {
   virtual bool can_fall_back(KSP ksp) const = 0;
   /// Collective. Returns whether it has become the ordinary cycle.
   virtual bool fall_back(const ConvergenceRate& pace) = 0;
+  /// Whether it is a factor of the KSP's matrix, so that one step should solve the system.
+  virtual bool is_exact() const = 0;
   /// Whether its plan is cheaper than a new set-up's, so that this KSP must confirm its answer.
   virtual bool is_cheap(KSP ksp) const = 0;
   /// Whether such a plan may have hidden an error from the test.

@@ -132,7 +132,8 @@ Handover flexible_cg(const Solve& solve, Handover from, const std::function<bool
 
       const Real norm = std::sqrt(std::abs(sums.residual.squared_norm));
       const Real rate = lanczos.rate();
-      verdict = stop.test_if_due(expected_norm(solve, predicted_norm(norm, rate)));
+      verdict =
+          stop.test_if_due(expected_norm(solve, predicted_norm(norm, lanczos, system.operators)));
       if (verdict == Verdict::proceed && lanczos.steps() > 3) {
         const Real steps_needed = stop.steps_needed(norm * rate, rate);
         system.operators.expect_products(steps_needed);

@@ -23,8 +23,10 @@ inline NextDirection next_direction(Real u_w, Scalar s_u, Real curvature) {
 
 /// The norm after the next step. Infinite where the solve is so slow that a guess is wrong too
 /// often to be worth a reduction.
-inline Real predicted_norm(Real norm, Real rate) {
+inline Real predicted_norm(Real norm, const Lanczos& lanczos, const Operators& operators) {
   constexpr Real predictable_rate = 0.7;
+  if (lanczos.steps() == 1 && operators.has_exact_plan()) return 0;
+  const Real rate = lanczos.rate();
   return rate < predictable_rate ? norm * rate : std::numeric_limits<Real>::infinity();
 }
 

@@ -72,7 +72,7 @@ void LaneCg::step(const Hooks& hooks) {
   for (Lane& lane : lanes_) {
     if (!lane.is_active) continue;
     ++lane.progress.steps;
-    lane.norm = predicted_norm(lane.norm, lane.lanczos.rate());
+    lane.norm = predicted_norm(lane.norm, lane.lanczos, system_->operators);
     if (lane.progress.steps >= ksp_->max_it || (std::isfinite(lane.norm) && is_due(lane)))
       drop(lane, hooks);
   }

@@ -39,6 +39,7 @@ class Operators {
     return multigrid_ && !has_fallen_back_ && multigrid_->can_fall_back(ksp_);
   }
   void fall_back(const ConvergenceRate& pace);
+  bool has_exact_plan() const { return multigrid_ && multigrid_->is_exact(); }
   bool has_cheap_plan() const { return multigrid_ && multigrid_->is_cheap(ksp_); }
   bool doubts(const Answer& answer) { return multigrid_->doubts(ksp_, answer); }
   void make_full_plan(const ConvergenceRate& pace);

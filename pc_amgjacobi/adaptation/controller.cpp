@@ -50,7 +50,7 @@ bool Controller::take_new_values(bool may_lag) {
     const bool was_chosen = renewal == Renewal::anew && values->fits_aggregates;
     set_up_anew(Levels::if_needed, before, {}, was_chosen ? "" : outgrown);
     // The set-up's own measurement has refused the diagonal.
-    if (values->suits_diagonal && plant_->prices().has_levels) work_at_levels_ = HUGE_VAL;
+    if (values->needs_no_levels && plant_->prices().has_levels) work_at_levels_ = HUGE_VAL;
   } else if (before.exact_rows > 0) {
     renew_exact_rows(before, exact_rows_pay);
   }
@@ -127,10 +127,10 @@ void Controller::set_up_anew(Levels levels, const Prices& before, const Converge
   const bool has_levels = plant_->prices().has_levels;
   if (before.has_levels && has_levels) return record(Move::new_aggregates, before, pace, reason);
   if (before.has_levels != has_levels) {
-    record(has_levels ? Move::levels : Move::diagonal, before, pace,
+    record(plant_->prices().plan, before, pace,
            levels == Levels::always ? reason
-           : has_levels             ? "the diagonal alone no longer suits the matrix"
-                                    : "a mass term rules, or no levels could help");
+           : has_levels             ? "the new values need them"
+                                    : "it is cheaper than levels on the new values");
   }
   experience_ = {};
   work_at_levels_ = levels == Levels::always ? HUGE_VAL : account_.work;

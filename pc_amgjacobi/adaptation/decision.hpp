@@ -46,8 +46,8 @@ struct NewValues {
   /// About the logarithm of the factor by which the coarse matrices would be wrong if they lagged.
   /// Infinite if they may not.
   Real spread = HUGE_VAL;
-  /// Whether the diagonal alone looks quicker than levels.
-  bool suits_diagonal = false;
+  /// Whether the diagonal alone, or a factor that was the first plan, looks quicker than levels.
+  bool needs_no_levels = false;
 };
 
 /// How much is made again for new values.

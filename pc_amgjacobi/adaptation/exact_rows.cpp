@@ -8,9 +8,6 @@
 namespace sstepcg {
 namespace {
 
-/// The most entries that a triangular factor may have for each entry of the level.
-constexpr Real most_fill = 20;
-
 /// Collective. All the rows, on the first rank that has any.
 Csr gather_rows(PetscLayout layout, Csr rows) {
   const auto holder =
@@ -42,23 +39,36 @@ Csr gather_rows(PetscLayout layout, Csr rows) {
 
 }  // namespace
 
-ExactRows::ExactRows(MemorySpace& space, const Level& level, const std::vector<bool>& nodes)
+ExactRows::ExactRows(MemorySpace& space, const Level& level, const std::vector<bool>* nodes,
+                     ExactRows* earlier)
     : space_(&space),
       of_level_(scaled_layout(level.matrix.row_layout(), level.node_size())),
       diagonal_(Executor().copy_of(level.diagonal.coupled)) {
   MPI_Comm comm = level.matrix.comm();
   const int size = level.node_size();
+  const Array<Real> coupled = diagonal_;
+  const Array<Scalar> weights =
+      nodes ? Array<Scalar>() : Executor().copy_of(level.diagonal.inverse_bound);
   Index count = 0;
-  for (Index row = 0; row < length(diagonal_); ++row)
-    numbers_.push_back(nodes[row / size] && diagonal_[row] != 0 ? count++ : absent);
+  for (Index row = 0; row < length(diagonal_); ++row) {
+    // With no sweeps around it, a whole factor takes the rows that stand alone too.
+    if (!nodes && coupled[row] == 0 && weights[row] != Scalar{0})
+      diagonal_[row] = 1 / std::real(weights[row]);
+    numbers_.push_back((!nodes || (*nodes)[row / size]) && diagonal_[row] != 0 ? count++ : absent);
+  }
   layout_ = make_layout(comm, count);
   const PetscLayout layout = layout_;
   for (Index& number : numbers_) number += number == absent ? 0 : layout->rstart;
-  level.halo->extend(numbers_, size);
+  // A Dirichlet column that was left in has no mirror image.
+  Array<Index> columns = numbers_;
+  for (Index row = 0; row < length(coupled); ++row)
+    columns[row] = coupled[row] != 0 ? columns[row] : absent;
+  level.halo->extend(columns, size);
   level.halo->extend(diagonal_, size);
 
   Csr rows;
-  run_on_each_rank(comm, [&] { rows = scaled_rows(level); });
+  run_on_each_rank(comm, [&] { rows = scaled_rows(level, columns); });
+  size_.node_size = size;
   size_.rows = static_cast<Real>(layout->N);
   size_.matrix_entries = 2 * reduce_all(comm, static_cast<Real>(rows.column.size()), MPI_SUM);
   const Real bytes = size_.matrix_entries * sizeof(Scalar);
@@ -66,22 +76,20 @@ ExactRows::ExactRows(MemorySpace& space, const Level& level, const std::vector<b
   const bool gathers = layout->rstart == 0 && layout->n > 0;
   run_together(comm, gathers ? 3 * bytes : 0, [&] { rows = gather_rows(layout, std::move(rows)); });
   run_on_each_rank(comm, [&] {
-    if (gathers)
-      factor_.emplace(std::move(rows), most_fill * level.diagonal.all_entries,
-                      solvers_on_node(comm));
+    if (!gathers) return;
+    if (earlier && earlier->factor_) factor_ = std::move(earlier->factor_);
+    if (factor_ && factor_->take_values(rows)) return;
+    factor_.reset();
+    factor_ = std::make_unique<SparseFactor>(
+        std::move(rows), most_fill * level.diagonal.all_entries, solvers_on_node(comm));
   });
-  Real counts[] = {gathers ? factor_->elimination().entries : 0,
-                   gathers ? factor_->elimination().flops : 0,
-                   gathers && factor_->is_large() ? 1.0 : 0};
-  reduce_all(comm, counts, 3, MPI_MAX);
-  size_.factor_entries = counts[0];
-  size_.flops = counts[1];
-  size_.is_large = counts[2] > 0;
+  size_.factor_entries = reduce_all(comm, gathers ? factor_->elimination().entries : 0, MPI_MAX);
+  size_.flops = reduce_all(comm, gathers ? factor_->elimination().flops : 0, MPI_MAX);
 }
 
 // Only one triangle is read, because the other need not have the same pattern: an entry that
 // cancels to zero may have been dropped while its mirror image was kept.
-Csr ExactRows::scaled_rows(const Level& level) const {
+Csr ExactRows::scaled_rows(const Level& level, const Array<Index>& columns) const {
   const int size = level.node_size();
   Array<Real> scale(diagonal_.size());
   for (std::size_t k = 0; k < scale.size(); ++k) scale[k] = 1 / std::sqrt(std::abs(diagonal_[k]));
@@ -95,8 +103,8 @@ Csr ExactRows::scaled_rows(const Level& level) const {
     matrix.rows().visit_row(row / size, [&](Index node, Block block) {
       for (Index c = 0, column = node * size; c < size; ++c, ++column) {
         const Scalar entry = block(static_cast<int>(row % size), static_cast<int>(c));
-        if (numbers_[column] > numbers_[row])
-          chosen.append(numbers_[column], left * entry * scale[column]);
+        if (columns[column] > numbers_[row] && columns[row] != absent)
+          chosen.append(columns[column], left * entry * scale[column]);
       }
     });
     chosen.end_row();
@@ -121,10 +129,10 @@ SplitMatrix ExactRows::spreading(bool with_signs) const {
 void ExactRows::factorise() {
   MPI_Comm comm = static_cast<PetscLayout>(layout_)->comm;
   run_on_each_rank(comm, [&] {
-    if (!factor_) return;
-    factor_->factorise();
-    check(MatCreateVecs(factor_->matrix(), solution_.out(), load_.out()));
+    if (factor_) factor_->factorise();
   });
+  package_ = static_cast<Package>(static_cast<int>(
+      reduce_all(comm, factor_ ? static_cast<Real>(factor_->package()) : 0, MPI_MAX)));
   layout_ = merge_ranks(layout_, 1);
   const SplitMatrix with_signs = spreading(true);
   gather_.emplace(*space_, adjoint(with_signs, Halo(with_signs)));
@@ -149,12 +157,11 @@ void ExactRows::apply(Pipeline& queue, const Scalar* residual, Scalar* x) {
     Interleaving columns{Interleaving::from_wide, lanes, wide};
     for (int k = 0; k < lanes; ++k) columns.columns[k] = plain + std::ptrdiff_t{k} * count;
     space_->kernels().interleave(columns, {0, count});
-    for (int k = 0; k < lanes; ++k) {
-      with_column(*space_, load_, Access::read, columns.columns[k],
-                  [&] { check(VecCopy(load_, solution_)); });
-      with_column(*space_, load_, Access::write, columns.columns[k],
-                  [&] { factor_->solve(solution_, load_); });
-    }
+    const Executor executor = space_->kernels().executor();
+    Array<Scalar> on_host =
+        Executor().copy_of(plain, executor, static_cast<std::size_t>(count) * lanes);
+    factor_->solve(on_host.data(), lanes);
+    executor.copy(plain, on_host.data(), {}, on_host.size());
     columns.direction = Interleaving::to_wide;
     space_->kernels().interleave(columns, {0, count});
   }

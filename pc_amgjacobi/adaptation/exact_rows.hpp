@@ -14,21 +14,15 @@ namespace sstepcg {
 /// Every call is collective. The first two may throw a MoveFailure.
 class ExactRows final : public Correction {
  public:
-  /// What the analysis found, equal on all ranks.
-  struct Size {
-    Real rows = 0;
-    Real matrix_entries = 0;
-    /// Infinite if the factor would fill in too far.
-    Real factor_entries = 0;
-    Real flops = 0;
-    bool is_large = false;
-  };
-
-  /// Gathers the coupled rows of the marked nodes, and analyses their factor.
-  ExactRows(MemorySpace& space, const Level& level, const std::vector<bool>& nodes);
+  /// Gathers the coupled rows of the marked nodes, or with null all rows, and analyses their
+  /// factor. The analysis is taken from `earlier` if that has the same pattern.
+  ExactRows(MemorySpace& space, const Level& level, const std::vector<bool>* nodes,
+            ExactRows* earlier);
   void factorise();
 
-  const Size& size() const { return size_; }
+  const FactorSize& size() const { return size_; }
+  /// Once it is factorised.
+  Package package() const { return package_; }
 
   /// x += A⁻¹·residual on these rows.
   void apply(Pipeline& queue, const Scalar* residual, Scalar* x) override;
@@ -37,14 +31,15 @@ class ExactRows final : public Correction {
 
  private:
   /// The upper triangle, scaled to a unit diagonal, with global columns.
-  Csr scaled_rows(const Level& level) const;
+  Csr scaled_rows(const Level& level, const Array<Index>& columns) const;
   /// From the gathered rows to the level's.
   SplitMatrix spreading(bool with_signs) const;
 
   MemorySpace* space_;
   OwnedLayout of_level_;
   OwnedLayout layout_;
-  Size size_;
+  FactorSize size_;
+  Package package_ = Package::petsc;
   // Until it is factorised, for each row of the level: its global number among the chosen ones, and
   // its diagonal entry.
   Array<Index> numbers_;
@@ -55,9 +50,7 @@ class ExactRows final : public Correction {
   ColumnPool pool_;
   int lanes_ = 0;
   // On the rank that has the rows.
-  std::optional<SparseFactor> factor_;
-  OwnedVec load_;
-  OwnedVec solution_;
+  std::unique_ptr<SparseFactor> factor_;
 };
 
 }  // namespace sstepcg

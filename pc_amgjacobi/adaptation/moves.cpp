@@ -128,8 +128,8 @@ constexpr MoveRule candidates{
       return SetUp{settings, true};
     },
     [](const Plans& plans) -> Price {
-      // Sixteen cycles on four vectors, and levels with larger blocks.
-      constexpr Real steps_for_learning = 75;
+      // Sixteen cycles on four vectors.
+      constexpr Real steps_for_learning = 40;
       const Hierarchy& hierarchy = plans.multigrid().hierarchy();
       const int known = hierarchy.candidates();
       const int added = modes_to_add(known, hierarchy.summary()[0].node_size);
@@ -140,23 +140,25 @@ constexpr MoveRule candidates{
       for (const LevelSummary& level : hierarchy.summary()) entries += level.entries;
       const Real coarse_share = 1 - hierarchy.summary()[0].entries / entries;
       const Real step = plans.work_of_step();
-      return {steps_for_learning * step,
+      return {steps_for_learning * step + (1 + 0.35 * (growth - 1)) * plans.work_of_levels(),
               step * (1 + entry_in_a_block * (growth - 1) * coarse_share), plans.work_of_look()};
     },
     [](const Evidence& evidence) { return std::max(evidence.rate / 8, usual_steps_per_digit); }};
 
-/// Replaces the coarse levels with a sparse Cholesky factor.
-constexpr MoveRule factor{
-    "a whole factor",
-    true,
-    16,
-    changed<whole_factor>,
-    [](const Plans& plans) -> Price {
-      const auto* solve = plans.plan().find<ExactSolve>();
-      if (!takes_remedies(plans) || (solve && solve->is_whole)) return {};
-      return plans.price_of(ExactSolve{true});
-    },
-    [](const Evidence& evidence) { return evidence.factor_is_exact ? 0.3 : evidence.rate / 4; }};
+/// Replaces the sweeps and the coarse levels with a sparse Cholesky factor.
+constexpr MoveRule factor{"a whole factor",
+                          true,
+                          16,
+                          changed<whole_factor>,
+                          [](const Plans& plans) -> Price {
+                            if (!takes_remedies(plans) || plans.plan().is_whole_factor()) return {};
+                            return plans.price_of(ExactSolve{true});
+                          },
+                          [](const Evidence& evidence) {
+                            return evidence.factor_is_exact
+                                       ? 1 / std::max(evidence.digits_of_solve, 1.0)
+                                       : evidence.rate / 4;
+                          }};
 
 /// In the order of Move.
 constexpr std::array<MoveRule, all_moves.size()> rules = {

@@ -24,6 +24,7 @@ struct Evidence {
   Real rate;
   Real rate_of_new_aggregates;
   Real rate_without_lag;
+  Real digits_of_solve;
   /// Whether Pmat is the system's matrix, so that its factor would solve the system.
   bool factor_is_exact;
 };

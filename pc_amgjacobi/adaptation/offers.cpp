@@ -45,18 +45,21 @@ Real Controller::fresh_steps_per_digit(const Prices& prices) const {
 Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
                         const ConvergenceRate& pace) const {
   const Price& price = prices.of[move];
-  const Evidence evidence{now.rate.steps_per_digit, fresh_steps_per_digit(prices),
-                          lag_.rate_without().value_or(usual_steps_per_digit),
-                          prices.factor_is_exact};
+  const Evidence evidence{
+      now.rate.steps_per_digit, fresh_steps_per_digit(prices),
+      lag_.rate_without().value_or(usual_steps_per_digit),
+      pace.steps > 0 ? pace.digits + pace.digits_left : ledger_.digits_of_solve(),
+      prices.factor_is_exact};
   // A remedy that the job has left must be clearly the better to be taken again, or noise would
   // send it to and fro.
   const std::optional<Real> measured = experience_[move].steps_per_digit;
   const Rate rate{measured ? *measured * (is_remedy(move) ? noise_in_rates : 1)
                            : rule_for(move).expected_rate(evidence),
                   price.work_per_step};
-  // Many solves on one matrix can repay smoothed aggregates, even if none is slow.
+  // Many solves on one matrix can repay smoothed aggregates or a factor, even if none is slow.
   const bool is_wanted = now.rate.steps_per_digit > slow_steps_per_digit ||
-                         (move == Move::smoothed_aggregates && pace.steps == 0);
+                         (move == Move::smoothed_aggregates && pace.steps == 0) ||
+                         (move == Move::factor && prices.factor_is_exact);
   // Steps that lagging has cost say nothing against the aggregates, or of the matrix.
   const bool is_offered = lag_.is_on()      ? move == Move::new_products
                           : is_remedy(move) ? is_wanted && !is_frozen_
@@ -122,11 +125,11 @@ std::optional<Action> Controller::next(const Prices& prices, const ConvergenceRa
 }
 
 Renewal Controller::renewal_for(const NewValues& values, const Prices& prices) const {
-  if (!prices.has_levels) return values.suits_diagonal ? Renewal::products : Renewal::anew;
+  if (!prices.has_levels) return values.needs_no_levels ? Renewal::products : Renewal::anew;
   // Levels first repay their set-up, so that a time step which wavers cannot make them again and
   // again.
   const bool drops_levels =
-      values.suits_diagonal && !prices.has_remedy &&
+      values.needs_no_levels && !prices.has_remedy &&
       account_.work - work_at_levels_ > 3 * prices.of[Move::new_aggregates].entry;
   // Where nobody measures the solves, nothing would ever show that the aggregates have become slow.
   if (drops_levels || !values.fits_aggregates || (values.has_drifted && !is_measured_))

@@ -31,16 +31,32 @@ void run_move(PC pc, Real bytes, const std::function<void()>& work) {
 
 Plans::Plans(PC pc, const Request& request, const AmgSettings& settings, Levels levels)
     : pc_(pc), request_(&request) {
-  std::shared_ptr<Multigrid> first = set_up(settings, levels);
-  may_have_edges_ = first->kind() == Kind::like_edges;
+  current_.multigrid = set_up(settings, levels);
+  may_have_edges_ = multigrid().kind() == Kind::like_edges;
   has_vast_near_null_space_ =
-      may_have_edges_ && sstepcg::has_vast_near_null_space(first->space(), first->cycle(),
-                                                           first->hierarchy().finest_rows());
-  if (may_have_edges_ && !has_vast_near_null_space_) {
-    first.reset();
-    first = set_up(settings, Levels::always);
+      may_have_edges_ && sstepcg::has_vast_near_null_space(multigrid().space(), multigrid().cycle(),
+                                                           multigrid().hierarchy().finest_rows());
+  if (may_have_edges_ == has_vast_near_null_space_ && adopt_first_plan()) return;
+  forget_analysis();
+  current_ = {};
+  current_.multigrid = set_up(settings, Levels::always);
+  adopt_first_plan();
+}
+
+bool Plans::adopt_first_plan() {
+  // The survey's estimate misses a large part of the graph if a long thin one hangs on it.
+  constexpr Real most_steps = 150;
+  const Plan& first = multigrid().plan();
+  try {
+    if (first.is_whole_factor()) {
+      analysed_ = analyse(analysed_for_ = ExactSolve{true});
+      if (!(price_of(analysed_for_).entry < most_steps * work_of_step())) return false;
+    }
+    adopt(build(first));
+  } catch (const MoveFailure&) {
+    return false;
   }
-  adopt({first->plan(), first});
+  return true;
 }
 
 std::shared_ptr<Multigrid> Plans::set_up(const AmgSettings& settings, Levels levels,
@@ -61,7 +77,7 @@ void Plans::adopt(BuiltPlan built) {
     // An aggregation may have made no level.
     if (part) corrections.push_back(part);
   }
-  cycle.use_corrections(std::move(corrections));
+  cycle.use_corrections(std::move(corrections), plan().smoother.sweeps > 0);
 }
 
 const SlowError& Plans::slow_error() {
@@ -75,17 +91,19 @@ const SlowError& Plans::slow_error() {
 }
 
 std::shared_ptr<ExactRows> Plans::analyse(const ExactSolve& solve) {
-  const PetscLayout nodes = multigrid().hierarchy().finest_rows().nodes;
   std::shared_ptr<ExactRows> rows;
   if (solve.is_whole || slow_error().kind == SlowError::local) {
     run_move(pc_, bytes_for(multigrid(), solve.is_whole ? 3 : 1), [&] {
-      const Level level = multigrid().finest_level();
-      rows = std::make_shared<ExactRows>(
-          multigrid().space(), level,
-          solve.is_whole ? std::vector<bool>(nodes->n, true) : slow_error().nodes);
+      // A whole factor must take the dominant rows with all their entries.
+      SmootherPlan smoother = multigrid().preset().aggregation.smoother;
+      if (solve.is_whole)
+        std::tie(smoother.dominance, smoother.tightens_bound) = std::pair(0, false);
+      rows = std::make_shared<ExactRows>(multigrid().space(), multigrid().finest_level(smoother),
+                                         solve.is_whole ? nullptr : &slow_error().nodes,
+                                         std::exchange(outdated_factor_, nullptr).get());
     });
   }
-  (solve.is_whole ? findings_.factor : findings_.patch) = rows ? rows->size() : ExactRows::Size{};
+  (solve.is_whole ? findings_.factor : findings_.patch) = rows ? rows->size() : FactorSize{};
   return rows && rows->size().rows > 0 && std::isfinite(rows->size().flops) ? rows : nullptr;
 }
 
@@ -94,7 +112,10 @@ bool Plans::look_at(Move move) {
   findings_.has_failed[move] = true;
   const Proposal proposal = propose(move);
   const Plan* plan = std::get_if<Plan>(&proposal);
-  if (const ExactSolve* solve = plan ? plan->find<ExactSolve>() : nullptr) {
+  if (plan && plan->is_whole_factor() && !findings_.estimate) {
+    run_move(pc_, bytes_for(multigrid(), 1),
+             [&] { findings_.estimate = estimate_factor(multigrid().finest_level()); });
+  } else if (const ExactSolve* solve = plan ? plan->find<ExactSolve>() : nullptr) {
     analysed_.reset();
     analysed_ = analyse(analysed_for_ = *solve);
   } else {
@@ -163,8 +184,8 @@ bool Plans::refresh(const RenewalChoice& choose) {
   findings_.has_failed = {};
   // What the slow error showed was of the old values.
   has_vast_near_null_space_ = false;
-  adopt(build(multigrid().plan()));
-  return true;
+  if (plan().is_whole_factor()) outdated_factor_ = std::move(current_.exact_rows);
+  return adopt_first_plan();
 }
 
 }  // namespace sstepcg

@@ -67,19 +67,21 @@ class Plans {
   void keep();
   void go_back();
   bool refresh(const RenewalChoice& choose);
-  /// Frees what a look has gathered for a move that was then not made.
-  void forget_analysis() { analysed_.reset(); }
+  /// Frees what was gathered or kept for a move that was then not made.
+  void forget_analysis() { analysed_ = outdated_factor_ = nullptr; }
 
  private:
   /// What looks have found. An empty entry has not been looked at.
   struct Findings {
-    std::optional<ExactRows::Size> patch;
-    std::optional<ExactRows::Size> factor;
+    std::optional<FactorSize> patch;
+    std::optional<FactorSize> factor;
+    /// Of the factor, before an analysis is bought.
+    std::optional<FactorSize> estimate;
     ByMove<bool> has_failed;
   };
 
   Real work_of_cycle() const;
-  Real work_of_step_with(ExactSolve solve, const ExactRows::Size& size) const;
+  Real work_of_step_with(ExactSolve solve, const FactorSize& size) const;
   Real work_of_slow_error() const;
   const SlowError& slow_error();
   std::shared_ptr<ExactRows> analyse(const ExactSolve& solve);
@@ -90,6 +92,8 @@ class Plans {
   /// On the present multigrid.
   BuiltPlan build(const Plan& plan);
   void adopt(BuiltPlan built);
+  /// Returns false if the multigrid's first plan is a factor that cannot be made, or is too large.
+  bool adopt_first_plan();
 
   PC pc_;
   const Request* request_;
@@ -101,6 +105,8 @@ class Plans {
   /// From the last look, for the solve that it priced.
   std::shared_ptr<ExactRows> analysed_;
   ExactSolve analysed_for_;
+  /// A whole factor of earlier values, whose analysis serves the next.
+  std::shared_ptr<ExactRows> outdated_factor_;
 };
 
 }  // namespace sstepcg

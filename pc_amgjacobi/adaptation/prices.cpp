@@ -21,23 +21,6 @@ Real product_on(const Multigrid& multigrid, Real entries, const LevelSummary& le
       level.most_ghosts);
 }
 
-bool has_supernodes(const ExactRows::Size& size) {
-  return factor_package(size.is_large) != std::string(MATSOLVERPETSC);
-}
-
-/// One rank gathers, orders, factors and solves, while the others wait.
-Real work_of_analysis(const ExactRows::Size& size, int node_size) {
-  return 800 * size.rows / node_size + 40 * size.matrix_entries;
-}
-Real work_of_factor(const ExactRows::Size& size, int node_size) {
-  return has_supernodes(size)
-             ? 2000 * size.rows / node_size + 40 * size.matrix_entries + 0.08 * size.flops
-             : 50 * size.matrix_entries + size.flops;
-}
-Real work_of_exact_solve(const ExactRows::Size& size) {
-  return 3 * size.factor_entries + (has_supernodes(size) ? 200 : 30) * size.rows;
-}
-
 }  // namespace
 
 Real Plans::work_of_product() const {
@@ -63,21 +46,21 @@ Real Plans::work_of_diagonal_step() const {
 
 Real Plans::work_of_step() const { return work_of_diagonal_step() + work_of_cycle(); }
 
-Real Plans::work_of_step_with(ExactSolve solve, const ExactRows::Size& size) const {
-  const Real correction = work_of_product() + work_of_exact_solve(size);
-  return solve.is_whole ? work_of_diagonal_step() + 3 * work_of_product() + correction
-                        : work_of_step() + 2 * correction;
+Real Plans::work_of_step_with(ExactSolve solve, const FactorSize& size) const {
+  // A solve with a whole factor has one step, and the product that checks it.
+  const Real correction = work_of_product() + size.work_of_solve();
+  return solve.is_whole ? work_of_diagonal_step() + correction : work_of_step() + 2 * correction;
 }
 
 Real Plans::work_of_levels() const { return steps_for_a_set_up * work_of_step(); }
 
 Real Plans::work_of_set_up() const {
-  return multigrid().plan().has_levels() ? work_of_levels()
-                                         : steps_for_the_finest_level * work_of_step();
+  return multigrid().plan().has_levels() ? work_of_levels() : work_of_new_values();
 }
 
 Real Plans::work_of_new_values() const {
-  return steps_for_the_finest_level * work_of_step() + work_of_coarse_matrices();
+  return steps_for_the_finest_level * work_of_step() + work_of_coarse_matrices() +
+         (multigrid().plan().is_whole_factor() ? work_of_renewal() : 0);
 }
 
 Real Plans::work_of_coarse_matrices() const {
@@ -96,35 +79,28 @@ Real Plans::work_of_slow_error() const {
 
 Real Plans::work_of_renewal() const {
   if (!current_.exact_rows) return 0;
-  const ExactRows::Size& size = current_.exact_rows->size();
-  const int node_size = multigrid().arrangement().node_size();
-  return steps_for_the_finest_level * work_of_step() +
-         (plan().has_levels() ? work_of_slow_error() : 0) + work_of_analysis(size, node_size) +
-         work_of_factor(size, node_size);
+  const FactorSize& size = current_.exact_rows->size();
+  return steps_for_the_finest_level * work_of_step() + size.work_of_factor() +
+         (plan().has_levels() ? work_of_slow_error() + size.work_of_analysis() : 0);
 }
 
 Price Plans::price_of(ExactSolve solve) const {
-  const std::optional<ExactRows::Size>& size = solve.is_whole ? findings_.factor : findings_.patch;
-  const int node_size = multigrid().arrangement().node_size();
+  const std::optional<FactorSize>& known = solve.is_whole ? findings_.factor : findings_.patch;
+  const LevelSummary& finest = multigrid().hierarchy().summary()[0];
+  // Until it has been analysed, a patch is taken to be tiny.
+  const FactorSize size = known.value_or(
+      solve.is_whole ? findings_.estimate.value_or(factor_of_flat_mesh(
+                           static_cast<Real>(finest.rows), finest.node_size, finest.entries))
+                     : FactorSize{});
+  if ((known && size.rows == 0) || !std::isfinite(size.flops)) return {};
   const Real reading = steps_for_the_finest_level * work_of_step();
-  if (size) {
-    if (size->rows == 0 || !std::isfinite(size->flops)) return {};
-    const bool is_analysed = analysed_ && analysed_for_.is_whole == solve.is_whole;
-    return {work_of_factor(*size, node_size) +
-                (is_analysed ? 0 : reading + work_of_analysis(*size, node_size)),
-            work_of_step_with(solve, *size)};
-  }
-  // Until it has been analysed, a patch is taken to be tiny, and a factor to be that of a flat
-  // mesh, whose separators have about half the square root of its entries.
-  ExactRows::Size least;
-  if (solve.is_whole) {
-    const LevelSummary& finest = multigrid().hierarchy().summary()[0];
-    least = {static_cast<Real>(finest.rows), finest.entries, 3 * finest.entries,
-             10 * std::pow(finest.entries / 4, 1.5)};
-    least.is_large = least.flops > 1e8;
-  }
-  return {work_of_factor(least, node_size), work_of_step_with(solve, least),
-          reading + work_of_analysis(least, node_size) + (solve.is_whole ? 0 : work_of_look())};
+  const Real analysis = reading + size.work_of_analysis();
+  const Real step = work_of_step_with(solve, size);
+  const bool is_analysed = analysed_ && analysed_for_.is_whole == solve.is_whole;
+  if (known) return {size.work_of_factor() + (is_analysed ? 0 : analysis), step};
+  if (solve.is_whole && !findings_.estimate)
+    return {size.work_of_factor() + analysis, step, reading};
+  return {size.work_of_factor(), step, analysis + (solve.is_whole ? 0 : work_of_look())};
 }
 
 Prices Plans::prices() const {
@@ -138,7 +114,7 @@ Prices Plans::prices() const {
                                       : Move::diagonal;
   prices.coarse_matrices = work_of_coarse_matrices();
   prices.finest_level = work_of_new_values() - prices.coarse_matrices;
-  prices.exact_rows = work_of_renewal();
+  prices.exact_rows = multigrid().plan().is_whole_factor() ? 0 : work_of_renewal();
   prices.has_remedy = !plan().is_ordinary() || multigrid().learned_candidates() > 0;
   prices.has_levels = multigrid().plan().has_levels();
   prices.factor_is_exact = pc_->mat == pc_->pmat;

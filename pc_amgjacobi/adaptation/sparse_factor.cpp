@@ -1,7 +1,15 @@
 #include "pc_amgjacobi/adaptation/sparse_factor.hpp"
 
-#include "kernels/petsc/memory_space.hpp"
+#include "kernels/petsc/dense_columns.hpp"
+#include "kernels/sparse/rearrange.hpp"
 #include "pc_amgjacobi/adaptation/optional_work.hpp"
+
+// Null unless some library has brought an OpenMP runtime.
+extern "C" {
+__attribute__((weak)) int omp_get_max_threads();
+__attribute__((weak)) int omp_get_max_active_levels();
+__attribute__((weak)) void omp_set_max_active_levels(int);
+}
 
 namespace sstepcg {
 namespace {
@@ -52,13 +60,24 @@ void require_no_error(Mat factor) {
   if (error != MAT_FACTOR_NOERROR) throw std::runtime_error("bad pivot");
 }
 
-#if defined(PETSC_HAVE_MUMPS)
-constexpr const char* supernodal_package = MATSOLVERMUMPS;
-#elif defined(PETSC_HAVE_SUITESPARSE) && !defined(PETSC_USE_COMPLEX)
-constexpr const char* supernodal_package = MATSOLVERCHOLMOD;
-#else
-constexpr const char* supernodal_package = MATSOLVERPETSC;
-#endif
+/// CHOLMOD asks for four threads by name, which on a rank's one core doubles its time. While this
+/// lives, a program that allows one thread gets one.
+class ThreadLimit {
+ public:
+  ThreadLimit() {
+    if (!omp_get_max_threads || omp_get_max_threads() > 1) return;
+    levels_ = omp_get_max_active_levels();
+    omp_set_max_active_levels(0);
+  }
+  ThreadLimit(const ThreadLimit&) = delete;
+  ThreadLimit& operator=(const ThreadLimit&) = delete;
+  ~ThreadLimit() {
+    if (levels_) omp_set_max_active_levels(*levels_);
+  }
+
+ private:
+  std::optional<int> levels_;
+};
 
 /// Minimum fill takes quadratic time on them.
 bool has_dense_rows(const CsrView& upper) {
@@ -70,45 +89,59 @@ bool has_dense_rows(const CsrView& upper) {
 
 }  // namespace
 
-const char* factor_package(bool is_large) { return is_large ? supernodal_package : MATSOLVERPETSC; }
+const char* name_of(Package package) {
+  constexpr std::array names = {MATSOLVERPETSC, MATSOLVERMUMPS, MATSOLVERCHOLMOD};
+  return names[static_cast<std::size_t>(package)];
+}
 
 SparseFactor::SparseFactor(Csr upper, Real most_entries, Real sharers)
-    : entries_(std::move(upper)), sharers_(sharers) {
+    : entries_(std::move(upper)), pattern_(hash_of_pattern(entries_.view())), sharers_(sharers) {
   const FactorOptions none("");
   ordering_ = has_dense_rows(entries_.view()) ? minimum_degree_for_dense_rows : minimum_fill;
   const std::vector<Index> runs = find_runs(entries_.view());
   // MUMPS repeats the analysis in any case, so it is asked at once if the graph is large.
-  is_large_ = runs.size() > 20000 && ordering_ == minimum_fill &&
-              supernodal_package == std::string(MATSOLVERMUMPS);
-  if (!is_large_) {
+  if (package_for(HUGE_VAL) != Package::mumps || runs.size() < 20000 || ordering_ != minimum_fill) {
     elimination_ = analyse_elimination(entries_.view(), runs, most_entries);
-    // PETSc's own solves have far less overhead, which is all that counts for a small factor.
-    is_large_ = elimination_.flops > 1e8;
+    package_ = package_for(elimination_.flops);
     return;
   }
   const Real bytes = 40.0 * static_cast<Real>(entries_.column.size());
   require_room(bytes, sharers_ * bytes);
-  make_matrix(MATSOLVERMUMPS);
+  package_ = Package::mumps;
+  make_matrix();
   analyse_by_mumps(ordering_);
   if (elimination_.entries > most_entries) elimination_ = {};
 }
 
-void SparseFactor::make_matrix(const std::string& package) {
-  // The other packages read the upper triangle alone.
-  is_mirrored_ = package == MATSOLVERPETSC || !is_cholesky;
-  if (is_mirrored_) entries_ = mirrored(entries_.view());
+bool SparseFactor::take_values(const Csr& upper) {
+  if (!has_factored_ || hash_of_pattern(upper.view()) != pattern_) return false;
+  const Array<Scalar> values = is_mirrored() ? mirrored(upper.view()).value : upper.value;
+  std::copy(values.begin(), values.end(), entries_.value.begin());
+  return true;
+}
+
+// The other packages read the upper triangle alone.
+bool SparseFactor::is_mirrored() const { return package_ == Package::petsc || !is_cholesky; }
+
+bool SparseFactor::is_worth_dissection() const {
+  return elimination_.flops >
+         2 * flops_worth_dissection * static_cast<Real>(entries_.column.size());
+}
+
+void SparseFactor::make_matrix() {
+  if (is_mirrored()) entries_ = mirrored(entries_.view());
   check(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, entries_.rows(), entries_.rows(),
                                   entries_.start.data(), entries_.column.data(),
                                   entries_.value.data(), matrix_.out()));
   if (is_cholesky) check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
 }
 
-OwnedMat SparseFactor::analysed_by(const char* package) const {
+OwnedMat SparseFactor::analysed(bool takes_our_order) const {
   OwnedMat factor;
   OwnedIS order;
-  check(MatGetFactor(matrix_, package, is_cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU,
+  check(MatGetFactor(matrix_, name_of(package_), is_cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU,
                      factor.out()));
-  if (package != std::string(MATSOLVERMUMPS)) {
+  if (takes_our_order) {
     check(ISCreateGeneral(PETSC_COMM_SELF, entries_.rows(), elimination_.order.data(),
                           PETSC_COPY_VALUES, order.out()));
     check(ISSetPermutation(order));
@@ -128,7 +161,7 @@ void SparseFactor::analyse_by_mumps([[maybe_unused]] int ordering) {
       "-mat_mumps_icntl_6 0 -mat_mumps_icntl_8 0 -mat_mumps_icntl_12 1 -mat_mumps_cntl_1 1e-12 "
       "-mat_mumps_icntl_24 1 -mat_mumps_cntl_3 1e-10 -mat_mumps_icntl_7 " +
       std::to_string(ordering));
-  OwnedMat factor = analysed_by(MATSOLVERMUMPS);
+  OwnedMat factor = analysed(false);
   Real flops = 0;
   PetscInt entries = 0;
   check(MatMumpsGetRinfog(factor, 1, &flops));
@@ -142,38 +175,56 @@ void SparseFactor::analyse_by_mumps([[maybe_unused]] int ordering) {
 }
 
 void SparseFactor::factorise() {
-  const std::string package = factor_package(is_large_);
+  const ThreadLimit limit;
+  if (package_ == Package::cholmod) {
+    // CHOLMOD cannot replace a null pivot, so it serves only where few vectors are null.
+    try {
+      factorise_by_package();
+      if (length(missed_) < most_missed_vectors) return;
+    } catch (const PetscFailure& failure) {
+      if (failure.code != PETSC_ERR_MAT_CH_ZRPVT) throw;
+    }
+    factor_ = {};
+    matrix_ = {};
+    has_factored_ = false;
+    package_ = pivoting_package_for(elimination_.flops);
+  }
+  factorise_by_package();
+}
+
+void SparseFactor::factorise_by_package() {
   // A tuned BLAS maps a buffer of its own at its first product, and cannot fail politely.
-  const Real blas_buffer = package == MATSOLVERPETSC ? 0 : 3e8;
-  const Real bytes = 3 * sizeof(Scalar) * elimination_.entries;
+  const Real blas_buffer = package_ == Package::petsc || has_factored_ ? 0 : 3e8;
+  const Real bytes = has_factored_ ? 0 : 3 * sizeof(Scalar) * elimination_.entries;
   require_room(bytes + blas_buffer, sharers_ * bytes);
-  const FactorOptions none("");
-  if (!matrix_) make_matrix(package);
-  if (package == MATSOLVERMUMPS) {
+  const FactorOptions options("-mat_cholmod_nmethods " +
+                              std::to_string(is_worth_dissection() ? 0 : 1));
+  if (!matrix_) make_matrix();
+  if (!has_factored_ && package_ == Package::mumps) {
     if (!factor_) analyse_by_mumps(ordering_);
-    // Nested dissection may save much, but takes longer to find than a small factor does to make.
-    if (elimination_.flops > 2e4 * static_cast<Real>(entries_.column.size()))
-      analyse_by_mumps(mumps_own_order);
-  } else {
-    factor_ = analysed_by(package.c_str());
+    if (is_worth_dissection()) analyse_by_mumps(mumps_own_order);
+  } else if (!has_factored_) {
+    factor_ = analysed(package_ == Package::petsc || !is_worth_dissection());
   }
   compute_entries();
 #ifdef PETSC_HAVE_MUMPS
   // A large matrix that has one null pivot may have others, with more rounding error in them.
   PetscInt null_pivots = 0;
-  if (is_large_) check(MatMumpsGetInfog(factor_, 28, &null_pivots));
+  if (package_ == Package::mumps) check(MatMumpsGetInfog(factor_, 28, &null_pivots));
   if (null_pivots > 0) {
     check(MatMumpsSetCntl(factor_, 3, 100 * null_pivot));
     compute_entries();
   }
 #endif
+  has_factored_ = true;
   find_missed_vectors();
-  invert_on_missed_vectors();
+  if (package_ != Package::cholmod || length(missed_) < most_missed_vectors)
+    invert_on_missed_vectors();
 }
 
 void SparseFactor::multiply(Vec x, Vec image) const {
   check(MatMult(matrix_, x, image));
-  if (is_mirrored_) return;
+  if (is_mirrored()) return;
   check(MatMultTransposeAdd(matrix_, x, image, image));
   check(VecAXPY(image, -1, x));
 }
@@ -183,6 +234,7 @@ void SparseFactor::multiply(Vec x, Vec image) const {
 void SparseFactor::find_missed_vectors() {
   // A random vector's part along any one direction is about 1.
   constexpr Real least_part = 0.03;
+  missed_.clear();
   for (int draw = 0; draw < most_missed_vectors; ++draw) {
     OwnedVec w;
     OwnedVec image;
@@ -229,20 +281,43 @@ std::vector<Scalar> SparseFactor::project(Vec vector) const {
   return parts;
 }
 
-void SparseFactor::solve(Vec b, Vec x) const {
-  const std::vector<Scalar> loads = project(b);
-  check(MatSolve(factor_, b, x));
-  project(x);
-  for (int i = 0; i < length(missed_); ++i) {
-    Scalar part = 0;
-    for (int j = 0; j < length(missed_); ++j) part += inverse_on_missed_(i, j) * loads[j];
-    check(VecAXPY(x, part, missed_[i]));
+void SparseFactor::solve(Scalar* columns, Index count) const {
+  const ThreadLimit limit;
+  Array<Scalar> loads(columns, columns + std::ptrdiff_t{entries_.rows()} * count);
+  OwnedMat b;
+  OwnedMat x;
+  check(MatCreateSeqDense(PETSC_COMM_SELF, entries_.rows(), count, loads.data(), b.out()));
+  check(MatCreateSeqDense(PETSC_COMM_SELF, entries_.rows(), count, columns, x.out()));
+  std::vector<std::vector<Scalar>> parts;
+  for (Index k = 0; k < count && !missed_.empty(); ++k)
+    parts.push_back(project(DenseColumn(b, k, Access::read_write)));
+  check(count > 1
+            ? MatMatSolve(factor_, b, x)
+            : MatSolve(factor_, DenseColumn(b, 0, Access::read), DenseColumn(x, 0, Access::write)));
+  for (Index k = 0; k < length(parts); ++k) {
+    const DenseColumn solution(x, k, Access::read_write);
+    project(solution);
+    for (int i = 0; i < length(missed_); ++i) {
+      Scalar part = 0;
+      for (int j = 0; j < length(missed_); ++j) part += inverse_on_missed_(i, j) * parts[k][j];
+      check(VecAXPY(solution, part, missed_[i]));
+    }
   }
 }
 
 void SparseFactor::compute_entries() {
+  // Keeps a null pivot of CHOLMOD's positive, and makes its vector one that is missed.
+  const auto set_diagonal = [&](Real entry) {
+    for (Index row = 0; row < entries_.rows() && package_ == Package::cholmod; ++row)
+      entries_.value[entries_.start[row]] = entry;
+    check(PetscObjectStateIncrease(object(matrix_)));
+  };
   const MatFactorInfo info = factor_info(1);
-  check((is_cholesky ? MatCholeskyFactorNumeric : MatLUFactorNumeric)(factor_, matrix_, &info));
+  set_diagonal(1 + 2 * null_fraction);
+  const PetscErrorCode code =
+      (is_cholesky ? MatCholeskyFactorNumeric : MatLUFactorNumeric)(factor_, matrix_, &info);
+  set_diagonal(1);
+  check(code);
   require_no_error(factor_);
 }
 

@@ -1,35 +1,41 @@
-// A sparse Cholesky factor on one rank, through PETSc: by MUMPS or CHOLMOD if it is large and PETSc
-// has one, and otherwise by PETSc's own code. The matrix may be singular.
+// A sparse Cholesky factor on one rank, by the quickest package that PETSc has. The matrix may be
+// singular.
 #pragma once
 
 #include "kernels/petsc/lapack.hpp"
 #include "kernels/petsc/object.hpp"
 #include "pc_amgjacobi/adaptation/elimination.hpp"
+#include "pc_amgjacobi/adaptation/factor_cost.hpp"
 
 namespace sstepcg {
 
-/// The PETSc solver type for a large factor, or for a small one.
-const char* factor_package(bool is_large);
+/// PETSc's solver type.
+const char* name_of(Package package);
 
 class SparseFactor {
  public:
   /// Analyses the matrix with this upper triangle, whose diagonal entries are 1. `sharers` such
   /// factors may be made on the node at once.
   SparseFactor(Csr upper, Real most_entries, Real sharers);
+  /// After factorise(), keeps the analysis for another such triangle, if it has the same pattern.
+  /// Returns whether it has.
+  bool take_values(const Csr& upper);
 
   const Elimination& elimination() const { return elimination_; }
-  bool is_large() const { return is_large_; }
+  Package package() const { return package_; }
   /// Throws if memory is short or a pivot is bad.
   void factorise();
-  /// It overwrites b.
-  void solve(Vec b, Vec x) const;
-  Mat matrix() const { return matrix_; }
+  /// In place, for so many columns that follow each other in host memory.
+  void solve(Scalar* columns, Index count) const;
 
  private:
-  OwnedMat analysed_by(const char* package) const;
-  void make_matrix(const std::string& package);
+  bool is_mirrored() const;
+  bool is_worth_dissection() const;
+  void make_matrix();
+  OwnedMat analysed(bool takes_our_order) const;
   /// Keeps the analysis if it is the best so far.
   void analyse_by_mumps(int ordering);
+  void factorise_by_package();
   void compute_entries();
   void multiply(Vec x, Vec image) const;
   void find_missed_vectors();
@@ -38,15 +44,16 @@ class SparseFactor {
   std::vector<Scalar> project(Vec vector) const;
 
   Csr entries_;
+  std::uint64_t pattern_;
   Real sharers_;
   Elimination elimination_;
-  bool is_large_ = false;
+  Package package_ = Package::petsc;
   int ordering_ = 0;
-  bool is_mirrored_ = false;
   OwnedMat matrix_;
   OwnedMat factor_;
-  /// Orthonormal vectors of little or no energy, whose pivots were replaced, and the inverse of the
-  /// matrix on them.
+  bool has_factored_ = false;
+  /// Orthonormal vectors of little or no energy, which the factor gets wrong, and the inverse of
+  /// the matrix on them.
   std::vector<OwnedVec> missed_;
   Dense inverse_on_missed_;
 };

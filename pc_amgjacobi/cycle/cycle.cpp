@@ -107,9 +107,10 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
                                           may_round, hierarchy.may_share_exchanges(index)});
 }
 
-void Cycle::use_corrections(std::vector<Correction*> corrections) {
+void Cycle::use_corrections(std::vector<Correction*> corrections, bool has_sweeps) {
   Stage& finest = stages_[0];
   finest.corrections = std::move(corrections);
+  finest.has_sweeps = has_sweeps;
   if (!finest.smoother) return;
   finest.smoother->use_sweeps();
   finest.smoother->forbid_rounding(
@@ -118,7 +119,7 @@ void Cycle::use_corrections(std::vector<Correction*> corrections) {
 }
 
 void Cycle::use_diagonal_alone(const FinestRows& finest) {
-  use_corrections({});
+  use_corrections({}, true);
   if (stages_[0].smoother) stages_[0].smoother->use_diagonal(finest.diagonal);
 }
 

@@ -33,7 +33,7 @@ class Cycle {
   /// The finest level's correction from the coarse ones, or null if there is none.
   Correction* coarse_correction() { return coarse_.empty() ? nullptr : &coarse_.front(); }
   // Each of these says what the finest level does, until the next load().
-  void use_corrections(std::vector<Correction*> corrections);
+  void use_corrections(std::vector<Correction*> corrections, bool has_sweeps);
   void use_diagonal_alone(const FinestRows& finest);
   /// Collective. Replaces a rounded copy of the finest matrix.
   void store_exactly(const Level& finest);

@@ -16,6 +16,10 @@ void Stage::allocate(Backend& kernels, int lanes, bool is_finest) {
 void Stage::solve(Pipeline& work, const Scalar* load, Scalar* result) {
   if (!smoother) return work.multiply(*matrix, {result, 1, load});
   if (corrections.empty()) return smoother->solve(work, load, result, scratch);
+  if (!has_sweeps) {
+    work.combine({result, 0, load});
+    return corrections.front()->apply(work, load, result);
+  }
   Scalar* spare = scratch;
   smoother->smooth(work, load, true, result, spare);
   const int last = length(corrections) - 1;

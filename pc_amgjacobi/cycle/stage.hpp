@@ -30,6 +30,7 @@ struct Stage {
   Precision precision;
   std::optional<Smoother> smoother;
   std::vector<Correction*> corrections;
+  bool has_sweeps = true;
   /// Whether each visit to the level above visits this one twice.
   bool is_visited_twice = false;
 

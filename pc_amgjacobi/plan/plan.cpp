@@ -14,14 +14,13 @@ std::string name_of(const AuxiliarySpaces& spaces) {
   return "auxiliary spaces (" + list + ")";
 }
 
-std::string name_of(const ExactSolve& solve) {
-  return solve.is_whole ? "a whole factor" : "an exact patch";
-}
+std::string name_of(const ExactSolve& /*patch*/) { return "an exact patch"; }
 
 }  // namespace
 
 std::string Plan::description() const {
   if (smoother.is_diagonal_alone) return "the diagonal alone";
+  if (is_whole_factor()) return "a whole factor";
   std::string text = smoother.polynomial == Polynomial::chebyshev ? "Chebyshev" : "Jacobi";
   text += " sweeps";
   for (const CorrectionPlan& correction : corrections)
@@ -42,6 +41,7 @@ Plan with_patch(Plan plan) {
 
 Plan whole_factor(Plan plan) {
   plan.smoother.is_diagonal_alone = false;
+  plan.smoother.sweeps = 0;
   plan.corrections = {ExactSolve{true}};
   return plan;
 }

@@ -13,6 +13,7 @@ enum class Polynomial { chebyshev, jacobi };
 
 struct SmootherPlan {
   Polynomial polynomial = Polynomial::chebyshev;
+  /// With 0, the level is its one correction.
   Index sweeps = 2;
   /// Whether Jacobi's preconditioner takes the place of the sweeps, on a level with no corrections.
   bool is_diagonal_alone = false;
@@ -96,6 +97,7 @@ struct Plan {
   bool has_levels() const { return find<Aggregation>() || find<AuxiliarySpaces>(); }
   /// Whether it has coarse levels, and nothing beside them.
   bool is_ordinary() const { return has_levels() && !find<ExactSolve>(); }
+  bool is_whole_factor() const { return find<ExactSolve>() && find<ExactSolve>()->is_whole; }
   bool has_plain_aggregates() const {
     return find<Aggregation>() && find<Aggregation>()->prolongators != Prolongators::smoothed;
   }

@@ -1,5 +1,6 @@
 #include "pc_amgjacobi/problem/problem.hpp"
 
+#include "pc_amgjacobi/adaptation/factor_cost.hpp"
 #include "pc_amgjacobi/coarsening/near_null.hpp"
 #include "pc_amgjacobi/problem/measures.hpp"
 #include "pc_amgjacobi/problem/signs.hpp"
@@ -10,7 +11,7 @@ namespace {
 /// Rows of some kind are too few to decide anything under this share of all.
 constexpr Real few_rows = 0.01;
 /// The ordinary cycle bears this much.
-constexpr Real slight_asymmetry = 0.01;
+constexpr Real slight_asymmetry = 0.05;
 
 /// For a banded matrix, by how many decades a sample of couplings differ from the next row's. Boxes
 /// then cut through the paths that carry the flow, and a plane has far fewer paths to spare.
@@ -55,6 +56,21 @@ bool is_regular_grid(const Level& finest) {
   return 2 * reduce_all(matrix.comm(), regular_rows, MPI_SUM) > all_rows;
 }
 
+/// Collective. Whether a factor looks cheaper than the levels and one solve with them.
+bool is_narrow(const Level& finest, int candidates) {
+  constexpr Real widest = 48;
+  if (!finest.executor().is_host()) return false;
+  const FactorSize factor = estimate_factor(finest, widest);
+  // Levels take about three times the steps on a shell, on a solid with no rotations, and on a
+  // graph with hardly a cycle. Their set-up is counted in steps too.
+  const int size = finest.node_size();
+  const bool is_hard = size > 3 || (size > 1 && candidates == size) ||
+                       factor.matrix_entries < 3.1 * size * factor.rows;
+  const Real step = (size > 1 ? 4 : 6) * factor.matrix_entries + 18 * factor.rows;
+  const Real levels = (is_hard ? 63 : 32) * step / size_of(finest.matrix.comm());
+  return factor.work_of_analysis() + factor.work_of_factor() + factor.work_of_solve() < levels;
+}
+
 /// Chebyshev's weights, in the sweeps and between two visits, amplify modes whose eigenvalues are
 /// not real.
 Plan for_asymmetry(Aggregation levels) {
@@ -83,6 +99,7 @@ Problem survey(const Level& finest, Candidates given, int spaces, const Preset& 
   if (is_small) return {Kind::small, {}};
   if (may_lack_levels && may_suit_diagonal(finest) && is_well_conditioned(finest))
     return {Kind::mass, {}};
+  if (may_lack_levels && is_narrow(finest, given.count)) return {Kind::narrow, {}};
   if (finest.node_size() > 1 || given.count > 1) return {Kind::system, std::move(given)};
   if (!given.is_constant) return {Kind::scalar, std::move(given)};
 
@@ -117,6 +134,7 @@ Plan first_plan(Kind kind, const Preset& preset) {
     case Kind::like_edges: return diagonal_alone(ordinary);
     case Kind::edges: return for_edges;
     case Kind::faces: return {usual, {AuxiliarySpaces{{for_edges, ordinary}}}};
+    case Kind::narrow: return whole_factor(ordinary);
     case Kind::asymmetric: return for_asymmetry(smoothed);
     case Kind::grid: return {usual, {for_grids}};
     case Kind::modal: return {stronger, {for_scalars}};

@@ -12,6 +12,8 @@ enum class Kind {
   small,
   /// Well conditioned under Jacobi's preconditioner, as where a mass term rules.
   mass,
+  /// A tree, a chain or a small mesh, whose factor costs less than levels would.
+  narrow,
   /// Not symmetric, as with convection.
   asymmetric,
   /// Edge elements with their gradient.

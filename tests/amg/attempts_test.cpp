@@ -1,5 +1,5 @@
 // A solve in which the multigrid changes must still be one solve to its user.
-#include "pc_amgjacobi/adaptation/sparse_factor.hpp"
+#include "pc_amgjacobi/adaptation/factor_cost.hpp"
 #include "tests/support/address_limit.hpp"
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
@@ -21,7 +21,7 @@ Real preconditioned_norm(PC pc, Vec vector, bool is_natural) {
 }
 
 /// Without such a package, only a small factor pays.
-bool has_supernodes() { return factor_package(true) != std::string(MATSOLVERPETSC); }
+bool has_supernodes() { return package_for(HUGE_VAL) != Package::petsc; }
 
 }  // namespace
 
