@@ -99,6 +99,7 @@ template struct Pass<find_conflict>;
 template struct Pass<invert_root>;
 template struct Pass<bound_rows>;
 template struct Pass<limit_ghost_share>;
+template struct Pass<damp_skew_row>;
 template struct Pass<draw_residual>;
 template struct Pass<invert_diagonal>;
 template struct Pass<take_sign>;

@@ -53,7 +53,7 @@ void Cycle::plan_visits(const Hierarchy& hierarchy, bool may_revisit) {
     Real& weight = coarse_[level - 1].weight;
     // Below the finest level, a stretch would push the spectrum out of the range of two visits.
     weight = fine == 0 ? advice.stretch : std::min(advice.stretch, 1.0);
-    if (is_visited_once[level] && !hierarchy.is_coarsest(level))
+    if (hierarchy.is_symmetric() && is_visited_once[level] && !hierarchy.is_coarsest(level))
       weight *= advice.stretch_for_one_visit;
   }
 }

@@ -32,7 +32,9 @@ Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix,
       matrix_(&matrix),
       can_round_(wanted.may_round),
       may_round_(wanted.may_round),
-      block_size_(level.diagonal.has_blocks ? level.node_size() : 1),
+      block_size_(level.diagonal.has_blocks && wanted.polynomial == Polynomial::chebyshev
+                      ? level.node_size()
+                      : 1),
       shares_exchanges_(wanted.may_share_exchanges && wanted.polynomial == Polynomial::chebyshev &&
                         wanted.count == 2 && level.node_size() == 1 &&
                         !level.diagonal.has_scaled_bound && !matrix.overlap()) {
@@ -40,11 +42,13 @@ Smoother::Smoother(MemorySpace& space, const Level& level, PackedMatrix& matrix,
   inverse_ = level.executor().copy_of(uses_blocks() ? rows.inverse_blocks : rows.inverse_bound);
   if (shares_exchanges_ && level.matrix.rows().has_ghosts)
     level.executor().for_each<limit_ghost_share>(level.nodes(), level.matrix.ghost(), inverse_);
+  if (wanted.polynomial == Polynomial::damped_jacobi)
+    level.executor().for_each<damp_skew_row>(length(inverse_), rows.coupled, inverse_);
   inverse_ = space.kernels().executor().take(std::move(inverse_));
   // An overlap knows it by its address, which a rank with no rows must have too.
   if (inverse_.empty()) inverse_ = space.kernels().executor().array<Scalar>(1);
   if (Overlap* overlap = matrix.overlap()) overlap->declare_constant(inverse_.data(), block_size_);
-  if (wanted.polynomial == Polynomial::jacobi) {
+  if (wanted.polynomial != Polynomial::chebyshev) {
     weights_.assign(wanted.count, 1);
     return;
   }
@@ -119,7 +123,9 @@ void Smoother::use_diagonal(const Array<Real>& diagonal) {
   if (uses_blocks() || !jacobi_.empty()) return;
   const Executor executor = Executor::of(inverse_);
   jacobi_ = executor.array<Scalar>(inverse_.size());
-  executor.for_each<invert_diagonal>(length(diagonal), executor.copy_of(diagonal), inverse_,
+  const Array<Real> copy =
+      Executor::of(diagonal) == executor ? Array<Real>() : executor.copy_of(diagonal);
+  executor.for_each<invert_diagonal>(length(diagonal), copy.empty() ? diagonal : copy, inverse_,
                                      jacobi_);
 }
 

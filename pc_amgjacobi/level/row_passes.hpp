@@ -326,6 +326,13 @@ ANYWHERE void limit_ghost_share(Index row, const CsrView& ghost, Scalar* inverse
   if (share > largest_share) inverse_bound[row] *= largest_share / share;
 }
 
+/// A sweep with the weight 1/D damps the eigenvalue d + ik only if D > (d² + k²)/2d. With the row's
+/// magnitude m for |d + ik|, that is the usual bound where m = 2d, as in a Laplacian.
+ANYWHERE void damp_skew_row(Index row, const Real* coupled, Scalar* inverse_bound) {
+  const Real share = 2 * std::abs(coupled[row] * inverse_bound[row]);
+  if (coupled[row] != 0 && share < 1) inverse_bound[row] *= share;
+}
+
 /// Random, and of one size in every row's own unit. Zero where the smoother is exact.
 ANYWHERE void draw_residual(Index row, Index first_row, const Real* coupled, Scalar* residual) {
   residual[row] = (hashed(first_row + row) - 0x1p31) * std::sqrt(std::abs(coupled[row]));

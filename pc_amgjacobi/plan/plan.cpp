@@ -1,5 +1,7 @@
 #include "pc_amgjacobi/plan/plan.hpp"
 
+#include <array>
+
 namespace sstepcg {
 namespace {
 
@@ -21,7 +23,8 @@ std::string name_of(const ExactSolve& /*patch*/) { return "an exact patch"; }
 std::string Plan::description() const {
   if (smoother.is_diagonal_alone) return "the diagonal alone";
   if (is_whole_factor()) return "a whole factor";
-  std::string text = smoother.polynomial == Polynomial::chebyshev ? "Chebyshev" : "Jacobi";
+  constexpr std::array polynomials = {"Chebyshev", "Jacobi", "damped Jacobi"};
+  std::string text = polynomials[static_cast<std::size_t>(smoother.polynomial)];
   text += " sweeps";
   for (const CorrectionPlan& correction : corrections)
     text += ", " + std::visit([](const auto& kind) { return name_of(kind); }, correction);

@@ -9,7 +9,12 @@
 
 namespace sstepcg {
 
-enum class Polynomial { chebyshev, jacobi };
+enum class Polynomial {
+  chebyshev,
+  jacobi,
+  /// Jacobi's sweeps, damped further in the rows that convection rules.
+  damped_jacobi
+};
 
 struct SmootherPlan {
   Polynomial polynomial = Polynomial::chebyshev;
@@ -54,7 +59,7 @@ struct Aggregation {
   /// Of the coarse levels.
   SmootherPlan smoother;
   bool may_visit_twice = true;
-  /// Whether the coarsest matrix may be taken to be Hermitian.
+  /// If not, no correction is stretched, and the coarsest inverse is a general one.
   bool is_symmetric = true;
   Index coarsest_size = 128;
   Index max_levels = 30;

@@ -56,29 +56,29 @@ bool is_regular_grid(const Level& finest) {
   return 2 * reduce_all(matrix.comm(), regular_rows, MPI_SUM) > all_rows;
 }
 
-/// Collective. Whether a factor looks cheaper than the levels and one solve with them.
+/// Collective. Whether a factor looks cheaper than the levels and one solve with them. It can be
+/// only where levels take several times their usual steps: on a shell, on a solid with no
+/// rotations, and on a graph with few cycles.
 bool is_narrow(const Level& finest, int candidates) {
   constexpr Real widest = 48;
-  if (!finest.executor().is_host()) return false;
-  const FactorSize factor = estimate_factor(finest, widest);
-  // Levels take about three times the steps on a shell, on a solid with no rotations, and on a
-  // graph with hardly a cycle. Their set-up is counted in steps too.
+  constexpr Real steps_with_set_up = 64;
   const int size = finest.node_size();
-  const bool is_hard = size > 3 || (size > 1 && candidates == size) ||
-                       factor.matrix_entries < 3.1 * size * factor.rows;
-  const Real step = (size > 1 ? 4 : 6) * factor.matrix_entries + 18 * factor.rows;
-  const Real levels = (is_hard ? 63 : 32) * step / size_of(finest.matrix.comm());
-  return factor.work_of_analysis() + factor.work_of_factor() + factor.work_of_solve() < levels;
+  const Real entries = finest.diagonal.all_entries;
+  const auto rows = static_cast<Real>(finest.all_rows());
+  const bool is_hard = size > 3 || (size > 1 && candidates == size) || entries < 4 * size * rows;
+  if (!is_hard || !finest.executor().is_host()) return false;
+  const FactorSize factor = estimate_factor(finest, widest);
+  const Real step = ((size > 1 ? 4 : 6) * entries + 18 * rows) / size_of(finest.matrix.comm());
+  return factor.work_of_analysis() + factor.work_of_factor() + factor.work_of_solve() <
+         steps_with_set_up * step;
 }
 
 /// Chebyshev's weights, in the sweeps and between two visits, amplify modes whose eigenvalues are
-/// not real.
+/// not real. Damped sweeps do less each, so there is one more.
 Plan for_asymmetry(Aggregation levels) {
   levels.is_symmetric = levels.may_visit_twice = false;
-  if (!getenv("CHEB")) levels.smoother.polynomial = Polynomial::jacobi;
-  if (getenv("PLAIN")) levels.prolongators = Prolongators::plain;
-  if (getenv("STRETCH")) levels.plain_stretch = atof(getenv("STRETCH"));
-  if (getenv("TWICE")) levels.may_visit_twice = true;
+  levels.smoother.polynomial = Polynomial::damped_jacobi;
+  ++levels.smoother.sweeps;
   return {levels.smoother, {levels}};
 }
 
