@@ -44,13 +44,16 @@ Multigrid::Multigrid(PC pc, const Request& request, const AmgSettings& settings,
                      preset_.aggregation, network, start.candidates.count);
 
   const Level& finest = hierarchy_->level(0);
+  is_banded_ =
+      finest.executor().is_host() && finest.node_size() == 1 &&
+      on_every_rank(comm_of(pc), finest.nodes() == 0 || is_mostly_banded(finest.matrix.own()));
   Problem problem = survey(finest, std::move(start.candidates), length(spaces), preset_, levels);
   const Plan plan = first_plan(kind_ = problem.kind, preset_);
   const Ordering* ordering = arrangement_->numbering()->ordering();
   Array<Index> old_rows(ordering && !spaces.empty() ? finest.nodes() : 0);
   for (Index row = 0; row < length(old_rows); ++row) old_rows[row] = ordering->old_row(row);
   hierarchy_->follow(plan, std::move(problem.candidates), std::exchange(spaces, {}), old_rows);
-  drift_ = Drift(*hierarchy_);
+  if (plan.has_levels()) drift_ = Drift(*hierarchy_);
   load(matrix, entries);
   user_order_.emplace(*space_, *arrangement_, cycle_);
   check(PetscInfo(pc, "amgjacobi made new aggregates\n"));

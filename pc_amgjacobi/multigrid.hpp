@@ -57,6 +57,8 @@ class Multigrid {
   const Plan& plan() const { return hierarchy_->plan(); }
   /// Whether the diagonal is so dominant that Jacobi's method is sure to be quick.
   bool is_dominant() const { return is_dominant_; }
+  /// Whether most rows repeat a stencil, which makes a product on the host about twice as quick.
+  bool is_banded() const { return is_banded_; }
   /// Whether the coarse matrices are those of earlier values.
   bool lags() const { return lags_; }
   /// How many slow modes were added to the near-null space.
@@ -87,6 +89,7 @@ class Multigrid {
   Cycle cycle_;
   std::optional<UserOrder> user_order_;
   bool is_dominant_ = false;
+  bool is_banded_ = false;
   bool lags_ = false;
   int learned_candidates_ = 0;
   bool is_refreshed_ = false;

@@ -2,7 +2,6 @@
 
 #include <petsc/private/matimpl.h>
 
-#include "kernels/operator/native_preconditioner.hpp"
 #include "kernels/petsc/options.hpp"
 #include "ksp_sstepcg/guess/projection.hpp"
 
@@ -43,9 +42,6 @@ Projection* projection_for(KSPGuess guess, Vec b, Vec solution) {
       scales_system(ksp) || ksp->pc->mat->rmap->N != ksp->pc->mat->cmap->N || !takes_guess(ksp) ||
       !has_array(b) || !has_array(solution))
     return nullptr;
-  // A solve of one step has none to save.
-  const NativePreconditioner* multigrid = NativePreconditioner::of(ksp->pc);
-  if (multigrid && multigrid->is_exact()) return nullptr;
   const auto size = static_cast<int>(self.size);
   if (!self.projection || !self.projection->serves(ksp, solution, size))
     self.projection.emplace(ksp, solution, size);

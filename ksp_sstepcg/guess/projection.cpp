@@ -369,6 +369,8 @@ Window::Outcome Projection::outcome_of_solve() const {
   outcome.work_of_product = 2 + (is_ours ? 0.5 : 1.5) * entries_per_row_;
   outcome.work_of_step = 8 + (diagonal_block_size(ksp_) > 0 ? 1 : 4) * outcome.work_of_product;
   outcome.has_new_matrix = has_new_matrix_;
+  const NativePreconditioner* multigrid = NativePreconditioner::of(ksp_->pc);
+  outcome.is_exact = multigrid && multigrid->is_exact();
   return outcome;
 }
 

@@ -22,7 +22,11 @@ Real work_of_mixing(int solutions, const Window::Outcome& outcome) {
 
 void Window::record(const Outcome& outcome, int most) {
   const int mixed = length(outcome.digits);
-  const auto gained = [&](int j) { return std::min(outcome.digits[j], outcome.digits_needed); };
+  const auto gained = [&](int j) {
+    return outcome.digits[j] >= outcome.digits_needed ? outcome.digits_needed
+           : outcome.is_exact                         ? 0
+                                                      : outcome.digits[j];
+  };
   const Real digits_left = outcome.digits_needed - (mixed > 0 ? gained(mixed - 1) : 0);
   const Real work = outcome.steps * outcome.work_of_step;
   credit_ += (steps_ == 0 ? first_share : trial_share) * work;

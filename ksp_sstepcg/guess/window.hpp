@@ -24,6 +24,8 @@ class Window {
     Real work_of_product = 0;
     /// Whether each solution had to be multiplied by a new matrix.
     bool has_new_matrix = false;
+    /// Whether one step solves the system, so that a guess saves nothing unless it saves all.
+    bool is_exact = false;
   };
 
   void record(const Outcome& outcome, int most);

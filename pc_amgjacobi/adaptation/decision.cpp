@@ -23,7 +23,7 @@ bool risks_step_limit(Rate rate, Rate other, const Outlook& outlook) {
 
 std::optional<Move> choose_move(const Outlook& outlook, const ByMove<Offer>& offers) {
   std::optional<Move> best;
-  Real best_gain = 0;
+  Real best_gain = -HUGE_VAL;
   for (const Move move : all_moves) {
     const Offer& offer = offers[move];
     const Real rent = outlook.evidence + offer.regret;
@@ -34,7 +34,7 @@ std::optional<Move> choose_move(const Outlook& outlook, const ByMove<Offer>& off
     const Real saving =
         (outlook.rate.work_per_digit() - offer.rate.work_per_digit()) * outlook.digits_left;
     const Real gain = saving + offer.regret - margin * offer.entry;
-    if (saving > 0 && gain > best_gain) {
+    if (saving > 0 && gain + offer.prospect > 0 && gain > best_gain) {
       best = move;
       best_gain = gain;
     }

@@ -92,6 +92,9 @@ struct Offer {
   Real regret = 0;
   /// Whether there is reason to think that the move will not bring that rate.
   bool is_doubtful = false;
+  /// Work that it may save in solves that have not been seen. That can justify the move, but never
+  /// prefers it to one that saves more.
+  Real prospect = 0;
 };
 
 /// The move that saves the most work, if any saves enough to be worth its risk.

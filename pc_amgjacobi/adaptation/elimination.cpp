@@ -22,12 +22,7 @@ Csr graph_of_runs(const CsrView& upper, const std::vector<Index>& runs) {
   return mirrored(graph.view());
 }
 
-std::vector<Index> fill_reducing_order(Csr& graph) {
-#ifdef PETSC_HAVE_SUITESPARSE
-  const MatOrderingType method = MATORDERINGAMD;
-#else
-  const MatOrderingType method = MATORDERINGND;
-#endif
+std::vector<Index> fill_reducing_order(Csr& graph, MatOrderingType method) {
   OwnedMat matrix;
   OwnedIS rows;
   OwnedIS columns;
@@ -42,38 +37,9 @@ std::vector<Index> fill_reducing_order(Csr& graph) {
   return order;
 }
 
-}  // namespace
-
-std::vector<Index> find_runs(const CsrView& upper) {
-  constexpr Index longest_run = 32;
-  std::vector<Index> runs = {0};
-  for (Index row = 1; row < upper.rows; ++row) {
-    const Index* column = upper.column;
-    if (row - runs.back() == longest_run ||
-        !std::equal(column + upper.start[row - 1] + 1, column + upper.start[row],
-                    column + upper.start[row], column + upper.start[row + 1]))
-      runs.push_back(row);
-  }
-  runs.push_back(upper.rows);
-  return runs;
-}
-
-Csr mirrored(const CsrView& upper) {
-  const Csr lower = adjoint(upper);
-  Csr whole(upper.rows, {}, upper.rows, 2 * static_cast<std::size_t>(upper.entries()));
-  for (Index row = 0; row < upper.rows; ++row) {
-    for (Index k = lower.start[row]; k < lower.start[row + 1] - 1; ++k)
-      whole.append(lower.column[k], lower.value[k]);
-    upper.visit_row(row, [&](Index column, Block entry) { whole.append(column, *entry.first); });
-    whole.end_row();
-  }
-  return whole;
-}
-
-Elimination analyse_elimination(const CsrView& upper, const std::vector<Index>& runs,
-                                Real most_entries) {
-  Csr graph = graph_of_runs(upper, runs);
-  const std::vector<Index> order = fill_reducing_order(graph);
+Elimination eliminate(Csr& graph, MatOrderingType method, const std::vector<Index>& runs,
+                      Real most_entries) {
+  const std::vector<Index> order = fill_reducing_order(graph, method);
   const Index count = graph.rows();
   std::vector<Index> place(count);
   std::vector<Real> width(count);
@@ -108,6 +74,51 @@ Elimination analyse_elimination(const CsrView& upper, const std::vector<Index>& 
     for (Index row = runs[order[k]]; row < runs[order[k] + 1]; ++row) result.order.push_back(row);
   }
   return result;
+}
+
+}  // namespace
+
+std::vector<Index> find_runs(const CsrView& upper) {
+  constexpr Index longest_run = 32;
+  std::vector<Index> runs = {0};
+  for (Index row = 1; row < upper.rows; ++row) {
+    const Index* column = upper.column;
+    if (row - runs.back() == longest_run ||
+        !std::equal(column + upper.start[row - 1] + 1, column + upper.start[row],
+                    column + upper.start[row], column + upper.start[row + 1]))
+      runs.push_back(row);
+  }
+  runs.push_back(upper.rows);
+  return runs;
+}
+
+Csr mirrored(const CsrView& upper) {
+  const Csr lower = adjoint(upper);
+  Csr whole(upper.rows, {}, upper.rows, 2 * static_cast<std::size_t>(upper.entries()));
+  for (Index row = 0; row < upper.rows; ++row) {
+    for (Index k = lower.start[row]; k < lower.start[row + 1] - 1; ++k)
+      whole.append(lower.column[k], lower.value[k]);
+    upper.visit_row(row, [&](Index column, Block entry) { whole.append(column, *entry.first); });
+    whole.end_row();
+  }
+  return whole;
+}
+
+Elimination analyse_elimination(const CsrView& upper, const std::vector<Index>& runs,
+                                Real most_entries) {
+  // Nested dissection halves the flops of a large mesh, and takes about as long to find as this
+  // many.
+  constexpr Real flops_for_each_edge = 2000;
+  Csr graph = graph_of_runs(upper, runs);
+  Elimination by_degree;
+#ifdef PETSC_HAVE_SUITESPARSE
+  by_degree = eliminate(graph, MATORDERINGAMD, runs, most_entries);
+#endif
+  if (by_degree.flops < flops_for_each_edge * static_cast<Real>(graph.column.size()))
+    return by_degree;
+  Elimination dissected =
+      eliminate(graph, MATORDERINGND, runs, std::min(most_entries, by_degree.entries));
+  return std::move(dissected.flops < by_degree.flops ? dissected : by_degree);
 }
 
 }  // namespace sstepcg

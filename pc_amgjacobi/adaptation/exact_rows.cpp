@@ -154,16 +154,19 @@ void ExactRows::apply(Pipeline& queue, const Scalar* residual, Scalar* x) {
   queue.flush();
   gather_->apply(gathering);
   if (factor_) {
+    Backend& kernels = space_->kernels();
+    const Executor executor = kernels.executor();
+    const std::size_t size = static_cast<std::size_t>(count) * lanes;
+    on_host_.resize(2 * size);
     Interleaving columns{Interleaving::from_wide, lanes, wide};
     for (int k = 0; k < lanes; ++k) columns.columns[k] = plain + std::ptrdiff_t{k} * count;
-    space_->kernels().interleave(columns, {0, count});
-    const Executor executor = space_->kernels().executor();
-    Array<Scalar> on_host =
-        Executor().copy_of(plain, executor, static_cast<std::size_t>(count) * lanes);
-    factor_->solve(on_host.data(), lanes);
-    executor.copy(plain, on_host.data(), {}, on_host.size());
+    if (lanes > 1) kernels.interleave(columns, {0, count});
+    Scalar* apart = lanes > 1 ? plain : wide;
+    Executor().copy(on_host_.data(), apart, executor, size);
+    factor_->solve(on_host_.data(), on_host_.data() + size, lanes);
+    executor.copy(apart, on_host_.data() + size, {}, size);
     columns.direction = Interleaving::to_wide;
-    space_->kernels().interleave(columns, {0, count});
+    if (lanes > 1) kernels.interleave(columns, {0, count});
   }
   queue.transfer(*scatter_, {x, 1, wide, {1, x}});
   queue.flush();

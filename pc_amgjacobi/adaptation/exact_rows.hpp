@@ -51,6 +51,8 @@ class ExactRows final : public Correction {
   int lanes_ = 0;
   // On the rank that has the rows.
   std::unique_ptr<SparseFactor> factor_;
+  /// The loads, and then the solutions.
+  Array<Scalar> on_host_;
 };
 
 }  // namespace sstepcg

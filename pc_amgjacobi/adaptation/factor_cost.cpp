@@ -59,15 +59,15 @@ Package package_for(Real flops) {
   return has_cholmod ? Package::cholmod : pivoting_package_for(flops);
 }
 
-Real FactorSize::work_of_analysis() const { return 800 * rows / node_size + 40 * matrix_entries; }
+Real FactorSize::work_of_analysis() const {
+  return 800 * rows / node_size + 40 * matrix_entries + 25 * factor_entries / node_size / node_size;
+}
 
 Real FactorSize::work_of_factor() const {
   const Package package = package_for(flops);
   if (package == Package::petsc) return 50 * matrix_entries + 2 * flops;
-  // A better order is sought where it pays, and leaves about 0.4 of the flops.
-  const Real counted = std::min(flops, 0.4 * flops + 0.6 * flops_worth_dissection * matrix_entries);
   return (package == Package::mumps ? 2000 : 300) * rows / node_size + 25 * matrix_entries +
-         25 * factor_entries + 0.06 * counted;
+         25 * factor_entries + 0.06 * flops;
 }
 
 Real FactorSize::work_of_solve() const {

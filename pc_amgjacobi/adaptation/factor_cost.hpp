@@ -15,9 +15,6 @@ Package pivoting_package_for(Real flops);
 
 /// The most entries that a triangular factor may have for each entry of the matrix.
 constexpr Real most_fill = 20;
-/// With more flops than this for each entry, nested dissection repays the time that it takes to
-/// find.
-constexpr Real flops_worth_dissection = 1e4;
 
 /// Equal on all ranks.
 struct FactorSize {

@@ -121,9 +121,7 @@ constexpr MoveRule levels{
 
 /// Adds the cycle's slow errors to the near-null space, and sets up again.
 constexpr MoveRule candidates{
-    "more near-null vectors",
-    true,
-    16,
+    "more near-null vectors", true, 16,
     [](const Plan& /*first*/, const AmgSettings& settings) -> Proposal {
       return SetUp{settings, true};
     },
@@ -143,7 +141,11 @@ constexpr MoveRule candidates{
       return {steps_for_learning * step + (1 + 0.35 * (growth - 1)) * plans.work_of_levels(),
               step * (1 + entry_in_a_block * (growth - 1) * coarse_share), plans.work_of_look()};
     },
-    [](const Evidence& evidence) { return std::max(evidence.rate / 8, usual_steps_per_digit); }};
+    // They divide the steps by two or three, and by more only where there are very many.
+    [](const Evidence& evidence) {
+      return std::min(2.5 * std::sqrt(evidence.rate),
+                      std::max(evidence.rate / 2.5, usual_steps_per_digit));
+    }};
 
 /// Replaces the sweeps and the coarse levels with a sparse Cholesky factor.
 constexpr MoveRule factor{"a whole factor",

@@ -21,6 +21,9 @@ Real product_on(const Multigrid& multigrid, Real entries, const LevelSummary& le
       level.most_ghosts);
 }
 
+/// Work is counted in the entries of the matrix at hand, and a stencil's are the quickest to read.
+Real weight_of_factors(const Multigrid& multigrid) { return multigrid.is_banded() ? 2 : 1; }
+
 }  // namespace
 
 Real Plans::work_of_product() const {
@@ -48,7 +51,7 @@ Real Plans::work_of_step() const { return work_of_diagonal_step() + work_of_cycl
 
 Real Plans::work_of_step_with(ExactSolve solve, const FactorSize& size) const {
   // A solve with a whole factor has one step, and the product that checks it.
-  const Real correction = work_of_product() + size.work_of_solve();
+  const Real correction = work_of_product() + weight_of_factors(multigrid()) * size.work_of_solve();
   return solve.is_whole ? work_of_diagonal_step() + correction : work_of_step() + 2 * correction;
 }
 
@@ -80,8 +83,9 @@ Real Plans::work_of_slow_error() const {
 Real Plans::work_of_renewal() const {
   if (!current_.exact_rows) return 0;
   const FactorSize& size = current_.exact_rows->size();
-  return steps_for_the_finest_level * work_of_step() + size.work_of_factor() +
-         (plan().has_levels() ? work_of_slow_error() + size.work_of_analysis() : 0);
+  const Real weight = weight_of_factors(multigrid());
+  return steps_for_the_finest_level * work_of_step() + weight * size.work_of_factor() +
+         (plan().has_levels() ? work_of_slow_error() + weight * size.work_of_analysis() : 0);
 }
 
 Price Plans::price_of(ExactSolve solve) const {
@@ -94,13 +98,13 @@ Price Plans::price_of(ExactSolve solve) const {
                      : FactorSize{});
   if ((known && size.rows == 0) || !std::isfinite(size.flops)) return {};
   const Real reading = steps_for_the_finest_level * work_of_step();
-  const Real analysis = reading + size.work_of_analysis();
+  const Real analysis = reading + weight_of_factors(multigrid()) * size.work_of_analysis();
+  const Real factor = weight_of_factors(multigrid()) * size.work_of_factor();
   const Real step = work_of_step_with(solve, size);
   const bool is_analysed = analysed_ && analysed_for_.is_whole == solve.is_whole;
-  if (known) return {size.work_of_factor() + (is_analysed ? 0 : analysis), step};
-  if (solve.is_whole && !findings_.estimate)
-    return {size.work_of_factor() + analysis, step, reading};
-  return {size.work_of_factor(), step, analysis + (solve.is_whole ? 0 : work_of_look())};
+  if (known) return {factor + (is_analysed ? 0 : analysis), step};
+  if (solve.is_whole && !findings_.estimate) return {factor + analysis, step, reading};
+  return {factor, step, analysis + (solve.is_whole ? 0 : work_of_look())};
 }
 
 Prices Plans::prices() const {

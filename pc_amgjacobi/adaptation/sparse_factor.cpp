@@ -123,9 +123,9 @@ bool SparseFactor::take_values(const Csr& upper) {
 // The other packages read the upper triangle alone.
 bool SparseFactor::is_mirrored() const { return package_ == Package::petsc || !is_cholesky; }
 
+// A package's own dissection, as by METIS, is the best order, but takes long to find.
 bool SparseFactor::is_worth_dissection() const {
-  return elimination_.flops >
-         2 * flops_worth_dissection * static_cast<Real>(entries_.column.size());
+  return elimination_.flops > 5e4 * static_cast<Real>(entries_.column.size());
 }
 
 void SparseFactor::make_matrix() {
@@ -197,13 +197,21 @@ void SparseFactor::factorise_by_package() {
   const Real blas_buffer = package_ == Package::petsc || has_factored_ ? 0 : 3e8;
   const Real bytes = has_factored_ ? 0 : 3 * sizeof(Scalar) * elimination_.entries;
   require_room(bytes + blas_buffer, sharers_ * bytes);
-  const FactorOptions options("-mat_cholmod_nmethods " +
-                              std::to_string(is_worth_dissection() ? 0 : 1));
+  // Small supernodes are quick to make, but plain columns are quicker to solve with.
+  const bool ends_in_columns = package_ == Package::cholmod &&
+                               elimination_.entries < 64.0 * entries_.rows() &&
+                               elimination_.flops > 40 * elimination_.entries;
+  const FactorOptions options(std::string(is_worth_dissection() ? "" : "-mat_cholmod_nmethods 1") +
+                              (ends_in_columns
+                                   ? " -mat_cholmod_final_asis 0 -mat_cholmod_final_super 0 "
+                                     "-mat_cholmod_final_ll 1 -mat_cholmod_final_resymbol 1"
+                                   : ""));
   if (!matrix_) make_matrix();
   if (!has_factored_ && package_ == Package::mumps) {
     if (!factor_) analyse_by_mumps(ordering_);
     if (is_worth_dissection()) analyse_by_mumps(mumps_own_order);
-  } else if (!has_factored_) {
+  } else if (!has_factored_ || ends_in_columns) {
+    factor_ = {};
     factor_ = analysed(package_ == Package::petsc || !is_worth_dissection());
   }
   compute_entries();
@@ -281,13 +289,12 @@ std::vector<Scalar> SparseFactor::project(Vec vector) const {
   return parts;
 }
 
-void SparseFactor::solve(Scalar* columns, Index count) const {
+void SparseFactor::solve(Scalar* loads, Scalar* solutions, Index count) const {
   const ThreadLimit limit;
-  Array<Scalar> loads(columns, columns + std::ptrdiff_t{entries_.rows()} * count);
   OwnedMat b;
   OwnedMat x;
-  check(MatCreateSeqDense(PETSC_COMM_SELF, entries_.rows(), count, loads.data(), b.out()));
-  check(MatCreateSeqDense(PETSC_COMM_SELF, entries_.rows(), count, columns, x.out()));
+  check(MatCreateSeqDense(PETSC_COMM_SELF, entries_.rows(), count, loads, b.out()));
+  check(MatCreateSeqDense(PETSC_COMM_SELF, entries_.rows(), count, solutions, x.out()));
   std::vector<std::vector<Scalar>> parts;
   for (Index k = 0; k < count && !missed_.empty(); ++k)
     parts.push_back(project(DenseColumn(b, k, Access::read_write)));
@@ -313,7 +320,7 @@ void SparseFactor::compute_entries() {
     check(PetscObjectStateIncrease(object(matrix_)));
   };
   const MatFactorInfo info = factor_info(1);
-  set_diagonal(1 + 2 * null_fraction);
+  set_diagonal(1 + null_fraction / 2);
   const PetscErrorCode code =
       (is_cholesky ? MatCholeskyFactorNumeric : MatLUFactorNumeric)(factor_, matrix_, &info);
   set_diagonal(1);

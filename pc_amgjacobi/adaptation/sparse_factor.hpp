@@ -25,8 +25,8 @@ class SparseFactor {
   Package package() const { return package_; }
   /// Throws if memory is short or a pivot is bad.
   void factorise();
-  /// In place, for so many columns that follow each other in host memory.
-  void solve(Scalar* columns, Index count) const;
+  /// For so many columns that follow each other in host memory. It overwrites the loads.
+  void solve(Scalar* loads, Scalar* solutions, Index count) const;
 
  private:
   bool is_mirrored() const;

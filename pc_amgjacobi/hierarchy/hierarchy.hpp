@@ -36,8 +36,8 @@ class Hierarchy {
             const Network& network, int candidates);
   /// Adds the levels of the plan's corrections, below the last level. `spaces` match the plan's
   /// auxiliary ones. `old_rows` has the user's row for each of that level's, if they differ.
-  void follow(const Plan& plan, Candidates candidates, const std::vector<Space>& spaces,
-              const Array<Index>& old_rows);
+  void follow(const Plan& plan, Candidates candidates, const std::vector<Space>& spaces = {},
+              const Array<Index>& old_rows = {});
 
   /// The next two calls keep the transfers, and recompute the levels from new values on the same
   /// pattern. The first returns what was kept of the old values.
