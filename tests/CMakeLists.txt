@@ -36,7 +36,7 @@ add_library(test_support OBJECT support/hard_systems.cpp support/main.cpp suppor
 target_link_libraries(test_support PUBLIC model_problems sstepcg_dependencies Catch2::Catch2)
 
 add_library(multigrid_properties OBJECT
-  amg/edge_test.cpp amg/property_test.cpp amg/remedy_test.cpp amg/sign_test.cpp)
+  amg/choice_test.cpp amg/edge_test.cpp amg/face_test.cpp amg/flow_test.cpp amg/property_test.cpp amg/remedy_test.cpp amg/sign_test.cpp)
 target_link_libraries(multigrid_properties PRIVATE test_support)
 
 add_executable(unit_tests support/host_program.cpp

@@ -9,8 +9,6 @@
 namespace sstepcg::testing {
 namespace {
 
-const std::string fixed = amg + "-pc_amgjacobi_adapt 0 ";
-
 void describe(const Solver& solver, EdgeGeometry geometry, int axes) {
   check(PCAMGJacobiSetDiscreteGradient(solver.pc(), geometry.gradient));
   check(PCSetCoordinates(solver.pc(), axes, length(geometry.coordinates) / axes,
@@ -33,7 +31,7 @@ TEST_CASE("edge elements take few steps, whatever conducts", "[passes][device]")
       CAPTURE(axes, name);
       const EdgeGrid grid = *named_edges(name, axes == 2 ? 24 : 8, axes);
       const OwnedMat matrix = assemble(curl_curl(grid));
-      Solver solver(matrix, sstep + fixed);
+      Solver solver(matrix, sstep + fixed_amg);
       describe(solver, geometry_of(grid, matrix), axes);
       // In a plane, the jump in the reluctivity costs far more steps.
       const bool is_hard = axes == 2 && name == std::string("iron");
@@ -98,7 +96,7 @@ TEST_CASE("edge elements take new values and many columns") {
 TEST_CASE("a gradient is copied, so the program may use its matrix again") {
   const EdgeGrid grid = *named_edges("edges", 6);
   const OwnedMat matrix = assemble(curl_curl(grid));
-  Solver solver(matrix, sstep + fixed);
+  Solver solver(matrix, sstep + fixed_amg);
   EdgeGeometry geometry = geometry_of(grid, matrix);
   const OwnedMat gradient = share(geometry.gradient);
   describe(solver, std::move(geometry), 3);
@@ -151,7 +149,7 @@ TEST_CASE("each way of describing edges to AMS gives the same cycle") {
     check(PCApply(solver.pc(), b, x));
     return x;
   };
-  const Solver by_points(matrix, fixed);
+  const Solver by_points(matrix, fixed_amg);
   describe(by_points, geometry_of(grid, matrix), 3);
   const OwnedVec expected = cycle_of(by_points);
 
@@ -177,7 +175,7 @@ TEST_CASE("each way of describing edges to AMS gives the same cycle") {
 
   for (const int way : {0, 1, 2}) {
     CAPTURE(way);
-    const Solver solver(matrix, fixed);
+    const Solver solver(matrix, fixed_amg);
     call<Mat>(solver, "PCHYPRESetDiscreteGradient_C", geometry.gradient);
     if (way == 0) {
       call<Vec, Vec, Vec>(solver, "PCHYPRESetEdgeConstantVectors_C", fields[0], fields[1],
@@ -218,10 +216,9 @@ TEST_CASE("a description of edges that does not fit is refused, and can be mende
   describe(solver, geometry_of(grid, matrix), 3);
   check_quickly_solved(solver.solve(consistent_right_side(matrix)), 20);
 
-  // A program written for ADS gives a gradient that leads to edges, and a system on faces.
-  describe(solver, geometry_of(other_grid, other), 3);
+  // hypre's AMS ignores a curl that a program gives beside the gradient of its edges.
   call<Mat>(solver, "PCHYPRESetDiscreteCurl_C", other);
-  check_solved(solver.solve(consistent_right_side(matrix)));
+  check_quickly_solved(solver.solve(consistent_right_side(matrix)), 20);
 }
 
 }  // namespace sstepcg::testing

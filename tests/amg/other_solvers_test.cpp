@@ -180,7 +180,8 @@ TEST_CASE("coordinates that are given again leave a reused preconditioner as it 
 }
 
 TEST_CASE("transposed solves of an easy system buy no remedy") {
-  const OwnedMat matrix = assemble(*named_mesh("p1", 10));
+  // So many solves on a smaller mesh would repay a factor.
+  const OwnedMat matrix = assemble(*named_mesh("p1", 24));
   const OwnedVec b = even_load(matrix);
   Solver solver(matrix, cg + amg);
   for (int solve = 0; solve < 30; ++solve) check(KSPSolveTranspose(solver, b, zero_like(b)));

@@ -31,12 +31,13 @@ TEST_CASE("each kind of matrix gets its plan") {
 }
 
 TEST_CASE("naming matching changes how nodes are grouped, and nothing else") {
-  const std::string matching = "-pc_amgjacobi_coarsening matching";
+  const std::string fixed = "-pc_amgjacobi_adapt 0 ";
+  const std::string matching = fixed + "-pc_amgjacobi_coarsening matching";
   for (const Rule& rule :
        {chain(4000), diffusion(named_grid("box27", 12)), diffusion(named_grid("poisson", 24))}) {
     const OwnedMat matrix = assemble(rule);
     const Plan named = first_plan_for(matrix, matching);
-    CHECK(named.description() == first_plan_for(matrix).description());
+    CHECK(named.description() == first_plan_for(matrix, fixed).description());
     CHECK(named.find<Aggregation>()->smooths_pairs);
   }
 }

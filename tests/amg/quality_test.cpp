@@ -112,7 +112,9 @@ TEST_CASE("awkward matrices") {
   for (const auto& [rule, most_steps] :
        {std::pair(stored_zeros, 15), {positive_entries, 40}, {dense_rows, 20}, {diagonal, 2}}) {
     const OwnedMat matrix = assemble(rule);
-    Solver solver(matrix, sstep + amg);
+    check_solved(solve(matrix, sstep + amg));
+    // Under KSPCG they have levels, where our solvers may take the diagonal.
+    Solver solver(matrix, cg + amg);
     check_quickly_solved(solver.solve(consistent_right_side(matrix)), most_steps);
     CHECK(operator_complexity(solver) < 1.6);
     check_solved(solve(matrix, pfcg + amg + "-pc_amgjacobi_preset bootcmatch"));

@@ -1,5 +1,6 @@
 // Systems on which the plain cycle is slow, and what the multigrid does about each.
 #include "benchmarks/meshes.hpp"
+#include "pc_amgjacobi/adaptation/sparse_factor.hpp"
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
 #include "tests/support/multigrid.hpp"
@@ -72,9 +73,30 @@ TEST_CASE("stiff rows are factored wherever the vectors are", "[device]") {
   CHECK(has_patch(solver));
 }
 
-TEST_CASE("a fourth-order operator gets learned candidates", "[long]") {
-  const OwnedMat matrix = assemble(biharmonic(80, 6));
-  check_remedy(matrix, even_load(matrix), "vectors learned from the slow modes: 3", 100);
+TEST_CASE("a fourth-order operator is factored if it is flat, and left alone if it is thick",
+          "[long]") {
+  const OwnedMat flat = assemble(biharmonic(80, 2));
+  check_remedy(flat, even_load(flat), "in place of the coarse levels", 100);
+  // Learned candidates would halve its steps, and make each three times as expensive.
+  const OwnedMat thick = assemble(biharmonic(64, 16));
+  Solver solver(thick, both + "-ksp_rtol 1e-6 -ksp_divtol 1e20");
+  for (int solve = 0; solve < 2; ++solve) CHECK(solver.solve(even_load(thick)).reason > 0);
+  CHECK(account_of(solver).moves == 0);
+}
+
+TEST_CASE("a beam with no rotations gets learned candidates", "[long]") {
+  const OwnedMat matrix = assemble(Mesh{{14, 14, 84}, {1, 1, 12}, Element::linear, nullptr, 3});
+  check(MatSetNearNullSpace(matrix, nullptr));
+  const OwnedVec b = even_load(matrix);
+  const std::string tolerances = "-ksp_rtol 1e-6 -ksp_divtol 1e20 ";
+  Solver solver(matrix, both + tolerances);
+  for (int solve = 0; solve < 6 && (solve == 0 || account_of(solver).moves == 0); ++solve)
+    solver.solve(b);
+  const Outcome later = solver.solve(b);
+  INFO(solver.view());
+  CHECK(later.residual < 1.001e-6);
+  CHECK(2 * later.steps < Solver(matrix, sstep + fixed_amg + tolerances).solve(b).steps);
+  CHECK(contains(solver.view(), "vectors learned from the slow modes: 3"));
 }
 
 TEST_CASE("a sheet of rubber is factored") {
@@ -84,9 +106,10 @@ TEST_CASE("a sheet of rubber is factored") {
 }
 
 TEST_CASE("a large factor neither takes the program's options nor loses them", "[long]") {
-  // MUMPS would fail for want of the program's own ordering.
-  const char* name = "-mat_mumps_icntl_7";
-  check(PetscOptionsSetValue(nullptr, name, "1"));
+  // MUMPS would fail for want of the program's own ordering, and CHOLMOD knows no such method.
+  const bool is_mumps = package_for(HUGE_VAL) == Package::mumps;
+  const char* name = is_mumps ? "-mat_mumps_icntl_7" : "-mat_cholmod_factor";
+  check(PetscOptionsSetValue(nullptr, name, is_mumps ? "1" : "unknown"));
   const OwnedMat matrix =
       assemble(Mesh{{1, 64, 64}, {0.015, 1, 1}, Element::linear, nullptr, 3, 0.49995});
   Solver solver(matrix, both + "-ksp_rtol 1e-6 -ksp_divtol 1e20");
@@ -95,9 +118,7 @@ TEST_CASE("a large factor neither takes the program's options nor loses them", "
   CHECK(outcome.reason > 0);
   CHECK(outcome.residual < 1.001e-6);
   CHECK(has_whole_factor(solver));
-#ifdef PETSC_HAVE_MUMPS
-  CHECK(contains(solver.view(), "by mumps"));
-#endif
+  CHECK(contains(solver.view(), std::string("by ") + name_of(package_for(HUGE_VAL))));
   PetscBool is_kept = PETSC_FALSE;
   check(PetscOptionsHasName(nullptr, nullptr, name, &is_kept));
   CHECK(is_kept);

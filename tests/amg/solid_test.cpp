@@ -232,7 +232,7 @@ TEST_CASE("the rotations come from the coordinates of the matrix's DM") {
   const OwnedMat told = assemble(mesh);
   const OwnedMat matrix = assemble(mesh);
   check(MatSetNearNullSpace(matrix, nullptr));
-  const Index without = solve(matrix, sstep + amg).steps;
+  const Index without = solve(matrix, sstep + fixed_amg).steps;
   check(MatSetDM(matrix, grid));
   const Outcome outcome = solve(matrix, sstep + amg);
   check_quickly_solved(outcome, solve(told, sstep + amg).steps + 1);

@@ -55,7 +55,7 @@ TEST_CASE("a definite matrix whose residual passes the divergence tolerance gets
   // With aggregates of pairs, the first step raises this residual about a thousandfold.
   const OwnedMat matrix = assemble(chain(20000));
   const OwnedVec b = make_vector(matrix, [](Index /*row*/) { return 1; });
-  const std::string pairs = sstep + amg + "-pc_amgjacobi_coarsening matching -ksp_rtol 1e-5 ";
+  const std::string pairs = sstep + fixed_amg + "-pc_amgjacobi_coarsening matching -ksp_rtol 1e-5 ";
   Solver solver(matrix, pairs + "-ksp_divtol 100");
   CHECK(solver.solve(b).reason == KSP_DIVERGED_DTOL);
   CHECK(contains(solver.view(), "raise -ksp_divtol"));

@@ -183,7 +183,7 @@ TEST_CASE("the guess halves the steps with Dirichlet columns left in") {
       return plate.held(x, y) != 0 ? std::sin(0.1 * step + 3 * y) : 1e4 * std::cos(0.2 * step);
     });
   };
-  for (const std::string& options : {sstep + amg, cg + amg, sstep + jacobi}) {
+  for (const std::string& options : {sstep + fixed_amg, cg + fixed_amg, sstep + jacobi}) {
     CAPTURE(options);
     CHECK(2 * steps_of_job(matrix, options + projection, load) <
           steps_of_job(matrix, options, load));

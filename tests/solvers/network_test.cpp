@@ -169,7 +169,7 @@ TEST_CASE("a null space costs no reduction a step, and x is KSPCG's") {
   check(MatSetNullSpace(body, modes));
   for (Mat matrix : {Mat{grid}, Mat{body}}) {
     const OwnedVec b = consistent_right_side(matrix);
-    for (const std::string& pc : {jacobi, amg}) {
+    for (const std::string& pc : {jacobi, fixed_amg}) {
       for (const std::string& norm : {norm_types[0], norm_types[1]}) {
         CAPTURE(pc, norm);
         const OwnedVec expected = zero_like(b);

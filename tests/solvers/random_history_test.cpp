@@ -3,6 +3,7 @@
 #include <random>
 
 #include "tests/support/columns.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -75,10 +76,16 @@ class History {
     INFO(solver_.view());
     if (reuses_) return;
     // The first solve may pay for finding out that the aggregates are stale.
-    const Index fresh = Solver(matrix_, method_).solve(b).steps;
+    Solver anew(matrix_, method_);
+    const Index fresh = anew.solve(b).steps;
     CHECK(first.steps <= 3 * fresh + 12);
     CHECK(solver_.solve(b).steps <= fresh * 5 / 4 + 4);
-    if (state_.held == 0) CHECK(fresh <= Solver(matrix_, method_ + cg).solve(b).steps * 8 / 7 + 4);
+    // Under KSPCG the multigrid keeps its levels where our solvers may take the diagonal.
+    const bool has_diagonal = contains(method_, amg) && has_diagonal_alone(anew);
+    if (state_.held == 0)
+      CHECK(fresh <=
+            Solver(matrix_, method_ + cg + (has_diagonal ? jacobi : "")).solve(b).steps * 8 / 7 +
+                4);
   }
 
  private:

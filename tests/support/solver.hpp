@@ -81,6 +81,8 @@ inline const std::string pfcg = "-ksp_type pfcg ";
 inline const std::string sstep = "-ksp_type sstepcg ";
 inline const std::string moments = sstep + "-ksp_sstepcg_variant moments ";
 inline const std::string amg = "-pc_type amgjacobi ";
+/// The ordinary cycle, even where a factor or the diagonal would be quicker.
+inline const std::string fixed_amg = amg + "-pc_amgjacobi_adapt 0 ";
 inline const std::string jacobi = "-pc_type jacobi ";
 /// What a program gets if it sets nothing. That norm depends on the preconditioner, so a test in it
 /// must look at the error.
