@@ -202,6 +202,8 @@ void ManyColumns::watch(Lane& lane) {
       interruption_ || tests_nothing(ksp_))
     return;
   pace_ = lane.forecast.predict(lane.lanczos, lane.progress.tolerance, ksp_->max_it);
+  // Beside others, a column takes about a third of its own time.
+  pace_.other_solves = (length(waiting_) + method_->active_lanes() - 1) / 3.0;
   if (system_->operators.wants_review(pace_)) interruption_ = Interruption::review;
 }
 

@@ -23,6 +23,8 @@ struct ConvergenceRate {
   Real fewest_steps_to_go = 0;
   /// The steps that the solver's limit still allows.
   Real steps_allowed = HUGE_VAL;
+  /// The work that other right-hand sides of the same call will take, in solves like this one.
+  Real other_solves = 0;
 };
 
 enum class Ending {

@@ -78,7 +78,7 @@ Offer Controller::offer(Move move, const Prices& prices, const Outlook& now,
   offer.is_doubtful = is_remedy(move) && (!prices.factor_is_exact || (waste_ > 0 && !is_sure));
   // A factor outlasts this solve, so part of what this solve costs is taken to lie ahead too.
   if (is_sure && prices.factor_is_exact && !prices.has_remedy && pace.steps > 0)
-    offer.prospect = now.evidence + now.least_work_left / 2;
+    offer.prospect = now.evidence + now.least_work_left * (0.5 + pace.other_solves);
   if (move == Move::new_aggregates) {
     // Aggregates outlive the values, and values that are solved with twice are usually solved with
     // many times.
