@@ -4,6 +4,7 @@
 #include "kernels/operator/petsc_matrix.hpp"
 #include "pc_amgjacobi/input/face_elements.hpp"
 #include "pc_amgjacobi/input/readable.hpp"
+#include "pc_amgjacobi/problem/measures.hpp"
 #include "pc_amgjacobi/view.hpp"
 
 namespace sstepcg {
@@ -78,7 +79,7 @@ bool Multigrid::refresh(const std::function<Renewal(const NewValues&)>& choose) 
        (hierarchy_->levels() > 1 &&
         (finest.diagonal.stiff_rows == 0 || finest.diagonal.undominated_rows == 0)));
   values.needs_no_levels = plan().is_whole_factor() ? !is_asymmetric(finest)
-                                                    : may_lack_levels && may_suit_diagonal(finest);
+                                                    : may_lack_levels && !has_smooth_region(finest);
   const Renewal renewal = choose(values);
   if (renewal == Renewal::anew) return false;
   lags_ = renewal == Renewal::smoother && hierarchy_->levels() > 1;
@@ -121,7 +122,7 @@ void Multigrid::share_finest_level() {
 }
 
 void Multigrid::store_exactly() {
-  cycle_.store_exactly(finest_level());
+  cycle_.store_exactly(finest_level(plan().smoother));
   share_finest_level();
 }
 

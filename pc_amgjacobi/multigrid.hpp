@@ -34,7 +34,6 @@ class Multigrid {
   bool refresh(const std::function<Renewal(const NewValues&)>& choose);
   /// Rebuilds the finest level's matrix, which the set-up has released. Costs a pass over the
   /// user's matrix.
-  Level finest_level() const { return finest_level(preset_.aggregation.smoother); }
   Level finest_level(const SmootherPlan& smoother) const;
   /// Replaces a rounded copy of the finest matrix.
   void store_exactly();

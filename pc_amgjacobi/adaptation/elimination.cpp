@@ -6,6 +6,22 @@
 namespace sstepcg {
 namespace {
 
+/// The first row of each run of rows that share their columns, as those of a node do, and then the
+/// end. A run is eliminated as one vertex, which makes the graph many times smaller.
+std::vector<Index> find_runs(const CsrView& upper) {
+  constexpr Index longest_run = 32;
+  std::vector<Index> runs = {0};
+  for (Index row = 1; row < upper.rows; ++row) {
+    const Index* column = upper.column;
+    if (row - runs.back() == longest_run ||
+        !std::equal(column + upper.start[row - 1] + 1, column + upper.start[row],
+                    column + upper.start[row], column + upper.start[row + 1]))
+      runs.push_back(row);
+  }
+  runs.push_back(upper.rows);
+  return runs;
+}
+
 Csr graph_of_runs(const CsrView& upper, const std::vector<Index>& runs) {
   const Index count = length(runs) - 1;
   std::vector<Index> run_of(upper.rows);
@@ -78,20 +94,6 @@ Elimination eliminate(Csr& graph, MatOrderingType method, const std::vector<Inde
 
 }  // namespace
 
-std::vector<Index> find_runs(const CsrView& upper) {
-  constexpr Index longest_run = 32;
-  std::vector<Index> runs = {0};
-  for (Index row = 1; row < upper.rows; ++row) {
-    const Index* column = upper.column;
-    if (row - runs.back() == longest_run ||
-        !std::equal(column + upper.start[row - 1] + 1, column + upper.start[row],
-                    column + upper.start[row], column + upper.start[row + 1]))
-      runs.push_back(row);
-  }
-  runs.push_back(upper.rows);
-  return runs;
-}
-
 Csr mirrored(const CsrView& upper) {
   const Csr lower = adjoint(upper);
   Csr whole(upper.rows, {}, upper.rows, 2 * static_cast<std::size_t>(upper.entries()));
@@ -104,11 +106,11 @@ Csr mirrored(const CsrView& upper) {
   return whole;
 }
 
-Elimination analyse_elimination(const CsrView& upper, const std::vector<Index>& runs,
-                                Real most_entries) {
+Elimination analyse_elimination(const CsrView& upper, Real most_entries) {
   // Nested dissection halves the flops of a large mesh, and takes about as long to find as this
   // many.
   constexpr Real flops_for_each_edge = 2000;
+  const std::vector<Index> runs = find_runs(upper);
   Csr graph = graph_of_runs(upper, runs);
   Elimination by_degree;
 #ifdef PETSC_HAVE_SUITESPARSE

@@ -16,13 +16,8 @@ struct Elimination {
 
 // `upper` is the upper triangle, with sorted rows and every diagonal entry.
 
-/// The first row of each run of rows that share their columns, as those of a node do, and then the
-/// end. A run is eliminated as one vertex, which makes the graph many times smaller.
-std::vector<Index> find_runs(const CsrView& upper);
-
 /// Gives up as soon as the factor has more than `most_entries`.
-Elimination analyse_elimination(const CsrView& upper, const std::vector<Index>& runs,
-                                Real most_entries);
+Elimination analyse_elimination(const CsrView& upper, Real most_entries);
 
 /// The Hermitian matrix with this upper triangle.
 Csr mirrored(const CsrView& upper);

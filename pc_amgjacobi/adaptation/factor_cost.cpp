@@ -37,8 +37,10 @@ Search search_from(Index first, const CsrView& graph, Real widest) {
   return search;
 }
 
-/// Nested dissection takes about 20·width³ flops for a square or a cube, and a long domain is a row
-/// of those. A thin one is a band.
+}  // namespace
+
+// Nested dissection takes about 20·width³ flops for a square or a cube, and a long domain is a row
+// of those. A thin one is a band.
 FactorSize factor_of_width(Real width, Real rows, int node_size, Real entries) {
   const Real nodes = rows / node_size;
   const Real flops = width * std::min(2 * nodes * width, 20 * std::max(width * width, nodes));
@@ -46,8 +48,6 @@ FactorSize factor_of_width(Real width, Real rows, int node_size, Real entries) {
   return {rows, node_size, entries, blocks * std::pow(node_size, 2),
           flops * std::pow(node_size, 3)};
 }
-
-}  // namespace
 
 Package pivoting_package_for(Real flops) {
   constexpr Real large = 1e8;
@@ -74,17 +74,14 @@ Real FactorSize::work_of_solve() const {
   return 3 * factor_entries + (package_for(flops) == Package::mumps ? 200 : 30) * rows;
 }
 
-FactorSize factor_of_flat_mesh(Real rows, int node_size, Real entries) {
-  return factor_of_width(0.5 * std::sqrt(rows / node_size), rows, node_size, entries);
-}
-
 FactorSize estimate_factor(const Level& level, Real widest) {
   // A small matrix is not reordered, so its first row may lie in the middle of the mesh.
   constexpr Index few_nodes = 1 << 15;
   const auto nodes = static_cast<Real>(level.matrix.row_layout()->N);
   const Real entries = level.diagonal.all_entries;
   // Taking a node out of each cycle leaves a forest, which does not fill in.
-  const Real cycles = (entries / static_cast<Real>(level.matrix.shape().area()) - 3 * nodes) / 2;
+  const Real links = (entries / static_cast<Real>(level.matrix.shape().area()) - nodes) / 2;
+  const Real cycles = links - level.diagonal.coupled_rows / level.node_size();
   Real width = std::max(cycles, 0.0) + 1;
   if (width > 2) {
     const SplitMatrix matrix = level.matrix.on({});

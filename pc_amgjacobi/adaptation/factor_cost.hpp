@@ -31,8 +31,8 @@ struct FactorSize {
   Real work_of_solve() const;
 };
 
-/// That of a flat mesh, which is less than most meshes have.
-FactorSize factor_of_flat_mesh(Real rows, int node_size, Real entries);
+/// That of a mesh which separators of so many nodes cut in two.
+FactorSize factor_of_width(Real width, Real rows, int node_size, Real entries);
 
 /// Collective. From the widths of a breadth-first search, and the number of cycles in the graph. It
 /// gives up, at next to no cost, once the search is wider than so many nodes.

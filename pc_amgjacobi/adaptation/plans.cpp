@@ -113,8 +113,9 @@ bool Plans::look_at(Move move) {
   const Proposal proposal = propose(move);
   const Plan* plan = std::get_if<Plan>(&proposal);
   if (plan && plan->is_whole_factor() && !findings_.estimate) {
-    run_move(pc_, bytes_for(multigrid(), 1),
-             [&] { findings_.estimate = estimate_factor(multigrid().finest_level()); });
+    run_move(pc_, bytes_for(multigrid(), 1), [&] {
+      findings_.estimate = estimate_factor(multigrid().finest_level(plan->smoother));
+    });
   } else if (const ExactSolve* solve = plan ? plan->find<ExactSolve>() : nullptr) {
     analysed_.reset();
     analysed_ = analyse(analysed_for_ = *solve);

@@ -91,11 +91,13 @@ Real Plans::work_of_renewal() const {
 Price Plans::price_of(ExactSolve solve) const {
   const std::optional<FactorSize>& known = solve.is_whole ? findings_.factor : findings_.patch;
   const LevelSummary& finest = multigrid().hierarchy().summary()[0];
-  // Until it has been analysed, a patch is taken to be tiny.
-  const FactorSize size = known.value_or(
-      solve.is_whole ? findings_.estimate.value_or(factor_of_flat_mesh(
-                           static_cast<Real>(finest.rows), finest.node_size, finest.entries))
-                     : FactorSize{});
+  // Until more is known, a patch is taken to be tiny, and the mesh to be flat, which fills in
+  // least.
+  const auto rows = static_cast<Real>(finest.rows);
+  const FactorSize flat = factor_of_width(0.5 * std::sqrt(rows / finest.node_size), rows,
+                                          finest.node_size, finest.entries);
+  const FactorSize size =
+      known.value_or(solve.is_whole ? findings_.estimate.value_or(flat) : FactorSize{});
   if ((known && size.rows == 0) || !std::isfinite(size.flops)) return {};
   const Real reading = steps_for_the_finest_level * work_of_step();
   const Real analysis = reading + weight_of_factors(multigrid()) * size.work_of_analysis();

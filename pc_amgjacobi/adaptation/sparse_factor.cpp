@@ -1,7 +1,6 @@
 #include "pc_amgjacobi/adaptation/sparse_factor.hpp"
 
 #include "kernels/petsc/dense_columns.hpp"
-#include "kernels/sparse/rearrange.hpp"
 #include "pc_amgjacobi/adaptation/optional_work.hpp"
 
 // Null unless some library has brought an OpenMP runtime.
@@ -19,15 +18,11 @@ namespace {
 /// vector's energy later tells whether it was.
 constexpr Real null_pivot = 1e-10;
 constexpr int most_missed_vectors = 12;
-/// Values of MUMPS's ICNTL(7). It takes no order of ours from PETSc 3.18.
-constexpr int minimum_fill = 2;
-constexpr int minimum_degree_for_dense_rows = 6;
-constexpr int mumps_own_order = 7;
 /// Neither MUMPS nor PETSc has a Hermitian Cholesky factor.
 constexpr bool is_cholesky = std::is_same_v<Scalar, Real>;
 
 /// While it lives, it hides the program's options, which are meant for the program's own factors.
-/// MUMPS is configured here because PETSc 3.18 overrides MatMumpsSetIcntl() with its defaults.
+/// MUMPS is configured so because PETSc 3.18 overrides MatMumpsSetIcntl() with its defaults.
 class FactorOptions {
  public:
   explicit FactorOptions(const std::string& options) {
@@ -60,31 +55,13 @@ void require_no_error(Mat factor) {
   if (error != MAT_FACTOR_NOERROR) throw std::runtime_error("bad pivot");
 }
 
-/// CHOLMOD asks for four threads by name, which on a rank's one core doubles its time. While this
-/// lives, a program that allows one thread gets one.
-class ThreadLimit {
- public:
-  ThreadLimit() {
-    if (!omp_get_max_threads || omp_get_max_threads() > 1) return;
-    levels_ = omp_get_max_active_levels();
-    omp_set_max_active_levels(0);
-  }
-  ThreadLimit(const ThreadLimit&) = delete;
-  ThreadLimit& operator=(const ThreadLimit&) = delete;
-  ~ThreadLimit() {
-    if (levels_) omp_set_max_active_levels(*levels_);
-  }
-
- private:
-  std::optional<int> levels_;
-};
-
-/// Minimum fill takes quadratic time on them.
-bool has_dense_rows(const CsrView& upper) {
-  std::vector<Index> lengths(upper.rows);
-  for (Index row = 0; row < upper.rows; ++row) lengths[row] = upper.row_length(row);
-  for (Index k = 0; k < upper.entries(); ++k) ++lengths[upper.column[k]];
-  return *std::max_element(lengths.begin(), lengths.end()) > 200 + 2 * std::sqrt(upper.rows);
+/// CHOLMOD asks for four threads by name, which on a rank's one core doubles its time. While the
+/// result lives, a program that allows one thread gets one.
+std::shared_ptr<void> limit_threads() {
+  if (!omp_get_max_threads || omp_get_max_threads() > 1) return nullptr;
+  const int levels = omp_get_max_active_levels();
+  omp_set_max_active_levels(0);
+  return {nullptr, [=](void* /*nothing*/) { omp_set_max_active_levels(levels); }};
 }
 
 }  // namespace
@@ -95,125 +72,92 @@ const char* name_of(Package package) {
 }
 
 SparseFactor::SparseFactor(Csr upper, Real most_entries, Real sharers)
-    : entries_(std::move(upper)), pattern_(hash_of_pattern(entries_.view())), sharers_(sharers) {
+    : entries_(std::move(upper)), sharers_(sharers) {
   const FactorOptions none("");
-  ordering_ = has_dense_rows(entries_.view()) ? minimum_degree_for_dense_rows : minimum_fill;
-  const std::vector<Index> runs = find_runs(entries_.view());
-  // MUMPS repeats the analysis in any case, so it is asked at once if the graph is large.
-  if (package_for(HUGE_VAL) != Package::mumps || runs.size() < 20000 || ordering_ != minimum_fill) {
-    elimination_ = analyse_elimination(entries_.view(), runs, most_entries);
-    package_ = package_for(elimination_.flops);
-    return;
-  }
-  const Real bytes = 40.0 * static_cast<Real>(entries_.column.size());
-  require_room(bytes, sharers_ * bytes);
-  package_ = Package::mumps;
-  make_matrix();
-  analyse_by_mumps(ordering_);
-  if (elimination_.entries > most_entries) elimination_ = {};
+  elimination_ = analyse_elimination(entries_.view(), most_entries);
+  package_ = package_for(elimination_.flops);
 }
 
 bool SparseFactor::take_values(const Csr& upper) {
-  if (!has_factored_ || hash_of_pattern(upper.view()) != pattern_) return false;
-  const Array<Scalar> values = is_mirrored() ? mirrored(upper.view()).value : upper.value;
-  std::copy(values.begin(), values.end(), entries_.value.begin());
+  const Csr given = is_mirrored() ? mirrored(upper.view()) : upper;
+  if (!factor_ || given.start != entries_.start || given.column != entries_.column) return false;
+  std::copy(given.value.begin(), given.value.end(), entries_.value.begin());
   return true;
 }
 
 // The other packages read the upper triangle alone.
 bool SparseFactor::is_mirrored() const { return package_ == Package::petsc || !is_cholesky; }
 
-// A package's own dissection, as by METIS, is the best order, but takes long to find.
-bool SparseFactor::is_worth_dissection() const {
-  return elimination_.flops > 5e4 * static_cast<Real>(entries_.column.size());
+// Small supernodes are quick to make, but plain columns are quicker to solve with.
+bool SparseFactor::ends_in_columns() const {
+  return package_ == Package::cholmod && elimination_.entries < 64.0 * entries_.rows() &&
+         elimination_.flops > 40 * elimination_.entries;
 }
 
-void SparseFactor::make_matrix() {
-  if (is_mirrored()) entries_ = mirrored(entries_.view());
-  check(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, entries_.rows(), entries_.rows(),
-                                  entries_.start.data(), entries_.column.data(),
-                                  entries_.value.data(), matrix_.out()));
-  if (is_cholesky) check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
-}
-
-OwnedMat SparseFactor::analysed(bool takes_our_order) const {
-  OwnedMat factor;
-  OwnedIS order;
+void SparseFactor::analyse() {
+  // A package's own dissection, as by METIS, is the best order, but takes long to find. MUMPS takes
+  // no order of ours from PETSc 3.18, and so needs it sooner.
+  const Real worth = package_ == Package::mumps ? 2e4 : 5e4;
+  const bool dissects = elimination_.flops > worth * static_cast<Real>(entries_.column.size());
+  // For MUMPS: no scaling, and only as much pivoting as makes it look for null pivots.
+  std::string options =
+      "-mat_mumps_icntl_6 0 -mat_mumps_icntl_8 0 -mat_mumps_icntl_12 1 -mat_mumps_cntl_1 1e-12 "
+      "-mat_mumps_icntl_24 1 -mat_mumps_cntl_3 1e-10 ";
+  if (!dissects) options += "-mat_mumps_icntl_7 6 -mat_cholmod_nmethods 1 ";
+  if (ends_in_columns()) {
+    options +=
+        "-mat_cholmod_final_asis 0 -mat_cholmod_final_super 0 -mat_cholmod_final_ll 1 "
+        "-mat_cholmod_final_resymbol 1";
+  }
+  const FactorOptions pushed(options);
+  if (!matrix_) {
+    if (is_mirrored()) entries_ = mirrored(entries_.view());
+    check(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, entries_.rows(), entries_.rows(),
+                                    entries_.start.data(), entries_.column.data(),
+                                    entries_.value.data(), matrix_.out()));
+    if (is_cholesky) check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
+  }
+  factor_ = {};
   check(MatGetFactor(matrix_, name_of(package_), is_cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU,
-                     factor.out()));
-  if (takes_our_order) {
+                     factor_.out()));
+  OwnedIS order;
+  if (package_ != Package::mumps) {
     check(ISCreateGeneral(PETSC_COMM_SELF, entries_.rows(), elimination_.order.data(),
                           PETSC_COPY_VALUES, order.out()));
     check(ISSetPermutation(order));
   }
-  const Real fill = 2.1 * elimination_.entries / static_cast<Real>(entries_.column.size());
-  const MatFactorInfo info = factor_info(order ? fill : 1);
-  check(is_cholesky ? MatCholeskyFactorSymbolic(factor, matrix_, order, &info)
-                    : MatLUFactorSymbolic(factor, matrix_, order, order, &info));
-  require_no_error(factor);
-  return factor;
-}
-
-void SparseFactor::analyse_by_mumps([[maybe_unused]] int ordering) {
-#ifdef PETSC_HAVE_MUMPS
-  // No scaling, and only as much pivoting as makes it look for null pivots.
-  const FactorOptions options(
-      "-mat_mumps_icntl_6 0 -mat_mumps_icntl_8 0 -mat_mumps_icntl_12 1 -mat_mumps_cntl_1 1e-12 "
-      "-mat_mumps_icntl_24 1 -mat_mumps_cntl_3 1e-10 -mat_mumps_icntl_7 " +
-      std::to_string(ordering));
-  OwnedMat factor = analysed(false);
-  Real flops = 0;
-  PetscInt entries = 0;
-  check(MatMumpsGetRinfog(factor, 1, &flops));
-  check(MatMumpsGetInfog(factor, 20, &entries));
-  if (factor_ && flops >= elimination_.flops) return;
-  factor_ = std::move(factor);
-  elimination_.flops = flops;
-  // A negative count is in millions.
-  elimination_.entries = static_cast<Real>(entries) * (entries < 0 ? -1e6 : 1);
-#endif
+  const MatFactorInfo info =
+      factor_info(2.1 * elimination_.entries / static_cast<Real>(entries_.column.size()));
+  check(is_cholesky ? MatCholeskyFactorSymbolic(factor_, matrix_, order, &info)
+                    : MatLUFactorSymbolic(factor_, matrix_, order, order, &info));
+  require_no_error(factor_);
 }
 
 void SparseFactor::factorise() {
-  const ThreadLimit limit;
+  const std::shared_ptr<void> limit = limit_threads();
+  // CHOLMOD cannot replace a null pivot, so it gives way if many vectors are null, or if it fails.
   if (package_ == Package::cholmod) {
-    // CHOLMOD cannot replace a null pivot, so it serves only where few vectors are null.
     try {
-      factorise_by_package();
-      if (length(missed_) < most_missed_vectors) return;
-    } catch (const PetscFailure& failure) {
-      if (failure.code != PETSC_ERR_MAT_CH_ZRPVT) throw;
+      run_on_each_rank(PETSC_COMM_SELF, [&] { factorise_by_package(); });
+      if (length(missed_) < most_missed_vectors) return invert_on_missed_vectors();
+    } catch (const MoveFailure& failure) {
+      check(PetscInfo(nullptr, "CHOLMOD's factor was not made, %s\n", failure.cause.c_str()));
     }
     factor_ = {};
     matrix_ = {};
-    has_factored_ = false;
     package_ = pivoting_package_for(elimination_.flops);
   }
   factorise_by_package();
+  invert_on_missed_vectors();
 }
 
 void SparseFactor::factorise_by_package() {
   // A tuned BLAS maps a buffer of its own at its first product, and cannot fail politely.
-  const Real blas_buffer = package_ == Package::petsc || has_factored_ ? 0 : 3e8;
-  const Real bytes = has_factored_ ? 0 : 3 * sizeof(Scalar) * elimination_.entries;
-  require_room(bytes + blas_buffer, sharers_ * bytes);
-  // Small supernodes are quick to make, but plain columns are quicker to solve with.
-  const bool ends_in_columns = package_ == Package::cholmod &&
-                               elimination_.entries < 64.0 * entries_.rows() &&
-                               elimination_.flops > 40 * elimination_.entries;
-  const FactorOptions options(std::string(is_worth_dissection() ? "" : "-mat_cholmod_nmethods 1") +
-                              (ends_in_columns
-                                   ? " -mat_cholmod_final_asis 0 -mat_cholmod_final_super 0 "
-                                     "-mat_cholmod_final_ll 1 -mat_cholmod_final_resymbol 1"
-                                   : ""));
-  if (!matrix_) make_matrix();
-  if (!has_factored_ && package_ == Package::mumps) {
-    if (!factor_) analyse_by_mumps(ordering_);
-    if (is_worth_dissection()) analyse_by_mumps(mumps_own_order);
-  } else if (!has_factored_ || ends_in_columns) {
-    factor_ = {};
-    factor_ = analysed(package_ == Package::petsc || !is_worth_dissection());
-  }
+  const Real blas_buffer = package_ == Package::petsc ? 0 : 3e8;
+  const Real bytes = 3 * sizeof(Scalar) * elimination_.entries;
+  if (!factor_) require_room(bytes + blas_buffer, sharers_ * bytes);
+  const FactorOptions none("");
+  if (!factor_ || ends_in_columns()) analyse();
   compute_entries();
 #ifdef PETSC_HAVE_MUMPS
   // A large matrix that has one null pivot may have others, with more rounding error in them.
@@ -224,10 +168,7 @@ void SparseFactor::factorise_by_package() {
     compute_entries();
   }
 #endif
-  has_factored_ = true;
   find_missed_vectors();
-  if (package_ != Package::cholmod || length(missed_) < most_missed_vectors)
-    invert_on_missed_vectors();
 }
 
 void SparseFactor::multiply(Vec x, Vec image) const {
@@ -290,7 +231,7 @@ std::vector<Scalar> SparseFactor::project(Vec vector) const {
 }
 
 void SparseFactor::solve(Scalar* loads, Scalar* solutions, Index count) const {
-  const ThreadLimit limit;
+  const std::shared_ptr<void> limit = limit_threads();
   OwnedMat b;
   OwnedMat x;
   check(MatCreateSeqDense(PETSC_COMM_SELF, entries_.rows(), count, loads, b.out()));

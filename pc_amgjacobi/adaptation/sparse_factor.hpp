@@ -30,11 +30,8 @@ class SparseFactor {
 
  private:
   bool is_mirrored() const;
-  bool is_worth_dissection() const;
-  void make_matrix();
-  OwnedMat analysed(bool takes_our_order) const;
-  /// Keeps the analysis if it is the best so far.
-  void analyse_by_mumps(int ordering);
+  bool ends_in_columns() const;
+  void analyse();
   void factorise_by_package();
   void compute_entries();
   void multiply(Vec x, Vec image) const;
@@ -44,14 +41,11 @@ class SparseFactor {
   std::vector<Scalar> project(Vec vector) const;
 
   Csr entries_;
-  std::uint64_t pattern_;
   Real sharers_;
   Elimination elimination_;
   Package package_ = Package::petsc;
-  int ordering_ = 0;
   OwnedMat matrix_;
   OwnedMat factor_;
-  bool has_factored_ = false;
   /// Orthonormal vectors of little or no energy, which the factor gets wrong, and the inverse of
   /// the matrix on them.
   std::vector<OwnedVec> missed_;

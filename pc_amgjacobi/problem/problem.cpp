@@ -65,7 +65,8 @@ bool is_narrow(const Level& finest, int candidates) {
   const int size = finest.node_size();
   const Real entries = finest.diagonal.all_entries;
   const auto rows = static_cast<Real>(finest.all_rows());
-  const bool is_hard = size > 3 || (size > 1 && candidates == size) || entries < 4 * size * rows;
+  const bool is_hard = size > 3 || (size > 1 && candidates == size) ||
+                       entries - rows < 3 * finest.diagonal.coupled_rows;
   if (!is_hard || !finest.executor().is_host()) return false;
   const FactorSize factor = estimate_factor(finest, widest);
   const Real step = ((size > 1 ? 4 : 6) * entries + 18 * rows) / size_of(finest.matrix.comm());
@@ -84,8 +85,6 @@ Plan for_asymmetry(Aggregation levels) {
 
 }  // namespace
 
-bool may_suit_diagonal(const Level& finest) { return !has_smooth_region(finest); }
-
 bool is_asymmetric(const Level& finest) { return asymmetry_of(finest) > slight_asymmetry; }
 
 Problem survey(const Level& finest, Candidates given, int spaces, const Preset& preset,
@@ -97,7 +96,7 @@ Problem survey(const Level& finest, Candidates given, int spaces, const Preset& 
   if (spaces > 0 && !is_small) return {spaces == 1 ? Kind::edges : Kind::faces, {}};
   if (is_asymmetric(finest)) return {Kind::asymmetric, std::move(given)};
   if (is_small) return {Kind::small, {}};
-  if (may_lack_levels && may_suit_diagonal(finest) && is_well_conditioned(finest))
+  if (may_lack_levels && !has_smooth_region(finest) && is_well_conditioned(finest))
     return {Kind::mass, {}};
   if (may_lack_levels && is_narrow(finest, given.count)) return {Kind::narrow, {}};
   if (finest.node_size() > 1 || given.count > 1) return {Kind::system, std::move(given)};

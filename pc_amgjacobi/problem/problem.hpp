@@ -42,9 +42,7 @@ struct Problem {
 Problem survey(const Level& finest, Candidates given, int spaces, const Preset& preset,
                Levels levels);
 
-/// Collective. The cheap part of the survey, for new values. Whether the diagonal alone is not
-/// ruled out, and whether the matrix is far from symmetric.
-bool may_suit_diagonal(const Level& finest);
+/// Collective. Whether the matrix is too far from symmetric for the ordinary cycle.
 bool is_asymmetric(const Level& finest);
 
 Plan first_plan(Kind kind, const Preset& preset);

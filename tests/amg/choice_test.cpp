@@ -85,10 +85,11 @@ TEST_CASE("a small stiff region in a mass matrix gets levels, at once or with ne
 TEST_CASE("a tree is factored at once, and each solve is one step") {
   const OwnedMat matrix = assemble(tree(3000, 1));
   Solver solver(matrix, sstep + amg + "-ksp_guess_type projection");
+  std::uint64_t seed = 0;
   for (const Real ground : {1.0, 0.01, 0.0}) {
     CAPTURE(ground);
     check(MatCopy(assemble(tree(3000, ground)), matrix, SAME_NONZERO_PATTERN));
-    const Outcome outcome = solver.solve(consistent_right_side(matrix));
+    const Outcome outcome = solver.solve(consistent_right_side(matrix, ++seed));
     INFO(solver.view());
     check_solved(outcome);
     if (!has_few_ranks()) continue;
@@ -123,6 +124,16 @@ TEST_CASE("a solve with a factor takes one substitution, and new values no analy
   check(MatShift(matrix, 1e-3));
   CHECK(calls_of("MatGetOrdering", [&] { check_solved(solver.solve(b)); }) == 0);
   CHECK(has_whole_factor(solver));
+}
+
+TEST_CASE("a cube among many rows of the identity is no tree") {
+  const Rule cube = diffusion(named_grid("poisson", 12));
+  const OwnedMat matrix = assemble(Rule{10 * cube.rows, [&](Index row) {
+                                          return row < cube.rows ? cube.row(row) : Row{{row, 1}};
+                                        }});
+  Solver solver(matrix, sstep + amg);
+  check_solved(solver.solve(consistent_right_side(matrix)));
+  CHECK(plan_of(solver).is_ordinary());
 }
 
 TEST_CASE("a factor takes Dirichlet columns, dominant rows and many null vectors") {

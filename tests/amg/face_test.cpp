@@ -125,9 +125,11 @@ TEST_CASE("face elements take few steps, with new values and many columns", "[pa
   check_quickly_solved(solver.solve(b), 20);
   CHECK(has_face_spaces(solver));
 
-  check(MatCopy(Flux(7, 3).matrix, flux.matrix, SAME_NONZERO_PATTERN));
+  check(MatScale(flux.matrix, 2));
   check_quickly_solved(solver.solve(b), 20);
   CHECK(account_of(solver).set_ups == 1);
+  check(MatCopy(Flux(7, 3).matrix, flux.matrix, SAME_NONZERO_PATTERN));
+  check_quickly_solved(solver.solve(b), 20);
   const OwnedMat loads = right_sides(flux.matrix, 3);
   const OwnedMat x = copy_of(loads);
   check(KSPMatSolve(solver, loads, x));
