@@ -21,6 +21,7 @@ add_program_test(tutorial_poisson 3 15 $<TARGET_FILE:poisson> -n 20 ${both})
 add_program_test(tutorial_elasticity 2 30 $<TARGET_FILE:elasticity> -n 6 ${both})
 # A hundred solves, which take 1200 steps with no guess.
 add_program_test(tutorial_torch 2 600 $<TARGET_FILE:torch> -n 14 ${both} -ksp_guess_type projection)
+add_program_test(tutorial_stokes 2 90 $<TARGET_FILE:stokes> -n 12 ${plugin} -fieldsplit_u_pc_type amgjacobi -fieldsplit_p_pc_type jacobi)
 add_program_test(tutorial_linked 2 40 $<TARGET_FILE:linked>)
 add_program_test(tutorial_from_file 3 5 $<TARGET_FILE:from_file> -f ${sample}/chain.mtx -rhs ${sample}/load.mtx ${plugin} -ksp_type pfcg -pc_type none)
 add_output_test(tutorial_refuses_file "load.mtx, line 2: the matrix is not square" $<TARGET_FILE:from_file> -f ${sample}/load.mtx)

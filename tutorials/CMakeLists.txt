@@ -1,4 +1,4 @@
-set(tutorials elasticity linked poisson torch)
+set(tutorials elasticity linked poisson stokes torch)
 find_package(ZLIB QUIET)
 if(ZLIB_FOUND)
   add_library(matrix_reader STATIC reader/entries.c reader/input.c reader/matrix_market.c reader/petsc_binary.c)
