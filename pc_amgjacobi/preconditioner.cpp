@@ -203,7 +203,6 @@ bool Preconditioner::review(const ConvergenceRate& pace) {
     if (has_changed) break;
   }
   if (has_changed) check(PetscInfo(pc_, "amgjacobi, %s\n", account().lines(1).back().c_str()));
-  plans_->forget_analysis();
   return has_changed;
 }
 
@@ -244,6 +243,7 @@ void Preconditioner::end_solve(KSP ksp, const ConvergenceRate& pace) {
   // Steps on other values, or by a method that is no Krylov one, say nothing about the plan.
   if (!is_krylov_solve(ksp) || !was_built_from(pc_->pmat)) ending = Ending::other;
   controller_.end_solve(pace, ending);
+  plans_->forget_analysis();
   // Edge elements with a large mass term show nothing at the set-up, but are slow all the same.
   if (plans_->may_have_edges() && ending == Ending::met_tolerance && !pc_->reusepreconditioner &&
       pace.steps > slow_steps_per_digit * std::max(pace.digits, 4.0))
