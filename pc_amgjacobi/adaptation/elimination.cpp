@@ -114,7 +114,11 @@ Elimination analyse_elimination(const CsrView& upper, Real most_entries) {
   Csr graph = graph_of_runs(upper, runs);
   Elimination by_degree;
 #ifdef PETSC_HAVE_SUITESPARSE
-  by_degree = eliminate(graph, MATORDERINGAMD, runs, most_entries);
+  // On a wide grid, dissection is at least as good.
+  constexpr Index narrow = 100;
+  const Index middle = upper.rows / 2;
+  if (!is_mostly_banded(upper) || upper.column[upper.start[middle + 1] - 1] - middle < narrow)
+    by_degree = eliminate(graph, MATORDERINGAMD, runs, most_entries);
 #endif
   if (by_degree.flops < flops_for_each_edge * static_cast<Real>(graph.column.size()))
     return by_degree;

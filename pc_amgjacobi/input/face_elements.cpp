@@ -51,9 +51,11 @@ std::vector<Map> maps_from_points(const SplitMatrix& curl, const SplitMatrix& gr
   Halo(nodes.layout(), nodes.ghosts()).extend(points, axes);
 
   std::array<Csr, axes> rows;
+  for (Csr& of_axis : rows) of_axis = Csr(0, {}, curl.own().rows, curl.entries());
+  std::vector<Index> corners;
   for (Index face = 0; face < curl.own().rows; ++face) {
     std::array<Scalar, axes> area{};
-    std::vector<Index> corners;
+    corners.clear();
     curl.rows().visit_row(face, [&](Index edge, Block turn) {
       if (*turn.first == Scalar{0}) return;
       std::array<Scalar, axes> middle{};
