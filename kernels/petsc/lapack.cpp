@@ -4,6 +4,8 @@
 
 #include <petscblaslapack.h>
 
+#include <algorithm>
+
 // PETSc declares neither, but knows how its LAPACK spells them.
 #define LAPACK_PSTRF PETSCBLAS(pstrf, PSTRF)
 #define LAPACK_TRTI2 PETSCBLAS(trti2, TRTI2)

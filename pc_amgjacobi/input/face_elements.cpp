@@ -86,6 +86,7 @@ std::vector<Map> maps_from_points(const SplitMatrix& curl, const SplitMatrix& gr
     }
   }
   std::vector<Map> maps;
+  maps.reserve(axes);
   for (Csr& of_axis : rows)
     maps.push_back({share(steps.nodes), std::make_shared<const Csr>(std::move(of_axis))});
   return maps;

@@ -59,6 +59,7 @@ Map map_of(const SplitMatrix& entries) {
 
 std::vector<Map> maps_by_axis(const std::vector<OwnedMat>& interpolations, int axes, Mat matrix) {
   std::vector<Map> maps;
+  maps.reserve(axes);
   for (const OwnedMat& given : interpolations)
     maps.push_back(map_of(entries_with_rows_of(matrix, given, "an interpolation")));
   if (length(maps) == axes) return maps;
