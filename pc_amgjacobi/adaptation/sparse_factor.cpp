@@ -5,7 +5,6 @@
 
 // Null unless some library has brought an OpenMP runtime.
 extern "C" {
-__attribute__((weak)) int omp_get_max_threads();
 __attribute__((weak)) int omp_get_max_active_levels();
 __attribute__((weak)) void omp_set_max_active_levels(int);
 }
@@ -55,10 +54,11 @@ void require_no_error(Mat factor) {
   if (error != MAT_FACTOR_NOERROR) throw std::runtime_error("bad pivot");
 }
 
-/// CHOLMOD asks for four threads by name, which on a rank's one core doubles its time. While the
-/// result lives, a program that allows one thread gets one.
+/// CHOLMOD asks OpenMP for four threads, whatever cores the rank has. On one core they double its
+/// time, they spin when it is done, and after a fork libgomp waits for them for ever. While the
+/// result lives, OpenMP starts none.
 std::shared_ptr<void> limit_threads() {
-  if (!omp_get_max_threads || omp_get_max_threads() > 1) return nullptr;
+  if (!omp_set_max_active_levels) return nullptr;
   const int levels = omp_get_max_active_levels();
   omp_set_max_active_levels(0);
   return {nullptr, [=](void* /*nothing*/) { omp_set_max_active_levels(levels); }};
