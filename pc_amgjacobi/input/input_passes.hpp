@@ -58,9 +58,10 @@ ANYWHERE void sample_entries(Index sample, Tally& tally, const SplitRows& matrix
     tally.count(EntryCounts::stored, true);
     tally.count(EntryCounts::nonzero, *entry.first != Scalar{0});
     tally.count(EntryCounts::over_rounding, counts);
-    tally.count((column - row) % node_size == 0 ? EntryCounts::within_component
-                                                : EntryCounts::across_components,
-                counts && column != row && column < matrix.own.columns);
+    const bool is_coupling = counts && column != row && column < matrix.own.columns;
+    const bool is_within = (column - row) % node_size == 0;
+    tally.count(EntryCounts::within_component, is_coupling && is_within);
+    tally.count(EntryCounts::across_components, is_coupling && !is_within);
   });
 }
 
