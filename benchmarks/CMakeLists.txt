@@ -1,5 +1,5 @@
 # Both stand apart from the plugin: the benchmark loads it as a user's program would.
-add_library(model_problems OBJECT edges.cpp meshes.cpp problems.cpp)
+add_library(model_problems OBJECT edges.cpp faces.cpp meshes.cpp problems.cpp)
 add_library(network OBJECT network.cpp)
 foreach(part model_problems network)
   target_include_directories(${part} PUBLIC ${PROJECT_SOURCE_DIR})
@@ -34,7 +34,7 @@ if(SSTEPCG_SIMGRID_PETSC)
     list(APPEND plugin_sources ${sources})
   endforeach()
   add_library(simulated_benchmark MODULE EXCLUDE_FROM_ALL
-    ${plugin_sources} ../plugin/no_device.cpp edges.cpp meshes.cpp network.cpp problems.cpp solve.cpp)
+    ${plugin_sources} ../plugin/no_device.cpp edges.cpp faces.cpp meshes.cpp network.cpp problems.cpp solve.cpp)
   target_include_directories(simulated_benchmark PRIVATE ${PROJECT_SOURCE_DIR})
   target_include_directories(simulated_benchmark SYSTEM PRIVATE ${SSTEPCG_SIMGRID_PETSC}/include /usr/include/smpi)
   get_target_property(plugin_definitions sstepcg_highway INTERFACE_COMPILE_DEFINITIONS)

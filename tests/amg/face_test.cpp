@@ -1,21 +1,19 @@
 // Face elements, through the spaces of their edges and their nodes.
 #include <random>
 
-#include "benchmarks/edges.hpp"
+#include "benchmarks/faces.hpp"
 #include "tests/support/columns.hpp"
 #include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
 
-/// Flow through the faces of a cube of equal cells, inside walls. Face 3·node + axis is normal to
-/// that axis, with its first corner at the node. One in a wall, or outside, has a row of the
-/// identity.
+/// A FaceGrid as a program describes it.
 class Flux {
  public:
   /// With a seed, the faces are in a random order, and all three kinds of unknown on random ranks.
   Flux(Index cells, Real contrast, std::uint64_t seed = 0)
-      : grid_{cells}, strides_{1, cells + 1, (cells + 1) * (cells + 1)}, faces_(3 * grid_.nodes()) {
+      : flow_{cells, contrast}, grid_(flow_.edges()), faces_(flow_.faces()) {
     const auto count = length(faces_);
     std::iota(faces_.begin(), faces_.end(), 0);
     if (seed > 0) std::shuffle(faces_.begin(), faces_.end(), std::mt19937(seed));
@@ -25,7 +23,7 @@ class Flux {
       return seed > 0 ? random_share(size, seed + draw) : PETSC_DECIDE;
     };
     const auto row_of = [&](Index row) {
-      Row entries = grad_div(faces_[row], contrast);
+      Row entries = flow_.grad_div(faces_[row]);
       for (auto& entry : entries) entry.first = rows[entry.first];
       return entries;
     };
@@ -34,7 +32,7 @@ class Flux {
     geometry = geometry_of(grid_, edges, share(grid_.nodes(), 2));
     PetscInt own_edges = 0;
     check(MatGetLocalSize(edges, &own_edges, nullptr));
-    curl = map_to_edges(matrix, own_edges, [&](Index row) { return edges_of(faces_[row]); });
+    curl = map_to_edges(matrix, own_edges, [&](Index row) { return flow_.edges_of(faces_[row]); });
   }
 
   void describe_to(const Solver& solver) {
@@ -52,7 +50,7 @@ class Flux {
       const Index item = to_faces ? faces_[row] : row;
       Row entries;
       // Two opposite edges have all four corners.
-      for (const auto& [edge, sign] : to_faces ? edges_of(item) : Row{{item, 1}}) {
+      for (const auto& [edge, sign] : to_faces ? flow_.edges_of(item) : Row{{item, 1}}) {
         if (to_faces && edge % 3 != (item + 1) % 3) continue;
         for (const auto& end : ends_of(grid_, edge))
           entries.emplace_back(3 * end.first + item % 3, to_faces ? side * side / 4 : side / 2);
@@ -66,46 +64,8 @@ class Flux {
   EdgeGeometry geometry;
 
  private:
-  Index position(Index node, Index axis) const {
-    return node / strides_[axis % 3] % (grid_.cells + 1);
-  }
-  bool is_inside(Index face) const {
-    return position(face / 3, face + 1) < grid_.cells && position(face / 3, face + 2) < grid_.cells;
-  }
-  bool is_free(Index face) const {
-    return is_inside(face) && position(face / 3, face) % grid_.cells > 0;
-  }
-
-  Row edges_of(Index face) const {
-    if (!is_inside(face)) return {};
-    const Index node = face / 3;
-    const Index first = (face + 1) % 3;
-    const Index second = (face + 2) % 3;
-    return {{3 * node + first, 1},
-            {3 * (node + strides_[first]) + second, 1},
-            {3 * (node + strides_[second]) + first, -1},
-            {3 * node + second, -1}};
-  }
-
-  /// The mass term is `contrast` times larger in the lower half.
-  Row grad_div(Index face, Real contrast) const {
-    if (!is_free(face)) return {{face, 1}};
-    const bool is_low = 2 * position(face / 3, 2) < grid_.cells;
-    Row entries = {{face, (is_low ? contrast : 1) / std::pow(grid_.cells, 2)}};
-    for (const Real inwards : {1, -1}) {
-      const Index cell = face / 3 - (inwards > 0 ? 0 : strides_[face % 3]);
-      for (int axis = 0; axis < 3; ++axis) {
-        const Index near = 3 * cell + axis;
-        if (is_free(near)) entries.emplace_back(near, inwards);
-        if (is_free(near + 3 * strides_[axis]))
-          entries.emplace_back(near + 3 * strides_[axis], -inwards);
-      }
-    }
-    return entries;
-  }
-
+  FaceGrid flow_;
   EdgeGrid grid_;
-  std::array<Index, 3> strides_;
   /// The face of each row.
   std::vector<Index> faces_;
 };
