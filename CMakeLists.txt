@@ -33,20 +33,21 @@ if(SSTEPCG_SANITIZE)
   add_link_options(${sanitizers})
 endif()
 
+find_package(Threads REQUIRED)
 add_library(sstepcg_dependencies INTERFACE)
 target_compile_definitions(sstepcg_dependencies INTERFACE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
-target_link_libraries(sstepcg_dependencies INTERFACE PkgConfig::SSTEPCG_PETSC MPI::MPI_C ${PETSC_LAPACK})
+target_link_libraries(sstepcg_dependencies INTERFACE PkgConfig::SSTEPCG_PETSC MPI::MPI_C ${PETSC_LAPACK} Threads::Threads)
 # All layers but the device side, which the library and the tests each supply.
 add_library(sstepcg_objects INTERFACE)
 target_link_libraries(sstepcg_objects INTERFACE sstepcg_dependencies)
 include(cmake/Layers.cmake)
 
 sstepcg_layer(core PLAIN FOLDERS kernels/core SOURCES
-  array.cpp executor.cpp machine.cpp)
+  array.cpp control_groups.cpp executor.cpp machine.cpp parts.cpp team.cpp)
 sstepcg_layer(sparse PLAIN FOLDERS kernels/sparse ON core SOURCES
   csr.cpp ordering.cpp rearrange.cpp scalar_product.cpp triple_product.cpp)
 sstepcg_layer(reference PLAIN FOLDERS kernels/reference kernels/backend ON sparse SOURCES
-  reference_backend.cpp)
+  reference_backend.cpp ../backend/threaded_backend.cpp)
 set(back_ends reference)
 if(NOT PETSC_IS_COMPLEX)
   pkg_check_modules(SSTEPCG_HIGHWAY QUIET IMPORTED_TARGET libhwy>=1.0)
@@ -56,7 +57,7 @@ if(NOT PETSC_IS_COMPLEX)
   sstepcg_layer(cpu PLAIN FOLDERS kernels/cpu ON reference SOURCES
     chunk_graph.cpp cold_lines.cpp cpu_backend.cpp cpu_matrix.cpp panels.cpp simd_block.cpp
     simd_lane_product.cpp simd_lane_rows.cpp simd_product.cpp simd_windows.cpp sliced_matrix.cpp
-    sorted_rows.cpp symmetric_bands.cpp wavefront.cpp)
+    sorted_rows.cpp symmetric_bands.cpp wavefront.cpp windowed_matrix.cpp)
   set(back_ends cpu)
   add_library(sstepcg_highway INTERFACE)
   target_link_libraries(sstepcg_highway INTERFACE PkgConfig::SSTEPCG_HIGHWAY)
@@ -71,7 +72,7 @@ if(NOT PETSC_IS_COMPLEX)
   endif()
 endif()
 sstepcg_layer(petsc FOLDERS kernels/petsc ON ${back_ends} SOURCES
-  events.cpp host_space.cpp lapack.cpp options.cpp vector_copies.cpp)
+  events.cpp host_space.cpp lapack.cpp options.cpp threads.cpp vector_copies.cpp)
 sstepcg_layer(distributed FOLDERS kernels/distributed ON petsc SOURCES
   blocked_matrix.cpp exchange.cpp ghost_layers/ghost_layers.cpp ghost_layers/overlap.cpp halo.cpp
   network.cpp pipeline.cpp pipeline_pieces.cpp row_exchange.cpp split_matrix.cpp)
@@ -121,9 +122,8 @@ endif()
 set_target_properties(sstepcg PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0 PUBLIC_HEADER include/sstepcg.h)
 
 # The same plugin, with the host's threads in place of a device: see docs/gpu.md.
-find_package(Threads)
 add_library(device_choices MODULE EXCLUDE_FROM_ALL tests/device/on_threads.cpp)
-target_link_libraries(device_choices PRIVATE sstepcg_objects ${CMAKE_THREAD_LIBS_INIT})
+target_link_libraries(device_choices PRIVATE sstepcg_objects)
 target_include_directories(device_choices PRIVATE ${PROJECT_SOURCE_DIR})
 set_target_properties(device_choices PROPERTIES OUTPUT_NAME sstepcg LIBRARY_OUTPUT_DIRECTORY device_choices)
 

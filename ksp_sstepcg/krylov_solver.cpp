@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "kernels/petsc/threads.hpp"
 #include "ksp_sstepcg/many_columns.hpp"
 #include "ksp_sstepcg/methods/flexible_cg.hpp"
 #include "ksp_sstepcg/methods/vec_cg.hpp"
@@ -142,6 +143,7 @@ bool KrylovSolver::offloads(KSP ksp) {
 
 void KrylovSolver::begin_solve(KSP ksp) {
   state_.cause.clear();
+  choose_threads(comm_of(ksp));
   const bool wants_device = offloads(ksp);
   if (!system_ || !system_->work.serve(ksp->pc->mat, ksp->vec_sol, kernels_, wants_device))
     system_.emplace(ksp, kernels_, wants_device);
@@ -240,6 +242,7 @@ void KrylovSolver::view_placement(KSP ksp, PetscViewer viewer) {
       print_line(viewer, "some vectors spill into host memory, for want of device memory");
     return;
   }
+  view_threads(viewer);
   const std::string& refusal = tie_to_host_.empty() ? work.refusal() : tie_to_host_;
   if (!refusal.empty()) print_line(viewer, "solved on the host, " + refusal);
   view_foreign_device(viewer, ksp->pc->mat);

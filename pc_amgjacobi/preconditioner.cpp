@@ -4,6 +4,7 @@
 
 #include "kernels/operator/petsc_matrix.hpp"
 #include "kernels/petsc/dense_columns.hpp"
+#include "kernels/petsc/threads.hpp"
 #include "pc_amgjacobi/input/readable.hpp"
 #include "pc_amgjacobi/petsc_levels.hpp"
 #include "pc_amgjacobi/view.hpp"
@@ -33,6 +34,7 @@ Ending ending_of(KSP ksp) {
 }  // namespace
 
 void Preconditioner::set_up() {
+  choose_threads(comm_of(pc_));
   pc_->failedreason = PC_NOERROR;
   failure_.clear();
   fixed_steps_ = 0;

@@ -1,5 +1,7 @@
 #include "pc_amgjacobi/view.hpp"
 
+#include "kernels/petsc/threads.hpp"
+
 #include "kernels/operator/petsc_matrix.hpp"
 #include "pc_amgjacobi/adaptation/account.hpp"
 
@@ -99,6 +101,7 @@ void view_plan(PetscViewer viewer, Mat matrix, const BuiltPlan& built) {
             " solved exactly on one host core, by " + name_of(built.exact_rows->package()));
   }
   view_placement(viewer, matrix, multigrid);
+  if (multigrid.space().kernels().on_host()) view_threads(viewer);
   view_levels(viewer, multigrid.arrangement(), multigrid.hierarchy(), multigrid.cycle(), plan);
 }
 

@@ -4,7 +4,7 @@ set(test_options "-malloc_dump -no_signal_handler")
 set(test_environment
   OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
   PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_hwloc_base_binding_policy=none
-  OMPI_MCA_mpi_yield_when_idle=1 OPENBLAS_NUM_THREADS=1
+  OMPI_MCA_mpi_yield_when_idle=1 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
   ASAN_OPTIONS=detect_stack_use_after_return=0:leak_check_at_exit=0
   "PETSC_OPTIONS=${test_options}")
 
@@ -48,7 +48,8 @@ add_executable(unit_tests support/host_program.cpp
   solvers/diagnosis_test.cpp solvers/hard_input_test.cpp solvers/history_test.cpp solvers/random_history_test.cpp
   solvers/guess_test.cpp solvers/guest_test.cpp solvers/nesting_test.cpp solvers/network_test.cpp
   solvers/operator_test.cpp solvers/options_test.cpp solvers/reporting_test.cpp
-  solvers/rounding_test.cpp solvers/trust_region_test.cpp)
+  solvers/rounding_test.cpp solvers/trust_region_test.cpp
+  threads/solve_test.cpp threads/team_test.cpp)
 target_link_libraries(unit_tests PRIVATE
   multigrid_properties test_support test_runner model_problems network matrix_reader sstepcg_objects sstepcg_device)
 sstepcg_precompile(unit_tests support/catch.hpp)
@@ -76,24 +77,37 @@ foreach(narrower 1 2)
   set_property(TEST solvers_narrower${narrower}_2 APPEND PROPERTY ENVIRONMENT SSTEPCG_NARROWER=${narrower})
   set_property(TEST solvers_narrower${narrower}_2 PROPERTY LABELS slow)
 endforeach()
+add_mpi_test(solvers_on_threads 1 $<TARGET_FILE:unit_tests> "~[kernels]~[serial]~[errors]~[long]~[threads]")
+set_property(TEST solvers_on_threads_1 APPEND PROPERTY ENVIRONMENT OMP_NUM_THREADS=3)
+set_property(TEST solvers_on_threads_1 PROPERTY LABELS slow)
 add_mpi_test(gathering 5 $<TARGET_FILE:unit_tests> [many-ranks])
 add_mpi_test(network 16 $<TARGET_FILE:unit_tests> [network])
 set_property(TEST network_16 PROPERTY LABELS once)
 add_mpi_test(bad_options 2 $<TARGET_FILE:unit_tests> [errors])
 set_property(TEST bad_options_2 APPEND PROPERTY ENVIRONMENT PETSC_OPTIONS= ASAN_OPTIONS=detect_leaks=0)
 
-# The passes on real threads, under ThreadSanitizer: the emulator runs one block at a time.
-if(NOT PETSC_DIR AND NOT SSTEPCG_SANITIZE)
-  add_executable(thread_tests support/host_program.cpp device/choices_test.cpp device/on_threads.cpp)
+# Under ThreadSanitizer. Older ones cannot start in a randomised address space.
+function(add_race_test name ranks program filter label)
+  add_mpi_test(${name} ${ranks} setarch -R $<TARGET_FILE:${program}> ${filter})
+  set_property(TEST ${name}_${ranks} PROPERTY LABELS ${label})
+  set_property(TEST ${name}_${ranks} APPEND PROPERTY ENVIRONMENT
+    TSAN_OPTIONS=detect_deadlocks=0:suppressions=${CMAKE_CURRENT_SOURCE_DIR}/support/not_our_races.txt)
+endfunction()
+
+if(CMAKE_CXX_FLAGS MATCHES "sanitize=thread")
+  add_executable(race_tests support/host_program.cpp threads/solve_test.cpp threads/team_test.cpp)
+  target_link_libraries(race_tests PRIVATE test_support test_runner model_problems sstepcg_objects sstepcg_device)
+  foreach(ranks 1 2)
+    add_race_test(races ${ranks} race_tests [threads] races)
+  endforeach()
+elseif(NOT PETSC_DIR AND NOT SSTEPCG_SANITIZE)
+  # A device's passes on real threads: the emulator runs one block at a time.
+  add_executable(pass_tests support/host_program.cpp device/choices_test.cpp device/on_threads.cpp)
   set_source_files_properties(device/on_threads.cpp PROPERTIES COMPILE_OPTIONS "-O1;-g1;-fsanitize=thread")
-  target_link_libraries(thread_tests PRIVATE
+  target_link_libraries(pass_tests PRIVATE
     multigrid_properties test_support test_runner model_problems sstepcg_objects -fsanitize=thread)
   foreach(ranks 1 2)
-    # Older sanitizers cannot start in a randomised address space.
-    add_mpi_test(threads ${ranks} setarch -R $<TARGET_FILE:thread_tests> [passes])
-    set_property(TEST threads_${ranks} PROPERTY LABELS slow)
-    set_property(TEST threads_${ranks} APPEND PROPERTY ENVIRONMENT
-      TSAN_OPTIONS=detect_deadlocks=0:suppressions=${CMAKE_CURRENT_SOURCE_DIR}/device/not_our_races.txt)
+    add_race_test(passes ${ranks} pass_tests [passes] slow)
   endforeach()
 endif()
 

@@ -43,12 +43,18 @@ struct Schedule {
     int level;
     Rows rows;
   };
+  struct OfPart {
+    /// All that needs no other part or rank. It may name more levels than the chain has.
+    std::vector<Task> interior;
+    /// The rest of each level, from level 1.
+    std::vector<std::vector<Rows>> deferred;
+  };
   /// Level 0 of the rows that other ranks wait for.
   std::vector<Rows> head;
-  /// All that needs no other rank. It may name more levels than the chain has.
-  std::vector<Task> interior;
-  /// The rest of each level, from level 1. A longer chain is run in pieces of this many levels.
-  std::vector<std::vector<Rows>> deferred;
+  std::vector<OfPart> parts;
+
+  /// A longer chain is run in pieces of this many levels.
+  int depth() const { return length(parts.front().deferred); }
 };
 
 /// One rank's rows of a sparse matrix, in a back end's own format.
@@ -84,6 +90,9 @@ class Backend {
   virtual bool on_host() const = 0;
   /// How many rows of several consecutive operations to run together.
   virtual Index tile_rows() const { return std::numeric_limits<Index>::max(); }
+
+  /// How to share some work on whole chunks between threads. Each may then call any operation.
+  Parts parts(Index rows, Real work) const { return on_host() ? Parts(rows, work) : Parts(rows); }
 
   /// Where a set-up runs its passes. The kernels can read its arrays.
   Executor executor() const { return executor_; }

@@ -7,7 +7,7 @@ void Executor::begin_copy(void* to, const void* from, Executor source, std::size
   if (device_)
     return source.device_ ? device_->copy(to, from, bytes) : device_->upload(to, from, bytes);
   if (source.device_) return source.device_->begin_download(to, from, bytes);
-  std::memcpy(to, from, bytes);
+  copy_bytes(to, from, bytes);
 }
 
 Tally Executor::total_of(Array<Tally> partial) const {

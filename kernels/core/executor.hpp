@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "kernels/core/array.hpp"
+#include "kernels/core/parts.hpp"
 #include "kernels/core/pass.hpp"
 
 namespace sstepcg {
@@ -17,8 +17,8 @@ struct Pass;
 template <auto Function, class... Parameters>
 struct Pass<Function, void (*)(Index, Parameters...)> {
   template <class = void>
-  __attribute__((flatten)) static void run(Index items, std::decay_t<Parameters>... arguments) {
-    for (Index item = 0; item < items; ++item) Function(item, arguments...);
+  __attribute__((flatten)) static void run(Rows items, std::decay_t<Parameters>... arguments) {
+    for (Index item = items.begin; item < items.end; ++item) Function(item, arguments...);
   }
   template <class = void>
   ANYWHERE static void run_one(Index item, const std::decay_t<Parameters>&... arguments) {
@@ -30,9 +30,9 @@ struct Pass<Function, void (*)(Index, Parameters...)> {
 template <auto Function, class... Parameters>
 struct Pass<Function, void (*)(Index, Tally&, Parameters...)> {
   template <class = void>
-  __attribute__((flatten)) static Tally run(Index items, std::decay_t<Parameters>... arguments) {
+  __attribute__((flatten)) static Tally run(Rows items, std::decay_t<Parameters>... arguments) {
     Tally tally;
-    for (Index item = 0; item < items; ++item) Function(item, tally, arguments...);
+    for (Index item = items.begin; item < items.end; ++item) Function(item, tally, arguments...);
     return tally;
   }
   /// Each share takes the same items in every run, so the sums repeat to the last bit.
@@ -64,6 +64,14 @@ ANYWHERE void copy_item(Index item, const void* from, const Index* from_places, 
   for (std::size_t k = 0; k < words; ++k) target[k] = source[k];
 }
 
+inline void append(Tally& tally, const Tally& other) { tally.include(other); }
+
+/// What an argument adds to the work of a pass. Matrices have their own.
+template <class Argument>
+Real work_per_row(const Argument& /*argument*/) {
+  return 0;
+}
+
 class Executor {
  public:
   /// The host.
@@ -78,18 +86,35 @@ class Executor {
   bool is_host() const { return !device_; }
   bool operator==(Executor other) const { return device_ == other.device_; }
 
-  /// Calls Function(item, arguments...) for each item. An Array stands for its address.
+  /// For passes that need arrays of their own in each part. A device takes all items as one.
+  Parts parts(Index items, Real work, Real overhead = 0) const {
+    return is_host() ? Parts(items, work, overhead) : Parts(items);
+  }
+
+  /// Calls Function(item, arguments...) for each item, in any order. An Array stands for its
+  /// address.
   template <auto Function, class... Arguments>
   void for_each(Index items, Arguments&&... arguments) const {
-    if (is_host()) return Pass<Function>::run(items, unwrapped(arguments)...);
-    if (items > 0) Pass<Function>::launch(*device_, items, unwrapped(arguments)...);
+    parts(items, work_of(items, arguments...)).run([&](const Part& part) {
+      for_each<Function>(part, arguments...);
+    });
+  }
+  /// The host takes a part's items in order, so they may share Places and Scratch, and append.
+  template <auto Function, class... Arguments>
+  void for_each(const Part& part, Arguments&&... arguments) const {
+    if (is_host()) return Pass<Function>::run(part, unwrapped(arguments)...);
+    if (part.end > 0) Pass<Function>::launch(*device_, part.end, unwrapped(arguments)...);
   }
 
   /// Calls Function(item, tally, arguments...) for each item, and returns the totals. Waits for a
   /// device.
   template <auto Function, class... Arguments>
   Tally tally(Index items, Arguments&&... arguments) const {
-    if (is_host()) return Pass<Function>::run(items, unwrapped(arguments)...);
+    if (is_host()) {
+      return joined(Parts(items, work_of(items, arguments...)).collect([&](const Part& part) {
+        return Pass<Function>::run(part, unwrapped(arguments)...);
+      }));
+    }
     if (items == 0) return {};
     Array<Tally> partial = array<Tally>(std::min<Index>(items / 16 + 1, most_shares));
     Pass<Function>::launch(*device_, length(partial), items, partial.data(),
@@ -128,7 +153,7 @@ class Executor {
     Array<T> result = array<T>(size);
     if (size == 0) return result;
     if (device_) device_->set_bytes(result.data(), value, size * sizeof(T));
-    if (!device_) std::memset(static_cast<void*>(result.data()), value, size * sizeof(T));
+    if (!device_) set_bytes(result.data(), value, size * sizeof(T));
     return result;
   }
   /// For a Scratch, where an item needs at most `largest`.
@@ -207,6 +232,12 @@ class Executor {
  private:
   /// Enough threads to fill a large GPU.
   static constexpr Index most_shares = 1 << 17;
+
+  /// A few entries' worth for each item, and more for a pass that is given a matrix.
+  template <class... Arguments>
+  static Real work_of(Index items, const Arguments&... arguments) {
+    return static_cast<Real>(items) * (3 + ... + work_per_row(arguments));
+  }
 
   template <class T>
   static const T& unwrapped(const T& argument) {

@@ -13,6 +13,8 @@ struct Machine {
 
   /// For a matrix entry of a product that runs from the cache.
   Real seconds_per_entry = 0.5e-9;
+  /// In such entries: several times what it costs to hand a part of some work to another thread.
+  Real least_work_for_a_thread = 3e4;
   /// A halo exchange on a quick network: its start, each neighbour, and each byte.
   Real seconds_per_exchange = 2e-6;
   Real seconds_per_neighbour = 1e-6;

@@ -1,5 +1,6 @@
-// A pass is a function of one item, usually a row. The host calls it for each item in turn, and a
-// device for all at once, so it may write only what is its item's own. These are its tools.
+// A pass is a function of one item, usually a row. Each of the host's threads calls it for a run of
+// items, and a device for all at once, so it may write only what is its item's own. These are its
+// tools.
 #pragma once
 
 #include <cmath>
@@ -34,16 +35,19 @@ enum class Phase { append, count, fill };
 struct Lists {
   Index* start;
   Phase phase;
+  /// The item whose list is the first. Each thread appends to lists of its own.
+  Index first_item = 0;
 
   ANYWHERE bool is_counting() const { return phase == Phase::count; }
-  ANYWHERE Index first(Index item) const { return is_counting() ? 0 : start[item]; }
+  ANYWHERE Index first(Index item) const { return is_counting() ? 0 : start[item - first_item]; }
   ANYWHERE void close(Index item, Index size) const {
-    if (phase == Phase::count) start[item] = size;
-    if (phase == Phase::append) start[item + 1] = start[item] + size;
+    Index* own = start + (item - first_item);
+    if (phase == Phase::count) own[0] = size;
+    if (phase == Phase::append) own[1] = own[0] + size;
   }
 };
 
-/// Room to work in. The host's items take turns in one place; a device's each have their own.
+/// Room to work in. A part's items take turns in one place; a device's each have their own.
 template <class T>
 struct Scratch {
   T* first;

@@ -35,7 +35,7 @@ void multiply_in(const Form& matrix, const Product& product, Rows rows) {
 class CpuMatrix final : public Matrix {
  public:
   CpuMatrix(const CsrView& own, const CsrView& ghost, Precision precision)
-      : rows_(own.scalar_rows()), shape_(own.shape) {
+      : rows_(own.scalar_rows()), shape_(own.shape), entries_(static_cast<Real>(own.values())) {
     if (!suits_panels(own) && suits_slices(own)) {
       own_ = slice(own, precision);
     } else {
@@ -90,7 +90,8 @@ class CpuMatrix final : public Matrix {
     if (!wavefront_) {
       std::vector<Index> boundary = ghost_rows_;
       append_scalar_rows(shared_rows, shape_.width, boundary);
-      wavefront_.emplace(rows_, std::visit([](const auto& own) { return chunk_graph(own); }, own_),
+      wavefront_.emplace(Parts(rows_, entries_),
+                         std::visit([](const auto& own) { return chunk_graph(own); }, own_),
                          boundary);
     }
     return wavefront_->schedule(products);
@@ -106,6 +107,7 @@ class CpuMatrix final : public Matrix {
 
   Index rows_;
   Shape shape_;
+  Real entries_;
   std::variant<SlicedMatrix, WindowedMatrix> own_;
   /// Only the rows that have ghosts.
   WindowedMatrix ghost_;

@@ -85,22 +85,29 @@ WindowedMatrix lay_out_panels(const CsrView& matrix) {
 
 void store_panels(const CsrView& matrix, WindowedMatrix& packed) {
   const WordWriter writer(packed);
-  const Scalar* strip = matrix.value;
-  std::size_t word = 0;
-  Index first = 0;
-  for (const RowGroup panel : packed.groups) {
-    const std::ptrdiff_t columns =
-        matrix.row_length(first / matrix.shape.height) * matrix.shape.width;
-    for (std::ptrdiff_t pair = 0; pair < columns; pair += 2 * panel.run) {
-      const bool is_whole = pair + panel.run < columns;
-      for (const Scalar* top = strip + pair; top < strip + pair + panel.run; ++top) {
-        for (int r = 0; r < panel.rows; ++r)
-          writer.put(word++, top[r * columns], is_whole ? top[r * columns + panel.run] : 0);
+  parts_to_pack(matrix).run([&packed, matrix, writer](const Part part) {
+    if (part.size() == 0 || matrix.entries() == 0) return;
+    const Window& window = packed.windows[part.begin / chunk_rows];
+    const Index node = part.begin / matrix.shape.height;
+    const Block top_block = matrix.block(node, matrix.start[node]);
+    const Scalar* strip = top_block.first + part.begin % matrix.shape.height * top_block.stride;
+    std::size_t word = window.words;
+    const RowGroup* next = packed.groups.data() + window.groups;
+    for (Index first = part.begin; first < part.end;) {
+      const RowGroup panel = *next++;
+      const std::ptrdiff_t columns =
+          matrix.row_length(first / matrix.shape.height) * matrix.shape.width;
+      for (std::ptrdiff_t pair = 0; pair < columns; pair += 2 * panel.run) {
+        const bool is_whole = pair + panel.run < columns;
+        for (const Scalar* top = strip + pair; top < strip + pair + panel.run; ++top) {
+          for (int r = 0; r < panel.rows; ++r)
+            writer.put(word++, top[r * columns], is_whole ? top[r * columns + panel.run] : 0);
+        }
       }
+      strip += columns * panel.rows;
+      first += panel.rows;
     }
-    strip += columns * panel.rows;
-    first += panel.rows;
-  }
+  });
 }
 
 }  // namespace sstepcg

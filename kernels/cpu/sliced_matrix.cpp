@@ -330,7 +330,11 @@ void slice_again(const CsrView& matrix, Precision precision, SlicedMatrix& slice
     sliced.has_bands_only_if_rounded = rounds && had_bands && sliced.symmetric.bands.empty();
     if (!sliced.has_bands_only_if_rounded) {
       sliced.single_values.resize(rounds ? sliced.values.size() : 0);
-      std::copy_n(sliced.values.begin(), sliced.single_values.size(), sliced.single_values.begin());
+      for_each_row(static_cast<Index>(sliced.single_values.size() / slice_rows), slice_rows,
+                   [&](std::size_t k) {
+                     std::copy_n(&sliced.values[k * slice_rows], slice_rows,
+                                 &sliced.single_values[k * slice_rows]);
+                   });
       return;
     }
   }

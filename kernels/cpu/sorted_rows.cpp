@@ -99,26 +99,29 @@ WindowedMatrix lay_out_sorted_rows(const CsrView& matrix) {
 
 void store_sorted_rows(const CsrView& matrix, WindowedMatrix& packed) {
   const WordWriter writer(packed);
-  const RowGroup* group = packed.groups.data();
-  std::size_t word = 0;
-  for (Index first = 0; first < matrix.rows; first += chunk_rows) {
-    const Index rows = std::min(chunk_rows, matrix.rows - first);
-    const Order order = invert(&packed.place[first], rows);
-    for (Index done = 0; done < rows; done += group++->rows) {
-      const Lanes lanes(*group, matrix.start + first, &order[done]);
-      for (Index step = 0; step < lanes.full_steps; ++step) {
-        const Scalar* value = matrix.value + step * lanes.stride;
-        for (int lane = 0; lane < half; ++lane)
-          writer.put(word++, value[lanes.first[lane]], value[lanes.first[lane + half]]);
-      }
-      for (Index step = lanes.full_steps; step < static_cast<Index>(group->steps); ++step) {
-        for (int lane = 0; lane < half; ++lane) {
-          writer.put(word++, lanes.entry(matrix.value, lane, step, 0.0),
-                     lanes.entry(matrix.value, lane + half, step, 0.0));
+  parts_to_pack(matrix).run([&packed, matrix, writer](const Part part) {
+    const Window& window = packed.windows[part.begin / chunk_rows];
+    const RowGroup* group = packed.groups.data() + window.groups;
+    std::size_t word = window.words;
+    for (Index first = part.begin; first < part.end; first += chunk_rows) {
+      const Index rows = std::min(chunk_rows, matrix.rows - first);
+      const Order order = invert(&packed.place[first], rows);
+      for (Index done = 0; done < rows; done += group++->rows) {
+        const Lanes lanes(*group, matrix.start + first, &order[done]);
+        for (Index step = 0; step < lanes.full_steps; ++step) {
+          const Scalar* value = matrix.value + step * lanes.stride;
+          for (int lane = 0; lane < half; ++lane)
+            writer.put(word++, value[lanes.first[lane]], value[lanes.first[lane + half]]);
+        }
+        for (Index step = lanes.full_steps; step < static_cast<Index>(group->steps); ++step) {
+          for (int lane = 0; lane < half; ++lane) {
+            writer.put(word++, lanes.entry(matrix.value, lane, step, 0.0),
+                       lanes.entry(matrix.value, lane + half, step, 0.0));
+          }
         }
       }
     }
-  }
+  });
 }
 
 }  // namespace sstepcg

@@ -1,6 +1,7 @@
 #include "kernels/cpu/symmetric_bands.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cstring>
 #include <set>
 
@@ -39,6 +40,37 @@ bool spread_row(const CsrView& matrix, Index row, const std::vector<std::int32_t
   return next == entries;
 }
 
+/// Compares the rows' lower entries with their stored mirror images, and returns whether all fit.
+/// If it `stores` the upper ones, it compares only with those.
+template <class Value>
+bool take_rows(const CsrView& matrix, const SymmetricBands& layout, Real factor, Value* values,
+               Rows range, bool stores) {
+  // Rows are spread over a small table first, so that each diagonal is then touched in one run.
+  constexpr Index block_rows = 128;
+  const int count = length(layout.bands);
+  const Index first_stored = stores ? range.begin : 0;
+  std::vector<Value> table(std::size_t{block_rows} * count);
+  for (Index first = range.begin; first < range.end; first += block_rows) {
+    const Index rows = std::min(block_rows, range.end - first);
+    for (Index r = 0; r < rows; ++r) {
+      if (!spread_row(matrix, first + r, layout.bands, factor, table.data() + r, block_rows))
+        return false;
+    }
+    for (int k = count - 1; k >= 0; --k) {
+      const Value* band = table.data() + std::ptrdiff_t{k} * block_rows;
+      const Index outside = std::clamp<Index>(first_stored - layout.bands[k] - first, 0, rows);
+      if (outside == rows) continue;
+      Value* stored = values + (layout.places[k] + first + outside);
+      if (layout.bands[k] >= 0) {
+        if (stores) std::copy_n(band, rows, stored);
+      } else if (std::memcmp(band + outside, stored, (rows - outside) * sizeof(Value)) != 0) {
+        return false;
+      }
+    }
+  }
+  return true;
+}
+
 }  // namespace
 
 SymmetricBands propose_bands(const CsrView& matrix) {
@@ -69,31 +101,23 @@ SymmetricBands propose_bands(const CsrView& matrix) {
   return layout;
 }
 
+// A part's first rows mirror entries of the parts before it, and so are compared once all are
+// stored.
 template <class Value>
 bool store_bands(const CsrView& matrix, const SymmetricBands& layout, Real factor, Value* values) {
-  // Rows are spread over a small table first, so that each diagonal is then touched in one run.
-  constexpr Index block_rows = 128;
-  const int count = length(layout.bands);
-  std::vector<Value> table(std::size_t{block_rows} * count);
-  for (Index first = 0; first < matrix.rows; first += block_rows) {
-    const Index rows = std::min(block_rows, matrix.rows - first);
-    for (Index r = 0; r < rows; ++r) {
-      if (!spread_row(matrix, first + r, layout.bands, factor, table.data() + r, block_rows))
-        return false;
-    }
-    for (int k = count - 1; k >= 0; --k) {
-      const Value* band = table.data() + std::ptrdiff_t{k} * block_rows;
-      const Index outside = std::clamp<Index>(-layout.bands[k] - first, 0, rows);
-      if (outside == rows) continue;
-      Value* stored = values + (layout.places[k] + first + outside);
-      if (layout.bands[k] >= 0) {
-        std::copy_n(band, rows, stored);
-      } else if (std::memcmp(band + outside, stored, (rows - outside) * sizeof(Value)) != 0) {
-        return false;
-      }
-    }
-  }
-  return true;
+  const Parts parts(matrix.rows, 2.0 * matrix.entries());
+  std::atomic<bool> fits = true;
+  parts.run([&](const Part& part) {
+    if (!take_rows(matrix, layout, factor, values, part, true)) fits = false;
+  });
+  if (!fits || parts.count() == 1) return fits;
+  parts.run([&](const Part& part) {
+    const Index mirroring =
+        part.number == 0 ? 0 : std::min<Index>(layout.bands.back(), part.size());
+    if (!take_rows(matrix, layout, factor, values, {part.begin, part.begin + mirroring}, false))
+      fits = false;
+  });
+  return fits;
 }
 
 template bool store_bands(const CsrView&, const SymmetricBands&, Real, float*);

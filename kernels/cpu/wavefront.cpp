@@ -1,6 +1,6 @@
 // Level 0 visits the chunks in a fixed order. A chunk runs level k as soon as it and all its
 // neighbours have run level k − 1, which also keeps it from overwriting what they still read.
-// Whatever depends on another rank is never ready, and is left for the halo exchanges.
+// Whatever depends on another rank or part is never ready, and is finished level by level.
 #include "kernels/cpu/wavefront.hpp"
 
 #include <algorithm>
@@ -32,12 +32,15 @@ int depth_that_fits(const ChunkGraph& graph) {
 
 }  // namespace
 
-Wavefront::Wavefront(Index rows, ChunkGraph graph, const std::vector<Index>& boundary_rows)
-    : rows_(rows),
+Wavefront::Wavefront(const Parts& parts, ChunkGraph graph, const std::vector<Index>& boundary_rows)
+    : rows_(parts[parts.count() - 1].end),
       chunks_(length(graph.start) - 1),
       graph_(std::move(graph)),
       on_boundary_(chunks_, false) {
   if (chunks_ == 0) return;
+  schedule_.parts.resize(parts.count());
+  for (int part = 0; part < parts.count(); ++part)
+    part_of_.resize((parts[part].end + chunk_rows - 1) / chunk_rows, part);
   for (const Index row : boundary_rows) on_boundary_[row / chunk_rows] = true;
   if (graph_.plane == 0) deepest_ = depth_that_fits(graph_);
   start_times();
@@ -67,21 +70,22 @@ void Wavefront::advance_times() {
     // Both ways, because a stored pattern need not be symmetric.
     for (std::size_t k = graph_.start[chunk]; k < graph_.start[chunk + 1]; ++k) {
       const int other = graph_.neighbours[k];
-      next[chunk] = std::max(next[chunk], time_[other]);
-      next[other] = std::max(next[other], time_[chunk]);
+      const bool is_apart = part_of_[other] != part_of_[chunk];
+      next[chunk] = is_apart ? never : std::max(next[chunk], time_[other]);
+      next[other] = is_apart ? never : std::max(next[other], time_[chunk]);
     }
   }
   time_ = std::move(next);
 }
 
 void Wavefront::record_level(int level) {
-  if (level > 0) schedule_.deferred.emplace_back();
+  for (Schedule::OfPart& part : schedule_.parts) part.deferred.resize(level);
   for (int first = 0, end = 0; first < chunks_; first = end) {
     const Time time = time_[first];
-    while (end < chunks_ && time_[end] == time) ++end;
+    while (end < chunks_ && time_[end] == time && part_of_[end] == part_of_[first]) ++end;
     const Rows rows{first * chunk_rows, end == chunks_ ? rows_ : end * chunk_rows};
     if (time == never) {
-      schedule_.deferred.back().push_back(rows);
+      schedule_.parts[part_of_[first]].deferred.back().push_back(rows);
     } else if (time == at_once && level == 0) {
       schedule_.head.push_back(rows);
     } else {
@@ -93,15 +97,16 @@ void Wavefront::record_level(int level) {
 const Schedule* Wavefront::schedule(int products) {
   if (chunks_ == 0) return nullptr;
   products = std::min(products, deepest_);
-  if (length(schedule_.deferred) >= products) return &schedule_;
-  while (length(schedule_.deferred) < products) {
+  if (schedule_.depth() >= products) return &schedule_;
+  while (schedule_.depth() < products) {
     advance_times();
-    record_level(length(schedule_.deferred) + 1);
+    record_level(schedule_.depth() + 1);
   }
   std::stable_sort(timed_tasks_.begin(), timed_tasks_.end(),
                    [](const auto& a, const auto& b) { return a.first < b.first; });
-  schedule_.interior.clear();
-  for (const auto& timed : timed_tasks_) schedule_.interior.push_back(timed.second);
+  for (Schedule::OfPart& part : schedule_.parts) part.interior.clear();
+  for (const auto& [time, task] : timed_tasks_)
+    schedule_.parts[part_of_[task.rows.begin / chunk_rows]].interior.push_back(task);
   return &schedule_;
 }
 

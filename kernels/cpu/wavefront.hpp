@@ -9,7 +9,7 @@ namespace sstepcg {
 class Wavefront {
  public:
   /// `boundary_rows` read from other ranks, or are read by them.
-  Wavefront(Index rows, ChunkGraph graph, const std::vector<Index>& boundary_rows);
+  Wavefront(const Parts& parts, ChunkGraph graph, const std::vector<Index>& boundary_rows);
 
   /// Null if the pattern is too scattered for any order to help.
   const Schedule* schedule(int products);
@@ -26,6 +26,7 @@ class Wavefront {
   ChunkGraph graph_;
   int deepest_ = std::numeric_limits<int>::max();
   std::vector<bool> on_boundary_;
+  std::vector<int> part_of_;
   /// When each chunk can run the newest level.
   std::vector<Time> time_;
   std::vector<std::pair<Time, Schedule::Task>> timed_tasks_;

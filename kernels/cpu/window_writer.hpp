@@ -7,23 +7,28 @@
 
 namespace sstepcg {
 
-/// Calls lay_out(rows, window, offsets) for each chunk. That appends the chunk's groups, writes
-/// their indices as 16- or 32-bit offsets, and returns how many indices and words they take. A
-/// chunk has at most `most_padding` more indices than values.
+/// The parts in which a matrix is packed.
+inline Parts parts_to_pack(const CsrView& matrix) {
+  return {matrix.scalar_rows(), 2 * static_cast<Real>(matrix.values())};
+}
+
+/// See lay_out_windows().
 template <class LayOut>
-WindowedMatrix lay_out_windows(const CsrView& matrix, std::size_t most_padding, LayOut lay_out) {
+WindowedMatrix lay_out_part(const CsrView& matrix, const Part part, std::size_t most_padding,
+                            LayOut lay_out) {
   const auto [height, width] = matrix.shape;
   WindowedMatrix packed;
-  packed.rows = matrix.scalar_rows();
-  packed.windows.reserve(packed.rows / chunk_rows + 2);
-  packed.groups.reserve(packed.rows / (height > 1 ? height : 6) + 1);
+  packed.rows = part.size();
+  const Index room = part.room.end - part.room.begin;
+  packed.windows.reserve(room / chunk_rows + 2);
+  packed.groups.reserve(room / (height > 1 ? height : 6) + 1);
   const bool may_be_wide = std::int64_t{matrix.columns} * width > UINT16_MAX;
-  packed.indices.resize(
-      first_room((may_be_wide ? 2 : 1) * (matrix.values() * 5 / 4 + most_padding)));
+  const auto values = static_cast<std::size_t>(work_per_row(matrix) * room / height);
+  packed.indices.resize(first_room((may_be_wide ? 2 : 1) * (values * 5 / 4 + most_padding)));
   Window window{};
   ColdLines cold(matrix);
-  for (Index first = 0; first < packed.rows; first += chunk_rows) {
-    const Rows rows{first, std::min(first + chunk_rows, packed.rows)};
+  for (Index first = part.begin; first < part.end; first += chunk_rows) {
+    const Rows rows{first, std::min(first + chunk_rows, part.end)};
     const Index begin = matrix.start[first / height];
     const Index end = matrix.start[(rows.end - 1) / height + 1];
     Index low = end > begin ? matrix.column[begin] : 0;
@@ -50,9 +55,19 @@ WindowedMatrix lay_out_windows(const CsrView& matrix, std::size_t most_padding, 
   }
   packed.windows.push_back(window);
   packed.indices.resize(window.indices);
+  return packed;
+}
+
+/// Calls lay_out(rows, packed, offsets) for each chunk. That appends the chunk's groups, writes
+/// their indices as 16- or 32-bit offsets, and returns how many indices and words they take. A
+/// chunk has at most `most_padding` more indices than values.
+template <class LayOut>
+WindowedMatrix lay_out_windows(const CsrView& matrix, std::size_t most_padding, LayOut lay_out) {
+  WindowedMatrix packed = joined(parts_to_pack(matrix).collect(
+      [&](const Part& part) { return lay_out_part(matrix, part, most_padding, lay_out); }));
   trim(packed.indices);
   // A panel's last load may reach past it.
-  packed.leading.resize(window.words + group_lanes);
+  packed.leading.resize(packed.windows.back().words + group_lanes);
   return packed;
 }
 

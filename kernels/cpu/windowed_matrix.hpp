@@ -57,6 +57,9 @@ struct WindowedMatrix {
   Array<std::uint64_t> trailing;
 };
 
+/// Adds the pattern of the rows that follow.
+void append(WindowedMatrix& packed, WindowedMatrix below);
+
 /// Whether the entries are blocks, or most rows have the columns of a neighbour.
 bool suits_panels(const CsrView& matrix);
 

@@ -21,11 +21,17 @@ std::optional<Csr> full_blocks(const CsrView& matrix, int size) {
 Csr padded_blocks(const CsrView& matrix, int size, Index columns,
                   const std::vector<Index>& places = {}) {
   const Executor executor = matrix.executor();
-  Array<Index> markers = executor.markers(columns);
-  Array<Index> room = executor.room<Index>(columns, matrix.entries());
-  return write_rows<pad_blocks>(Csr::unwritten(executor, matrix.rows / size, columns, {size, size}),
-                                0, matrix, executor.copy_of(places), Places{markers.data()},
-                                executor.scratch_in(room));
+  const Index nodes = matrix.rows / size;
+  const Array<Index> place = executor.copy_of(places);
+  const Parts parts = executor.parts(nodes, 4.0 * matrix.entries(), columns);
+  return count_and_fill(Csr::unwritten(executor, nodes, columns, {size, size}), [&](RowWriter out) {
+    parts.run([&](const Part& part) {
+      Array<Index> markers = executor.markers(columns);
+      Array<Index> room = executor.room<Index>(columns, matrix.entries());
+      executor.for_each<pad_blocks>(part, out, matrix, place, Places{markers.data()},
+                                    executor.scratch_in(room));
+    });
+  });
 }
 
 }  // namespace

@@ -59,7 +59,7 @@ class PackedMatrix {
 
   void apply(const Product& product, Ghosts ghosts = Ghosts::current) {
     begin(product, ghosts);
-    multiply(product, {0, rows_});
+    multiply(product);
     finish(product, ghosts);
   }
 
@@ -71,6 +71,11 @@ class PackedMatrix {
     exchange_->begin(product.in, ghosts_.get(), width_ * product.lanes);
   }
   void multiply(const Product& product, Rows rows) const { local_->multiply(product, rows); }
+  void multiply(const Product& product) const {
+    space_->kernels().parts(rows_, entries_ * product.lanes).run([&](const Part& part) {
+      multiply(product, part);
+    });
+  }
   void finish(const Product& product, Ghosts ghosts = Ghosts::current) {
     exchange_->end();
     if (halo_->ghosts() > 0 && ghosts != Ghosts::zero) add_ghosts(product, ghosts_.get());

@@ -124,7 +124,7 @@ void Pipeline::run() {
   if (fuses && matrix_->overlap() && std::all_of(levels_.begin(), levels_.end(), is_single)) {
     run_in_pieces(*matrix_->overlap());
   } else if (const Schedule* schedule = fuses ? matrix_->schedule(length(levels_) - 1) : nullptr) {
-    const int depth = length(schedule->deferred);
+    const int depth = schedule->depth();
     for (int done = 0; done + 1 < length(levels_); done += depth)
       run_scheduled(*schedule, done, std::min(depth, length(levels_) - 1 - done));
   } else {
@@ -157,33 +157,50 @@ void Pipeline::run_operations(const Level& level, Rows rows) {
   }
 }
 
+void Pipeline::run_operations(const Level& level) {
+  if (level.operations.empty()) return;
+  const Parts parts = space_->kernels().parts(rows_, flops_ / 2 / length(levels_));
+  parts.run([&](const Part& part) { run_operations(level, part); });
+}
+
 void Pipeline::run_level(const Level& level) {
   if (level.has_product) matrix_->apply(level.product, level.ghosts);
-  run_operations(level, {0, rows_});
+  run_operations(level);
 }
 
 void Pipeline::run_scheduled(const Schedule& schedule, int done, int count) {
   const Level* levels = &levels_[done];
+  const auto in_parts = [&](const auto& work) {
+    const auto by_number = [&](int part) { work(schedule.parts[part]); };
+    run_parts(length(schedule.parts), std::cref(by_number));
+  };
   // A later piece starts from a level that is complete.
   const int first = done == 0 ? 0 : 1;
   for (const Rows rows : schedule.head) {
     if (first == 0) run_operations(levels[0], rows);
   }
   if (levels[1].has_product) matrix_->begin(levels[1].product, levels[1].ghosts);
-  for (const Schedule::Task& task : schedule.interior) {
-    if (task.level < first || task.level > count) continue;
-    const Level& level = levels[task.level];
-    if (level.has_product) matrix_->multiply(level.product, task.rows);
-    if (!level.operations.empty()) run_operations(level, task.rows);
-  }
+  in_parts([&](const Schedule::OfPart& part) {
+    for (const Schedule::Task& task : part.interior) {
+      if (task.level < first || task.level > count) continue;
+      const Level& level = levels[task.level];
+      if (level.has_product) matrix_->multiply(level.product, task.rows);
+      if (!level.operations.empty()) run_operations(level, task.rows);
+    }
+  });
   for (int k = 1; k <= count; ++k) {
     const Level& level = levels[k];
     if (level.has_product) {
       if (k > 1) matrix_->begin(level.product, level.ghosts);
-      for (const Rows rows : schedule.deferred[k - 1]) matrix_->multiply(level.product, rows);
+      in_parts([&](const Schedule::OfPart& part) {
+        for (const Rows rows : part.deferred[k - 1]) matrix_->multiply(level.product, rows);
+      });
       matrix_->finish(level.product, level.ghosts);
     }
-    for (const Rows rows : schedule.deferred[k - 1]) run_operations(level, rows);
+    if (level.operations.empty()) continue;
+    in_parts([&](const Schedule::OfPart& part) {
+      for (const Rows rows : part.deferred[k - 1]) run_operations(level, rows);
+    });
   }
 }
 

@@ -61,6 +61,7 @@ class Pipeline {
   void queued(Event event, double flops);
   bool is_being_read(const Scalar* vector) const;
   void run_operations(const Level& level, Rows rows);
+  void run_operations(const Level& level);
   void run_scheduled(const Schedule& schedule, int done, int count);
   void run_level(const Level& level);
   void run_in_pieces(Overlap& overlap);

@@ -151,12 +151,12 @@ bool Pipeline::run_piece(Overlap& overlap, int first, int end) {
   for (int k = first; k < end; ++k) {
     const Level& level = levels_[k];
     if (level.has_product) {
-      matrix_->multiply(level.product, {0, rows_});
+      matrix_->multiply(level.product);
       if (k == first) overlap.end_fetch();
       matrix_->add_ghosts(level.product, overlap.shadow(level.product.in));
       if (const int count = next_layers()) overlap.multiply(level.product, count);
     }
-    run_operations(level, {0, rows_});
+    run_operations(level);
     for (const RowOperation& operation : level.operations) {
       const int count = next_layers();
       if (count == 0) continue;

@@ -35,8 +35,8 @@ DirichletRows::DirichletRows(MemorySpace& space, const SplitMatrix& entries, con
     if (phase != Phase::count)
       rows_ = executor.array<DirichletRow>(phase == Phase::fill ? executor.last_of(start) : rows);
     if (phase == Phase::count || !rows_.empty())
-      executor.for_each<find_dirichlet_row>(rows, Lists{start.data(), phase}, entries.rows(),
-                                            coupled, rows_);
+      executor.for_each<find_dirichlet_row>(Part::whole(rows), Lists{start.data(), phase},
+                                            entries.rows(), coupled, rows_);
     if (phase == Phase::append) rows_ = executor.copy_of(rows_.data(), {}, start.back());
   });
 }

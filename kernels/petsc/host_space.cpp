@@ -1,6 +1,7 @@
 // Host memory. It serves every Vec type, because PETSc can present any of them as a host array.
 #include <algorithm>
 
+#include "kernels/backend/threaded_backend.hpp"
 #include "kernels/petsc/memory_space.hpp"
 #include "kernels/reference/reference_backend.hpp"
 #ifndef PETSC_USE_COMPLEX
@@ -76,7 +77,7 @@ class HostSpace final : public MemorySpace {
   }
 
  private:
-  std::unique_ptr<Backend> backend_ = make_host_backend();
+  std::unique_ptr<Backend> backend_ = make_threaded(make_host_backend);
 };
 
 }  // namespace

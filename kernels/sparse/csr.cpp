@@ -38,6 +38,12 @@ Csr::Csr(Index column_count, Shape blocks, Index most_rows, std::size_t most_ent
   value.reserve(most_entries * shape.area());
 }
 
+void append(Csr& matrix, Csr below) {
+  append_starts(matrix.start, below.start);
+  append(matrix.column, std::move(below.column));
+  append(matrix.value, std::move(below.value));
+}
+
 bool is_mostly_banded(const CsrView& matrix) {
   constexpr std::size_t samples = 64;
   if (matrix.rows < 2) return true;
@@ -107,26 +113,31 @@ Csr scalar_form(const CsrView& matrix) {
 }
 
 bool has_sorted_rows(const CsrView& matrix) {
+  if (matrix.entries() == 0) return true;
   // Every descent must be at the start of a row.
-  std::size_t descents = 0;
-  for (Index k = 1, end = matrix.entries(); k < end; ++k)
-    descents += matrix.column[k] < matrix.column[k - 1] ? 1 : 0;
-  for (Index row = 0; row < matrix.rows; ++row) {
-    const Index k = matrix.start[row];
-    if (k > 0 && k < matrix.start[row + 1])
-      descents -= matrix.column[k] < matrix.column[k - 1] ? 1 : 0;
-  }
-  return descents == 0;
+  const auto misplaced = Parts(matrix.rows, matrix.entries()).collect([&](const Part& part) {
+    const Index first = matrix.start[part.begin];
+    std::size_t descents = 0;
+    for (Index k = first + 1, end = matrix.start[part.end]; k < end; ++k)
+      descents += matrix.column[k] < matrix.column[k - 1] ? 1 : 0;
+    for (Index row = part.begin; row < part.end; ++row) {
+      const Index k = matrix.start[row];
+      if (k > first && k < matrix.start[row + 1])
+        descents -= matrix.column[k] < matrix.column[k - 1] ? 1 : 0;
+    }
+    return descents;
+  });
+  return *std::max_element(misplaced.begin(), misplaced.end()) == 0;
 }
 
 void sort_rows(Csr& matrix) {
   constexpr Index long_row = 96;
-  for (Index row = 0; row < matrix.rows(); ++row) {
+  for_each_row(matrix.rows(), 4 * work_per_row(matrix.view()), [&](Index row) {
     const Index first = matrix.start[row];
     const Index count = matrix.start[row + 1] - first;
     const auto sort = count < long_row ? insertion_sort : sort_long_row;
     sort(matrix.column.data() + first, matrix.value.data() + first, count);
-  }
+  });
 }
 
 }  // namespace sstepcg

@@ -96,6 +96,11 @@ struct SplitRows {
   bool has_ghosts = false;
 };
 
+inline Real work_per_row(const CsrView& matrix) {
+  return static_cast<Real>(matrix.values()) / static_cast<Real>(std::max<Index>(matrix.rows, 1));
+}
+inline Real work_per_row(const SplitRows& matrix) { return work_per_row(matrix.own); }
+
 /// The rows that a pass makes.
 struct RowWriter : Lists {
   Index* column;
@@ -104,7 +109,7 @@ struct RowWriter : Lists {
 
   /// Block k of a row that is closed.
   ANYWHERE BlockAt<Scalar> block(Index row, Index k) const {
-    return block_in(value, shape, start[row], start[row + 1], start[row] + k);
+    return block_in(value, shape, first(row), first(row + 1), first(row) + k);
   }
 };
 
@@ -128,8 +133,8 @@ struct Csr {
     return {rows(),       columns, start.data(),        column.data(),
             value.data(), shape,   executor().device(), static_cast<Index>(column.size())};
   }
-  RowWriter writer(Phase phase) {
-    return {{start.data(), phase}, column.data(), value.data(), shape};
+  RowWriter writer(Phase phase, Index first_row = 0) {
+    return {{start.data(), phase, first_row}, column.data(), value.data(), shape};
   }
   /// Drops the entries that it has.
   void make_room(std::size_t entries) {
@@ -177,21 +182,46 @@ inline Index place_in(const std::vector<Index>& sorted, Index index) {
   return static_cast<Index>(std::lower_bound(sorted.begin(), sorted.end(), index) - sorted.begin());
 }
 
-/// The matrix that Function(row, writer, arguments...) writes. Given a bound on the entries, the
-/// host need not count them first.
-template <auto Function, class... Arguments>
-Csr write_rows(Csr matrix, std::size_t most_entries, Arguments&&... arguments) {
+/// Puts the other's rows after its own, on the host.
+void append(Csr& matrix, Csr below);
+
+/// The matrix that write(writer) first counts and then fills.
+template <class Write>
+Csr count_and_fill(Csr matrix, Write write) {
   const Executor executor = matrix.executor();
-  const auto run = [&](Phase phase) {
-    if (phase == Phase::append) matrix.make_room(most_entries);
-    if (phase == Phase::fill) matrix.make_room(executor.last_of(matrix.start));
-    executor.for_each<Function>(matrix.rows(), matrix.writer(phase), arguments...);
-    if (phase != Phase::append) return;
-    matrix.column.resize(matrix.start.back());
-    matrix.value.resize(matrix.start.back() * matrix.shape.area());
-  };
-  executor.write_lists({&matrix.start}, run, most_entries > 0);
+  write(matrix.writer(Phase::count));
+  executor.scan(matrix.start);
+  matrix.make_room(executor.last_of(matrix.start));
+  write(matrix.writer(Phase::fill));
   return matrix;
+}
+
+/// The matrix that Function(row, writer, arguments...) writes.
+template <auto Function, class... Arguments>
+Csr write_rows(Csr matrix, Arguments&&... arguments) {
+  const Executor executor = matrix.executor();
+  const Index rows = matrix.rows();
+  return count_and_fill(std::move(matrix), [&](RowWriter writer) {
+    executor.for_each<Function>(rows, writer, arguments...);
+  });
+}
+
+/// The same, where the rows before any one have at most room_before(row) entries. The host then
+/// need not count them first.
+template <auto Function, class RoomBefore, class... Arguments>
+Csr append_rows(Csr matrix, RoomBefore room_before, Arguments&&... arguments) {
+  const Executor executor = matrix.executor();
+  if (!executor.is_host()) return write_rows<Function>(std::move(matrix), arguments...);
+  const Parts parts(matrix.rows(), 4 * static_cast<Real>(room_before(matrix.rows())));
+  return joined(parts.collect([&](const Part& part) {
+    Csr piece(matrix.columns, matrix.shape, part.room.end - part.room.begin, 0);
+    piece.make_room(room_before(part.room.end) - room_before(part.room.begin));
+    piece.start.resize(part.size() + 1);
+    executor.for_each<Function>(part, piece.writer(Phase::append, part.begin), arguments...);
+    piece.column.resize(piece.start.back());
+    piece.value.resize(piece.start.back() * piece.shape.area());
+    return piece;
+  }));
 }
 
 Csr copy_of(const CsrView& matrix, Executor to = {});

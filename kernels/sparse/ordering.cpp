@@ -23,13 +23,14 @@ Index row_ahead(const CsrView& matrix, const Array<Index>& order, std::size_t pl
 template <class Store>
 void gather(const Array<Index>& sources, std::ptrdiff_t width, const Scalar* in, Scalar* out,
             Store store) {
-  if (width == 1) {
-    for (const Index source : sources) store(*out++, in[source]);
-    return;
-  }
-  for (const Index source : sources) {
-    for (std::ptrdiff_t c = 0; c < width; ++c) store(*out++, in[source * width + c]);
-  }
+  const auto rows = static_cast<Index>(sources.size());
+  const Index* source = sources.data();
+  if (width == 1)
+    return for_each_row(rows, 4, [=](Index row) { store(out[row], in[source[row]]); });
+  for_each_row(rows, 4.0 * width, [=](Index row) {
+    for (std::ptrdiff_t c = 0; c < width; ++c)
+      store(out[row * width + c], in[source[row] * width + c]);
+  });
 }
 
 }  // namespace
@@ -103,21 +104,25 @@ Csr Ordering::permute_rows(const CsrView& matrix) const {
   result.column.resize(matrix.entries());
   result.value.resize(matrix.values());
   const std::ptrdiff_t area = matrix.shape.area();
-  for (std::size_t place = 0; place < order_.size(); ++place) {
+  const auto rows = static_cast<Index>(order_.size());
+  for_each_row(rows, 4,
+               [&](Index place) { result.start[place] = matrix.row_length(order_[place]); });
+  Executor().scan(result.start);
+  for_each_row(rows, 4 * work_per_row(matrix), [&](Index place) {
     prefetch_row(matrix, row_ahead(matrix, order_, place));
     const Index from = matrix.start[order_[place]];
     const Index count = matrix.row_length(order_[place]);
     const Index to = result.start[place];
     std::copy_n(matrix.column + from, count, result.column.data() + to);
     std::copy_n(matrix.value + from * area, count * area, result.value.data() + to * area);
-    result.start[place + 1] = to + count;
-  }
+  });
   return result;
 }
 
 Csr Ordering::permute_rows_and_columns(const CsrView& matrix) const {
   Csr result = permute_rows(matrix);
-  for (Index& column : result.column) column = position_[column];
+  Index* column = result.column.data();
+  for_each_row(matrix.entries(), 2, [&](Index k) { column[k] = position_[column[k]]; });
   return result;
 }
 

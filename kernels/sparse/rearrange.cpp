@@ -83,20 +83,21 @@ Csr pick_rows(const SplitRows& matrix, const std::vector<Index>& rows) {
   const CsrView& own = matrix.own;
   if (rows.empty()) return {own.columns, own.shape, 0, 0};
   return write_rows<pick_row>(Csr::unwritten(own.executor(), length(rows), own.columns, own.shape),
-                              0, matrix, own.executor().copy_of(rows));
+                              matrix, own.executor().copy_of(rows));
 }
 
 Csr single_entries(Executor executor, Index rows, Index columns, const Index* column,
                    const Scalar* value) {
-  return write_rows<write_single_entry>(Csr::unwritten(executor, rows, columns, {}), rows, column,
-                                        value);
+  return append_rows<write_single_entry>(
+      Csr::unwritten(executor, rows, columns, {}), [](std::size_t row) { return row; }, column,
+      value);
 }
 
 Csr extract_columns(Csr& matrix, Index first) {
   const Executor executor = matrix.executor();
   if (executor.is_host()) return extract_in_place(matrix, first);
   const auto slice = [&](Index from, Index end) {
-    return write_rows<slice_row>(Csr::unwritten(executor, matrix.rows(), 0, matrix.shape), 0,
+    return write_rows<slice_row>(Csr::unwritten(executor, matrix.rows(), 0, matrix.shape),
                                  matrix.view(), from, end);
   };
   Csr extracted = slice(first, std::numeric_limits<Index>::max());

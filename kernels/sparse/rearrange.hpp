@@ -38,7 +38,7 @@ class ColumnOrder {
   void for_each(Arguments&&... arguments) const {
     if (matrix_.entries() == 0) return;
     matrix_.executor().for_each<Function>(
-        matrix_.device ? matrix_.columns : matrix_.rows,
+        Part::whole(matrix_.device ? matrix_.columns : matrix_.rows),
         ByColumns{matrix_, entry_.data(), sorted_column_.data(), row_of_.data()}, arguments...);
   }
 

@@ -13,7 +13,6 @@ template <class K, class Width>
 class RowSums {
  public:
   RowSums(Index columns, K k, Width width) : k_(k), width_(width), slot_of_(columns, unseen) {}
-  void allow_columns(Index columns) { slot_of_.resize(columns, unseen); }
 
   /// Adds left · (the row), with its columns moved by `offset`.
   template <class Height>

@@ -2,6 +2,8 @@
 // could learn which columns are new to a row, so nothing branches on that.
 #include "kernels/sparse/scalar_product.hpp"
 
+#include <optional>
+
 #include "kernels/sparse/prefetch.hpp"
 
 namespace sstepcg {
@@ -64,37 +66,44 @@ template <int Width>
 class ScalarProduct final : public TripleProduct {
  public:
   explicit ScalarProduct(const Factors& factors)
-      : a_(factors.a),
-        fine_(a_.own.columns + a_.ghost.columns),
-        p_(a_.own.columns + a_.ghost.columns) {
+      : a_(factors.a), p_(a_.own.columns + a_.ghost.columns) {
     const Index own = factors.p.own.rows;
-    for (Index row = 0; row < own; ++row) pad(factors.p, row, row);
+    for_each_row(own, 4 * Width, [&](Index row) { pad(factors.p, row, row); });
     const SplitRows of_ghosts(factors.p_of_ghosts);
     for (Index row = 0; row < a_.ghost.columns; ++row) pad(of_ghosts, row, own + row);
   }
 
   Csr rows(const CsrView& r, Index columns, const CsrView& addend,
            ProductPatterns* patterns) override {
-    const auto room = std::min(2 * static_cast<std::size_t>(a_.own.entries() + a_.ghost.entries()),
-                               static_cast<std::size_t>(r.rows) * 128);
-    Csr result(columns, {}, r.rows, first_room(room));
+    const Executor host;
     if (patterns && !patterns->start.empty()) {
-      result.start = patterns->start;
-      result.column = patterns->column;
+      Csr result(columns, {}, 0, 0);
+      result.start = host.copy_of(patterns->start);
+      result.column = host.copy_of(patterns->column);
       result.value.resize(result.column.size());
-      multiply<false>(r, addend, patterns, result);
+      patterns->parts.run([&](const Part& part) {
+        multiply<false>(part, r, addend, &patterns->reach_of_part[part.number], result);
+      });
       return result;
     }
-    if (patterns) patterns->fine_columns.reserve(first_room(4 * room));
-    multiply<true>(r, addend, patterns, result);
-    if (patterns) {
-      patterns->start = result.start;
-      patterns->column = result.column;
-    }
+    const Parts parts = parts_for_product(r, a_.own);
+    std::vector<Reach> reaches(parts.count());
+    Csr result = joined(parts.collect([&](const Part& part) {
+      Csr piece = room_for_product(part, r, a_, columns, {});
+      Reach reach;
+      if (patterns) reach.columns.reserve(4 * piece.column.capacity());
+      multiply<true>(part, r, addend, patterns ? &reach : nullptr, piece);
+      reaches[part.number] = std::move(reach);
+      return piece;
+    }));
+    if (patterns)
+      *patterns = {parts, std::move(reaches), host.copy_of(result.start),
+                   host.copy_of(result.column)};
     return result;
   }
 
  private:
+  using Reach = ProductPatterns::Reach;
   struct PaddedRow {
     Index column[Width];
     Scalar value[Width];
@@ -114,16 +123,20 @@ class ScalarProduct final : public TripleProduct {
     });
   }
 
-  /// With `Lists`, it finds the patterns, and else it follows them.
+  /// With `Lists`, it finds the patterns, and the result has the part's rows alone. Else it follows
+  /// them.
   template <bool Lists>
-  void multiply(const CsrView r, const CsrView addend, ProductPatterns* patterns, Csr& result) {
+  void multiply(const Part part, const CsrView r, const CsrView addend, Reach* reach, Csr& result) {
+    if (part.size() == 0) return;
+    std::optional<DenseRowStorage>& fine_storage = fine_[part.number];
+    if (!fine_storage) fine_storage.emplace(a_.own.columns + a_.ghost.columns);
     DenseRowStorage coarse_storage(result.columns);
     const SplitRows a = a_;
     const PaddedRow* p = p_.data();
     const Index last = r.entries() - 1;
-    const Index* reached = Lists ? nullptr : patterns->fine_columns.data();
-    for (Index row = 0; row < r.rows; ++row) {
-      DenseRow fine = fine_.row();
+    const Index* reached = Lists ? nullptr : reach->columns.data();
+    for (Index row = part.begin; row < part.end; ++row) {
+      DenseRow fine = fine_storage->row();
       if (Lists) reached = fine.listed;
       for (Index e = r.start[row], end = r.start[row + 1]; e < end; ++e) {
         prefetch(a.own.start + r.column[std::min(e + 2 * lookahead, last)]);
@@ -131,10 +144,10 @@ class ScalarProduct final : public TripleProduct {
         fine.add<Lists>(r.value[e], a.own, r.column[e]);
         if (a.has_ghosts) fine.add<Lists>(r.value[e], a.ghost, r.column[e], a.own.columns);
       }
-      const Index* end = Lists ? fine.listed : reached + patterns->fine_counts[row];
-      if (Lists && patterns) {
-        patterns->fine_counts.push_back(static_cast<Index>(end - reached));
-        patterns->fine_columns.insert(patterns->fine_columns.end(), reached, end);
+      const Index* end = Lists ? fine.listed : reached + reach->counts[row - part.begin];
+      if (Lists && reach) {
+        reach->counts.push_back(static_cast<Index>(end - reached));
+        reach->columns.insert(reach->columns.end(), reached, end);
       }
 
       DenseRow coarse = coarse_storage.row();
@@ -151,7 +164,8 @@ class ScalarProduct final : public TripleProduct {
         const Index place = result.add_row(static_cast<Index>(coarse.listed - first));
         std::copy<const Index*>(first, coarse.listed, result.column.data() + place);
       }
-      for (Index k = result.start[row], stop = result.start[row + 1]; k < stop; ++k)
+      const Index* start = &result.start[Lists ? row - part.begin : row];
+      for (Index k = start[0], stop = start[1]; k < stop; ++k)
         result.value[k] = coarse.take<Lists>(result.column[k]);
     }
   }
@@ -165,7 +179,7 @@ class ScalarProduct final : public TripleProduct {
   }
 
   SplitRows a_;
-  DenseRowStorage fine_;
+  std::array<std::optional<DenseRowStorage>, most_threads> fine_;
   /// The rows for A's ghosts follow those for its own columns.
   Array<PaddedRow> p_;
 };

@@ -21,26 +21,33 @@ class RowByRow final : public TripleProduct {
         p_of_ghosts_(factors.p_of_ghosts),
         b_(b),
         k_(k),
-        width_(width_for(k)),
-        weights_(b * k),
-        fine_(a_.columns + a_ghost_.columns, k, b),
-        coarse_(0, k, width_) {}
+        width_(width_for(k)) {}
 
   Csr rows(const CsrView& r, Index columns, const CsrView& addend,
            ProductPatterns* /*patterns*/) override {
-    coarse_.allow_columns(columns);
-    const auto room = std::min(2 * static_cast<std::size_t>(a_.entries() + a_ghost_.entries()),
-                               static_cast<std::size_t>(r.rows) * 128);
-    Csr result(columns, {k_, width_}, r.rows, first_room(room));
-    for (Index row = 0; row < r.rows; ++row) {
-      vectorised(k_, [&] { multiply(r, row); });
-      if (addend.entries() > 0) coarse_.add(addend, row);
-      append_to(result);
-    }
-    return result;
+    return joined(parts_for_product(r, a_).collect([&](const Part& part) {
+      Csr result = room_for_product(part, r, {a_, a_ghost_}, columns, {k_, width_});
+      if (part.size() == 0) return result;
+      Sums sums{std::vector<Scalar>(b_ * k_),
+                {a_.columns + a_ghost_.columns, k_, b_},
+                {columns, k_, width_}};
+      for (Index row = part.begin; row < part.end; ++row) {
+        vectorised(k_, [&] { multiply(r, row, sums); });
+        if (addend.entries() > 0) sums.coarse.add(addend, row);
+        append_to(result, sums.coarse);
+      }
+      return result;
+    }));
   }
 
  private:
+  /// What each part works in.
+  struct Sums {
+    std::vector<Scalar> weights;
+    RowSums<K, B> fine;
+    RowSums<K, Width> coarse;
+  };
+
   static Width width_for([[maybe_unused]] K k) {
     if constexpr (KeepsDiagonals) {
       return {};
@@ -49,49 +56,51 @@ class RowByRow final : public TripleProduct {
     }
   }
 
-  void add_to_coarse(const Scalar* block, const CsrView& p, Index row, Index offset) {
+  void add_to_coarse(const Scalar* block, const CsrView& p, Index row, Index offset,
+                     RowSums<K, Width>& coarse) const {
     if constexpr (KeepsDiagonals) {
-      coarse_.add_diagonals(block, p, row, offset);
+      coarse.add_diagonals(block, p, row, offset);
     } else {
-      coarse_.add(block, p, row, offset, b_);
+      coarse.add(block, p, row, offset, b_);
     }
   }
 
-  void append_to(Csr& result) {
-    const Index count = coarse_.finish();
+  void append_to(Csr& result, RowSums<K, Width>& coarse) const {
+    const Index count = coarse.finish();
     const Index first = result.add_row(count);
     Scalar* value = result.value.data() + std::ptrdiff_t{first} * k_ * width_;
-    for (Index slot = 0; slot < count; ++slot) result.column[first + slot] = coarse_.column(slot);
+    for (Index slot = 0; slot < count; ++slot) result.column[first + slot] = coarse.column(slot);
     for (int q = 0; q < k_; ++q) {
       for (Index slot = 0; slot < count; ++slot) {
-        for (int c = 0; c < width_; ++c) *value++ = coarse_.block(slot)[c * k_ + q];
+        for (int c = 0; c < width_; ++c) *value++ = coarse.block(slot)[c * k_ + q];
       }
     }
-    coarse_.clear();
+    coarse.clear();
   }
 
-  void multiply(const CsrView& r, Index row) {
+  void multiply(const CsrView& r, Index row, Sums& sums) const {
+    auto& [weights, fine, coarse] = sums;
     const bool has_ghosts = a_ghost_.entries() > 0;
     for (Index e = r.start[row], end = r.start[row + 1]; e < end; ++e) {
       const Block weight = block_in(r.value, {k_, b_}, r.start[row], end, e);
       for (int c = 0; c < b_; ++c) {
-        for (int q = 0; q < k_; ++q) weights_[c * k_ + q] = weight(q, c);
+        for (int q = 0; q < k_; ++q) weights[c * k_ + q] = weight(q, c);
       }
-      fine_.add(weights_.data(), a_, r.column[e], 0, b_);
-      if (has_ghosts) fine_.add(weights_.data(), a_ghost_, r.column[e], a_.columns, b_);
+      fine.add(weights.data(), a_, r.column[e], 0, b_);
+      if (has_ghosts) fine.add(weights.data(), a_ghost_, r.column[e], a_.columns, b_);
     }
     const bool reaches_out = p_ghost_.entries() > 0;
-    const Index count = fine_.finish();
+    const Index count = fine.finish();
     for (Index slot = 0; slot < count; ++slot) {
-      const Index node = fine_.column(slot);
+      const Index node = fine.column(slot);
       if (node >= p_.rows) {
-        add_to_coarse(fine_.block(slot), p_of_ghosts_, node - p_.rows, 0);
+        add_to_coarse(fine.block(slot), p_of_ghosts_, node - p_.rows, 0, coarse);
         continue;
       }
-      add_to_coarse(fine_.block(slot), p_, node, 0);
-      if (reaches_out) add_to_coarse(fine_.block(slot), p_ghost_, node, p_.columns);
+      add_to_coarse(fine.block(slot), p_, node, 0, coarse);
+      if (reaches_out) add_to_coarse(fine.block(slot), p_ghost_, node, p_.columns, coarse);
     }
-    fine_.clear();
+    fine.clear();
   }
 
   CsrView a_;
@@ -102,9 +111,6 @@ class RowByRow final : public TripleProduct {
   B b_;
   K k_;
   Width width_;
-  std::vector<Scalar> weights_;
-  RowSums<K, B> fine_;
-  RowSums<K, Width> coarse_;
 };
 
 /// Enough for most rows to give each lane one piece of work, as long as an Index can count them
@@ -145,7 +151,8 @@ Csr multiply(const SparseProduct& product, Index columns, std::size_t most_terms
     result.column = executor.copy_of(known->column);
   } else {
     find_pattern(product, most_terms, result);
-    if (known) *known = {{}, {}, executor.copy_of(result.start), executor.copy_of(result.column)};
+    if (known)
+      *known = {Parts(), {}, executor.copy_of(result.start), executor.copy_of(result.column)};
   }
   result.value = executor.array<Scalar>(result.column.size() * result.shape.area());
   const int lanes = lanes_for(result.column.size() * result.shape.width, left.rows);
@@ -183,6 +190,18 @@ class TwoProducts final : public TripleProduct {
 };
 
 }  // namespace
+
+Parts parts_for_product(const CsrView& r, const CsrView& a) {
+  return {r.rows, 4 * work_per_row(a) * r.shape.height * r.entries(), 16.0 * a.columns, 1};
+}
+
+Csr room_for_product(const Part& part, const CsrView& r, const SplitRows& a, Index columns,
+                     Shape shape) {
+  const Index rows = part.room.end - part.room.begin;
+  const Real per_row = 2.0 * (a.own.entries() + a.ghost.entries()) / std::max<Real>(r.rows, 1);
+  return {columns, shape, rows,
+          first_room(static_cast<std::size_t>(std::min(per_row, 128.0) * rows))};
+}
 
 std::unique_ptr<TripleProduct> make_triple_product(const TripleProduct::Factors& factors,
                                                    ProductPatterns* of_ap) {

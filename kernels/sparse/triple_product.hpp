@@ -9,8 +9,12 @@ namespace sstepcg {
 
 /// The pattern of a product, and on the host the columns of each row of R·A.
 struct ProductPatterns {
-  Array<Index> fine_counts;
-  Array<Index> fine_columns;
+  struct Reach {
+    Array<Index> counts;
+    Array<Index> columns;
+  };
+  Parts parts;
+  std::vector<Reach> reach_of_part;
   Array<Index> start;
   Array<Index> column;
 };
@@ -37,6 +41,13 @@ class TripleProduct {
   virtual Csr rows(const CsrView& r, Index columns, const CsrView& addend = {},
                    ProductPatterns* patterns = nullptr) = 0;
 };
+
+/// The host's parts of R's rows. Each has dense arrays as long as a row of A.
+Parts parts_for_product(const CsrView& r, const CsrView& a);
+
+/// The rows that a part has yet to make, with room for as many entries as they usually have.
+Csr room_for_product(const Part& part, const CsrView& r, const SplitRows& a, Index columns,
+                     Shape shape);
 
 /// The factors must outlive it. A device keeps the pattern of A·P in `of_ap`, in the same way.
 std::unique_ptr<TripleProduct> make_triple_product(const TripleProduct::Factors& factors,

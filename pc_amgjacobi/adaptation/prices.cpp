@@ -1,4 +1,4 @@
-// What each plan costs, in matrix entries read by the busiest rank. The factors were measured on
+// What each plan costs, in matrix entries read by the busiest core. The factors were measured on
 // finite-element meshes and solids.
 #include "pc_amgjacobi/adaptation/plans.hpp"
 
@@ -16,9 +16,10 @@ constexpr Real products_in_a_cycle = 4;
 constexpr Real entries_for_vectors = 7;
 
 Real product_on(const Multigrid& multigrid, Real entries, const LevelSummary& level) {
-  return multigrid.hierarchy().network().product(
-      multigrid.space().kernels().on_host() ? entries : machine().on_a_device(entries), level.ranks,
-      level.most_ghosts);
+  return multigrid.hierarchy().network().product(multigrid.space().kernels().on_host()
+                                                     ? entries / level.threads
+                                                     : machine().on_a_device(entries),
+                                                 level.ranks, level.most_ghosts);
 }
 
 /// Work is counted in the entries of the matrix at hand, and a stencil's are the quickest to read.

@@ -17,8 +17,27 @@ void Aggregates::list_members() {
   start.pop_back();
 }
 
-AggregateGraph::AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal)
-    : matrix_(matrix), smooth_(smooth), diagonal_(diagonal) {}
+void append(Aggregates& aggregates, Aggregates more) {
+  const auto rows = static_cast<Index>(aggregates.of_row.size());
+  for_each_row(static_cast<Index>(more.of_row.size()), 1, [&](Index row) {
+    more.of_row[row] += more.of_row[row] == no_aggregate ? 0 : aggregates.count;
+  });
+  for_each_row(static_cast<Index>(more.members.size()), 1,
+               [&](Index k) { more.members[k] += rows; });
+  aggregates.count += more.count;
+  append(aggregates.of_row, std::move(more.of_row));
+  append_starts(aggregates.start, more.start);
+  append(aggregates.members, std::move(more.members));
+}
+
+AggregateGraph::AggregateGraph(const CsrView& matrix, Rows rows, const Scalar* smooth,
+                               const Real* diagonal)
+    : matrix_{rows.end - rows.begin, matrix.columns, matrix.start + rows.begin, matrix.column,
+              matrix.value},
+      smooth_(smooth ? smooth + rows.begin : nullptr),
+      diagonal_(diagonal + rows.begin),
+      first_row_(rows.begin),
+      mean_row_length_(work_per_row(matrix)) {}
 
 AggregateGraph::Groups AggregateGraph::no_groups() const {
   Groups groups{Array<Index>(vertices(), no_aggregate), {}};

@@ -22,16 +22,17 @@ struct Aggregates {
   void list_members();
 };
 
-class AggregateGraph {
+/// Adds the aggregates of the rows that follow. Both have listed their members.
+void append(Aggregates& aggregates, Aggregates more);
+
+class alignas(64) AggregateGraph {
  public:
-  /// Starts with one vertex per row. `smooth` is w, or null for ones. `diagonal` holds aᵢᵢ, or 0
-  /// to leave the row out.
-  AggregateGraph(const CsrView& matrix, const Scalar* smooth, const Real* diagonal);
+  /// Starts with one vertex for each of these rows, and the edges between them. `smooth` is w, or
+  /// null for ones. `diagonal` holds aᵢᵢ, or 0 to leave the row out.
+  AggregateGraph(const CsrView& matrix, Rows rows, const Scalar* smooth, const Real* diagonal);
 
   Index vertices() const { return merged_ ? aggregates_.count : matrix_.rows; }
-  Real mean_row_length() const {
-    return static_cast<Real>(matrix_.entries()) / std::max<Real>(matrix_.rows, 1);
-  }
+  Real mean_row_length() const { return mean_row_length_; }
 
   /// |aᵢᵢ|·|wᵢ|² for a row, and what the matching made of those for a group. 0 for a row that
   /// stays out of every aggregate.
@@ -91,18 +92,28 @@ class AggregateGraph {
     const Real sign = std::copysign(1.0, -diagonal_[row]);
     const std::ptrdiff_t begin = matrix_.start[row];
     const std::ptrdiff_t end = matrix_.start[row + 1];
+    // An edge to another part's row becomes a loop.
+    const auto neighbour = [=, first = first_row_, rows = matrix_.rows](std::ptrdiff_t k) {
+      using Unsigned = std::make_unsigned_t<Index>;
+      return static_cast<Unsigned>(column[k] - first) < static_cast<Unsigned>(rows)
+                 ? column[k] - first
+                 : row;
+    };
     if (smooth_) {
       const Scalar left = sign * conjugate(smooth_[row]);
       for (auto k = begin; k < end; ++k)
-        visit(column[k], std::real(left * value[k] * smooth_[column[k]]));
+        visit(neighbour(k), std::real(left * value[k] * smooth_[neighbour(k)]));
     } else {
-      for (auto k = begin; k < end; ++k) visit(column[k], sign * std::real(value[k]));
+      for (auto k = begin; k < end; ++k) visit(neighbour(k), sign * std::real(value[k]));
     }
   }
 
+  /// These three start from the first row, but the columns keep their numbers.
   CsrView matrix_;
   const Scalar* smooth_;
   const Real* diagonal_;
+  Index first_row_;
+  Real mean_row_length_;
   Array<Real> sizes_;
   bool merged_ = false;
   Aggregates aggregates_;

@@ -83,6 +83,29 @@ AggregateGraph::Groups match_greedily(AggregateGraph& graph, Real threshold) {
   return groups;
 }
 
+/// No aggregate spans two parts, so there are only as many as leave nearly all strength inside
+/// them.
+Parts parts_to_match(const CsrView& matrix) {
+  constexpr std::size_t samples = 128;
+  constexpr Real most_cut = 0.03;
+  for (Parts parts(matrix.rows, 10.0 * matrix.entries(), 0, 1);; parts = parts.halved()) {
+    if (parts.count() == 1) return parts;
+    Real cut = 0;
+    for (std::size_t sample = 0; sample < samples * parts.count(); ++sample) {
+      const Part part = parts[static_cast<int>(sample / samples)];
+      const Index row = part.begin + sampled(sample, part.size());
+      Real all = 0;
+      Real outside = 0;
+      matrix.visit_row(row, [&](Index column, Block entry) {
+        all += column != row ? std::abs(*entry.first) : 0;
+        outside += part.holds(column) ? 0 : std::abs(*entry.first);
+      });
+      cut += all > 0 ? outside / all : 0;
+    }
+    if (cut <= most_cut * samples * parts.count()) return parts;
+  }
+}
+
 /// Each vertex's pair, with the pairs' diagonal entries.
 std::pair<Array<Index>, Array<Real>> match_by_suitor(const WeightedGraph& graph, Real threshold) {
   const Executor executor = graph.matrix.executor();
@@ -137,19 +160,28 @@ Aggregates match(MPI_Comm comm, const WeightedGraph& graph, const Aggregation& p
   const Logged logged(Event::amg_match);
   if (plan.matching == Matching::suitor || graph.matrix.device)
     return aggregate_by_suitor(comm, graph, plan);
-  AggregateGraph groups(graph.matrix, graph.smooth, graph.diagonal);
+  const Parts parts = parts_to_match(graph.matrix);
+  std::vector<AggregateGraph> graphs;
+  graphs.reserve(parts.count());
+  for (int part = 0; part < parts.count(); ++part)
+    graphs.emplace_back(graph.matrix, parts[part], graph.smooth, graph.diagonal);
   for (Index pass = 1;; ++pass) {
-    groups.merge(match_greedily(groups, plan.threshold));
-    if (is_last_pass(comm, pass, groups.vertices(), plan)) return groups.release();
+    const std::vector<Index> groups = parts.collect([&](const Part& part) {
+      AggregateGraph& own = graphs[part.number];
+      own.merge(match_greedily(own, plan.threshold));
+      return own.vertices();
+    });
+    if (is_last_pass(comm, pass, std::reduce(groups.begin(), groups.end()), plan))
+      return joined(parts.collect([&](const Part& part) { return graphs[part.number].release(); }));
   }
 }
 
 Aggregates match(const Level& level, const StrongGraph& graph, const Aggregation& plan) {
   const Index nodes = graph.nodes();
   Array<Real> degree = level.executor().array<Real>(nodes);
-  const Csr laplacian =
-      write_rows<write_laplacian>(Csr::unwritten(level.executor(), nodes, nodes, {}),
-                                  level.matrix.entries(), graph.view(), degree);
+  const Csr laplacian = append_rows<write_laplacian>(
+      Csr::unwritten(level.executor(), nodes, nodes, {}),
+      [&](Index node) { return graph.start[node]; }, graph.view(), degree);
   return match(level.matrix.comm(), {laplacian.view(), nullptr, degree.data()}, plan);
 }
 

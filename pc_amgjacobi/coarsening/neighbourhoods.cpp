@@ -47,7 +47,7 @@ class Neighbourhoods {
       return;
     Array<Index> seen_from = executor_.markers(nodes_);
     Array<Index> root_of = executor_.filled<Index>(nodes_, no_aggregate);
-    executor_.for_each<find_island>(nodes_, edges_.graph, seen_from, root_of);
+    executor_.for_each<find_island>(Part::whole(nodes_), edges_.graph, seen_from, root_of);
     number_by_roots(root_of, of_node_, count_);
   }
 

@@ -8,7 +8,6 @@ namespace sstepcg {
 
 struct StrongGraph {
   Array<Index> start;
-  /// There is room for more than the lists hold.
   Array<Edge> edges;
   Array<Real> largest;
   /// The strength of the node's tie to zero, by Dirichlet neighbours or a mass term, over its
@@ -17,7 +16,6 @@ struct StrongGraph {
 
   Index nodes() const { return static_cast<Index>(start.size()) - 1; }
   GraphView view() const { return {nodes(), start.data(), edges.data(), largest.data()}; }
-  EdgeWriter writer(Phase phase) { return {{start.data(), phase}, edges.data()}; }
 };
 
 /// `candidates` are those of coupled_values(). Keeps the edges over `threshold` times the largest.

@@ -145,6 +145,7 @@ void Hierarchy::add_level(SplitMatrix matrix, const std::shared_ptr<const Halo>&
                                   level.diagonal.all_entries,
                                   ranks,
                                   level.diagonal.most_ghosts,
+                                  level.diagonal.threads,
                                   level.executor().is_host(),
                                   has_dense_rows,
                                   level.diagonal.faint_rows > 0};

@@ -13,6 +13,7 @@ struct LevelSummary {
   Real entries;
   int ranks;
   Real most_ghosts;
+  Real threads;
   bool is_on_host;
   bool has_dense_rows;
   bool has_faint_rows;

@@ -30,9 +30,10 @@ SplitMatrix without(Arrangement::Dropped dropped, const SplitMatrix& entries) {
     // The own part must lie with the executor even on a rank with no rows, or that rank would take
     // the host's branches alone.
     if (part.entries() == 0 && &part != &entries.own()) return Csr();
-    return write_rows<drop_zeros>(Csr::unwritten(entries.executor(), part.rows, part.columns, {}),
-                                  part.entries(), part, entries.rows(),
-                                  dropped == Arrangement::rounding);
+    return append_rows<drop_zeros>(
+        Csr::unwritten(entries.executor(), part.rows, part.columns, {}),
+        [&](Index row) { return row > 0 ? part.start[row] : 0; }, part, entries.rows(),
+        dropped == Arrangement::rounding);
   };
   return {entries.row_layout(), entries.column_layout(), kept(entries.own()), kept(entries.ghost()),
           entries.ghost_columns()};

@@ -56,6 +56,7 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const Smoother
                    shares->couplings.data(), shares->anchors.data(), is_finest});
   mine.sum[Survey::values] = static_cast<Real>(matrix.values());
   mine.reach(Survey::ghosts, static_cast<Real>(halo.ghosts() * size));
+  mine.reach(Survey::threads, executor.parts(count, mine.sum[Survey::values]).count());
   const Tally all = reduce_all(matrix.comm(), mine);
   rows.has_both_signs = is_finest && require_definite_parts(matrix, halo, all, rows);
   rows.empty_rows = all.sum[Survey::empty];
@@ -68,6 +69,7 @@ Diagonal diagonal_of(const SplitMatrix& matrix, const Halo& halo, const Smoother
   rows.may_be_mass_term = all.sum[Survey::net_deficit] < 0;
   rows.all_entries = all.sum[Survey::values];
   rows.most_ghosts = all.most[Survey::ghosts];
+  rows.threads = all.most[Survey::threads];
   rows.longest_row = all.most[Survey::longest];
 
   // A coarse node's rows are mixtures of its candidates, which no row can represent alone.

@@ -49,6 +49,8 @@ struct Diagonal {
   Real longest_row = 0;
   /// The most numbers that a rank receives for a product.
   Real most_ghosts = 0;
+  /// The most that share a product on one rank.
+  Real threads = 1;
 };
 
 /// A matrix that cannot be definite. Every rank throws the same one.

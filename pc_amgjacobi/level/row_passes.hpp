@@ -22,7 +22,15 @@ struct Survey {
     undominated,
     severed
   };
-  enum Most { largest_sum, minus_least_diagonal, not_finite, zero_diagonal, longest, ghosts };
+  enum Most {
+    largest_sum,
+    minus_least_diagonal,
+    not_finite,
+    zero_diagonal,
+    longest,
+    ghosts,
+    threads
+  };
 };
 
 /// With this share of the diagonal in the row sums, Jacobi's condition number is about 50, and its

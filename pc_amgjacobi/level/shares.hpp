@@ -110,11 +110,13 @@ ANYWHERE bool grade_by_eights([[maybe_unused]] const Scalar* values, [[maybe_unu
 #endif
 }
 
-/// The host takes the rows in order, and so overwrites what it has written past a row's end.
+/// The host takes a chunk's rows in order, and so overwrites what it has written past a row's end.
 ANYWHERE void grade_scalars(const CsrView& part, Index row, Real inverse, Grade* grades) {
   const Scalar* values = part.value + part.start[row];
   const Index count = part.row_length(row);
-  if (part.entries() - part.start[row + 1] >= 8 && grade_by_eights(values, count, inverse, grades))
+  const Index chunk_end = row + lesser(chunk_rows - row % chunk_rows, part.rows - row);
+  if (part.start[chunk_end] - part.start[row + 1] >= 8 &&
+      grade_by_eights(values, count, inverse, grades))
     return;
   for (Index k = 0; k < count; ++k)
     grades[k] = static_cast<Grade>(grade_of_scalar(values[k], inverse));

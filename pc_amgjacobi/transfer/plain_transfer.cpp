@@ -51,18 +51,20 @@ class Summation final : public Transfer {
 
   SplitMatrix restrictor() const override {
     Csr r;
-    r.start = aggregates_.start;
-    r.column = aggregates_.members;
-    r.value.assign(r.column.size(), 1);
+    r.start = Executor().copy_of(aggregates_.start);
+    r.column = Executor().copy_of(aggregates_.members);
+    r.value.resize(r.column.size());
+    for_each_row(r.start.back(), 1, [&](Index k) { r.value[k] = 1; });
     return {coarse_layout_, fine_layout_, std::move(r)};
   }
 
   Array<Real> coarse_mass(const Level& fine) const override {
-    Array<Real> sums(aggregates_.count, 0);
-    for (Index k = 0; k < aggregates_.count; ++k) {
+    Array<Real> sums(aggregates_.count);
+    for_each_row(aggregates_.count, 8, [&](Index k) {
+      sums[k] = 0;
       for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m)
         sums[k] += fine.diagonal.mass[aggregates_.members[m]];
-    }
+    });
     return sums;
   }
 
@@ -76,60 +78,70 @@ class Summation final : public Transfer {
 
   /// The second product records its destinations, and later ones use them.
   Csr sum(const CsrView block, const Index* of_column, Index columns, Destinations& known) const {
+    const Parts parts(aggregates_.count, 4.0 * block.entries(), 8.0 * columns, 1);
     if (known.place.empty()) {
-      Csr coarse = contract(block, of_column, columns);
-      if (products_ == 2) known = find_destinations(block, of_column, coarse);
+      Csr coarse = joined(parts.collect(
+          [&](const Part& part) { return contract(part, block, of_column, columns); }));
+      if (products_ == 2) known = find_destinations(parts, block, of_column, coarse);
       return coarse;
     }
-    Csr coarse = known.pattern;
+    Csr coarse(columns, {}, 0, 0);
+    coarse.start = Executor().copy_of(known.pattern.start);
+    coarse.column = Executor().copy_of(known.pattern.column);
     coarse.value.resize(coarse.column.size());
-    std::array<Scalar, nowhere + 1> sums{};
-    for (Index k = 0; k < aggregates_.count; ++k) {
-      for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) {
-        const Index row = aggregates_.members[m];
-        for (Index e = block.start[row], end = block.start[row + 1]; e < end; ++e)
-          sums[known.place[e]] += block.value[e];
+    parts.run([&](const Part part) {
+      std::array<Scalar, nowhere + 1> sums{};
+      for (Index k = part.begin; k < part.end; ++k) {
+        for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) {
+          const Index row = aggregates_.members[m];
+          for (Index e = block.start[row], end = block.start[row + 1]; e < end; ++e)
+            sums[known.place[e]] += block.value[e];
+        }
+        for (Index e = coarse.start[k]; e < coarse.start[k + 1]; ++e)
+          coarse.value[e] = std::exchange(sums[e - coarse.start[k]], 0);
       }
-      for (Index e = coarse.start[k]; e < coarse.start[k + 1]; ++e)
-        coarse.value[e] = std::exchange(sums[e - coarse.start[k]], 0);
-    }
+    });
     return coarse;
   }
 
   /// Empty if a coarse row is too long.
-  Destinations find_destinations(const CsrView block, const Index* of_column,
+  Destinations find_destinations(const Parts& parts, const CsrView block, const Index* of_column,
                                  const Csr& coarse) const {
+    const auto is_long = [](Index begin, Index end) { return end - begin > nowhere; };
+    if (std::adjacent_find(coarse.start.begin(), coarse.start.end(), is_long) != coarse.start.end())
+      return {};
     Destinations found{{coarse.columns, {}, 0, 0}, Array<std::uint8_t>(block.entries())};
-    found.pattern.start = coarse.start;
-    found.pattern.column = coarse.column;
-    // The first is for columns in no aggregate.
-    std::vector<std::uint8_t> places(coarse.columns + 1, nowhere);
-    for (Index k = 0; k < aggregates_.count; ++k) {
-      if (coarse.start[k + 1] - coarse.start[k] > nowhere) return {};
-      for (Index e = coarse.start[k]; e < coarse.start[k + 1]; ++e)
-        places[coarse.column[e] + 1] = static_cast<std::uint8_t>(e - coarse.start[k]);
-      for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) {
-        const Index row = aggregates_.members[m];
-        for (Index e = block.start[row], end = block.start[row + 1]; e < end; ++e)
-          found.place[e] = places[of_column[block.column[e]] + 1];
+    found.pattern.start = Executor().copy_of(coarse.start);
+    found.pattern.column = Executor().copy_of(coarse.column);
+    parts.run([&](const Part part) {
+      // The first is for columns in no aggregate.
+      std::vector<std::uint8_t> places(coarse.columns + 1, nowhere);
+      for (Index k = part.begin; k < part.end; ++k) {
+        for (Index e = coarse.start[k]; e < coarse.start[k + 1]; ++e)
+          places[coarse.column[e] + 1] = static_cast<std::uint8_t>(e - coarse.start[k]);
+        for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) {
+          const Index row = aggregates_.members[m];
+          for (Index e = block.start[row], end = block.start[row + 1]; e < end; ++e)
+            found.place[e] = places[of_column[block.column[e]] + 1];
+        }
       }
-    }
+    });
     return found;
   }
 
-  /// Sums the rows of one block by aggregate, and its columns by `of_column`.
-  Csr contract(const CsrView block, const Index* of_column, Index columns) const {
-    Csr coarse;
-    coarse.columns = columns;
-    coarse.start.resize(aggregates_.count + 1);
+  /// Sums the rows of one block by the part's aggregates, and its columns by `of_column`.
+  Csr contract(const Part part, const CsrView block, const Index* of_column, Index columns) const {
+    const Index rows = part.room.end - part.room.begin;
+    Csr coarse(columns, {}, rows, 0);
+    coarse.start.resize(part.size() + 1);
     // Coarse rows are seldom three times as long as fine ones.
     const std::size_t usual_length = 3 * (block.entries() / std::max<Index>(block.rows, 1) + 1);
-    coarse.make_room(std::min<std::size_t>(block.entries(), usual_length * aggregates_.count));
+    coarse.make_room(std::min<std::size_t>(block.entries(), usual_length * rows));
     RowAccumulator<Scalar> sums(columns);
     constexpr Index lookahead = 16;
     const auto members = static_cast<Index>(aggregates_.members.size());
     Index entries = 0;
-    for (Index k = 0; k < aggregates_.count; ++k) {
+    for (Index k = part.begin; k < part.end; ++k) {
       auto* term = sums.terms();
       for (Index m = aggregates_.start[k]; m < aggregates_.start[k + 1]; ++m) {
         if (m + lookahead < members) prefetch_row(block, aggregates_.members[m + lookahead]);
@@ -145,7 +157,7 @@ class Summation final : public Transfer {
         coarse.column[entries] = column;
         coarse.value[entries++] = sum;
       });
-      coarse.start[k + 1] = entries;
+      coarse.start[k - part.begin + 1] = entries;
     }
     coarse.column.resize(entries);
     coarse.value.resize(entries);

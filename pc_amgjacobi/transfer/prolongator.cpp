@@ -4,6 +4,30 @@
 #include "pc_amgjacobi/transfer/prolongator_passes.hpp"
 
 namespace sstepcg {
+namespace {
+
+/// Calls sweep(rows) with lists that hold each row once, for work in place. A row that reads
+/// another part's waits until all parts are done.
+template <class Sweep>
+void sweep_in_parts(const CsrView& matrix, const Parts& parts, bool backwards, Sweep sweep) {
+  const Array<Index> between = joined(parts.collect([&](const Part& part) {
+    Array<Index> inner;
+    Array<Index> outer;
+    for (Index turn = 0; turn < part.size(); ++turn) {
+      const Index row = backwards ? part.end - 1 - turn : part.begin + turn;
+      const bool stays_inside =
+          parts.count() == 1 ||
+          std::all_of(matrix.column + matrix.start[row], matrix.column + matrix.start[row + 1],
+                      [&](Index column) { return part.holds(column); });
+      (stays_inside ? inner : outer).push_back(row);
+    }
+    sweep(inner);
+    return outer;
+  }));
+  if (!between.empty()) sweep(between);
+}
+
+}  // namespace
 
 Csr weigh_candidates(Csr weights, const Array<Scalar>& candidates, Shape shape) {
   const Executor executor = weights.executor();
@@ -21,31 +45,42 @@ void lower_energy(const Level& fine, const Array<float>& anchor, Csr& p, ColumnN
                   bool backwards) {
   const Executor executor = fine.executor();
   const Csr p_of_ghosts = fetch_rows(*fine.halo, p.view(), coarse);
-  Array<Index> markers = executor.markers(coarse.count());
-  Array<Scalar> room = executor.room<Scalar>((widest_row + 1) * p.shape.area(),
-                                             p.value.size() + p.rows() * p.shape.area());
-  const auto sweep = [&](Real damping, Array<Scalar>& lowered) {
-    const EnergySweep job{fine.matrix.rows(),
-                          fine.diagonal.coupled.data(),
-                          fine.diagonal.inverse_blocks.data(),
-                          anchor.data(),
-                          p.view(),
-                          p_of_ghosts.view(),
-                          Places{markers.data()},
-                          executor.scratch_in(room),
-                          backwards,
-                          damping,
-                          lowered.data()};
-    with_block_sizes(p.shape.height, p.shape.width, [&](auto b, auto k) {
-      vectorised(k, [&] {
-        executor.for_each<lower_row_energy<decltype(b), decltype(k)>>(p.rows(), job, b, k);
+  const auto job_for = [&](Array<Index>& markers, Array<Scalar>& room, Real damping, Scalar* out) {
+    markers = executor.markers(coarse.count());
+    room = executor.room<Scalar>((widest_row + 1) * p.shape.area(),
+                                 p.value.size() + p.rows() * p.shape.area());
+    return EnergySweep{fine.matrix.rows(),
+                       fine.diagonal.coupled.data(),
+                       fine.diagonal.inverse_blocks.data(),
+                       anchor.data(),
+                       p.view(),
+                       p_of_ghosts.view(),
+                       Places{markers.data()},
+                       executor.scratch_in(room),
+                       damping,
+                       out};
+  };
+  if (executor.is_host()) {
+    const Parts parts(p.rows(), static_cast<Real>(fine.matrix.values()) * p.shape.width);
+    return sweep_in_parts(fine.matrix.own(), parts, backwards, [&](const Array<Index>& nodes) {
+      Array<Index> markers;
+      Array<Scalar> room;
+      const EnergySweep job = job_for(markers, room, 1, p.value.data());
+      with_block_sizes(p.shape.height, p.shape.width, [&](auto b, auto k) {
+        vectorised(k, [&] {
+          for (const Index node : nodes) lower_row_energy(node, job, b, k);
+        });
       });
     });
-  };
-  if (executor.is_host()) return sweep(1, p.value);
+  }
   // One damped Jacobi sweep does about as much as one of Gauss and Seidel's.
+  Array<Index> markers;
+  Array<Scalar> room;
   Array<Scalar> lowered = executor.copy_of(p.value);
-  sweep(0.7, lowered);
+  const EnergySweep job = job_for(markers, room, 0.7, lowered.data());
+  with_block_sizes(p.shape.height, p.shape.width, [&](auto b, auto k) {
+    executor.for_each<lower_row_energy<decltype(b), decltype(k)>>(Part::whole(p.rows()), job, b, k);
+  });
   p.value = std::move(lowered);
 }
 
@@ -67,8 +102,10 @@ Candidates orthonormalise(Csr& p, const Real* mass, const ColumnNumbers& coarse)
     halo.add_to_owners(squares, area);
     executor.for_each<factor_squares>(coarse.own(), count, squares, result.values);
     halo.extend(squares, area);
-    vectorised(k, [&] {
-      executor.for_each<divide_by_factors<B, K>>(p.rows(), p.writer(Phase::fill), squares, b, k);
+    executor.parts(p.rows(), static_cast<Real>(p.value.size()) * count).run([&](const Part& part) {
+      vectorised(k, [&] {
+        executor.for_each<divide_by_factors<B, K>>(part, p.writer(Phase::fill), squares, b, k);
+      });
     });
   });
   return result;

@@ -31,7 +31,6 @@ struct EnergySweep {
   Places places;
   /// For a row's blocks, and one more.
   Scratch<Scalar> scratch;
-  bool backwards;
   Real damping;
   /// P's own values for Gauss–Seidel, or a copy of them for Jacobi.
   Scalar* lowered;
@@ -40,11 +39,10 @@ struct EnergySweep {
 /// Minimises over one row of P, subject to the sum of its blocks. At an anchored node that sum
 /// takes a relaxation step of its own, which shrinks just the candidates that are held.
 template <class B, class K>
-ANYWHERE void lower_row_energy(Index turn, const EnergySweep& sweep, B b, K k) {
+ANYWHERE void lower_row_energy(Index node, const EnergySweep& sweep, B b, K k) {
   // A weaker anchor may be rounding, or a small mass term.
   constexpr float least_anchor = 0.01F;
   const CsrView& p = sweep.p;
-  const Index node = sweep.backwards ? p.rows - 1 - turn : turn;
   const bool is_anchored = sweep.anchor[node] > least_anchor;
   const Index begin = p.start[node];
   const Index count = p.row_length(node);

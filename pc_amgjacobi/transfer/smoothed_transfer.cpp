@@ -82,9 +82,9 @@ std::unique_ptr<Transfer> make_smoothed_transfer(const Level& fine, Candidates& 
     ColumnNumbers coarse(members.coarse.layout(), members.coarse.ghosts());
     // The weights cannot tell which of a node's components are held, and the sweeps can.
     const float* anchors = coarsening.energy_sweeps > 0 ? nullptr : graph.anchor.data();
-    Csr p = weigh_candidates(write_rows<spread_aggregates>(
+    Csr p = weigh_candidates(append_rows<spread_aggregates>(
                                  Csr::unwritten(fine.executor(), fine.nodes(), coarse.count(), {}),
-                                 static_cast<std::size_t>(fine.nodes()) * width, graph.view(),
+                                 [=](std::size_t node) { return node * width; }, graph.view(),
                                  anchors, members.of_node, width),
                              values, shape);
     for (int sweep = 0; sweep < coarsening.energy_sweeps; ++sweep)

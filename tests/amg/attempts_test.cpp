@@ -4,6 +4,7 @@
 #include "tests/support/columns.hpp"
 #include "tests/support/hard_systems.hpp"
 #include "tests/support/multigrid.hpp"
+#include "tests/threads/scoped_threads.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -153,13 +154,14 @@ TEST_CASE("many columns converge when stale aggregates are renewed under them") 
 }
 
 TEST_CASE("a factor takes symmetric values on a pattern that is not symmetric") {
+  const ScopedThreads alone(1);
   const Rule plate = biharmonic(90, 1);
   const OwnedMat matrix = assemble(edited(plate, [&](Index row, Row& entries) {
     if (row % 7 == 0) entries.emplace_back((row + 321) % plate.rows, 1e-17);
   }));
   Solver solver(matrix, sstep + hard);
   CHECK(solver.solve(even_load(matrix)).residual < 1.001e-6);
-  // A factor on one rank gives way to learning if it is LU, or if more ranks would wait for it.
+  // A factor on one rank gives way to learning if it is LU, or if more cores would wait for it.
   if (has_supernodes() && std::is_same_v<Scalar, Real> && ranks() <= 2)
     CHECK(has_whole_factor(solver));
 }

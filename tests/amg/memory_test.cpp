@@ -1,11 +1,8 @@
 // Limits on addresses, and on the memory of a control group.
-#include <unistd.h>
-
-#include <fstream>
-
 #include "pc_amgjacobi/adaptation/available_memory.hpp"
 #include "pc_amgjacobi/adaptation/optional_work.hpp"
 #include "tests/support/address_limit.hpp"
+#include "tests/support/fake_root.hpp"
 #include "tests/support/hard_systems.hpp"
 #include "tests/support/solver.hpp"
 
@@ -36,29 +33,23 @@ TEST_CASE("under ulimit -v, a job fits in GAMG's room and gets the same answers"
 
 TEST_CASE("the available memory is the least that the machine and each control group leave",
           "[serial]") {
-  namespace fs = std::filesystem;
-  const fs::path root = fs::temp_directory_path() / ("sstepcg-root-" + std::to_string(getpid()));
-  const auto write = [&](const std::string& name, const std::string& text) {
-    fs::create_directories((root / name).parent_path());
-    std::ofstream(root / name) << text;
-  };
-  CHECK(available_bytes(root) == HUGE_VAL);
-  write("proc/meminfo", "MemTotal:  9000 kB\nMemFree:  100 kB\nMemAvailable:  8000 kB\n");
-  write("proc/self/cgroup", "0::/batch/job/step\n");
-  write("sys/fs/cgroup/batch/job/step/memory.max", "max\n");
-  CHECK(available_bytes(root) == 8000 * 1024);
+  const FakeRoot root;
+  CHECK(available_bytes(root.path()) == HUGE_VAL);
+  root.write("proc/meminfo", "MemTotal:  9000 kB\nMemFree:  100 kB\nMemAvailable:  8000 kB\n");
+  root.write("proc/self/cgroup", "0::/batch/job/step\n");
+  root.write("sys/fs/cgroup/batch/job/step/memory.max", "max\n");
+  CHECK(available_bytes(root.path()) == 8000 * 1024);
 
-  write("sys/fs/cgroup/batch/job/memory.max", "5000\n");
-  write("sys/fs/cgroup/batch/job/memory.current", "3000\n");
-  write("sys/fs/cgroup/batch/job/memory.stat", "anon 2000\ninactive_file 700\n");
-  CHECK(available_bytes(root) == 2700);
+  root.write("sys/fs/cgroup/batch/job/memory.max", "5000\n");
+  root.write("sys/fs/cgroup/batch/job/memory.current", "3000\n");
+  root.write("sys/fs/cgroup/batch/job/memory.stat", "anon 2000\ninactive_file 700\n");
+  CHECK(available_bytes(root.path()) == 2700);
 
   // The first version, in a container that sees its own group at the top.
-  write("proc/self/cgroup", "5:cpu,cpuacct:/docker/1\n4:memory:/docker/1\n");
-  write("sys/fs/cgroup/memory/memory.limit_in_bytes", "900\n");
-  write("sys/fs/cgroup/memory/memory.usage_in_bytes", "400\n");
-  CHECK(available_bytes(root) == 500);
-  fs::remove_all(root);
+  root.write("proc/self/cgroup", "5:cpu,cpuacct:/docker/1\n4:memory:/docker/1\n");
+  root.write("sys/fs/cgroup/memory/memory.limit_in_bytes", "900\n");
+  root.write("sys/fs/cgroup/memory/memory.usage_in_bytes", "400\n");
+  CHECK(available_bytes(root.path()) == 500);
 }
 
 TEST_CASE("optional work counts the node's other ranks, in its communicator or not") {

@@ -201,7 +201,7 @@ TEST_CASE("a node that is all but held takes next to nothing of its aggregate") 
   graph.largest = {1, 1, 1};
   for (const auto& [anchor, weight] : {std::pair(0.0F, 1.0), {1.0F, 2.0 / 3}, {999.0F, 0.00334}}) {
     graph.anchor = {0, 0, anchor};
-    const Csr weights = write_rows<spread_aggregates>(Csr::unwritten({}, 3, 1, {}), 0, graph.view(),
+    const Csr weights = write_rows<spread_aggregates>(Csr::unwritten({}, 3, 1, {}), graph.view(),
                                                       graph.anchor, Array<Index>{0, 0, 0}, 3);
     CHECK(std::real(weights.value[1]) == Approx(1));
     CHECK(std::real(weights.value[2]) == Approx(weight));

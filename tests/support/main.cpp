@@ -57,6 +57,7 @@ int main(int argc, char** argv) {
   // The same paths run on every machine.
   sstepcg::machine().core_cache = 5e5;
   sstepcg::machine().whole_cache = 8e6;
+  sstepcg::machine().least_work_for_a_thread = 300;
   const int failures = sstepcg::testing::run_tests(argc, argv);
 #ifdef __SANITIZE_ADDRESS__
   __lsan_do_leak_check();
