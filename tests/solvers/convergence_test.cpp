@@ -1,7 +1,7 @@
 // Both solvers against KSPCG and the true residual.
 #include "benchmarks/network.hpp"
 #include "kernels/distributed/network.hpp"
-#include "tests/support/solver.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 
@@ -53,11 +53,12 @@ TEST_CASE("random matrices, partitions, block sizes and norms") {
     const OwnedMat matrix =
         assemble(random_definite(rows, seed), PETSC_COMM_WORLD, random_share(rows, seed));
     const std::string setting = norm_types[seed % 3] + (seed % 2 == 0 ? jacobi : amg);
-    const Outcome reference = solve(matrix, cg + setting);
     for (const std::string& method :
          {pfcg, sstep + "-ksp_sstepcg_s " + std::to_string(1 + seed * 7 % 24) + " "}) {
       CAPTURE(seed, rows, method, setting);
-      check_like(solve(matrix, method + setting), reference);
+      Solver solver(matrix, method + setting);
+      const Outcome outcome = solver.solve(consistent_right_side(matrix));
+      check_like(outcome, solve(matrix, cg_like(solver) + norm_types[seed % 3]));
     }
   }
 }

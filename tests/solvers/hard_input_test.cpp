@@ -1,5 +1,5 @@
 // Inputs that have broken other CG and AMG libraries, each under Jacobi and under the multigrid.
-#include "tests/support/solver.hpp"
+#include "tests/support/multigrid.hpp"
 
 namespace sstepcg::testing {
 namespace {
@@ -175,7 +175,7 @@ TEST_CASE("a matrix edited in place is followed, with or without KSPSetOperators
       if (k % 2 == 1) check(KSPSetOperators(solver, matrix, matrix));
       const Outcome outcome = solver.solve(b);
       check_solved(outcome);
-      CHECK(outcome.steps <= 3 * Solver(matrix, cg + pc).solve(b).steps / 2 + 4);
+      CHECK(outcome.steps <= 3 * Solver(matrix, cg_like(solver)).solve(b).steps / 2 + 4);
     }
   });
 }

@@ -14,6 +14,11 @@ const Plan& plan_of(const Solver& solver);
 inline bool has_diagonal_alone(const Solver& solver) {
   return plan_of(solver).smoother.is_diagonal_alone;
 }
+/// KSPCG with this solver's preconditioner, which is Jacobi or the multigrid. Ours may take the
+/// diagonal alone where KSPCG would be given levels.
+inline std::string cg_like(const Solver& solver) {
+  return cg + (has_type(solver.pc(), {PCJACOBI}) || has_diagonal_alone(solver) ? jacobi : amg);
+}
 inline bool has_patch(const Solver& solver) {
   return plan_of(solver).find<ExactSolve>() && plan_of(solver).has_levels();
 }
