@@ -15,6 +15,11 @@ constexpr Index widest_slice = 1024;
 /// A slice is padded to at most this many times its entries.
 constexpr Index most_padding = 4;
 
+std::uint32_t as_place(std::size_t place) {
+  if (place > UINT32_MAX) throw std::length_error("too many nonzeros on one rank: use more ranks");
+  return static_cast<std::uint32_t>(place);
+}
+
 /// Appends blocks to an array, unless it has recently stored an equal one.
 template <class T>
 class SharedBlocks {
@@ -46,10 +51,7 @@ class SharedBlocks {
     return seen.place;
   }
 
-  void finish() {
-    store_.resize(used_);
-    trim(store_);
-  }
+  void finish() { store_.resize(used_); }
 
  private:
   struct Block {
@@ -66,11 +68,13 @@ class SharedBlocks {
 template <class Value>
 class Slicer {
  public:
-  Slicer(const CsrView& matrix, SlicedMatrix& sliced, Array<Value>& values)
+  /// With room for so many rows.
+  Slicer(const CsrView& matrix, Rows room, Real scale, Array<Value>& values,
+         Array<std::int32_t>& indices)
       : matrix_(matrix),
-        unscale_(1 / sliced.scale),
-        values_(values, capacity(matrix), sliced.slices.size()),
-        indices_(sliced.indices, capacity(matrix), sliced.slices.size()) {}
+        unscale_(1 / scale),
+        values_(values, capacity(matrix, room), matrix.rows / slice_rows),
+        indices_(indices, capacity(matrix, room), matrix.rows / slice_rows) {}
 
   /// Stores the matrix as symmetric bands if it can. Returns the rows for which no band leaves the
   /// vector, in whole groups; the others still need slices of their own.
@@ -127,8 +131,9 @@ class Slicer {
  private:
   /// Seldom exceeded. The true bound would give a small matrix a huge page, which takes longer to
   /// clear than the matrix takes to pack.
-  static std::size_t capacity(const CsrView& matrix) {
-    return std::size_t{2} * matrix.entries() + matrix.rows;
+  static std::size_t capacity(const CsrView& matrix, Rows rows) {
+    return std::size_t{2} * (matrix.start[rows.end] - matrix.start[rows.begin]) + rows.end -
+           rows.begin;
   }
 
   Value stored(Index entry) const {
@@ -139,12 +144,7 @@ class Slicer {
   }
 
   Slice commit(SliceKind kind, Index width, Index base, Index values, Index index_words) {
-    const std::size_t value_place = values_.commit(values) / slice_rows;
-    const std::size_t index_place = indices_.commit(index_words);
-    if (std::max(value_place, index_place) > UINT32_MAX) {
-      throw std::length_error("too many nonzeros on one rank: use more ranks");
-    }
-    return {static_cast<std::uint32_t>(value_place), static_cast<std::uint32_t>(index_place),
+    return {as_place(values_.commit(values) / slice_rows), as_place(indices_.commit(index_words)),
             static_cast<std::int32_t>(base), static_cast<std::uint16_t>(width), kind};
   }
 
@@ -282,12 +282,36 @@ void fill_slices(const CsrView& matrix, SlicedMatrix& sliced, Array<Value>& valu
   values.clear();
   sliced.indices.clear();
   sliced.symmetric = {};
-  Slicer<Value> slicer(matrix, sliced, values);
-  const Rows done = slicer.pack_symmetric(sliced);
-  for (Index row = 0; row < matrix.rows; row += slice_rows) {
-    if (row < done.begin || row >= done.end) sliced.slices[row / slice_rows] = slicer.pack(row);
+  Slicer<Value> first(matrix, {0, matrix.rows}, sliced.scale, values, sliced.indices);
+  const Rows done = first.pack_symmetric(sliced);
+  const auto pack = [&](Slicer<Value>& slicer, Rows rows) {
+    for (Index row = rows.begin; row < rows.end; row += slice_rows) {
+      if (row < done.begin || row >= done.end) sliced.slices[row / slice_rows] = slicer.pack(row);
+    }
+    slicer.finish();
+  };
+  const Parts parts(matrix.rows, done.end > done.begin ? 0 : 4.0 * matrix.entries());
+  auto stores = parts.collect([&](const Part& part) {
+    std::pair<Array<Value>, Array<std::int32_t>> own;
+    if (part.number == 0) {
+      pack(first, part);
+    } else {
+      Slicer<Value> slicer(matrix, part, sliced.scale, own.first, own.second);
+      pack(slicer, part);
+    }
+    return own;
+  });
+  for (int part = 1; part < parts.count(); ++part) {
+    for (Index row = parts[part].begin, end = parts[part].end; row < end; row += slice_rows) {
+      Slice& slice = sliced.slices[row / slice_rows];
+      slice.values = as_place(slice.values + values.size() / slice_rows);
+      slice.indices = as_place(slice.indices + sliced.indices.size());
+    }
+    append(values, std::move(stores[part].first));
+    append(sliced.indices, std::move(stores[part].second));
   }
-  slicer.finish();
+  trim(values);
+  trim(sliced.indices);
   mark_groups(sliced.slices);
 }
 

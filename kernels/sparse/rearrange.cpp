@@ -52,6 +52,17 @@ Csr extract_in_place(Csr& joined, Index own_columns) {
   return ghost;
 }
 
+/// The same on any number of threads.
+std::uint64_t hash_in_runs(const Index* numbers, Index count) {
+  constexpr std::int64_t run = 1 << 14;
+  std::vector<std::uint64_t> hashes((count + run - 1) / run);
+  Parts(length(hashes), count, 0, 1).run([&](const Part& part) {
+    for (Index k = part.begin; k < part.end; ++k)
+      hashes[k] = hash_of(numbers + k * run, std::min(run, count - k * run) * sizeof(Index));
+  });
+  return hash_of(hashes.data(), hashes.size() * sizeof(std::uint64_t));
+}
+
 }  // namespace
 
 ColumnOrder::ColumnOrder(const CsrView& matrix) : matrix_(matrix) {
@@ -113,8 +124,8 @@ std::uint64_t hash_of_pattern(const SplitRows& matrix) {
   std::uint64_t hash = 0;
   for (const CsrView& part : {matrix.own, matrix.ghost}) {
     if (part.entries() == 0) continue;
-    hash = 3 * hash + hash_of(part.start, (part.rows + 1) * sizeof(Index));
-    hash = 3 * hash + hash_of(part.column, part.entries() * sizeof(Index));
+    hash = 3 * hash + hash_in_runs(part.start, part.rows + 1);
+    hash = 3 * hash + hash_in_runs(part.column, part.entries());
   }
   return hash;
 }
