@@ -40,14 +40,14 @@ class Threads final : public Device {
 };
 
 /// With none, the multigrid is the CPU's own.
-Index thread_count() {
+Index device_threads() {
   PetscInt count = 2;
   check(PetscOptionsGetInt(nullptr, nullptr, "-device_threads", &count, nullptr));
   return count;
 }
 
 void on_threads(Index items, const std::function<void(Index)>& run) {
-  const Index count = thread_count();
+  const Index count = device_threads();
   const auto share = [&](Index first) {
     for (std::int64_t item = first; item < items; item += count) run(static_cast<Index>(item));
   };
@@ -70,7 +70,7 @@ void launch_items(Device& /*device*/, Index items, const Arguments&... arguments
 
 bool is_on_device(Vec /*vector*/) { return false; }
 bool is_wholly_on_device(Vec /*vector*/) { return false; }
-bool is_on_device(Mat /*matrix*/) { return thread_count() > 0; }
+bool is_on_device(Mat /*matrix*/) { return device_threads() > 0; }
 Obstacle start_device() { return Obstacle::no_gpu; }
 
 std::unique_ptr<MemorySpace> make_device_space(DenseKernels /*dense*/) {
