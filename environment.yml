@@ -4,6 +4,7 @@ channels: [conda-forge, nodefaults]
 dependencies:
   - petsc=*=real*
   - petsc4py
+  - scipy
   - mpich
   - c-compiler
   - cxx-compiler

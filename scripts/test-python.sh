@@ -14,12 +14,15 @@ trap 'rm -rf "$work"' EXIT
 
 if [[ $1 == conda ]]; then
   prefix=${XDG_CACHE_HOME:-$HOME/.cache}/sstepcg/conda
-  [[ -x $prefix/bin/python ]] || micromamba create --quiet --yes --prefix "$prefix" --file environment.yml
+  if ! cmp --silent environment.yml "$prefix/environment.yml"; then
+    micromamba create --quiet --yes --prefix "$prefix" --file environment.yml
+    cp environment.yml "$prefix"
+  fi
   inside=(micromamba run --prefix "$prefix")
 else
   install_build_tools
   install_petsc
-  install_packages git python3-venv python3-petsc4py python3-petsc4py-real python3-slepc4py python3-slepc4py-real
+  install_packages git python3-venv python3-petsc4py python3-petsc4py-real python3-slepc4py python3-slepc4py-real python3-scipy
   /usr/bin/python3 -m venv --system-site-packages "$work/venv"
   # Debian's petsc4py is found through PETSC_DIR.
   use_debian_petsc libpetsc-real-dev 'petsc[0-9].*/*-real'
@@ -39,6 +42,7 @@ git -C source -c user.name=test -c user.email=test@example.invalid commit -q -m 
   python -m pip wheel --quiet --no-cache-dir "git+file://$work/source"
 "${inside[@]}" python -m pip install --quiet --force-reinstall sstepcg-*.whl
 "${inside[@]}" python -B "$root/tests/python/import_test.py"
+"${inside[@]}" python -B "$root/tests/python/scipy_test.py"
 if [[ $1 == conda ]]; then
   "${inside[@]}" mpiexec -n 2 python -B "$root/tutorials/dolfinx_beam.py" --cells 6 | tee output
   (($(grep -c 'sstepcg' output) == 3))

@@ -1,5 +1,6 @@
-"""Importing this gives petsc4py the KSP types `sstepcg` and `pfcg`, and the PC type `amgjacobi`.
+"""Solves symmetric positive definite systems: `solve` and `Solver` take SciPy's matrices.
 
+Importing this also gives petsc4py the KSP types `sstepcg` and `pfcg`, and the PC type `amgjacobi`.
 `library` is the path of the plugin, for a program's `-dll_append`.
 """
 
@@ -7,13 +8,26 @@ import ctypes as _ctypes
 import sys as _sys
 from importlib.metadata import version as _version
 from pathlib import Path as _Path
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 from . import _build
 
-__all__ = ["library"]
+if _TYPE_CHECKING:
+    from ._solver import ConvergenceError, Solver, solve
+
+__all__ = ["ConvergenceError", "Solver", "library", "solve"]
 __version__ = _version("sstepcg")
 library = str(_Path(__file__).with_name("libsstepcg.so"))
+
+
+def __getattr__(name: str) -> _Any:
+    """SciPy is imported, and PETSc is started, only for a program that uses these."""
+    if name not in __all__:
+        raise AttributeError(f"module 'sstepcg' has no attribute {name!r}")
+    from . import _solver
+
+    return getattr(_solver, name)
 
 
 def _register() -> None:
