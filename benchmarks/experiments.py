@@ -1,6 +1,7 @@
 """What is measured. Each experiment returns plain data for results.json."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -68,6 +69,37 @@ def edges(runner: Runner) -> dict[str, Race]:
     solvers = {"AMS": ams, "AMS, tuned": f"{ams}{tuning} -pc_hypre_ams_cycle_type 13"} | AMG
     return {
         f"{name} 48³": runner.race(f"-problem {name} -n 48", solvers) for name in ("edges", "iron")
+    }
+
+
+def faces(runner: Runner) -> dict[str, Race]:
+    ads = HYPRE + " -pc_hypre_type ads"
+    solvers = {"ADS": ads, "ADS, tuned": f"{ads} -pc_hypre_ads_cycle_type 13"} | AMG
+    return {"faces 40³": runner.race("-problem faces -n 40", solvers)}
+
+
+def threads(runner: Runner) -> dict[str, Race]:
+    """One process on as many cores as the ranks have."""
+    alone = replace(runner, ranks=1, mpiexec=f"{runner.mpiexec} --bind-to none")
+    ways = {"one": "-sstepcg_threads 1", "threads": f"-sstepcg_threads {runner.ranks}", "ranks": ""}
+    cases = {
+        f"{name} {n}³": f"-problem {name} -n {n} {AMG['amgjacobi']}"
+        for name, n in (("p1", 70), ("p2", 66), ("solid-p1", 38), ("varcoef", 128), ("edges", 48))
+    } | {"varcoef 96³, Jacobi": "-problem varcoef -n 96 -ksp_type sstepcg -pc_type jacobi"}
+
+    def solve(options: str) -> Run:
+        return (alone if "-sstepcg_threads" in options else runner).solve(options)
+
+    return {name: runner.race(problem, ways, solve=solve) for name, problem in cases.items()}
+
+
+def loads(runner: Runner) -> dict[str, Race]:
+    mumps = "-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type mumps"
+    return {
+        f"{name} {n}³, 20 loads": runner.race(
+            f"-problem {name} -n {n} -columns 20", {"MUMPS": mumps} | AMG
+        )
+        for name, n in (("plate", 20), ("solid-p1", 24))
     }
 
 
@@ -194,6 +226,9 @@ ON_CPU: dict[str, Callable[[Runner], Any]] = {
     "meshes": meshes,
     "solids": solids,
     "edges": edges,
+    "faces": faces,
+    "threads": threads,
+    "loads": loads,
     "mesh_krylov": mesh_krylov,
     "krylov": krylov,
     "multigrid": multigrid,

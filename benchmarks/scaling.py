@@ -64,7 +64,7 @@ class Simulator(Runner):
             command += ["--log=root.thres:error", "--cfg=network/crosstraffic:0"]
             command += [f"--cfg=smpi/{setting}" for setting in SMPI]
             command += [str(self.build / "benchmarks/libsimulated_benchmark.so")]
-            command += ["-no_signal_handler", *options.split()]
+            command += ["-no_signal_handler", "-sstepcg_threads", "1", *options.split()]
             done = subprocess.run(
                 command, cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL
             )

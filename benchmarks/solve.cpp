@@ -1,6 +1,6 @@
-// Times one solve with whatever the options say, and prints the figures as JSON.
+// Times one solve, for b = 1, with whatever the options say, and prints the figures as JSON.
 //
-//   -problem NAME -n SIDE [-shuffle]   one of problems.hpp, meshes.hpp or edges.hpp, with b = 1
+//   -problem NAME -n SIDE [-shuffle]   faces, or one of problems.hpp, meshes.hpp or edges.hpp
 //   -latency SECONDS                   slow every reduction down
 //   -message_latency SECONDS           and every exchange
 //   -solves K                          report the fastest after the first, and the last's counts
@@ -21,7 +21,7 @@
 #include <sstream>
 #include <stdexcept>
 
-#include "benchmarks/edges.hpp"
+#include "benchmarks/faces.hpp"
 #include "benchmarks/network.hpp"
 #include "include/sstepcg.h"
 
@@ -42,6 +42,8 @@ OwnedMat make_matrix(Index side) {
   if (const std::optional<Mesh> mesh = named_mesh(name, side)) return assemble(*mesh);
   if (const std::optional<EdgeGrid> grid = named_edges(name, side))
     return assemble(curl_curl(*grid));
+  if (const FaceGrid grid{side}; name == "faces")
+    return assemble({grid.faces(), [&](Index face) { return grid.grad_div(face); }});
   const Rule rule = name == "dg" ? discontinuous_elements({{side / 3, side / 3, side / 3}})
                                  : diffusion(named_grid(name, side));
   if (const int boxes = std::stoi(option("-boxes", "0")))
@@ -157,6 +159,16 @@ void describe_edges(PC pc, const EdgeGrid& grid, Mat matrix) {
                          geometry.coordinates.data()));
 }
 
+/// There are as many edges as faces, on the same ranks.
+void describe_faces(PC pc, const FaceGrid& grid, Mat matrix) {
+  PetscInt rows = 0;
+  check(MatGetLocalSize(matrix, &rows, nullptr));
+  const OwnedMat curl = map_to_edges(matrix, rows, [&](Index face) { return grid.edges_of(face); });
+  if (auto* set = composed<PetscErrorCode(PC, Mat)>(pc, "PCHYPRESetDiscreteCurl_C"))
+    check(set(pc, curl));
+  describe_edges(pc, grid.edges(), matrix);
+}
+
 Owned<KSP, KSPDestroy> make_solver(Mat matrix, Index side) {
   check(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
   Owned<KSP, KSPDestroy> ksp;
@@ -167,6 +179,7 @@ Owned<KSP, KSPDestroy> make_solver(Mat matrix, Index side) {
   check(KSPSetFromOptions(ksp));
   if (const auto grid = named_edges(option("-problem"), side))
     describe_edges(static_cast<KSP>(ksp)->pc, *grid, matrix);
+  if (option("-problem") == "faces") describe_faces(static_cast<KSP>(ksp)->pc, {side}, matrix);
   return ksp;
 }
 

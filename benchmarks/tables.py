@@ -8,7 +8,8 @@ from runner import Race, Run
 from scaling import HEADLINE
 
 CG_PEERS = ("cg", "cg, single reduction")
-AMG_PEERS = ("BoomerAMG", "BoomerAMG, not aggressive", "ML", "GAMG", "AMS", "AMS, tuned")
+AUXILIARY_PEERS = ("AMS", "AMS, tuned", "ADS", "ADS, tuned")
+AMG_PEERS = ("BoomerAMG", "BoomerAMG, not aggressive", "ML", "GAMG", *AUXILIARY_PEERS)
 
 
 def table(header: str, rows: Iterable[Sequence[object]]) -> str:
@@ -117,6 +118,32 @@ def sequences(races: dict[str, Race]) -> str:
     return table("Problem|Seconds", rows)
 
 
+def threads(races: dict[str, Race]) -> str:
+    def cell(race: Race, way: str) -> str:
+        run = race[way]
+        gain = "" if way == "one" else f": **{race['one']['total'] / run['total']:.1f}×**"
+        return f"{run['total']:.3g} ({run['steps']}){gain}"
+
+    rows = [
+        (case, *(cell(race, way) for way in ("one", "threads", "ranks")))
+        for case, race in races.items()
+    ]
+    return table("Problem|One thread|Threads|Ranks", rows)
+
+
+def loads(races: dict[str, Race]) -> str:
+    rows = [
+        (
+            case,
+            race["amgjacobi"]["steps"],
+            versus(race, "amgjacobi", ["MUMPS"], "total"),
+            memory(race, "amgjacobi", ["MUMPS"]),
+        )
+        for case, race in races.items()
+    ]
+    return table("Problem|Steps|Seconds|MB", rows)
+
+
 def jobs(races: dict[str, Race]) -> str:
     rows = [
         (job, solver, run["steps"], f"{run['total']:.3g}")
@@ -175,6 +202,9 @@ def all_tables(results: dict[str, Any]) -> dict[str, str]:
         "meshes": multigrid,
         "solids": multigrid,
         "edges": multigrid,
+        "faces": multigrid,
+        "threads": threads,
+        "loads": loads,
         "mesh_krylov": krylov,
         "krylov": krylov,
         "multigrid": multigrid,
