@@ -69,8 +69,7 @@ bool is_narrow(const Level& finest, int candidates) {
                        entries - rows < 3 * finest.diagonal.coupled_rows;
   if (!is_hard || !finest.executor().is_host()) return false;
   const FactorSize factor = estimate_factor(finest, widest);
-  const Real cores = size_of(finest.matrix.comm()) * finest.diagonal.threads;
-  const Real step = ((size > 1 ? 4 : 6) * entries + 18 * rows) / cores;
+  const Real step = ((size > 1 ? 4 : 6) * entries + 18 * rows) / size_of(finest.matrix.comm());
   return factor.work_of_analysis() + factor.work_of_factor() + factor.work_of_solve() <
          steps_with_set_up * step;
 }
