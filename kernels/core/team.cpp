@@ -86,10 +86,12 @@ class Team {
   }
 
   int size() const { return size_; }
+  std::int64_t jobs() const { return jobs_; }
 
   /// Helper k is offered part k, whose rows it may still have in its cache.
   void run(Job& job, int parts) {
     while (size_ + 1 < parts && can_grow_) add_helper();
+    ++jobs_;
     unfinished_ = parts - 1;
     for (int part = 1; part < parts; ++part) {
       helpers_[part].offer = &job;
@@ -142,6 +144,7 @@ class Team {
   /// The first place is the caller's.
   std::array<Helper, most_threads> helpers_;
   int size_ = 0;
+  std::int64_t jobs_ = 0;
   bool can_grow_ = true;
   std::atomic<int> unfinished_ = 0;
   Bell finished_;
@@ -175,6 +178,8 @@ void set_thread_count(int count) { threads = count; }
 int current_part() { return running_part == no_part ? 0 : running_part; }
 
 int helper_count() { return team ? team->size() : 0; }
+
+std::int64_t shared_jobs() { return team ? team->jobs() : 0; }
 
 void run_parts(int parts, const std::function<void(int)>& work) {
   if (parts == 1) return work(0);

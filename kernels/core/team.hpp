@@ -3,6 +3,7 @@
 // all, and libgomp's never open after a fork.
 #pragma once
 
+#include <cstdint>
 #include <functional>
 
 namespace sstepcg {
@@ -22,5 +23,7 @@ int current_part();
 
 /// The helpers that exist. Each is made when it first has work.
 int helper_count();
+/// How many jobs they have been offered.
+std::int64_t shared_jobs();
 
 }  // namespace sstepcg

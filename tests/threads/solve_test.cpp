@@ -22,10 +22,11 @@ void check_threads(Mat matrix, const std::string& options, const Job& given = nu
   const Outcome alone = run(1);
   for (const int count : {2, 3, 8}) {
     CAPTURE(count);
+    const std::int64_t jobs_before = shared_jobs();
     const Outcome shared = run(count);
     check_quickly_solved(shared, alone.steps * 11 / 10 + 2);
-    // Sums in other parts round differently, which shows that there were parts.
-    CHECK(shared.residual != alone.residual);
+    // A whole block of steps may be one job.
+    CHECK(shared_jobs() - jobs_before > shared.steps / 8);
     if (count == 3) CHECK(run(count).residual == shared.residual);
   }
 }
