@@ -103,7 +103,8 @@ void* allocate_host(std::size_t bytes) {
   if (lead > 0) munmap(mapping, lead);
   munmap(memory + size, huge_page - lead);
 #ifdef MADV_HUGEPAGE
-  madvise(memory, size, MADV_HUGEPAGE);
+  // A last page that would be mostly empty is left to small ones.
+  madvise(memory, (bytes + huge_page / 2) / huge_page * huge_page, MADV_HUGEPAGE);
 #endif
   return memory;
 }

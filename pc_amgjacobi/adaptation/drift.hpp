@@ -32,7 +32,7 @@ class Drift {
   /// A level as it was when its aggregates were made.
   struct Aggregated {
     std::shared_ptr<const Shares> shares;
-    Array<int> is_coupled;
+    Array<std::uint8_t> is_coupled;
   };
 
   /// Collective.
