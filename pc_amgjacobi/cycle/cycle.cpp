@@ -90,8 +90,7 @@ void Cycle::load_stage(const Hierarchy& hierarchy, int index) {
   // The sweeps after one correction and before the next are a chain, with one product between.
   // A device's levels have no overlap, whose rows would have to pass through the host.
   const OverlapPlan overlap =
-      space_->kernels().executor().is_host() &&
-              hierarchy.summary()[index].ranks > 1
+      space_->kernels().executor().is_host() && hierarchy.summary()[index].ranks > 1
           ? OverlapPlan::weigh(level.matrix, 2 * static_cast<int>(sweeps) + 1, hierarchy.network())
           : OverlapPlan{};
   // The residual between two visits needs the smallest eigenvalues too, and ranks that share a row
