@@ -34,8 +34,7 @@ Drift::Drift(const Hierarchy& hierarchy) : of_products_(hierarchy.level(0).diago
   for (int index = 0; index < hierarchy.levels(); ++index) {
     const Level& level = hierarchy.level(index);
     const Array<Real>& coupled = level.diagonal.coupled;
-    levels_.push_back(
-        {level.diagonal.shares, level.executor().array<std::uint8_t>(coupled.size())});
+    levels_.push_back({level.diagonal.shares, level.executor().array<int>(coupled.size())});
     level.executor().for_each<note_coupled>(length(coupled), coupled, levels_.back().is_coupled);
   }
 }

@@ -32,7 +32,7 @@ class Drift {
   /// A level as it was when its aggregates were made.
   struct Aggregated {
     std::shared_ptr<const Shares> shares;
-    Array<std::uint8_t> is_coupled;
+    Array<int> is_coupled;
   };
 
   /// Collective.

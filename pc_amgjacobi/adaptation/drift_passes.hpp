@@ -141,7 +141,7 @@ struct Links {
   }
 };
 
-ANYWHERE void note_coupled(Index row, const Real* coupled, std::uint8_t* is_coupled) {
+ANYWHERE void note_coupled(Index row, const Real* coupled, int* is_coupled) {
   is_coupled[row] = coupled[row] != 0 ? 1 : 0;
 }
 
@@ -156,7 +156,7 @@ struct AggregatedRows {
   Links links;
   const Real* coupled;
   const Scalar* inverse_bound;
-  const std::uint8_t* was_coupled;
+  const int* was_coupled;
   /// Whether only negative couplings are strong, as they are for the constant.
   bool knows_signs;
   bool reads_anchors;
