@@ -27,7 +27,7 @@ void gather(const Array<Index>& sources, std::ptrdiff_t width, const Scalar* in,
   const Index* source = sources.data();
   if (width == 1)
     return for_each_row(rows, 4, [=](Index row) { store(out[row], in[source[row]]); });
-  for_each_row(rows, 4.0 * width, [=](Index row) {
+  for_each_row(rows, 4 * static_cast<Real>(width), [=](Index row) {
     for (std::ptrdiff_t c = 0; c < width; ++c)
       store(out[row * width + c], in[source[row] * width + c]);
   });

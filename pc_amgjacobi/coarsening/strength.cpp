@@ -64,7 +64,7 @@ StrongGraph find_strong_edges(const Level& level, const Array<Scalar>& candidate
   const Executor executor = level.executor();
   StrongGraph graph{
       {}, {}, executor.array<Real>(level.nodes()), executor.array<float>(level.nodes())};
-  const Parts parts = executor.parts(level.nodes(), 4.0 * level.matrix.values());
+  const Parts parts = executor.parts(level.nodes(), 4 * static_cast<Real>(level.matrix.values()));
   std::vector<EdgeLists> positives(parts.count());
   take_lists(graph, parts.collect([&](const Part& part) {
     EdgeLists strong(level, part);
