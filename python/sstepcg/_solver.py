@@ -162,6 +162,10 @@ class Solver:
         try:
             # With no load, PETSc would measure the residual against the guess's.
             x = self._by_parts(self._solve, loads, guess * loads.any(axis=0))
+        except PETSc.Error as error:
+            # A newer petsc4py wraps what the callback or M has raised.
+            raised = error.__cause__ or error
+            raise raised from raised.__cause__
         finally:
             self._ksp.monitorCancel()
         # A preconditioner that has failed leaves infinities.

@@ -205,6 +205,12 @@ class Solve(unittest.TestCase):
                 solver.solve(b, callback=lambda x: 1 / 0)
             self.check(self.A, b, solver.solve(b))
 
+    def test_an_error_in_the_preconditioner_reaches_the_caller(self):
+        M = linalg.LinearOperator(self.A.shape, matvec=lambda r: 1 / 0, dtype=float)
+        for b in (self.b, noise(14**3, 3)):
+            with self.assertRaises(ZeroDivisionError):
+                sstepcg.solve(self.A, b, M=M)
+
 
 if __name__ == "__main__":
     unittest.main()
