@@ -43,10 +43,13 @@ int default_threads() {
     return static_cast<int>(std::min<long>(asked, most_threads));
   // Each thread reserves a stack and a heap.
   if (are_addresses_limited()) return 1;
-  static const Real quota = core_quota();
   // A rank cannot tell whether its neighbours are bound to the same cores, and assumes so.
-  const Real share = std::min<Real>(cores_in_affinity(), quota) / ranks_on_this_node();
-  return static_cast<int>(std::clamp<Real>(share, 1, most_unasked));
+  const Real ranks = ranks_on_this_node();
+  const Real cores = cores_in_affinity();
+  // Reading the quota takes as long as a small solve.
+  if (cores < 2 * ranks) return 1;
+  static const Real quota = core_quota();
+  return static_cast<int>(std::clamp<Real>(std::min(cores, quota) / ranks, 1, most_unasked));
 }
 
 }  // namespace
