@@ -100,18 +100,21 @@ class Study:
         cluster = (
             replace(runner, mpiexec=self.launcher) if self.launcher else Simulator(**vars(runner))
         )
-        common = f"-problem poisson -warm {self.options}"
+
+        def poisson(side: int) -> str:
+            return f"-problem poisson -n {side} -warm {side} {self.options}"
+
         results: dict[str, dict[str, Race]] = {"strong": {}, "weak": {}}
         for k in self.boxes:
             in_full = self.launcher is not None or k**3 <= MOST_SIMULATED_IN_FULL
             sides = {"weak": k * self.side} | ({"strong": self.strong_side()} if in_full else {})
             for kind, side in sides.items():
                 race = replace(cluster, ranks=k**3).race(
-                    f"{common} -n {side} -boxes {k}", solvers if in_full else headline, rounds=1
+                    f"{poisson(side)} -boxes {k}", solvers if in_full else headline, rounds=1
                 )
                 results[kind][str(k**3)] = race
         if not self.launcher:
-            problem = f"{common} -n {self.strong_side()}"
+            problem = poisson(self.strong_side())
             results["check"] = {
                 name: replace(where, ranks=2).race(problem, headline, rounds=2)
                 for name, where in (("real", runner), ("simulated", cluster))
