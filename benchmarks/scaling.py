@@ -26,7 +26,7 @@ FAMILIES = {
     "Default multigrid": ("-pc_type amgjacobi", ["cg", "pfcg", "sstepcg", "sstepcg, s = 4"]),
     "GAMG": ("-pc_type gamg", ["cg"]),
 }
-# A simulation of more ranks takes so long that only these run, in weak scaling.
+# A simulation of more ranks takes so long that only these run, GAMG apart, in weak scaling.
 MOST_SIMULATED_IN_FULL = 64
 HEADLINE = (
     "No preconditioner/cg",
@@ -97,6 +97,7 @@ class Study:
             for name in names
         }
         headline = {name: solvers[name] for name in HEADLINE}
+        quickest = {name: headline[name] for name in HEADLINE if not name.startswith("GAMG")}
         cluster = (
             replace(runner, mpiexec=self.launcher) if self.launcher else Simulator(**vars(runner))
         )
@@ -110,7 +111,7 @@ class Study:
             sides = {"weak": k * self.side} | ({"strong": self.strong_side()} if in_full else {})
             for kind, side in sides.items():
                 race = replace(cluster, ranks=k**3).race(
-                    f"{poisson(side)} -boxes {k}", solvers if in_full else headline, rounds=1
+                    f"{poisson(side)} -boxes {k}", solvers if in_full else quickest, rounds=1
                 )
                 results[kind][str(k**3)] = race
         if not self.launcher:
